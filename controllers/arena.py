@@ -1,0 +1,57 @@
+"""The testbed's geometry, and its rule for collisions and exits (that of rps 2.1.0)."""
+
+from functools import cache
+
+import numpy as np
+
+from controllers.checks import Array
+from controllers.unicycle import columns
+
+HALF_SIZE = np.array([1.6, 1.0])  # m from the centre to the walls, in x and y
+COLLISION_OFFSET = 0.025  # m from the axle forward to the point on which collisions are judged
+COLLISION_DISTANCE = 0.135  # m; two such points this close, or closer, have collided
+MAX_ROBOTS = 20
+
+
+@cache
+def pairs(robots: int) -> tuple[Array, Array]:
+    """The two robots of each of the N (N - 1) / 2 pairs."""
+    first, second = np.triu_indices(robots, 1)
+    return first, second
+
+
+def points_ahead(poses: Array, offset: float = COLLISION_OFFSET) -> Array:
+    """The (..., N, 2) points `offset` metres in front of the axles."""
+    return poses[..., :2] + offset * columns(np.cos(poses[..., 2]), np.sin(poses[..., 2]))
+
+
+def distances(points: Array) -> Array:
+    """The distance (m) within each pair of (..., N, 2) points, in the order of `pairs`."""
+    first, second = pairs(points.shape[-2])
+    x, y = points[..., 0], points[..., 1]
+    across, along = x[..., first] - x[..., second], y[..., first] - y[..., second]
+    distance: Array = np.sqrt(across * across + along * along)
+    return distance
+
+
+def collided(poses: Array) -> Array:
+    """Whether each pair is in collision."""
+    return distances(points_ahead(poses)) <= COLLISION_DISTANCE
+
+
+def outside(poses: Array, margin: float = 0.0) -> Array:
+    """Whether each robot's axle is beyond a wall, or within `margin` metres of one."""
+    x, y = HALF_SIZE - margin
+    beyond: Array = (np.abs(poses[..., 0]) > x) | (np.abs(poses[..., 1]) > y)
+    return beyond
+
+
+def one_cluster(points: Array, touch: float) -> Array:
+    """Whether every point is joined to every other by hops of at most `touch` metres; shape (...)."""
+    robots = points.shape[-2]
+    first, second = pairs(robots)
+    joined = np.broadcast_to(np.eye(robots), (*points.shape[:-2], robots, robots)).copy()
+    joined[..., first, second] = joined[..., second, first] = distances(points) <= touch
+    for _ in range((robots - 1).bit_length()):  # each squaring doubles the number of hops
+        joined = joined @ joined
+    return np.asarray(joined[..., 0, :].all(axis=-1))

@@ -1,0 +1,64 @@
+"""The error for bad input, and the checks that turn a user's values into arrays."""
+
+import reprlib
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any  # a scipy.sparse.csr_array; SciPy ships no types
+
+
+class InputError(ValueError):
+    """A value that cannot be used. The message is one line: the value, and what to change."""
+
+
+def brief(value: object) -> str:
+    """A value as it should appear in a one-line message."""
+    plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return " ".join(reprlib.repr(plain).split())
+
+
+def listed(robots: Iterable[object], most: int = 20) -> str:
+    """Robot numbers or names for a message, cut short after `most`."""
+    items = [str(robot) for robot in robots]
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def as_array(name: str, value: Any, *, infinite: bool = False) -> Array:
+    """A float copy of `value`. NaN is refused, and so is infinity unless `infinite`."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} is {brief(value)}: give real numbers, in rows of equal length"
+        ) from None
+    bad = np.isnan(array) if infinite else ~np.isfinite(array)
+    if bad.any():
+        where = f" at index {listed(np.argwhere(bad)[0])}" if array.ndim else ""
+        raise InputError(f"{name} holds {array[bad][0]}{where}: give a finite number")
+    return array
+
+
+def as_number(
+    name: str, value: Any, low: float = 0.0, high: float = np.inf, *, above: bool = False
+) -> float:
+    """One finite number from `low` to `high`; with `above`, `low` itself is refused."""
+    array = as_array(name, value)
+    if array.ndim or array < low or array > high or (above and array == low):
+        wanted = f"above {low:g}" if above else f"of at least {low:g}"
+        wanted += f" and at most {high:g}" if high < np.inf else ""
+        raise InputError(f"{name} is {brief(value)}: give one number {wanted}")
+    return float(array)
+
+
+def as_count(name: str, value: Any, low: int, high: int) -> int:
+    """One whole number from `low` to `high`."""
+    if not isinstance(value, int | np.integer) or not low <= value <= high:
+        raise InputError(f"{name} is {brief(value)}: give a whole number from {low} to {high}")
+    return int(value)

@@ -1,0 +1,90 @@
+"""The consensus law u = -K e, its cost, and how far the robots are from agreeing.
+
+States have shape (..., N, n) and inputs (..., N, m). No function here multiplies through BLAS,
+whose rounding depends on the array's size: a run gives the same bits in a batch of any size.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import lambertw
+
+from controllers.checks import Array, Sparse
+
+
+@dataclass(frozen=True)
+class View:
+    """What the robots know at one update. Row i of every array is robot i's own knowledge."""
+
+    time: float  # s since the trial began
+    state: Array  # (N, n) its own measured state
+    differences: Array  # (N, N, n) x_i - x_j from j's newest message, less the formation offsets
+    weights: Array  # (N, N) a_ij, or 0 where robot i has no recent message from robot j
+    error: Array  # (N, n) e_i = sum_j weights[i, j] * differences[i, j]
+
+
+Law = Callable[[View], Any]
+"""A user's own law: returns the (N, m) inputs that the robots ask for, before projection."""
+
+
+def combine(matrix: Sparse, values: Array) -> Array:
+    """(matrix ⊗ I) applied to `values` (..., N, n). With the Laplacian, this is the error e."""
+    first = values.swapaxes(0, -2)
+    product: Array = matrix @ first.reshape(len(first), -1)
+    return product.reshape(-1, *first.shape[1:]).swapaxes(0, -2)
+
+
+def feedback(error: Array, K: Array) -> Array:
+    """The law before projection: u_i = -K e_i, with K of shape (m, n)."""
+    return _times(-K, error)
+
+
+def penalty(values: Array, weight: Array) -> Array:
+    """½ vᵀ W v for each robot, shape (..., N). J_i is the integral of this for e and Q, u and R."""
+    total: Array = sum((values * _times(weight, values)).T)
+    return 0.5 * total.T
+
+
+def spread(states: Array) -> Array:
+    """The largest distance between two robots, shape (...)."""
+    widest: Array
+    if states.shape[-1] == 1:
+        widest = np.ptp(states[..., 0], axis=-1)
+    elif states.shape[-2] <= 32:
+        gaps = states[..., :, None, :] - states[..., None, :, :]
+        widest = np.sqrt((gaps**2).sum(axis=-1).max(axis=(-2, -1)))
+    else:
+        teams = states.reshape(-1, *states.shape[-2:])
+        widest = np.reshape([_diameter(team) for team in teams], states.shape[:-2])
+    return widest
+
+
+def algorithm1_switching_time(start: float, gain: float, bound: float) -> float | None:
+    """The non-zero root t (s) of Algorithm 1's equation  bound t + start = exp(-gain t) start.
+
+    This is where the saturated straight line meets the unsaturated exponential, which is later
+    than the instant at which the input really leaves `bound` (m/s, signed). None if they never meet.
+    """
+    depth = -gain * start / bound if bound else 0.0
+    if depth <= 1:
+        return None
+    return float((depth + lambertw(-depth * np.exp(-depth)).real) / gain)
+
+
+def _times(matrix: Array, vectors: Array) -> Array:
+    product: Array = vectors[..., :1] * matrix[:, 0]
+    for column in range(1, matrix.shape[1]):
+        product += vectors[..., column, None] * matrix[:, column]
+    return product
+
+
+def _diameter(points: Array) -> float:
+    # Only points far from the centre can end the longest chord, which spares most of N² pairs.
+    radius = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    chord = np.linalg.norm(points - points[radius.argmax()], axis=1).max()
+    outer = points[radius + radius.max() > chord]
+    blocks = (cdist(outer[i : i + 512], outer[i:]).max() for i in range(0, len(outer), 512))
+    return float(max(blocks, default=chord))

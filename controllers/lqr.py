@@ -1,0 +1,95 @@
+"""One robot's linear model x' = A x + B u, and its LQR gain."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm, solve_continuous_are
+
+from controllers.checks import Array, InputError, as_array, brief
+
+
+def model(dynamics: Any, columns: int = 1) -> tuple[Array, Array]:
+    """A (n, n) and B (n, m) of `"single"`, `"double"` or a pair `(A, B)`.
+
+    `columns` is the number of values that each robot starts with. A single integrator has one
+    axis for each. A double integrator's state is its positions, then its velocities.
+    """
+    if isinstance(dynamics, str) and dynamics == "single":
+        return np.zeros((columns, columns)), np.eye(columns)
+    if isinstance(dynamics, str) and dynamics == "double":
+        axes = np.eye(max(columns // 2, 1))
+        return np.kron([[0.0, 1.0], [0.0, 0.0]], axes), np.kron([[0.0], [1.0]], axes)
+    if not isinstance(dynamics, tuple | list) or len(dynamics) != 2:
+        raise InputError(f"dynamics is {brief(dynamics)}: give 'single', 'double' or a pair (A, B)")
+    A, B = np.atleast_2d(as_array("A", dynamics[0])), as_array("B", dynamics[1])
+    B = B.reshape(-1, 1) if B.ndim < 2 else B
+    if A.shape != (len(A), len(A)) or B.ndim != 2 or len(B) != len(A) or not B.size:
+        raise InputError(f"A has shape {A.shape} and B {B.shape}: give A as n x n and B as n x m")
+    return A, B
+
+
+def weight(name: str, value: Any, size: int, *, definite: bool) -> Array:
+    """A symmetric (size, size) weight from a scalar, a diagonal or a matrix."""
+    W = as_array(name, value)
+    if W.ndim == 0:
+        W = W * np.eye(size)
+    elif W.ndim == 1:
+        W = np.diag(W)
+    if W.shape != (size, size):
+        raise InputError(f"{name} is {brief(value)}: give one number or a {size} x {size} matrix")
+    rounding = 1e-12 * np.abs(W).max()
+    if np.abs(W - W.T).max() > rounding:
+        raise InputError(f"{name} is {brief(value)}, which is not symmetric: make it so")
+    least = np.linalg.eigvalsh(W)[0]
+    if least <= rounding if definite else least < -rounding:
+        kind = "definite" if definite else "semidefinite"
+        raise InputError(
+            f"{name} is {brief(value)}, which is not positive {kind}: "
+            "give a number above 0, or a matrix whose eigenvalues are"
+        )
+    symmetric: Array = (W + W.T) / 2
+    return symmetric
+
+
+def lqr(A: Array, B: Array, Q: Any, R: Any) -> tuple[Array, Array]:
+    """K (m, n) and P (n, n), with P A + AᵀP + Q - P B R⁻¹BᵀP = 0 and K = R⁻¹BᵀP.
+
+    Q and R are scalars, diagonals or matrices. For A = 0 and B = I, K = sqrt(Q / R).
+    """
+    Qn = weight("Q", Q, len(A), definite=False)
+    Rm = weight("R", R, B.shape[1], definite=True)
+    if (mode := _hidden_mode(A, B)) is not None:
+        raise InputError(
+            f"(A, B) is not stabilisable: no input moves the mode with eigenvalue {mode:.3g}; "
+            "change B so that one does"
+        )
+    if (mode := _hidden_mode(A.T, Qn)) is not None:
+        raise InputError(
+            f"Q is {brief(Q)}, so (A, Q) is not detectable: the mode with eigenvalue {mode:.3g} "
+            "costs nothing and would never agree; give it a weight above 0"
+        )
+    try:
+        P = solve_continuous_are(A, B, Qn, Rm)
+    except ValueError as error:  # LinAlgError is one
+        raise InputError(
+            f"the Riccati equation has no usable solution for Q = {brief(Q)} and R = {brief(R)}: "
+            "bring their sizes closer together"
+        ) from error
+    return np.linalg.solve(Rm, B.T @ P), P
+
+
+def sampled(A: Array, B: Array, period: float) -> tuple[Array, Array]:
+    """Ad and Bd of x[k+1] = Ad x[k] + Bd u[k], for an input held over `period` seconds."""
+    n, m = B.shape
+    both = expm(np.block([[A, B], [np.zeros((m, n + m))]]) * period)
+    return both[:n, :n], both[:n, n:]
+
+
+def _hidden_mode(A: Array, B: Array) -> complex | None:
+    """An eigenvalue of A that neither decays nor can be moved through B (Hautus's test)."""
+    unit = B / (np.abs(B).max() or 1.0)
+    for mode in np.linalg.eigvals(A):
+        pencil = np.hstack([A - mode * np.eye(len(A)), unit])
+        if mode.real > -1e-9 and np.linalg.matrix_rank(pencil, rtol=1e-12) < len(A):
+            return complex(mode) if mode.imag else float(mode.real)
+    return None

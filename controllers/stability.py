@@ -1,0 +1,85 @@
+"""What the unsaturated loop tolerates, from its modes A - λ B K.
+
+`modes` holds the non-zero eigenvalues λ of the Laplacian, complex on a directed graph.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from controllers.checks import Array
+from controllers.lqr import sampled
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """One robot's A (n, n), B (n, m) and gain K (m, n), closed over a graph's (N - 1,) `modes`."""
+
+    A: Array
+    B: Array
+    K: Array
+    modes: Array
+
+    def rate(self, period: float = 0.0) -> float:
+        """How fast the slowest mode decays (1/s), updated every `period` s; negative if one grows."""
+        A, B = sampled(self.A, self.B, period) if period else (self.A, self.B)
+        poles = np.linalg.eigvals(A - self.modes[:, None, None] * (B @ self.K))
+        if period:
+            return float(-np.log(max(np.abs(poles).max(), 1e-16)) / period)
+        return float(-poles.real.max())
+
+    def longest_period(self) -> float:
+        """The update period (s) at which the loop turns unstable: min 2 Re λ / (K |λ|²) if A = 0."""
+        if self.rate() <= 0:
+            return 0.0
+        period = 0.25 / self._bandwidth()
+        for _ in range(40):
+            if self.rate(period) > 0:
+                break
+            period /= 2
+        else:
+            return 0.0
+        for _ in range(200):
+            if self.rate(1.1 * period) <= 0:
+                return float(brentq(self.rate, period, 1.1 * period, xtol=1e-9 * period))
+            period *= 1.1
+        return float("inf")
+
+    def delay_margin(self, period: float = 0.0) -> float:
+        """The delay (s) around the whole loop that turns it unstable.
+
+        In continuous time with A = 0 this is min (π/2 - |arg λ|) / (K |λ|). With a `period`,
+        messages wait for an update, so it is the most whole periods that are still stable.
+        """
+        if self.rate(period) <= 0:
+            return 0.0
+        top = np.pi / period if period else 2 * self._bandwidth()
+        bottom = 1e-4 * min(top, np.abs(self.modes).min() * np.linalg.norm(self.B @ self.K, 2))
+        frequency = np.geomspace(bottom, top, 4000)
+        A, B = sampled(self.A, self.B, period) if period else (self.A, self.B)
+        s = np.exp(1j * frequency * period) if period else 1j * frequency
+        response = np.linalg.eigvals(
+            self.K @ np.linalg.solve(s[:, None, None] * np.eye(len(A)) - A, B[None])
+        )
+        response = np.take_along_axis(response, np.abs(response).argsort(axis=1), axis=1)
+        margin = min(_phase_margin(frequency, branch, self.modes) for branch in response.T)
+        return float((np.ceil(margin / period) - 1) * period) if period else margin
+
+    def safe_coupling(self) -> float:
+        """A factor on the LQR gain that makes every mode stable: 1 / (2 min Re λ)."""
+        return float(1 / (2 * self.modes.real.min()))
+
+    def _bandwidth(self) -> float:
+        feedback = np.abs(self.modes).max() * np.linalg.norm(self.B @ self.K, 2)
+        return float(np.linalg.norm(self.A, 2) + feedback)
+
+
+def _phase_margin(frequency: Array, response: Array, modes: Array) -> float:
+    """The least delay that turns λ response(ω) to -1, over the frequencies where its modulus is 1."""
+    level = np.log(np.maximum(np.abs(response), 1e-300)) + np.log(np.abs(modes))[:, None]
+    mode, k = np.nonzero(np.diff(level > 0, axis=1))
+    share = level[mode, k] / (level[mode, k] - level[mode, k + 1])
+    crossing = frequency[k] * (frequency[k + 1] / frequency[k]) ** share
+    value = modes[mode] * response[k] * (response[k + 1] / response[k]) ** share
+    return float((np.angle(-value) % (2 * np.pi) / crossing).min(initial=np.inf))

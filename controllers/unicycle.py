@@ -1,0 +1,68 @@
+"""From a wanted velocity to wheel speeds, and back.
+
+Poses are (..., N, 3): the axle's centre x and y (m) and the heading (rad). Wheel speeds are
+(..., N, 2): left and right, at the rim (m/s).
+"""
+
+import numpy as np
+
+from controllers.checks import Array
+
+STEP = 0.033  # s, one step of the testbed
+WHEEL_LIMIT = 0.11  # m/s, the paper's bound; the testbed's own is 0.2
+BASE = 0.11  # m between the wheels; rps 0.0.0 has 0.105, so this errs on the safe side there
+
+# The look-ahead point lies this far ahead in time, within a range of distances. At a fixed
+# distance a slow robot would hardly turn, and the last millimetres sideways would take minutes.
+LOOK_AHEAD_TIME = 0.45  # s
+LOOK_AHEAD_RANGE = (0.005, 0.05)  # m
+
+
+def columns(*parts: Array) -> Array:
+    """`np.stack(parts, axis=-1)`, but with the leading axis contiguous: batches run faster so."""
+    return np.array([part.T for part in parts]).T
+
+
+def steer(poses: Array, velocity: Array) -> Array:
+    """Wheel speeds that move a look-ahead point at `velocity` (..., N, 2), in m/s.
+
+    The point lies on the side towards which the robot travels. Were it always in front, reversing
+    would be unstable: the least heading error would grow until the robot had swung round.
+    """
+    cos, sin = np.cos(poses[..., 2]), np.sin(poses[..., 2])
+    x, y = velocity[..., 0], velocity[..., 1]
+    forward, sideways = x * cos + y * sin, y * cos - x * sin
+    distance = np.clip(LOOK_AHEAD_TIME * np.sqrt(x * x + y * y), *LOOK_AHEAD_RANGE)
+    return to_wheels(forward, sideways / np.copysign(distance, forward))
+
+
+def to_wheels(speed: Array, turn: Array) -> Array:
+    """Wheel speeds for a forward speed (m/s) and a turn rate (rad/s), each (..., N)."""
+    offset = turn * (BASE / 2)
+    return columns(speed - offset, speed + offset)
+
+
+def from_wheels(wheels: Array) -> tuple[Array, Array]:
+    """The forward speed (m/s) and the turn rate (rad/s), each (..., N)."""
+    left, right = wheels[..., 0], wheels[..., 1]
+    return (left + right) * 0.5, (right - left) * (1 / BASE)
+
+
+def clamp(wheels: Array, limit: float = WHEEL_LIMIT) -> Array:
+    """Bring both wheels within ±`limit` by one factor, so that the robot keeps its curve."""
+    size = np.abs(wheels)
+    fastest = np.maximum(np.maximum(size[..., :1], size[..., 1:]), limit)
+    within: Array = np.clip(wheels * (limit / fastest), -limit, limit)  # the clip is for rounding
+    return within
+
+
+def rates(poses: Array, wheels: Array) -> Array:
+    """The poses' time derivative (..., N, 3). The simulators add STEP times this at each step."""
+    speed, turn = from_wheels(wheels)
+    return columns(speed * np.cos(poses[..., 2]), speed * np.sin(poses[..., 2]), turn)
+
+
+def wrap(angle: Array) -> Array:
+    """The same angle in [-π, π)."""
+    wrapped: Array = (angle + np.pi) % (2 * np.pi) - np.pi
+    return wrapped
