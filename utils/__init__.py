@@ -1,0 +1,1 @@
+"""What an experiment script needs on the testbed."""

@@ -1,0 +1,139 @@
+"""The network acted out, update by update, for a batch of B seeded runs."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from controllers.checks import Array
+from controllers.consensus import View, combine
+from utils.scenario import Scenario
+
+
+class Channel:
+    """Carries the robots' states along the E links. Arrays here are (E, B, ...) or (N, B, ...)."""
+
+    def __init__(self, scenario: Scenario, seeds: Sequence[int]) -> None:
+        self._network = network = scenario.network
+        self._formation = scenario.formation[:, None]
+        graphs = np.array([links.toarray() for links in network.graphs(scenario.adjacency)])
+        self._hearer, self._heard = np.nonzero(graphs.any(axis=0))
+        self._graphs = graphs[:, self._hearer, self._heard, None]
+        self._turn_ends = np.cumsum([seconds for seconds, _ in network.schedule] or [np.inf])
+        robots, n = scenario.x0.shape
+        links, runs = len(self._hearer), len(seeds)
+        self._link, self._run = np.arange(links)[:, None], np.arange(runs)
+        self._inbox = sparse.csr_array(
+            (np.ones(links), (self._hearer, np.arange(links))), shape=(robots, links)
+        )
+        delay = np.broadcast_to(np.asarray(network.delay, dtype=float), (robots, robots))
+        self._delay = delay[self._hearer, self._heard, None]
+        self._lag = network.lag(self._delay)
+
+        # Two rings over the updates for which a message can be in flight: what each robot
+        # measured, and the sending time of the newest message that is due on each link.
+        self._depth = int(network.lag(self._delay.max() + network.jitter)) + 1
+        self._measured = np.zeros((self._depth, robots, runs, n))
+        self._due = np.full((self._depth, links, runs), -1, dtype=np.int32)
+        self._newest = np.full((links, runs), -1, dtype=np.int32)
+        self._news_at = np.full((links, runs), -np.inf)
+        self._known = np.zeros((links, runs, n))
+        self._was_lost: Array | None = None
+        self._update = -1
+
+        axes = scenario.model[1].shape[1]
+        self._losses = _draws(seeds, 0, lambda rng, count: rng.random((count, links)))
+        self._jitters = _draws(seeds, 1, lambda rng, count: rng.random((count, links)))
+        self._noises = _draws(seeds, 2, lambda rng, count: rng.normal(size=(count, axes, robots)))
+        self.sent, self.lost = np.zeros((2, runs), dtype=np.int64)
+
+    def exchange(self, states: Array, positions: Array) -> Array:
+        """One update. From the true states (B, N, n) and positions (B, N, 2), each robot's error."""
+        network = self._network
+        self._update += 1
+        self._time = self._update * network.update_period
+        own = self._measured[self._update % self._depth]
+        own[:] = states.swapaxes(0, 1)
+        if network.noise:
+            noise = next(self._noises).transpose(1, 2, 0)
+            own[..., : noise.shape[-1]] += network.noise * noise
+        turn = np.searchsorted(self._turn_ends, (self._time + 1e-9) % self._turn_ends[-1], "right")
+        self._send(self._graphs[turn] > 0, positions)
+        self._receive()
+
+        if network.delay_model == "loop":
+            mine = self._measured[(self._update - self._lag[:, 0]) % self._depth, self._hearer]
+        else:
+            mine = own[self._hearer]
+        offsets = self._formation[self._hearer] - self._formation[self._heard]
+        self._differences = mine - self._known - offsets
+        self._weights = self._graphs[turn] * (self._time - self._news_at <= network.silence + 1e-9)
+        terms = self._weights[..., None] * self._differences
+        self._error = combine(self._inbox, terms.swapaxes(0, 1))
+        return self._error
+
+    def view(self, run: int) -> View:
+        """What the robots of one run knew at the last update."""
+        robots, n = self._error.shape[1:]
+        differences, weights = np.zeros((robots, robots, n)), np.zeros((robots, robots))
+        live = self._weights[:, run]
+        weights[self._hearer, self._heard] = live
+        differences[self._hearer, self._heard] = self._differences[:, run] * (live > 0)[:, None]
+        own = self._measured[self._update % self._depth, :, run].copy()
+        return View(self._time, own, differences, weights, self._error[run].copy())
+
+    def _send(self, up: Array, positions: Array) -> None:
+        network, update = self._network, self._update
+        if network.rate is not None:
+            allowed = network.rate * network.update_period * np.array([update - 1, update])
+            if np.ptp(np.floor(allowed + 1e-9)) == 0:
+                return
+        sending = np.broadcast_to(up, self._newest.shape)
+        if network.radio_range is not None:
+            gaps = positions[:, self._hearer] - positions[:, self._heard]
+            sending = sending & (np.hypot(gaps[..., 0], gaps[..., 1]).T <= network.radio_range)
+        self.sent += sending.sum(axis=0)
+        if network.loss:
+            lost = sending & self._lose()
+            self.lost += lost.sum(axis=0)
+            sending = sending & ~lost
+        stamp = np.where(sending, update, -1)
+        if network.jitter:
+            lag = network.lag(self._delay + network.jitter * next(self._jitters))
+            slot: tuple[Array, ...] = (update + lag) % self._depth, self._link, self._run
+        else:
+            slot = (update + self._lag[:, 0]) % self._depth, self._link[:, 0]
+        self._due[slot] = np.maximum(self._due[slot], stamp)
+
+    def _lose(self) -> Array:
+        """Which links lose this message: independently, or by Gilbert's two-state chain."""
+        loss, burst = self._network.loss, self._network.burst
+        chance: Array | float = loss
+        if burst is not None and self._was_lost is not None and loss < 1:
+            chance = np.where(self._was_lost, 1 - 1 / burst, loss / (burst * (1 - loss)))
+        self._was_lost = next(self._losses) < chance
+        return self._was_lost
+
+    def _receive(self) -> None:
+        # Entries left in the ring from earlier laps are never newer than what is known.
+        due = self._due[self._update % self._depth]
+        news = due > self._newest
+        message = self._measured[due % self._depth, self._heard[:, None], self._run]
+        if quantum := self._network.quantum:
+            message = np.round(message / quantum) * quantum
+        self._known = np.where(news[..., None], message, self._known)
+        self._news_at = np.where(news, self._time, self._news_at)
+        np.maximum(self._newest, due, out=self._newest)
+
+
+def _draws(
+    seeds: Sequence[int], stream: int, draw: Callable[[np.random.Generator, int], Array]
+) -> Iterator[Array]:
+    """Random arrays, one an update, with the runs on the last axis.
+
+    Each run has its own generator, so its numbers do not depend on the batch around it.
+    """
+    generators = [np.random.default_rng([stream, seed]) for seed in seeds]
+    while True:
+        block = np.array([draw(rng, 64) for rng in generators])
+        yield from np.ascontiguousarray(np.moveaxis(block, 0, -1))

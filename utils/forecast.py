@@ -1,0 +1,86 @@
+"""What the paper's law will tolerate in a scenario, worked out before anything runs."""
+
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
+
+import numpy as np
+
+from controllers.graph import spectrum
+from controllers.stability import Loop
+from utils.scenario import Scenario
+
+MAX_ROBOTS = 2000  # the Laplacian's spectrum is dense work: seconds here, minutes at 10,000
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Limits of the unsaturated loop on the scenario's fixed graph."""
+
+    convergence_rate: float  # 1/s in continuous time; negative if the loop is unstable
+    sampled_convergence_rate: float  # 1/s at the network's update period
+    longest_period: float  # s
+    delay_margin: float  # s around the whole loop, in continuous time
+    sampled_delay_margin: float  # s: the most whole update periods of such delay that are stable
+    safe_coupling: float  # a coupling that is sure to make the continuous loop stable
+
+
+def forecast(scenario: Scenario) -> Forecast | None:
+    """The limits, or None for a user's own law or more than MAX_ROBOTS robots."""
+    if scenario.law is not None or scenario.robots > MAX_ROBOTS:
+        return None
+    loop = Loop(*scenario.model, scenario.gain, spectrum(scenario.adjacency)[1:])
+    period = scenario.network.update_period
+    coupling = Context(prec=3, rounding=ROUND_CEILING).create_decimal(
+        f"{loop.safe_coupling():.12g}"
+    )
+    return Forecast(
+        loop.rate(),
+        loop.rate(period),
+        loop.longest_period(),
+        loop.delay_margin(),
+        loop.delay_margin(period),
+        float(coupling),
+    )
+
+
+def model_warnings(scenario: Scenario, limits: Forecast | None) -> list[str]:
+    """Why even the ideal model might not agree."""
+    found = []
+    if limits is not None and limits.convergence_rate <= 0:
+        found.append(
+            "A - λBK is unstable for an eigenvalue λ of the Laplacian, so the robots will not "
+            f"agree: a coupling of {limits.safe_coupling:g} or more mends it"
+        )
+    if scenario.bounds.finite and np.linalg.eigvals(scenario.model[0]).real.max() > 1e-6:
+        found.append(
+            "A is unstable, so bounded inputs cannot guarantee agreement: "
+            "robots that start far enough apart diverge under any law"
+        )
+    return found
+
+
+def warnings(scenario: Scenario) -> list[str]:
+    """The settings of a trial on robots that are past a predicted limit."""
+    limits, network = forecast(scenario), scenario.network
+    found = model_warnings(scenario, limits)
+    if limits is None or found or network.schedule:
+        return found
+    period, delay = network.update_period, float(np.max(network.delay))
+    late = network.lag(delay + network.jitter / 2) * period
+    own_share = period * scenario.gain.max() * scenario.laplacian.diagonal().max()
+    if limits.sampled_convergence_rate <= 0:
+        found.append(
+            f"the update period of {period:.3f} s is past the longest stable period, "
+            f"{limits.longest_period:.3f} s: shorten it or lower Q/R"
+        )
+    elif network.delay_model == "loop" and late > limits.sampled_delay_margin + 1e-9:
+        found.append(
+            f"the delay of {delay:g} s, which acts as {late:.3f} s, is past the delay margin of "
+            f"{limits.sampled_delay_margin:.3f} s at this period: shorten it or lower Q/R"
+        )
+    elif (late or network.loss) and scenario.kind == "single" and own_share >= 1:
+        found.append(
+            f"period x gain x degree is {own_share:.2f}, and late or lost messages are only sure "
+            "to be harmless below 1: shorten the period or lower Q/R"
+        )
+    return found

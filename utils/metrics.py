@@ -1,0 +1,148 @@
+"""The numbers of a record, and the same in words."""
+
+from typing import Any
+
+import numpy as np
+
+from controllers import arena
+from controllers.checks import Array, listed
+from controllers.consensus import penalty, spread
+from utils.drive import Fault
+from utils.record import Phase, Record
+from utils.starts import start_poses
+
+
+def series(record: Record) -> tuple[Array, Array]:
+    """The trial's rows with finite states, and their times (s) from the first.
+
+    A run in real time is timed by the wall clock, because steps stretch on hardware.
+    """
+    rows = record.trial
+    rows = rows[np.isfinite(rows["state"]).all(axis=(1, 2))]
+    clock = rows["wall_time" if record.info.get("real_time") else "time"]
+    return rows, clock - clock[:1].sum()
+
+
+def cost_curve(record: Record) -> Array:
+    """J_i(t), shape (rows, N), with the input that was really applied."""
+    rows, time = series(record)
+    if record.info["source"] == "ideal":
+        return np.asarray(rows["cost"])
+    Q, R = record.scenario.weights
+    error = penalty(record.scenario.error(rows["state"]), Q)
+    # The input is held through a step while the error changes along it.
+    rate = (error[:-1] + error[1:]) / 2 + penalty(rows["applied"][:-1], R)
+    return np.cumsum(np.vstack([0 * error[:1], rate * np.diff(time)[:, None]]), axis=0)
+
+
+def plain(array: Any) -> Any:
+    """A number for an array of one element, otherwise nested lists."""
+    return np.asarray(array).item() if np.size(array) == 1 else np.asarray(array).tolist()
+
+
+def summarise(record: Record) -> dict[str, Any]:
+    """The trial as plain data for JSON. A quantity that does not exist is None."""
+    scenario, info = record.scenario, record.info
+    summary = {
+        "name": scenario.title,
+        "record": record.path.name if record.path else None,
+        "source": info["source"],
+        "outcome": record.outcome,
+        "note": record.note,
+        "robots": scenario.robots,
+        "q": scenario.settings["q"],
+        "r": scenario.settings["r"],
+        "law": scenario.settings["law"],
+        "gain": plain(scenario.gain) if scenario.law is None else None,
+        "seed": scenario.seed,
+    }
+    if info["source"] == "ideal":
+        return summary | dict(info["result"])
+    return summary | _performance(record) | _safety(record)
+
+
+def _performance(record: Record) -> dict[str, Any]:
+    scenario, (rows, time) = record.scenario, series(record)
+    if not len(rows):
+        names = "cost", "cost_per_robot", "energy", "agreement", "settling_time", "switching_times"
+        return dict.fromkeys((*names, "start", "start_error", "final_spread")) | {"duration": 0.0}
+    axes = scenario.model[1].shape[1]
+    cost, last = cost_curve(record)[-1], rows["state"][-1] - scenario.formation
+    settled_from = np.flatnonzero(np.append(True, ~rows["settled"]))[-1]
+    saturated = ((rows["demand"] != rows["input"]) & np.isfinite(rows["demand"])).any(axis=2)
+    start = rows["poses"][0, :, :axes]
+    agreed = record.outcome == "agreed"
+    return {
+        "cost": float(cost.sum()),
+        "cost_per_robot": cost.tolist(),
+        "energy": float((rows["applied"][:-1] ** 2).sum(axis=(1, 2)) @ np.diff(time)),
+        "agreement": plain(last.mean(axis=0)) if agreed else None,
+        "settling_time": float(time[settled_from]) if agreed else None,
+        "switching_times": [time[1:][flips].tolist() for flips in np.diff(saturated, axis=0).T],
+        "start": [plain(position) for position in start],
+        "start_error": float(np.abs(start - start_poses(scenario)[:, :axes]).max()),
+        "final_spread": float(spread(last)),
+        "duration": float(time[-1]),
+    }
+
+
+def _safety(record: Record) -> dict[str, Any]:
+    steps, trial = record.steps, record.trial
+    poses = steps["poses"][np.isfinite(steps["poses"]).all(axis=(1, 2))]
+    gaps = arena.distances(arena.points_ahead(poses))
+    parking = steps[steps["phase"] == Phase.PARKING]
+    return {
+        "clock": "wall" if record.info.get("real_time") else "simulated",
+        "parked": bool(parking["settled"][-1]) if len(parking) else None,
+        "collisions": int((gaps <= arena.COLLISION_DISTANCE).sum()),
+        "exits": int(arena.outside(poses).any(axis=1).sum()),
+        "min_distance": float(gaps.min()) if gaps.size else None,
+        "max_wheel_speed": float(np.abs(steps["wheels"]).max(initial=0.0)),
+        "clamped_robots": np.flatnonzero(trial["clamped"].any(axis=0)).tolist(),
+        "barrier_steps": int(trial["barrier"].any(axis=1).sum()),
+        "override_steps": int(steps["override"].any(axis=1).sum()),
+        "faults": {f.name.lower(): int((steps["fault"] == f).sum()) for f in Fault if f},
+        "stalled_robots": list(record.stalled),
+        "messages_sent": int(trial["sent"].max(initial=0)),
+        "messages_lost": int(trial["lost"].max(initial=0)),
+    }
+
+
+def numbers(values: Any, digits: int = 4) -> str:
+    """A number, or a nested list of them, with `digits` decimals; a long list is cut short."""
+    if isinstance(values, list):
+        return f"[{listed((numbers(value, digits) for value in values), 10)}]"
+    return "none" if values is None else f"{round(values, digits) + 0.0:.{digits}f}"
+
+
+def describe(record: Record) -> str:
+    """The summary of a trial on robots, as a script prints it."""
+    s = summarise(record)
+    lines = [f"{s['name']}: {s['outcome']} after {s['duration']:.1f} s ({s['clock']} clock)"]
+
+    def add(label: str, text: str, wanted: object = True) -> None:
+        if wanted:
+            lines.append(f"  {label:<14}{text}")
+
+    add("why", s["note"], s["note"])
+    if s["start"] is not None:
+        where = f"x = {numbers(s['start'])} m, " if np.ndim(s["start"]) == 1 else ""
+        add("start", f"{where}within {1000 * s['start_error']:.1f} mm of the one asked for")
+        add("parking", "reached its time limit; the trial began from there", s["parked"] is False)
+        if s["outcome"] == "agreed":
+            add("agreement", f"{numbers(s['agreement'])}, settled at {s['settling_time']:.2f} s")
+        add("spread", f"{s['final_spread']:.4f} m at the end")
+        add("cost J", f"{s['cost']:.4f}")
+    add("wheels", f"at most {s['max_wheel_speed']:.4f} m/s")
+    clamped = s["clamped_robots"]
+    add("wheel limit", f"reached: the clamp slowed robots {listed(clamped)}", clamped)
+    add("barrier", f"acted in {s['barrier_steps']} steps", s["barrier_steps"])
+    overrides = s["override_steps"]
+    add("braking", f"overrode the acceleration limit in {overrides} steps", overrides)
+    for fault, count in s["faults"].items():
+        add("fault", f"a {fault} failure stopped the robots in {count} steps", count)
+    add("messages", f"{s['messages_sent']} sent, {s['messages_lost']} lost", s["messages_lost"])
+    closest = f", closest pair {s['min_distance']:.3f} m" if s["min_distance"] is not None else ""
+    add("safety", f"{s['collisions']} collisions, {s['exits']} exits{closest}")
+    add("record", str(record.path), record.path)
+    return "\n".join(lines)

@@ -1,0 +1,84 @@
+"""The settings of the robots' radio. `utils.channel` acts them out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from controllers import graph
+from controllers.checks import Array, InputError, Sparse, as_array, as_number, brief
+from controllers.unicycle import STEP
+
+DELAY_MODELS = ("neighbours", "loop")
+MAX_DELAY = 10.0  # s
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Network:
+    """The defaults are a perfect network that updates the law every third step."""
+
+    period: float = 0.099  # s between updates, rounded to whole steps of 0.033 s
+    delay: Any = 0.0  # s on every link, or (N, N) with [i, j] for what i hears from j
+    jitter: float = 0.0  # s; each message is later by a uniform draw from 0 to this
+    delay_model: str = "neighbours"  # or "loop": a robot's own position is as late as theirs
+    loss: float = 0.0  # the share of messages that are lost
+    burst: float | None = None  # the mean number lost in a row; None for independent losses
+    noise: float = 0.0  # m, the standard deviation of each measured coordinate
+    quantum: float = 0.0  # m; messages are rounded to multiples of this
+    rate: float | None = None  # messages a second on each link; None for one every update
+    radio_range: float | None = None  # m, beyond which no message is sent
+    schedule: Sequence[tuple[float, Any]] = ()  # (seconds, graph) pairs, repeated in turn
+    silence: float = 1.0  # s without news after which a neighbour is dropped
+
+    def __post_init__(self) -> None:
+        as_number("period", self.period, STEP / 2, MAX_DELAY, above=True)
+        delay = as_array("delay", self.delay)
+        for extreme in (delay.min(initial=0.0), delay.max(initial=0.0)):
+            as_number("delay", extreme, 0, MAX_DELAY)
+        as_number("jitter", self.jitter, 0, MAX_DELAY)
+        as_number("loss", self.loss, 0, 1)
+        for name in ("noise", "quantum", "silence"):
+            as_number(name, getattr(self, name))
+        for name in ("rate", "radio_range"):
+            if getattr(self, name) is not None:
+                as_number(name, getattr(self, name), above=True)
+        if self.delay_model not in DELAY_MODELS:
+            raise InputError(f"delay_model is {brief(self.delay_model)}: give neighbours or loop")
+        if self.burst is not None:
+            # Bursts are parted by at least one message that arrives, which caps the loss.
+            shortest = max(1.0, self.loss / (1 - self.loss)) if self.loss < 1 else 1.0
+            as_number(f"burst, at a loss of {self.loss:g},", self.burst, shortest - 1e-9)
+        for entry in self.schedule:
+            if not isinstance(entry, tuple | list) or len(entry) != 2:
+                raise InputError(f"schedule holds {brief(entry)}: give (seconds, graph) pairs")
+            as_number("a time in the schedule", entry[0], self.update_period - 1e-9)
+
+    @property
+    def stride(self) -> int:
+        """Testbed steps between updates."""
+        return round(self.period / STEP)
+
+    @property
+    def update_period(self) -> float:
+        """The period as it is run (s): a whole number of steps."""
+        return self.stride * STEP
+
+    def lag(self, delay: Any) -> Array:
+        """How many updates late a message is used: `delay` (s) in whole steps, then it waits."""
+        updates: Array = np.ceil(np.round(np.asarray(delay) / STEP) / self.stride).astype(int)
+        return updates
+
+    def graphs(self, fixed: Sparse) -> list[Sparse]:
+        """The adjacency matrices that the robots use in turn: the schedule's, or else `fixed`."""
+        robots = fixed.shape[0]
+        if np.shape(self.delay) not in ((), (robots, robots)):
+            raise InputError(
+                f"delay has shape {np.shape(self.delay)}: "
+                f"give one number or a {robots} x {robots} matrix"
+            )
+        if not self.schedule:
+            return [fixed]
+        graphs = [graph.adjacency(entry[1], robots) for entry in self.schedule]
+        graph.check_rooted(sum(graphs), "schedule")
+        return graphs

@@ -1,0 +1,207 @@
+"""The record of one trial: a plain .npy file that is whole after every step.
+
+The file holds one structured value whose last field, `steps`, is an array of rows. A row is
+appended and then counted in the header, so whenever the process dies the file is a valid .npy.
+"""
+
+import itertools
+import json
+import re
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from controllers.checks import Array, InputError
+from utils.scenario import Scenario
+
+FORMAT = b"robotarium-rendezvous"
+VERSION = 1
+OUTCOMES = ("agreed", "stalled", "timeout", "interrupted", "failed")
+_HEADER_BYTES = 1536  # fixed, so that the rows stay where they are as their count gains digits
+_NOTE_BYTES = 1024
+
+
+class Phase(IntEnum):
+    """What the robots were doing in a step."""
+
+    PARKING = 0
+    TRIAL = 1
+    STOPPING = 2
+
+
+class ForeignFileError(InputError):
+    """The file is not one of this package's records."""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One trial, whichever model ran it."""
+
+    scenario: Scenario
+    info: dict[str, Any]  # `source` is testbed, batch or ideal
+    steps: Array  # one structured row a step; see `row_type`
+    outcome: str
+    note: str = ""  # why it stalled, failed or was interrupted
+    stalled: tuple[int, ...] = ()  # the robots that the barrier held
+    path: Path | None = None
+
+    @property
+    def trial(self) -> Array:
+        """The rows of the trial itself, without parking and stopping."""
+        rows: Array = self.steps[self.steps["phase"] == Phase.TRIAL]
+        return rows
+
+    def save(self, folder: Path, stem: str) -> Path:
+        """Write a new file in `folder`, named after `stem`, and return its path."""
+        writer = Writer(folder, stem, self.scenario, self.info)
+        writer.extend(self.steps)
+        writer.close(self.outcome, self.note, self.stalled)
+        return writer.path
+
+
+def row_type(scenario: Scenario, source: str) -> np.dtype[Any]:
+    """The fields of one step."""
+    robots, (n, m) = scenario.robots, scenario.model[1].shape
+    fields: list[tuple[Any, ...]] = [("time", "<f8"), ("phase", "u1"), ("settled", "?")]
+    fields += [("state", "<f8", (robots, n))]
+    fields += [(name, "<f8", (robots, m)) for name in ("demand", "input", "applied")]
+    if source == "ideal":
+        return np.dtype([*fields, ("cost", "<f8", (robots,))])
+    fields += [("wall_time", "<f8"), ("poses", "<f8", (robots, 3)), ("wheels", "<f8", (robots, 2))]
+    fields += [(name, "?", (robots,)) for name in ("clamped", "barrier", "override")]
+    return np.dtype([*fields, ("fault", "u1"), ("sent", "<i8"), ("lost", "<i8")])
+
+
+def make_row(dtype: np.dtype[Any], **values: Any) -> Array:
+    """An array of one row; fields that are not given are 0."""
+    row = np.zeros(1, dtype)
+    for name, value in values.items():
+        row[name] = value
+    return row
+
+
+class Writer:
+    """Writes a record as it happens. Until it is closed, its outcome reads `interrupted`."""
+
+    def __init__(self, folder: Path, stem: str, scenario: Scenario, info: dict[str, Any]) -> None:
+        self.dtype = row_type(scenario, info["source"])
+        settings, about = json.dumps(scenario.settings).encode(), json.dumps(info).encode()
+        self._head = make_row(
+            np.dtype(
+                [
+                    ("format", f"S{len(FORMAT)}"),
+                    ("version", "<i8"),
+                    ("seed", "<i8"),
+                    ("scenario", f"S{len(settings)}"),
+                    ("info", f"S{len(about)}"),
+                    ("outcome", "S16"),
+                    ("note", f"S{_NOTE_BYTES}"),
+                    ("stalled", "?", (scenario.robots,)),
+                ]
+            ),
+            format=FORMAT,
+            version=VERSION,
+            seed=scenario.seed,
+            scenario=settings,
+            info=about,
+            outcome="interrupted",
+            note="the process ended without closing the record",
+        )
+        described = [*self._head.dtype.descr, ("steps", self.dtype.descr, (-1,))]
+        self._template = repr({"descr": described, "fortran_order": False, "shape": ()})
+        self._rows = 0
+        self.path, self._file = _create(folder, stem)
+        self._write(0, self._header() + self._head.tobytes())
+
+    def extend(self, rows: Array) -> None:
+        """Append rows. They reach the operating system at once, so they outlive a SIGKILL."""
+        self._write(self._end(), rows.tobytes())
+        self._rows += len(rows)
+        self._write(0, self._header())
+
+    def close(self, outcome: str, note: str = "", stalled: tuple[int, ...] = ()) -> None:
+        """Write the outcome and close the file, unless that has been done."""
+        if self._file.closed:
+            return
+        self._head["outcome"], self._head["note"] = outcome, note.encode(errors="replace")
+        self._head["stalled"][0, list(stalled)] = True
+        with self._file:
+            self._file.truncate(self._end())  # an interrupt may have left a row uncounted
+            self._write(0, self._header() + self._head.tobytes())
+
+    def _end(self) -> int:
+        return _HEADER_BYTES + self._head.nbytes + self._rows * self.dtype.itemsize
+
+    def _header(self) -> bytes:
+        size = _HEADER_BYTES - npy.MAGIC_LEN - 2
+        text = self._template.replace("(-1,)", f"({self._rows},)").ljust(size - 1) + "\n"
+        return npy.magic(1, 0) + size.to_bytes(2, "little") + text.encode()
+
+    def _write(self, offset: int, data: bytes) -> None:
+        self._file.seek(offset)
+        if self._file.write(data) != len(data):
+            raise OSError(f"{self.path} could not be written in full: free some disk space")
+
+
+def load(path: str | Path) -> Record:
+    """Open a record. A truncated, foreign or newer file is an InputError; none is ever unpickled."""
+    path = Path(path)
+    data = _read(path)
+    try:
+        scenario = Scenario.from_settings(json.loads(data["scenario"].item()))
+        info, outcome = json.loads(data["info"].item()), data["outcome"].item().decode()
+        if data["steps"].dtype != row_type(scenario, info["source"]) or outcome not in OUTCOMES:
+            raise ValueError("its steps or outcome do not fit its scenario")
+        note = data["note"].item().decode(errors="ignore")
+        stalled = tuple(np.flatnonzero(data["stalled"]).tolist())
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged ({error}): download or copy it again") from error
+    return Record(scenario, info, data["steps"], outcome, note, stalled, path)
+
+
+def _read(path: Path) -> Array:
+    foreign = ForeignFileError(
+        f"{path} is not a robotarium-rendezvous record: give a .npy file that an experiment saved"
+    )
+    truncated = InputError(f"{path} is truncated: download or copy it again")
+    with path.open("rb") as file:
+        opening, size = file.read(_HEADER_BYTES), path.stat().st_size
+        if size < _HEADER_BYTES and (b"[('format'" in opening or size < 32):
+            raise truncated if npy.MAGIC_PREFIX.startswith(opening[:6]) else foreign
+        file.seek(0)
+        try:
+            old = npy.read_magic(file) == (1, 0)
+            shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+                file
+            )
+        except Exception:  # NumPy's header parser raises many kinds on arbitrary bytes
+            raise foreign from None
+        if shape or dtype.hasobject or (dtype.names or ())[:2] != ("format", "version"):
+            raise foreign
+        if size < file.tell() + dtype.itemsize:
+            raise truncated
+        data: Array = np.fromfile(file, dtype, count=1).reshape(())
+    if data["format"].item() != FORMAT or dtype["version"].kind != "i":
+        raise foreign
+    if data["version"] > VERSION:
+        raise InputError(
+            f"{path} has record format {data['version']}, newer than this release's {VERSION}: "
+            "upgrade robotarium-rendezvous"
+        )
+    return data
+
+
+def _create(folder: Path, stem: str) -> tuple[Path, IO[bytes]]:
+    """A file that did not exist before, even if another process is choosing a name too."""
+    stem = re.sub(r"[^\w.-]+", "_", stem, flags=re.ASCII)[:80]
+    for copy in itertools.count(1):
+        path = folder / (f"{stem}.npy" if copy == 1 else f"{stem}_{copy}.npy")
+        try:
+            return path, path.open("xb", buffering=0)
+        except FileExistsError:
+            continue
+    raise AssertionError("unreachable")

@@ -1,0 +1,120 @@
+"""`run`: the one call that an experiment script makes."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from types import TracebackType
+from typing import Any
+
+from controllers.checks import InputError, brief, listed
+from utils.forecast import warnings
+from utils.metrics import describe
+from utils.performance import Performance
+from utils.provenance import provenance
+from utils.record import Record, Writer, load
+from utils.scenario import Scenario
+from utils.starts import start_poses
+from utils.testbed import Testbed, interface
+
+
+def run(*trials: Scenario) -> list[Record]:
+    """Run the trials one after another on the same robots; print and record each.
+
+    Records go to the working directory, or to RENDEZVOUS_OUT. With RENDEZVOUS_HEADLESS=1 there
+    is no window and no waiting. However the script ends, the robots are told to stop, the record
+    is closed and its summary is printed before the exception goes on its way.
+    """
+    check(trials)
+    for scenario in trials:
+        for warning in warnings(scenario):
+            print(f"Warning ({scenario.title}): {warning}", flush=True)
+    headless = os.environ.get("RENDEZVOUS_HEADLESS", "").lower() not in ("", "0", "false", "no")
+    folder = Path(os.environ.get("RENDEZVOUS_OUT", "."))
+    stem = f"{Path(sys.argv[0]).stem.strip('-') or 'record'}_{datetime.now():%Y%m%d-%H%M%S}"
+    info = provenance("testbed") | {"simulator": interface(), "real_time": not headless}
+
+    testbed, writers = None, []
+    endings: list[tuple[str, str, tuple[int, ...]]] = []
+    try:
+        with _on_signals(_leave, "SIGTERM", "SIGHUP"):
+            for number, scenario in enumerate(trials, 1):
+                name = stem if len(trials) == 1 else f"{stem}_trial{number}"
+                writers.append(_open(folder, name, scenario, info | {"trial": number}))
+                testbed = testbed or Testbed(start_poses(scenario), headless)
+                outcome, held = Performance(testbed, scenario, writers[-1]).play()
+                note = f"the barrier holds robots {listed(held)} apart from their goal"
+                endings.append((outcome, note if held else "", held))
+                writers[-1].close(*endings[-1])
+    except BaseException as error:
+        outcome = "failed" if isinstance(error, Exception) else "interrupted"
+        endings.append((outcome, " ".join(f"{type(error).__name__} {error}".split()), ()))
+        raise
+    finally:
+        with _on_signals(signal.SIG_IGN, "SIGINT", "SIGTERM", "SIGHUP"):
+            if testbed:
+                testbed.stop()
+            for writer, ending in zip(writers, endings, strict=False):
+                writer.close(*ending)
+            # Summaries wait until now, because the robots' steps must not.
+            records = [load(writer.path) for writer in writers]
+            for record in records:
+                print(describe(record), flush=True)
+            if testbed:
+                testbed.close()
+    return records
+
+
+def check(trials: tuple[Scenario, ...]) -> None:
+    """Refuse trials that cannot be run together on the testbed."""
+    if not trials or not all(isinstance(scenario, Scenario) for scenario in trials):
+        raise InputError(f"run was given {brief(trials)}: call run(scenario) or run(*scenarios)")
+    if len(sizes := {len(start_poses(scenario)) for scenario in trials}) > 1:
+        raise InputError(
+            f"the trials have {listed(sorted(sizes))} robots: give all the same number"
+        )
+
+
+def _open(folder: Path, name: str, scenario: Scenario, info: dict[str, Any]) -> Writer:
+    try:
+        return Writer(folder, name, scenario, info)
+    except OSError as error:
+        raise InputError(
+            f"no record can be saved in {folder.resolve()} ({error.strerror}): "
+            "run from a folder that can be written"
+        ) from error
+
+
+def _leave(number: int, _: object) -> None:
+    raise SystemExit(128 + number)
+
+
+@contextmanager
+def _on_signals(handler: Any, *names: str) -> Iterator[None]:
+    """Use `handler` for those of the signals that this platform and this thread can handle."""
+    usable = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in names if usable and hasattr(signal, name)]
+    # A signal that is being ignored, as under nohup, stays ignored.
+    numbers = [n for n in numbers if signal.getsignal(n) not in (signal.SIG_IGN, None)]
+    before = [signal.signal(number, handler) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, previous in zip(numbers, before, strict=True):
+            signal.signal(number, previous)
+
+
+def _explain(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    if isinstance(error, InputError):
+        print(f"Error: {error}", file=sys.stderr)
+    else:
+        _usual_hook(kind, error, trace)
+
+
+# A script is flat, so it has no place to catch its own bad settings. They end it with one line
+# instead of a traceback; every other exception is shown as usual.
+_usual_hook, sys.excepthook = sys.excepthook, _explain

@@ -1,0 +1,223 @@
+"""One trial's settings. The testbed, the ideal model and the batch simulator all take this."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from controllers import graph as graphs
+from controllers.checks import Array, InputError, Sparse, as_array, as_count, as_number, brief
+from controllers.consensus import Law, View, combine
+from controllers.lqr import lqr, model, weight
+from controllers.projection import Bounds
+from controllers.unicycle import WHEEL_LIMIT
+from utils.network import Network
+
+MAX_SEED = 2**63 - 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scenario:
+    """Checked when it is made. The defaults are the paper's saturated experiment.
+
+    N is the number of robots, n the size of one robot's state, and m that of its input.
+    """
+
+    start: Any = (-0.2, -0.1, 0.0, 0.3)  # m; (N,) x in lanes, (N, 2) in the plane, or (N, n)
+    graph: Any = "star:2"  # a name, an adjacency matrix, a Laplacian or a networkx graph
+    q: Any = 6.0  # weight on the error: a number, a diagonal or (n, n)
+    r: Any = 1.0  # weight on the input: a number, a diagonal or (m, m)
+    limit: Any = WHEEL_LIMIT  # bound on each input, either sign (m/s); None for Theorem III.1
+    lower: Any = None  # replaces -limit
+    upper: Any = None  # replaces +limit
+    dynamics: Any = "single"  # or "double" (inputs in m/s²), or (A, B) for the ideal model
+    coupling: float = 1.0  # a factor on the LQR gain
+    offsets: Any = None  # m, shaped like start: a formation to agree on
+    law: Law | None = None  # a function to use in place of the paper's law
+    network: Network = field(default_factory=Network)
+    tolerance: float = 0.005  # m between any two robots that agree
+    time_limit: float = 60.0  # s for the trial on robots
+    parking_limit: float = 60.0  # s for reaching the start before it
+    acceleration_limit: float | None = None  # m/s² for each wheel
+    lane_gap: float = 0.4  # m between lanes
+    headings: Any = 0.0  # rad at the start, one or (N,); in the plane only
+    seed: int = 0  # of the network's losses, jitter and noise
+    name: str = ""  # titles the trial in summaries and figures
+    robot_names: Sequence[str] = ()  # by default their numbers
+
+    def __post_init__(self) -> None:
+        for name in ("coupling", "tolerance", "time_limit", "lane_gap"):
+            as_number(name, getattr(self, name), above=True)
+        as_number("parking_limit", self.parking_limit)
+        if self.acceleration_limit is not None:
+            as_number("acceleration_limit", self.acceleration_limit, 0.01)
+        as_count("seed", self.seed, 0, MAX_SEED)
+        if self.law is not None and not callable(self.law):
+            raise InputError(f"law is {brief(self.law)}: give a function of one argument, the view")
+        if not isinstance(self.network, Network):
+            raise InputError(f"network is {brief(self.network)}: give a Network(...)")
+        if len(self.robot_names) not in (0, self.robots):
+            raise InputError(f"robot_names is {brief(self.robot_names)}: give {self.robots} names")
+        if as_array("headings", self.headings).shape not in ((), (self.robots,)):
+            raise InputError(f"headings is {brief(self.headings)}: give 1 or {self.robots} angles")
+        graphs.check_rooted(self.adjacency)
+        # Computing the rest now finds any error before a robot moves.
+        _ = self.x0, self.formation, self.gain, self.bounds, self.settings
+
+    @cached_property
+    def _start(self) -> Array:
+        start = as_array("start", self.start)
+        if start.ndim not in (1, 2) or not start.size:
+            raise InputError(f"start is {brief(self.start)}: give a number or a row for each robot")
+        graphs.check_size(len(start), 0)
+        return start.reshape(len(start), -1)
+
+    @property
+    def robots(self) -> int:
+        """N."""
+        return len(self._start)
+
+    @cached_property
+    def model(self) -> tuple[Array, Array]:
+        """A (n, n) and B (n, m)."""
+        return model(self.dynamics, self._start.shape[1])
+
+    @property
+    def kind(self) -> str:
+        """`single`, `double`, or `general` for a user's own A and B."""
+        return self.dynamics if isinstance(self.dynamics, str) else "general"
+
+    @cached_property
+    def x0(self) -> Array:
+        """The (N, n) states at the start."""
+        return self._states("start", self._start)
+
+    @cached_property
+    def formation(self) -> Array:
+        """The (N, n) offsets; zero without a formation."""
+        if self.offsets is None:
+            return np.zeros_like(self.x0)
+        offsets = self._states("offsets", as_array("offsets", self.offsets))
+        if not np.allclose(offsets @ self.model[0].T, 0.0):
+            raise InputError("offsets would not stay put under A: give offsets with A offset = 0")
+        return offsets
+
+    @cached_property
+    def adjacency(self) -> Sparse:
+        """The sparse (N, N) adjacency matrix."""
+        return graphs.adjacency(self.graph, self.robots)
+
+    @cached_property
+    def laplacian(self) -> Sparse:
+        """The sparse (N, N) Laplacian."""
+        return graphs.laplacian(self.adjacency)
+
+    @cached_property
+    def weights(self) -> tuple[Array, Array]:
+        """Q (n, n) and R (m, m)."""
+        n, m = self.model[1].shape
+        return weight("Q", self.q, n, definite=False), weight("R", self.r, m, definite=True)
+
+    @cached_property
+    def gain(self) -> Array:
+        """The (m, n) gain of the law: the LQR gain times the coupling."""
+        return self.coupling * lqr(*self.model, self.q, self.r)[0]
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """The bounds on the (N, m) inputs."""
+        return Bounds.of((self.robots, self.model[1].shape[1]), self.limit, self.lower, self.upper)
+
+    @property
+    def clusters(self) -> bool:
+        """Whether the goal is one point in the plane, which robots with bodies can only surround."""
+        return self.kind == "single" and self.x0.shape[1] == 2 and self.offsets is None
+
+    @property
+    def labels(self) -> list[str]:
+        """Each robot's name."""
+        return [str(name) for name in (self.settings["robot_names"] or range(self.robots))]
+
+    @property
+    def title(self) -> str:
+        """The name, if there is one, and the weights."""
+        q, r = (f"{w:g}" if np.ndim(w) == 0 else brief(w) for w in map(np.array, (self.q, self.r)))
+        return f"{self.name}: Q = {q}, R = {r}" if self.name else f"Q = {q}, R = {r}"
+
+    def error(self, states: Array) -> Array:
+        """e = (L ⊗ I)(x - offsets) for states (..., N, n)."""
+        return combine(self.laplacian, states - self.formation)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Every setting as plain data for JSON; a user's law is kept by name only."""
+        network = {f.name: getattr(self.network, f.name) for f in fields(Network)}
+        network["schedule"] = [
+            [entry[0], _stored(entry[1], links)]
+            for entry, links in zip(
+                self.network.schedule, self.network.graphs(self.adjacency), strict=False
+            )
+        ]
+        law = None if self.law is None else getattr(self.law, "__name__", type(self.law).__name__)
+        changed = {"graph": _stored(self.graph, self.adjacency), "network": network, "law": law}
+        plain: dict[str, Any] = _plain(
+            {f.name: getattr(self, f.name) for f in fields(self)} | changed
+        )
+        return plain
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> "Scenario":
+        """The scenario that `settings` came from. A user's law is only a name, and cannot be run."""
+        robots, network = len(settings["start"]), dict(settings["network"])
+        network["schedule"] = [(time, _restored(g, robots)) for time, g in network["schedule"]]
+        changed: dict[str, Any] = {
+            "graph": _restored(settings["graph"], robots),
+            "network": Network(**network),
+            "law": _absent(settings["law"]) if settings["law"] else None,
+        }
+        return cls(**(settings | changed))
+
+    def _states(self, name: str, values: Array) -> Array:
+        n = len(self.model[0])
+        if values.shape in ((self.robots,), (self.robots, 1)):
+            return np.pad(values.reshape(-1, 1), ((0, 0), (0, n - 1)))
+        if values.shape != (self.robots, n):
+            raise InputError(
+                f"{name} has shape {values.shape}: give {self.robots} rows of {n}, one a robot"
+            )
+        return values
+
+
+def _stored(graph: Any, links: Sparse) -> Any:
+    if isinstance(graph, str):
+        return graph
+    entries = links.tocoo()
+    return {"hearer": entries.row, "heard": entries.col, "weight": entries.data}
+
+
+def _restored(graph: Any, robots: int) -> Any:
+    if isinstance(graph, str):
+        return graph
+    where = graph["hearer"], graph["heard"]
+    return sparse.csr_array((graph["weight"], where), shape=(robots, robots))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, str) or value is None:
+        return value
+    if isinstance(value, Sequence):
+        return [_plain(item) for item in value]
+    return np.asarray(value).tolist()
+
+
+def _absent(name: str) -> Law:
+    def law(view: View) -> None:
+        raise InputError(f"a record keeps only the name of the law {name!r}: run its script again")
+
+    law.__name__ = name
+    return law

@@ -1,0 +1,74 @@
+"""Where the robots stand when a trial begins, and whether the testbed can put them there."""
+
+import numpy as np
+
+from controllers import arena
+from controllers.checks import Array, InputError, as_count
+from utils.scenario import MAX_SEED, Scenario
+
+# The testbed's drive-in keeps points 5 cm ahead of the axles at least 0.25 m apart, and closes
+# the last centimetres ever more slowly. Starts nearer than DRIVE_IN_SPACING make it loop forever.
+DRIVE_IN_OFFSET = 0.05  # m
+DRIVE_IN_SPACING = 0.3  # m
+WALL_MARGIN = 0.1  # m; the drive-in may miss by 5 cm, and a body needs the rest
+
+
+def scatter(robots: int, seed: int = 0) -> Array:
+    """Seeded (robots, 2) positions at least 0.4 m apart, for 2 to 20 robots."""
+    as_count("the number of robots", robots, 2, arena.MAX_ROBOTS)
+    rng = np.random.default_rng(as_count("seed", seed, 0, MAX_SEED))
+    x, y = np.meshgrid(np.linspace(-1.3, 1.3, 6), np.linspace(-0.72, 0.72, 4))
+    spots = rng.permutation(np.column_stack([x.ravel(), y.ravel()]))[:robots]
+    return spots + rng.uniform(-1, 1, (robots, 2)) * [0.06, 0.04]
+
+
+def circle(robots: int, spacing: float = 0.25) -> Array:
+    """(robots, 2) formation offsets on a circle, with neighbours `spacing` metres apart."""
+    angle = 2 * np.pi * np.arange(as_count("the number of robots", robots, 2, 10_000)) / robots
+    offsets: Array = np.column_stack([np.cos(angle), np.sin(angle)])
+    return offsets * float(spacing / (2 * np.sin(np.pi / robots)))
+
+
+def start_poses(scenario: Scenario) -> Array:
+    """The (N, 3) poses from which `scenario` starts; refuses one that robots cannot run."""
+    x0, robots = scenario.x0, scenario.robots
+    axes = scenario.model[1].shape[1]
+    if (scenario.kind, axes) not in (("single", 1), ("single", 2), ("double", 1)):
+        raise InputError(
+            f"robots cannot run {scenario.kind} dynamics with {x0.shape[1]} states: use 'single' "
+            "in lanes or in the plane, 'double' in lanes, or the ideal model"
+        )
+    if scenario.kind == "double" and x0[:, 1].any():
+        raise InputError("start holds velocities, but robots start at rest: give positions only")
+    if robots > arena.MAX_ROBOTS:
+        raise InputError(f"start has {robots} robots: the testbed takes {arena.MAX_ROBOTS} at most")
+    if axes == 2:
+        poses = np.column_stack([x0, np.broadcast_to(scenario.headings, robots)])
+    else:
+        lanes = scenario.lane_gap * (np.arange(robots) - (robots - 1) / 2)
+        if lanes[-1] > arena.HALF_SIZE[1] - WALL_MARGIN + 1e-9:
+            raise InputError(
+                f"{robots} lanes {scenario.lane_gap:g} m apart do not fit in the arena: use fewer "
+                f"robots, a lane_gap down to {DRIVE_IN_SPACING} m, or (x, y) starts in the plane"
+            )
+        poses = np.column_stack([x0[:, 0], lanes, np.zeros(robots)])
+    check_poses(poses, WALL_MARGIN)
+    return poses
+
+
+def check_poses(poses: Array, margin: float) -> None:
+    """Refuse (N, 3) poses within `margin` metres of a wall, or too tight for the drive-in."""
+    for robot in np.flatnonzero(arena.outside(poses, margin - 1e-9)):
+        x, y = arena.HALF_SIZE - margin
+        raise InputError(
+            f"robot {robot} starts at ({poses[robot, 0]:g}, {poses[robot, 1]:g}) m, outside the "
+            f"arena or against its wall: keep x within ±{x:g} m and y within ±{y:g} m"
+        )
+    gaps = arena.distances(arena.points_ahead(poses, DRIVE_IN_OFFSET))
+    gaps = np.minimum(gaps, arena.distances(poses))
+    if gaps.min(initial=np.inf) < DRIVE_IN_SPACING - 1e-9:
+        first, second = (side[gaps.argmin()] for side in arena.pairs(len(poses)))
+        raise InputError(
+            f"robots {first} and {second} start {gaps.min():.3f} m apart, so the drive-in would "
+            f"never finish: keep every pair at least {DRIVE_IN_SPACING} m apart (0.4 m is quicker)"
+        )

@@ -1,0 +1,118 @@
+"""One control step of a trial: poses, network, law, projection, wheels, barrier.
+
+The testbed runs one of these on its tracked poses, and the batch simulator runs thousands at once.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from controllers.checks import Array, InputError, brief
+from controllers.consensus import Law, feedback
+from controllers.unicycle import STEP, columns, rates, steer
+from utils.channel import Channel
+from utils.drive import Command, Drive, Fault
+from utils.ending import Judge
+from utils.scenario import Scenario
+from utils.starts import start_poses
+
+LANE_RETURN = 0.4  # m of travel over which a robot steers back into its lane
+
+
+class Trial:
+    """B runs of one scenario, one for each seed. Its arrays describe the latest step."""
+
+    def __init__(self, scenario: Scenario, seeds: Sequence[int], drive: Drive) -> None:
+        self.scenario, self._drive = scenario, drive
+        self.channel, self.judge = Channel(scenario, seeds), Judge(scenario, len(seeds))
+        self._lanes = start_poses(scenario)[:, 1]
+        self._axes = scenario.model[1].shape[1]
+        self._steps = 0
+        shape = len(seeds), scenario.robots
+        self._law_fault = np.zeros(len(seeds), dtype=np.uint8)
+        self.state = np.zeros((*shape, scenario.x0.shape[1]))  # (B, N, n)
+        self.demand = np.zeros((*shape, self._axes))  # (B, N, m) the law's output
+        self.input = np.zeros_like(self.demand)  # after projection
+        self.applied = np.zeros_like(self.demand)  # after every limit
+        self.rates = np.zeros((*shape, 3), order="F")  # of the poses, under the command
+
+    def step(self, time: float, poses: Array, steadied: Array | None = None) -> Command:
+        """The command for finite `poses` (B, N, 3), `time` s into the trial.
+
+        The ending is judged on `steadied` poses if they are given; control never uses them.
+        """
+        scenario, judge = self.scenario, self.judge
+        self.state = self._states(poses)
+        judged = poses if steadied is None else steadied
+        judge.watch(time, judged, self._states(judged))
+        if self._steps % scenario.network.stride == 0:
+            self._update_law(poses)
+        self._steps += 1
+
+        # As in Algorithm 1, the law lets go once its goal is met. A cluster that was still
+        # pressed together would creep and turn forever.
+        driving = judge.running & ~judge.settled if scenario.clusters else judge.running
+        wheels = steer(poses, self._velocity(poses)) * driving[:, None, None]
+        command = self._drive(poses, wheels, self._law_fault)
+        judge.held(time, command.barrier)
+
+        before, self.rates = self.rates, rates(poses, command.wheels)
+        self.applied = self.rates[..., : self._axes]
+        if scenario.kind == "double":
+            self.applied = (self.applied - before[..., :1]) / STEP
+        return command
+
+    def halt(self, time: float, poses: Array) -> Command:
+        """Stand still through a step whose `poses` are not finite. The law never sees them."""
+        self.state = self._states(poses)
+        self.rates, self.applied = np.zeros_like(self.rates), np.zeros_like(self.applied)
+        self.judge.expire(time)
+        return self._drive.halt(poses)
+
+    def row(self, run: int) -> dict[str, Any]:
+        """One run's part of a record's row."""
+        return {
+            "state": self.state[run],
+            "demand": self.demand[run],
+            "input": self.input[run],
+            "applied": self.applied[run],
+            "settled": self.judge.settled[run],
+            "sent": self.channel.sent[run],
+            "lost": self.channel.lost[run],
+        }
+
+    def _states(self, poses: Array) -> Array:
+        if self.scenario.kind == "double":
+            return columns(poses[..., 0], self.rates[..., 0])
+        return poses[..., : self._axes]
+
+    def _update_law(self, poses: Array) -> None:
+        scenario = self.scenario
+        error = self.channel.exchange(self.state, poses[..., :2])
+        if scenario.law is None:
+            self.demand = feedback(error, scenario.gain)
+        else:
+            self.demand = np.zeros_like(self.demand)
+            for run in np.flatnonzero(self.judge.running):
+                self.demand[run] = self._ask(scenario.law, run)
+        sound = np.isfinite(self.demand).all(axis=(1, 2))
+        self._law_fault[:] = np.where(sound, Fault.NONE, Fault.LAW)
+        self.input = scenario.bounds.project(self.demand)
+        self.input[~sound] = 0.0
+
+    def _ask(self, law: Law, run: int) -> Array:
+        answer, shape = law(self.channel.view(run)), self.demand.shape[1:]
+        if np.shape(answer) != shape and (np.shape(answer), 1) != (shape[:1], shape[1]):
+            raise InputError(f"the law returned {brief(answer)}: return an array of shape {shape}")
+        return np.reshape(answer, shape)
+
+    def _velocity(self, poses: Array) -> Array:
+        """The (B, N, 2) velocity that carries out the input."""
+        wanted = np.clip(self.input, -1e6, 1e6)  # so that an unbounded law cannot overflow
+        if self._axes == 2:
+            return wanted if self.scenario.clusters else self._drive.detour(wanted)
+        along = wanted[..., 0]
+        if self.scenario.kind == "double":
+            along = self.rates[..., 0] + along * STEP
+        return columns(along, np.abs(along) * (self._lanes - poses[..., 1]) / LANE_RETURN)
