@@ -21,6 +21,7 @@ SAFE_DISTANCE = 0.17  # m between collision points: 35 mm in hand for latency, l
 WALL_DISTANCE = 0.07  # m from a collision point to a wall: the body's radius
 GAIN = 2.0  # 1/s; a higher gain brakes later, and overshoots when commands arrive late
 RETREAT = 0.03  # m/s, the most that is asked of robots inside the margin
+SLIGHT = 0.01  # m inside the margin, up to which backing apart keeps to an acceleration limit
 
 # Points are complex numbers here, which halves the number of NumPy calls.
 _WHEEL_EFFECT = 0.5 + np.array([-1j, 1j]) * COLLISION_OFFSET / BASE  # on the point, heading along x
@@ -51,7 +52,7 @@ class Barrier:
 
         A safe command comes back unchanged. On a NaN or a solver failure all wheels are 0.
         `reachable` holds the lowest and highest speeds (N, 2) that an acceleration limit allows;
-        they are left only to brake, and only when nothing within them is safe.
+        they are left only when nothing within them is safe, to brake or to back apart.
         """
         wanted = wheels.ravel()
         if not np.isfinite(poses.sum() + wanted.sum()):
@@ -86,13 +87,15 @@ class Barrier:
 
         Robots wedged inside the margin may be unable to back apart at full speed.
         """
-        box = self._limits
         if reachable is not None:
-            box = np.minimum(box, np.concatenate([reachable[1].ravel(), -reachable[0].ravel()]))
+            box = np.concatenate([reachable[1].ravel(), -reachable[0].ravel()])
+            box = np.minimum(box, self._limits)
             yield np.concatenate([np.maximum(allowed, -RETREAT), box])
-            box = np.maximum(box, 0.0)
+            # Next, robots may brake as hard as they like, and a slight intrusion can wait.
+            lenient = np.maximum(allowed, np.minimum(allowed + GAIN * SLIGHT, 1e-6))
+            yield np.concatenate([np.maximum(lenient, -RETREAT), np.maximum(box, 0.0)])
         for retreat in (RETREAT, RETREAT / 5, RETREAT / 50, -1e-6):
-            yield np.concatenate([np.maximum(allowed, -retreat), box])
+            yield np.concatenate([np.maximum(allowed, -retreat), self._limits])
 
 
 def within_reach(poses: Array) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from controllers.checks import Array
+from controllers.detour import Detour
 from controllers.unicycle import WHEEL_LIMIT, steer, to_wheels, wrap
 
 ARRIVED, STRAYED = 0.002, 0.012  # m; the gap between them keeps noise from undoing an arrival
@@ -17,20 +18,17 @@ class Parking:
     def __init__(self, goal: Array) -> None:
         self._goal = goal
         self._arrived = np.zeros(len(goal), dtype=bool)
+        self._detour = Detour((len(goal),))
 
-    def velocity(self, poses: Array) -> Array:
-        """The (N, 2) velocity towards each spot, in m/s."""
+    def wheels(self, poses: Array) -> Array:
+        """(N, 2) wheel speeds, not yet clamped: towards the spot, or turning on it."""
         gap = self._goal[:, :2] - poses[:, :2]
         distance = np.linalg.norm(gap, axis=1)
         self._arrived = distance <= np.where(self._arrived, STRAYED, ARRIVED)
-        wanted: Array = gap * (GAIN / np.maximum(GAIN * distance / WHEEL_LIMIT, 1.0))[:, None]
-        return wanted
-
-    def wheels(self, poses: Array, velocity: Array) -> Array:
-        """(N, 2) wheel speeds: along `velocity`, or turning on the spot for robots that are there."""
+        velocity = gap * (GAIN / np.maximum(GAIN * distance / WHEEL_LIMIT, 1.0))[:, None]
+        approach = steer(poses, self._detour(poses, velocity, distance))
         along, turn = self._remaining(poses)
-        trim = to_wheels(GAIN * along, GAIN * turn)
-        return np.where(self._arrived[:, None], trim, steer(poses, velocity))
+        return np.where(self._arrived[:, None], to_wheels(GAIN * along, GAIN * turn), approach)
 
     def done(self, poses: Array) -> bool:
         """Whether every robot stands on its spot, facing the right way."""

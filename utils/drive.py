@@ -8,7 +8,6 @@ import numpy as np
 
 from controllers.barrier import Barrier, within_reach
 from controllers.checks import Array
-from controllers.detour import blockage, veer
 from controllers.unicycle import STEP, WHEEL_LIMIT, clamp
 
 UNCHANGED = 1e-6  # m/s; a smaller change is rounding, not an intervention
@@ -47,13 +46,6 @@ class Drive:
         self.wheels = np.zeros((runs, robots, 2), order="F")  # the last command
         self._ramp = None if acceleration_limit is None else acceleration_limit * STEP
         self._barriers: dict[int, Barrier] = defaultdict(lambda: Barrier(robots))
-        self._blocked = np.zeros((runs, robots))
-        self._wanted = self.wheels
-
-    def detour(self, velocity: Array) -> Array:
-        """`velocity` (B, N, 2), turned aside for robots that the barrier is holding back."""
-        self._blocked = blockage(self._blocked, self._wanted, self.wheels)
-        return veer(velocity, self._blocked)
 
     def halt(self, poses: Array) -> Command:
         """Stop every robot, because `poses` are not finite."""
@@ -83,8 +75,8 @@ class Drive:
             else:
                 fault[run] = Fault.SOLVER
         if fault.any():
-            safe[fault > 0] = wanted[fault > 0] = 0.0
+            safe[fault > 0] = 0.0
         if self._ramp is not None:
             override = np.abs(safe - previous).max(axis=-1) > self._ramp + 1e-12
-        self._wanted, self.wheels = wanted, safe
+        self.wheels = safe
         return Command(safe, clamped, changed, override, fault, crowded)

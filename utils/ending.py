@@ -10,7 +10,7 @@ from controllers.unicycle import wrap
 from utils.scenario import Scenario
 
 HOLD = 1.0  # s for which the robots must stay settled
-PATIENCE = 12.0  # s without progress before robots that the barrier holds have stalled
+PATIENCE = 25.0  # s without progress before robots that the barrier holds have stalled
 RECENT = 3.0  # s for which a robot counts as held after the barrier last acted on it
 TOUCH, PARTED = SAFE_DISTANCE + 0.02, SAFE_DISTANCE + 0.06  # m; noise does not bridge the two
 WIDTH = 0.3  # m; a cluster on the complete graph is no wider than this times sqrt(N)
@@ -58,10 +58,10 @@ class Judge:
         if time >= self._scenario.time_limit:
             self._end(self.running, "timeout")
 
-    def held(self, time: float, barrier: Array) -> None:
-        """Note the robots (B, N) whose command the barrier changed."""
-        if barrier.any():
-            self._held_at[barrier], self._ever_held = time, True
+    def held(self, time: float, robots: Array) -> None:
+        """Note the robots (B, N) whose way is barred: the barrier or a detour changed it."""
+        if robots.any():
+            self._held_at[robots], self._ever_held = time, True
 
     def _end(self, runs: Array, outcome: str) -> None:
         ending = runs & self.running
@@ -76,7 +76,8 @@ class Judge:
             self._best[~held] = np.inf
         closer = radius < 0.99 * self._best
         self._best[closer], self._progress_at[closer] = radius[closer], time
-        stuck: Array = held & (time - self._progress_at >= PATIENCE)
+        patience = PATIENCE if time < self._scenario.time_limit else PATIENCE / 4
+        stuck: Array = held & (time - self._progress_at >= patience)
         return stuck
 
     def _gathered(self, time: float, poses: Array, gaps: Array) -> Array:

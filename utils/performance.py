@@ -58,8 +58,7 @@ class Performance:
             if steadied is None:
                 command = self._drive.halt(poses[None])
             else:
-                velocity = self._drive.detour(parking.velocity(poses)[None])[0]
-                wheels = pace * clamp(parking.wheels(poses, velocity))
+                wheels = pace * clamp(parking.wheels(poses))
                 command = self._drive(poses[None], wheels[None])
                 parked = parked + 1 if parking.done(steadied) else 0
             self._overlay.draw(poses)

@@ -10,6 +10,7 @@ import numpy as np
 
 from controllers.checks import Array, InputError, brief
 from controllers.consensus import Law, feedback
+from controllers.detour import Detour
 from controllers.unicycle import STEP, columns, rates, steer
 from utils.channel import Channel
 from utils.drive import Command, Drive, Fault
@@ -30,6 +31,8 @@ class Trial:
         self._axes = scenario.model[1].shape[1]
         self._steps = 0
         shape = len(seeds), scenario.robots
+        self._detour, self._remaining = Detour(shape), np.zeros(shape)
+        self._degree = np.maximum(scenario.laplacian.diagonal(), 1e-12)
         self._law_fault = np.zeros(len(seeds), dtype=np.uint8)
         self.state = np.zeros((*shape, scenario.x0.shape[1]))  # (B, N, n)
         self.demand = np.zeros((*shape, self._axes))  # (B, N, m) the law's output
@@ -53,7 +56,11 @@ class Trial:
         # As in Algorithm 1, the law lets go once its goal is met. A cluster that was still
         # pressed together would creep and turn forever.
         driving = judge.running & ~judge.settled if scenario.clusters else judge.running
-        wheels = steer(poses, self._velocity(poses)) * driving[:, None, None]
+        velocity = self._velocity(poses)
+        if self._axes == 2 and not scenario.clusters:
+            direct, velocity = velocity, self._detour(poses, velocity, self._remaining)
+            judge.held(time, (velocity != direct).any(axis=-1))
+        wheels = steer(poses, velocity) * driving[:, None, None]
         command = self._drive(poses, wheels, self._law_fault)
         judge.held(time, command.barrier)
 
@@ -90,6 +97,8 @@ class Trial:
     def _update_law(self, poses: Array) -> None:
         scenario = self.scenario
         error = self.channel.exchange(self.state, poses[..., :2])
+        if self._axes == 2:
+            self._remaining = np.hypot(error[..., 0], error[..., 1]) / self._degree
         if scenario.law is None:
             self.demand = feedback(error, scenario.gain)
         else:
@@ -111,7 +120,7 @@ class Trial:
         """The (B, N, 2) velocity that carries out the input."""
         wanted = np.clip(self.input, -1e6, 1e6)  # so that an unbounded law cannot overflow
         if self._axes == 2:
-            return wanted if self.scenario.clusters else self._drive.detour(wanted)
+            return wanted
         along = wanted[..., 0]
         if self.scenario.kind == "double":
             along = self.rates[..., 0] + along * STEP
