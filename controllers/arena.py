@@ -47,7 +47,7 @@ def outside(poses: Array, margin: float = 0.0) -> Array:
 
 
 def one_cluster(points: Array, touch: float) -> Array:
-    """Whether every point is joined to every other by hops of at most `touch` metres; shape (...)."""
+    """Whether hops of at most `touch` metres join every point to every other; shape (...)."""
     robots = points.shape[-2]
     first, second = pairs(robots)
     joined = np.broadcast_to(np.eye(robots), (*points.shape[:-2], robots, robots)).copy()

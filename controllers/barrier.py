@@ -99,7 +99,7 @@ class Barrier:
 
 
 def within_reach(poses: Array) -> Array:
-    """Whether any row can bind, for each team in (..., N, 3). If not, every clamped command is safe."""
+    """Whether a row can bind, for each team in (..., N, 3). If not, any clamped command is safe."""
     pair_reach = SAFE_DISTANCE + 2 * (WHEEL_LIMIT / GAIN + COLLISION_OFFSET)
     wall_reach = WALL_DISTANCE + WHEEL_LIMIT / GAIN + COLLISION_OFFSET
     crowded = distances(poses).min(axis=-1) < pair_reach

@@ -6,6 +6,7 @@ whose rounding depends on the array's size: a run gives the same bits in a batch
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def feedback(error: Array, K: Array) -> Array:
 
 def penalty(values: Array, weight: Array) -> Array:
     """½ vᵀ W v for each robot, shape (..., N). J_i is the integral of this for e and Q, u and R."""
-    total: Array = sum((values * _times(weight, values)).T)
+    total: Array = reduce(np.add, (values * _times(weight, values)).T)
     return 0.5 * total.T
 
 
@@ -66,7 +67,8 @@ def algorithm1_switching_time(start: float, gain: float, bound: float) -> float 
     """The non-zero root t (s) of Algorithm 1's equation  bound t + start = exp(-gain t) start.
 
     This is where the saturated straight line meets the unsaturated exponential, which is later
-    than the instant at which the input really leaves `bound` (m/s, signed). None if they never meet.
+    than the instant at which the input really leaves `bound` (m/s, signed).
+    None if they never meet.
     """
     depth = -gain * start / bound if bound else 0.0
     if depth <= 1:

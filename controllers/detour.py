@@ -64,7 +64,7 @@ class Detour:
 
 
 def _clear(poses: Array, cos: Array, sin: Array, reach: Array) -> Array:
-    """Whether each robot's path of length `reach` is free, in each of its (..., N, K) directions."""
+    """Whether each robot's path of length `reach` is free, in each of (..., N, K) directions."""
     others = points_ahead(poses)[..., None, :, :] - poses[..., :, None, :2]
     x, y = others[..., None, 0], others[..., None, 1]  # (..., N, N, 1)
     along = x * cos[..., None, :] + y * sin[..., None, :]

@@ -49,7 +49,7 @@ def adjacency(graph: Any, robots: int) -> Sparse:
 
 
 def is_laplacian(matrix: Sparse) -> bool:
-    """Whether a square matrix has a positive diagonal, no other positive entry, and zero row sums."""
+    """Whether a square matrix is positive on its diagonal only, and its rows sum to 0."""
     diagonal = matrix.diagonal()
     if not (diagonal > 0).any() or (matrix - sparse.diags_array(diagonal)).max() > 0:
         return False

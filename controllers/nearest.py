@@ -29,7 +29,7 @@ def nearest(wanted: Array, G: Array, h: Array, guess: Array) -> tuple[Array | No
 
 
 def _by_nnls(wanted: Array, G: Array, h: Array, guess: Array) -> tuple[Array | None, Array]:
-    """Lawson and Hanson's least-distance method, on a set of rows that grows until none is broken."""
+    """Lawson and Hanson's least-distance method, on rows that are added until none is broken."""
     excess = G @ wanted - h
     scale = max(excess.max(), 0.01)
     rows = guess | (excess > 0)

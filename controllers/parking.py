@@ -1,4 +1,4 @@
-"""Bring the robots to their start poses: drive to the spot, then turn and trim along the heading."""
+"""Bring the robots to their start poses: drive to the spot, turn, and trim along the heading."""
 
 import numpy as np
 

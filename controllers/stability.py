@@ -22,7 +22,7 @@ class Loop:
     modes: Array
 
     def rate(self, period: float = 0.0) -> float:
-        """How fast the slowest mode decays (1/s), updated every `period` s; negative if one grows."""
+        """The slowest mode's decay rate (1/s), updated every `period` s; negative if it grows."""
         A, B = sampled(self.A, self.B, period) if period else (self.A, self.B)
         poles = np.linalg.eigvals(A - self.modes[:, None, None] * (B @ self.K))
         if period:
@@ -30,7 +30,7 @@ class Loop:
         return float(-poles.real.max())
 
     def longest_period(self) -> float:
-        """The update period (s) at which the loop turns unstable: min 2 Re λ / (K |λ|²) if A = 0."""
+        """The period (s) at which the loop turns unstable: min 2 Re λ / (K |λ|²) if A = 0."""
         if self.rate() <= 0:
             return 0.0
         period = 0.25 / self._bandwidth()
@@ -76,7 +76,7 @@ class Loop:
 
 
 def _phase_margin(frequency: Array, response: Array, modes: Array) -> float:
-    """The least delay that turns λ response(ω) to -1, over the frequencies where its modulus is 1."""
+    """The least delay that turns λ response(ω) to -1, at any ω where its modulus is 1."""
     level = np.log(np.maximum(np.abs(response), 1e-300)) + np.log(np.abs(modes))[:, None]
     mode, k = np.nonzero(np.diff(level > 0, axis=1))
     share = level[mode, k] / (level[mode, k] - level[mode, k + 1])

@@ -48,7 +48,7 @@ class Channel:
         self.sent, self.lost = np.zeros((2, runs), dtype=np.int64)
 
     def exchange(self, states: Array, positions: Array) -> Array:
-        """One update. From the true states (B, N, n) and positions (B, N, 2), each robot's error."""
+        """One update: each robot's error, from true states (B, N, n) and positions (B, N, 2)."""
         network = self._network
         self._update += 1
         self._time = self._update * network.update_period
@@ -91,7 +91,8 @@ class Channel:
         sending = np.broadcast_to(up, self._newest.shape)
         if network.radio_range is not None:
             gaps = positions[:, self._hearer] - positions[:, self._heard]
-            sending = sending & (np.hypot(gaps[..., 0], gaps[..., 1]).T <= network.radio_range)
+            distance = np.hypot(gaps[..., 0], gaps[..., 1]).T
+            sending = sending & (distance <= network.radio_range)
         self.sent += sending.sum(axis=0)
         if network.loss:
             lost = sending & self._lose()

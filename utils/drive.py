@@ -1,4 +1,4 @@
-"""The last stage before the motors: wheel clamp, acceleration limit, barrier. Nothing follows it."""
+"""The last stage before the motors: wheel clamp, acceleration limit, and then the barrier."""
 
 from collections import defaultdict
 from dataclasses import dataclass

@@ -4,7 +4,7 @@ import numpy as np
 
 from controllers.arena import one_cluster, points_ahead
 from controllers.barrier import SAFE_DISTANCE
-from controllers.checks import Array
+from controllers.checks import Array, listed
 from controllers.consensus import spread
 from controllers.unicycle import wrap
 from utils.scenario import Scenario
@@ -63,6 +63,12 @@ class Judge:
         if robots.any():
             self._held_at[robots], self._ever_held = time, True
 
+    def verdict(self, run: int) -> tuple[str, str, tuple[int, ...]]:
+        """One run's outcome, the reason if it stalled, and the robots that were held."""
+        held = tuple(np.flatnonzero(self.stalled[run]).tolist())
+        note = f"the barrier holds robots {listed(held)} apart from their goal" if held else ""
+        return str(self.outcome[run]), note, held
+
     def _end(self, runs: Array, outcome: str) -> None:
         ending = runs & self.running
         self.outcome[ending] = outcome
@@ -72,10 +78,10 @@ class Judge:
         """Whether the barrier has been acting for PATIENCE seconds, and the team is no closer."""
         radius = np.sqrt(gaps.var(axis=1).sum(axis=-1))
         held = time - self._held_at.max(axis=1) <= RECENT
-        if not self._scenario.clusters:
-            self._best[~held] = np.inf
         closer = radius < 0.99 * self._best
         self._best[closer], self._progress_at[closer] = radius[closer], time
+        if not self._scenario.clusters:
+            self._best[~held] = np.inf  # the wait is counted from the first hold
         patience = PATIENCE if time < self._scenario.time_limit else PATIENCE / 4
         stuck: Array = held & (time - self._progress_at >= patience)
         return stuck

@@ -29,8 +29,8 @@ class Performance:
         self._overlay = Overlay(testbed.axes, scenario)
         self._expected: Array | None = None
 
-    def play(self) -> tuple[str, tuple[int, ...]]:
-        """Run to the end; returns the outcome and the robots that stalled."""
+    def play(self) -> tuple[str, str, tuple[int, ...]]:
+        """Run to the end; returns the judge's verdict."""
         self._park()
         trial = Trial(self._scenario, [self._scenario.seed], self._drive)
         began = self._testbed.time
@@ -45,7 +45,7 @@ class Performance:
             self._move(Phase.TRIAL, command, **trial.row(0))
         self._stop()
         self._overlay.remove()
-        return str(trial.judge.outcome[0]), tuple(np.flatnonzero(trial.judge.stalled[0]).tolist())
+        return trial.judge.verdict(0)
 
     def _park(self) -> None:
         scenario = self._scenario

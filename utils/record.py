@@ -148,7 +148,7 @@ class Writer:
 
 
 def load(path: str | Path) -> Record:
-    """Open a record. A truncated, foreign or newer file is an InputError; none is ever unpickled."""
+    """Open a record. A truncated, foreign or newer file is an InputError; none is unpickled."""
     path = Path(path)
     data = _read(path)
     try:
@@ -175,9 +175,8 @@ def _read(path: Path) -> Array:
         file.seek(0)
         try:
             old = npy.read_magic(file) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                file
-            )
+            read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+            shape, _, dtype = read_header(file)
         except Exception:  # NumPy's header parser raises many kinds on arbitrary bytes
             raise foreign from None
         if shape or dtype.hasobject or (dtype.names or ())[:2] != ("format", "version"):

@@ -46,9 +46,7 @@ def run(*trials: Scenario) -> list[Record]:
                 name = stem if len(trials) == 1 else f"{stem}_trial{number}"
                 writers.append(_open(folder, name, scenario, info | {"trial": number}))
                 testbed = testbed or Testbed(start_poses(scenario), headless)
-                outcome, held = Performance(testbed, scenario, writers[-1]).play()
-                note = f"the barrier holds robots {listed(held)} apart from their goal"
-                endings.append((outcome, note if held else "", held))
+                endings.append(Performance(testbed, scenario, writers[-1]).play())
                 writers[-1].close(*endings[-1])
     except BaseException as error:
         outcome = "failed" if isinstance(error, Exception) else "interrupted"

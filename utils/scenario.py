@@ -133,7 +133,7 @@ class Scenario:
 
     @property
     def clusters(self) -> bool:
-        """Whether the goal is one point in the plane, which robots with bodies can only surround."""
+        """Whether the goal is a point in the plane, which robots with bodies can only surround."""
         return self.kind == "single" and self.x0.shape[1] == 2 and self.offsets is None
 
     @property
@@ -170,7 +170,7 @@ class Scenario:
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "Scenario":
-        """The scenario that `settings` came from. A user's law is only a name, and cannot be run."""
+        """The scenario that `settings` came from. A user's law is only a name, and cannot run."""
         robots, network = len(settings["start"]), dict(settings["network"])
         network["schedule"] = [(time, _restored(g, robots)) for time, g in network["schedule"]]
         changed: dict[str, Any] = {

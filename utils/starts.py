@@ -19,7 +19,7 @@ def scatter(robots: int, seed: int = 0) -> Array:
     rng = np.random.default_rng(as_count("seed", seed, 0, MAX_SEED))
     x, y = np.meshgrid(np.linspace(-1.3, 1.3, 6), np.linspace(-0.72, 0.72, 4))
     spots = rng.permutation(np.column_stack([x.ravel(), y.ravel()]))[:robots]
-    return spots + rng.uniform(-1, 1, (robots, 2)) * [0.06, 0.04]
+    return np.asarray(spots + rng.uniform(-1, 1, (robots, 2)) * [0.06, 0.04])
 
 
 def circle(robots: int, spacing: float = 0.25) -> Array:

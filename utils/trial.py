@@ -103,7 +103,7 @@ class Trial:
             self.demand = feedback(error, scenario.gain)
         else:
             self.demand = np.zeros_like(self.demand)
-            for run in np.flatnonzero(self.judge.running):
+            for run in np.flatnonzero(self.judge.running).tolist():
                 self.demand[run] = self._ask(scenario.law, run)
         sound = np.isfinite(self.demand).all(axis=(1, 2))
         self._law_fault[:] = np.where(sound, Fault.NONE, Fault.LAW)

@@ -24,9 +24,7 @@ def roughen(base: Any, seed: int) -> Any:
 
     class Rough(base):  # type: ignore[misc]
         stretched_steps = 0
-        _rng: np.random.Generator | None = (
-            None  # the drive-in is the testbed's own, and stays exact
-        )
+        _rng: np.random.Generator | None = None  # None during the drive-in, which stays exact
 
         def __init__(self, *args: Any, **kwargs: Any) -> None:
             super().__init__(*args, **kwargs)
