@@ -22,6 +22,11 @@ def interface() -> str:
     return "2.x" if hasattr(simulator().Robotarium, "debug") else "0.0.0"
 
 
+def is_rough() -> bool:
+    """Whether the imperfect-hardware layer lies over the simulator."""
+    return hasattr(simulator().Robotarium, "stretched_steps")
+
+
 class Testbed:
     """Robots that have been brought to about the (N, 3) `poses`."""
 

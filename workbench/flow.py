@@ -1,0 +1,118 @@
+"""The ideal closed loop x' = A x + B sat(-K e) as an ODE, integrated step by step.
+
+The unknowns are each robot's state relative to one reference robot, and then the reference's own.
+Disagreement so keeps its precision while the team as a whole drifts far away.
+"""
+
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.integrate import BDF, RK45
+
+from controllers.checks import Array, Sparse
+from controllers.consensus import combine, feedback
+from utils.scenario import Scenario
+
+Piece = Callable[[Any], Array]  # the unknowns at any time within one step
+Step = tuple[float, float, Piece]  # its first and last time (s), and its solution
+
+MAX_MODES = 1300  # unknowns, up to which a dense eigenvalue problem takes seconds
+
+
+class Flow:
+    """One scenario's ODE. Its network plays no part."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        (A, B), L = scenario.model, scenario.laplacian
+        self._reference = int(np.diff(L.indptr).argmin())  # few neighbours: a sparse Jacobian
+        states = scenario.x0 - scenario.formation
+        relative = states - states[self._reference]
+        self.start = np.vstack([relative, states[self._reference]]).ravel()
+        self.scale = float(np.abs(relative).max())
+        pull = 2 * L.diagonal().max() * np.linalg.norm(B @ scenario.gain, 2)
+        self.bandwidth = float(np.linalg.norm(A, 2) + pull) or 1.0  # 1/s; no mode is faster
+
+    def split(self, unknowns: Array) -> tuple[Array, Array]:
+        """The relative states (..., N, n) and the reference's state (..., 1, n)."""
+        rows = unknowns.reshape(*unknowns.shape[:-1], self._scenario.robots + 1, -1)
+        return rows[..., :-1, :], rows[..., -1:, :]
+
+    def law(self, relative: Array) -> tuple[Array, Array, Array]:
+        """The error, the demand and the projected input."""
+        error = combine(self._scenario.laplacian, relative)
+        demand = feedback(error, self._scenario.gain)
+        return error, demand, self._scenario.bounds.project(demand)
+
+    def steps(self) -> Iterator[Step]:
+        """The solution, for as long as it is asked for.
+
+        Long lines and rings are stiff. Once stability alone has limited about as many explicit
+        steps as a factorisation costs, it goes on in closed form if it can, or else implicitly.
+        """
+        small = min(self.scale, 100 * self._scenario.tolerance)
+        accuracy = {"rtol": 1e-9, "atol": 1e-11 * max(small, 1e-4 * self.scale)}
+        solver, limited = RK45(self._rate, 0.0, self.start, np.inf, **accuracy), 0
+        while limited < 100 + len(self.start) and solver.step() is None:
+            yield solver.t_old, solver.t, solver.dense_output()
+            limited += solver.step_size * self.bandwidth > 1
+        time, unknowns = yield from self._by_modes(solver.t, solver.y)
+        solver = BDF(self._rate, time, unknowns, np.inf, jac=self._jacobian, **accuracy)
+        while solver.step() is None:
+            yield solver.t_old, solver.t, solver.dense_output()
+
+    def _by_modes(self, began: float, start: Array) -> Generator[Step, None, tuple[float, Array]]:
+        """Exact steps, if A = 0 and while no input saturates; returns where they had to stop."""
+        time, unknowns = began, start
+        if len(start) > MAX_MODES or self._scenario.model[0].any() or self._saturates(start):
+            return time, unknowns
+        rates, shapes = np.linalg.eig(self._jacobian(began, start).toarray())
+        try:
+            shapes = shapes * np.linalg.solve(shapes, start)
+        except np.linalg.LinAlgError:
+            return time, unknowns
+        sizes, moving = np.abs(shapes).max(axis=0), np.abs(rates) > 1e-12 * self.bandwidth
+        # Repeated eigenvalues may lack eigenvectors. Their modes are huge, and cancel.
+        if not sizes.sum() < 1e4 * np.abs(self.split(start)[0]).max() + 2 * np.abs(start).max():
+            return time, unknowns
+        while (now := sizes * np.exp(rates.real * (time - began)))[moving].any():
+            level = now[moving].max()
+            kept = now > 1e-11 * level
+            piece = partial(_superpose, shapes[:, kept], rates[kept], began)
+            end = time + 1.5 / np.abs(rates[now > 1e-4 * level]).max()
+            if self._saturates(piece(np.linspace(time, end, 4)[1:]).T):
+                break
+            yield time, end, piece
+            time, unknowns = end, piece(end)
+        return time, unknowns
+
+    def _saturates(self, unknowns: Array) -> bool:
+        _, demand, projected = self.law(self.split(unknowns)[0])
+        return bool((demand != projected).any())
+
+    def _rate(self, _: float, unknowns: Array) -> Array:
+        A, B = self._scenario.model
+        push = self.law(self.split(unknowns)[0])[2] @ B.T
+        rate = unknowns.reshape(-1, len(A)) @ A.T
+        rate[:-1] += push - push[self._reference]
+        rate[-1] += push[self._reference]
+        return rate.ravel()
+
+    def _jacobian(self, _: float, unknowns: Array) -> Sparse:
+        scenario, robots = self._scenario, self._scenario.robots
+        A, B = scenario.model
+        _error, demand, projected = self.law(self.split(unknowns)[0])
+        free = sparse.diags_array((demand == projected).ravel().astype(float))
+        select = sparse.eye_array(robots + 1, robots)
+        signs = sparse.csr_array(np.append(-np.ones(robots), 1.0)[:, None])
+        mix = select + signs @ sparse.eye_array(1, robots, k=self._reference)
+        others = sparse.diags_array(1.0 * (np.arange(robots) != self._reference))  # its own stays 0
+        law = free @ sparse.kron(scenario.laplacian @ others @ select.T, -scenario.gain)
+        return (sparse.kron(sparse.eye_array(robots + 1), A) + sparse.kron(mix, B) @ law).tocsc()
+
+
+def _superpose(shapes: Array, rates: Array, began: float, times: Any) -> Array:
+    return np.asarray((shapes @ np.exp(np.multiply.outer(rates, times - began))).real)
