@@ -1,0 +1,159 @@
+"""A text file as rows of cells, however Excel, NumPy, MATLAB or a person saved it."""
+
+import codecs
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from controllers.checks import InputError, brief
+
+MAX_BYTES = 50_000_000
+EDGE_COLUMNS = {"from": "from", "source": "from", "to": "to", "target": "to", "weight": "weight"}
+
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|true|false", re.I | re.ASCII)
+_COMMA_PAIR = re.compile(r"([+-]?\d+)(?:,(\d+(?:e[+-]?\d+)?))?", re.I | re.ASCII)
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one line, without empty ones at its end."""
+
+    line: int
+    cells: list[str]
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a finite number, with a decimal point or a decimal comma."""
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_edge_header(cells: list[str]) -> bool:
+    """Whether these are the column names of an edge list."""
+    return {"from", "to"} <= {EDGE_COLUMNS.get(cell.lower()) for cell in cells}
+
+
+def read_rows(path: Path, *, column_possible: bool) -> list[Row]:
+    """The rows that are neither empty nor comments.
+
+    With `column_possible`, a file such as `0,5` on each line may be one column of decimal commas.
+    """
+    lines = []
+    for number, raw in enumerate(re.split(r"\r\n|\r|\n", _decode(path)), 1):
+        text = raw.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ").strip(" ")
+        if comment := re.match(r'"?(#|%|//)+\s*', text):
+            text = text[comment.end() :]
+            # np.savetxt writes its header as a comment.
+            if not any(_names_edges(_split(text, mark)) for mark in _DELIMITERS):
+                continue
+        if text.strip('\t;|," \x1a') and not re.fullmatch(r'"?sep=."?', text):
+            lines.append((number, text))
+    if not lines:
+        raise InputError(f"{path} holds no numbers: give a file with one row a robot")
+    mark = _delimiter([text for _, text in lines])
+    if mark == "," and column_possible and _is_decimal_column(path, lines):
+        mark = ";"
+    rows = [Row(number, _split(text, mark)) for number, text in lines]
+    rows = [row for row in rows if row.cells]
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return [Row(row.line, row.cells[margin:]) for row in rows]
+
+
+def to_numbers(path: Path, rows: list[Row]) -> list[list[float]]:
+    """The cells as numbers. A cell that is none, or could be two, is an error with its line."""
+    marks: dict[str, tuple[int, str]] = {}
+    grouped = True
+    for row in rows:
+        for cell in row.cells:
+            if not is_number(cell) or abs(_value(cell)) == float("inf"):
+                what = f"{brief(cell)} is not a finite number" if cell else "a cell is empty"
+                raise InputError(f"{path}, line {row.line}: {what}; write a number there")
+            marks |= {mark: (row.line, cell) for mark in ".," if mark in cell and mark not in marks}
+            grouped &= "," not in cell or bool(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell))
+    if "," in marks and (grouped or "." in marks):
+        line, cell = marks[","]
+        raise InputError(
+            f"{path}, line {line}: the comma in {cell!r} could mark decimals or thousands; "
+            "write decimal points throughout, and no thousands separators"
+        )
+    return [[_value(cell) for cell in row.cells] for row in rows]
+
+
+def _value(cell: str) -> float:
+    return float({"true": "1", "false": "0"}.get(cell.lower(), cell.replace(",", ".")))
+
+
+def _decode(path: Path) -> str:
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(
+            f"{path} is over {MAX_BYTES // 10**6} MB: give an edge list or a .mat file"
+        )
+    data = path.read_bytes()
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in data:
+        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    else:
+        encodings = ["utf-8-sig", "cp1252", "latin-1"]  # a code page can change only labels
+    for encoding in encodings:
+        try:
+            text = data.decode(encoding)
+        except UnicodeError:
+            continue
+        if not re.search(r"[\x00-\x08]", text):
+            return text
+    raise InputError(f"{path} is not a text file: save it as CSV, .npy or .mat")
+
+
+def _split(text: str, mark: str) -> list[str]:
+    if mark == " ":
+        text = text.replace("\t", " ").strip(" ;")
+    try:
+        reader = csv.reader([text], delimiter=mark, skipinitialspace=True)
+        cells = [cell.strip() for cell in next(reader)]
+    except csv.Error:
+        return [text]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _names_edges(cells: list[str]) -> bool:
+    return is_edge_header(cells) and all(cell.lower() in EDGE_COLUMNS for cell in cells)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that splits an edge list's header, or else the one that leaves most cells numbers."""
+    for mark in _DELIMITERS:
+        for cells in (_split(text, mark) for text in lines[:20]):
+            # A title may well say "from" and "to", among other words.
+            if _names_edges(cells) or (mark != " " and is_edge_header(cells)):
+                return mark
+
+    def score(mark: str) -> int:
+        rows = [_split(text, mark) for text in lines[-20:]]
+        numbers = [[is_number(cell) for cell in cells if cell] for cells in rows]
+        return sum(max(3 * sum(row) - len(row), 0) for row in numbers)
+
+    return max(_DELIMITERS, key=score)
+
+
+def _is_decimal_column(path: Path, lines: list[tuple[int, str]]) -> bool:
+    """Whether lines such as `0,5` are one number each. If nothing says, the file is refused."""
+    first = next((i for i, (_, text) in enumerate(lines) if _COMMA_PAIR.fullmatch(text)), 0)
+    pairs = [_COMMA_PAIR.fullmatch(text) for _, text in lines[first:]]
+    parts = [pair.groups("") for pair in pairs if pair]
+    if len(parts) < len(pairs) or (first and len(_split(lines[first - 1][1], ",")) == 2):
+        return False
+    if any(whole == "-0" or re.match(r"0\d", rest) for whole, rest in parts):
+        return True  # nobody writes a coordinate as -0 or 05
+    if first and lines[first - 1][1].lower() == "x":
+        return True
+    number, text = next(line for line in lines[first:] if "," in line[1])
+    raise InputError(
+        f"{path}, line {number}: {text!r} could be one number with a decimal comma, or two; "
+        "put the header x or x,y above the numbers"
+    )
