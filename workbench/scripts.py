@@ -1,0 +1,97 @@
+"""Finding experiment scripts, running them in this process, and starting new ones."""
+
+import os
+import random
+import runpy
+import sys
+from contextlib import ExitStack, redirect_stdout
+from pathlib import Path
+from typing import NoReturn
+from unittest.mock import patch
+
+import numpy as np
+
+import experiments
+from controllers.checks import InputError, as_count, listed
+from utils import runner
+from utils.scenario import Scenario
+from utils.testbed import simulator
+from workbench.rough import roughen
+
+EXPERIMENTS = Path(experiments.__file__).parent
+PACKAGES = ("controllers", "experiments", "utils", "workbench")
+
+
+class _Captured(BaseException):
+    """Ends a script at its call of `run`, past any `except Exception` of its own."""
+
+
+def find(script: str) -> Path:
+    """The script at a path, or else the package's own script of that name."""
+    path = Path(script)
+    if path.is_file():
+        return path
+    own = sorted(file.stem for file in EXPERIMENTS.glob("[a-z]*.py"))
+    if path.stem in own and str(path.parent) in (".", "experiments"):
+        return EXPERIMENTS / f"{path.stem}.py"
+    raise InputError(f"there is no script {script!r}: give a path, or one of {listed(own)}")
+
+
+def execute(script: Path, out: Path, *, headless: bool, rough: bool, seed: int) -> None:
+    """Run `script` as Python would, with its records going to `out`.
+
+    `seed` fixes the simulator's drive-in and the imperfections of `rough`.
+    """
+    np.random.seed(as_count("seed", seed, 0, 2**32 - 1))
+    random.seed(seed)
+    variables = {"RENDEZVOUS_OUT": str(out.resolve())}
+    variables |= {"RENDEZVOUS_HEADLESS": "1"} if headless else {}
+    with ExitStack() as stack:
+        stack.enter_context(patch.dict(os.environ, variables))
+        if rough:
+            layer = roughen(simulator().Robotarium, seed)
+            stack.enter_context(patch.object(simulator(), "Robotarium", layer))
+        _run_path(script)
+
+
+def scenarios(script: Path) -> tuple[Scenario, ...]:
+    """The trials that `script` gives to `run`. It is executed up to that call; no robot moves."""
+    refusal = InputError(f"{script} never calls utils.runner.run: give a script with a Scenario")
+
+    def capture(*trials: Scenario) -> NoReturn:
+        runner.check(trials)
+        raise _Captured(*trials)
+
+    def refuse(*_: object, **__: object) -> NoReturn:
+        raise refusal
+
+    try:
+        with (
+            patch.object(runner, "run", capture),
+            patch.object(simulator().Robotarium, "__init__", refuse),
+            redirect_stdout(sys.stderr),
+        ):
+            _run_path(script)
+    except _Captured as captured:
+        return captured.args
+    raise refusal
+
+
+def create(name: str) -> Path:
+    """Write a starting script called `name`, and return its path."""
+    path = Path(name if name.lower().endswith(".py") else f"{name}.py")
+    taken = (*sys.stdlib_module_names, *PACKAGES, "rps", "numpy", "scipy", "matplotlib", "cvxopt")
+    if path.stem in taken or path.name.startswith("."):
+        raise InputError(f"a script called {path.name} would hide a module: choose another name")
+    if path.exists():
+        raise InputError(f"{path} exists already: choose another name")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(Path(__file__).with_name("starter.py").read_bytes())
+    return path
+
+
+def _run_path(script: Path) -> None:
+    # Left in place, so that a sweep's workers find the modules beside the script too.
+    sys.path.insert(0, str(script.resolve().parent))
+    with patch.object(sys, "argv", [str(script)]):
+        runpy.run_path(str(script), run_name="__main__")

@@ -1,0 +1,120 @@
+"""The files that a script needs, and the flat folder that holds them."""
+
+import ast
+import hashlib
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from controllers.checks import InputError, listed
+from workbench.scripts import EXPERIMENTS
+
+UPLOADED = ("controllers", "utils")
+
+# Python treats a module with a __path__ as a package, so `controllers.lqr` finds lqr.py beside it.
+_PATH_FILE = "import os\n\n__path__ = [os.path.dirname(os.path.abspath(__file__))]\n"
+_MARK = "# Written by `rendezvous bundle`. Digest of the other files: "
+
+
+@dataclass
+class Upload:
+    """Where each file of the upload comes from, by its name there."""
+
+    files: dict[str, Path] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+    def add(self, name: str, source: Path) -> bool:
+        """Take in a file; returns whether it is new."""
+        for other, origin in self.files.items():
+            if other.lower() == name.lower():
+                if other != name or not origin.samefile(source):
+                    clash = f"{origin} and {source} would both be {name}: rename your own file"
+                    self.problems += [clash] if clash not in self.problems else []
+                return False
+        self.files[name] = source
+        return True
+
+
+def imports(tree: ast.AST) -> Iterator[tuple[ast.stmt, str]]:
+    """Each import statement, with every dotted name that it may load."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((node, alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = "." * node.level + (node.module or "")
+            yield from ((node, f"{module}.{alias.name}") for alias in node.names)
+
+
+def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
+    """The script as main.py, the modules that it imports in turn, and the `include` files."""
+    upload = Upload()
+    upload.add("main.py", script)
+    queue = [script]
+    for path in include:
+        if not path.is_file() and not (path := script.parent / path).is_file():
+            raise InputError(f"--include {path} is not a file: name each data file by its path")
+        if upload.add(path.name, path) and path.suffix == ".py":
+            queue.append(path)
+    for path in queue:
+        try:
+            names = [name for _, name in imports(ast.parse(path.read_bytes()))]
+        except (SyntaxError, ValueError):
+            continue  # the static checks say where
+        for top, second, *_ in (f"{name}.".split(".") for name in names):
+            source = script.parent / f"{top}.py"
+            ours = EXPERIMENTS.parent / top / f"{second}.py"
+            if top in UPLOADED and ours.is_file():
+                if source.is_file() and not _is_path_file(source):
+                    upload.add(source.name, source)
+                source = ours
+            if top and source.is_file() and upload.add(source.name, source):
+                queue.append(source)
+    for package in UPLOADED:
+        needed = any(path.parent == EXPERIMENTS.parent / package for path in upload.files.values())
+        if needed and (own := upload.files.get(f"{package}.py")):
+            upload.problems.append(f"{own} hides the package {package}: rename your own file")
+    return upload
+
+
+def write(upload: Upload, folder: Path) -> None:
+    """Make `folder` hold the upload and nothing else."""
+    check_folder(folder)
+    contents = {name: source.read_bytes() for name, source in upload.files.items()}
+    if folder.is_dir():
+        shutil.rmtree(folder / "__pycache__", ignore_errors=True)
+        for old in list(folder.iterdir()):
+            old.unlink()
+    folder.mkdir(parents=True, exist_ok=True)
+    path_file = f"{_MARK}{_digest(contents)}\n{_PATH_FILE}".encode()
+    for name, data in ({f"{package}.py": path_file for package in UPLOADED} | contents).items():
+        (folder / name).write_bytes(data)
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that holds anything but an earlier upload, exactly as it was written."""
+    if not folder.exists():
+        return
+    if not folder.is_dir():
+        raise InputError(f"--out {folder} is a file: give a new folder")
+    entries = [p for p in folder.iterdir() if p.name not in ("__pycache__", ".DS_Store")]
+    marked = [p for p in entries if p.stem in UPLOADED and _is_path_file(p)]
+    if marked and all(p.is_file() for p in entries):
+        digest = _digest({p.name: p.read_bytes() for p in entries if p not in marked})
+        if all(p.read_bytes() == f"{_MARK}{digest}\n{_PATH_FILE}".encode() for p in marked):
+            return
+    if entries:
+        what = "has been changed since" if marked else "holds files other than those"
+        raise InputError(
+            f"{folder} {what} bundle wrote ({listed(sorted(p.name for p in entries), 4)}), "
+            "so it is left alone: give a new folder"
+        )
+
+
+def _is_path_file(path: Path) -> bool:
+    return path.is_file() and path.read_bytes().startswith(_MARK.encode())
+
+
+def _digest(contents: dict[str, bytes]) -> str:
+    parts = sorted((name, hashlib.sha256(data).hexdigest()) for name, data in contents.items())
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
