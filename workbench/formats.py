@@ -1,0 +1,43 @@
+"""Values as text: in a table, in JSON and in CSV."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+
+def shown(value: object) -> str:
+    """A value as it reads in a table."""
+    if isinstance(value, list):
+        return f"({', '.join(map(shown, value))})"
+    if isinstance(value, float):
+        return f"{round(value, 7) + 0.0:.4g}" if abs(value) < 1e4 else f"{value:.0f}"
+    return "–" if value is None else str(value)
+
+
+def to_json(data: Any) -> str:
+    """Strict JSON, in which an infinite or undefined number is null."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: strict(item) for name, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(strict(data), indent=2, allow_nan=False)
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a CSV file. Pass text from users through `as_text`."""
+    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
+        writer = csv.writer(file)
+        writer.writerow(header)
+        writer.writerows(rows)
+
+
+def as_text(cell: str) -> str:
+    """`cell`, marked as text if a spreadsheet would take it for a formula."""
+    return f"'{cell}" if cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r") else cell

@@ -1,0 +1,117 @@
+"""A record made ready to draw: its series, the ideal model from the same start, and their gap."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from controllers.checks import Array
+from controllers.consensus import spread
+from utils.metrics import cost_curve, series, summarise
+from utils.record import Record
+from workbench.ideal import simulate
+
+SMOOTHING = 2  # steps on either side, over which a velocity is measured from the poses
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One trial's series. Each has the shape (rows, N, ...)."""
+
+    record: Record
+
+    @cached_property
+    def rows(self) -> Array:
+        """The trial's rows with finite states."""
+        return series(self.record)[0]
+
+    @cached_property
+    def time(self) -> Array:
+        """Seconds from the first row."""
+        return series(self.record)[1]
+
+    @cached_property
+    def cost(self) -> Array:
+        """J_i(t)."""
+        return cost_curve(self.record)
+
+    @property
+    def on_robots(self) -> bool:
+        """Whether it has poses and wheels, which the ideal model has not."""
+        return bool(self.record.info["source"] != "ideal")
+
+    @property
+    def axes(self) -> int:
+        """m: how many inputs, and for integrators how many coordinates, a robot has."""
+        return int(self.record.scenario.model[1].shape[1])
+
+    @property
+    def velocity(self) -> Array:
+        """An integrator's commanded velocity (m/s)."""
+        single = self.record.scenario.kind == "single"
+        return self.rows["applied"] if single else self.rows["state"][..., self.axes :]
+
+    @cached_property
+    def measured(self) -> Array:
+        """The velocity (m/s) that the poses show."""
+        index, position = np.arange(len(self.rows)), self.rows["state"][..., : self.axes]
+        early, late = (np.clip(index + side, 0, len(index) - 1) for side in (-SMOOTHING, SMOOTHING))
+        seconds = np.maximum(self.time[late] - self.time[early], 1e-9)
+        return np.asarray((position[late] - position[early]) / seconds[:, None, None])
+
+    @cached_property
+    def end(self) -> float:
+        """The time (s) after which there is nothing more to see."""
+        settled: float | None = self.summary["settling_time"]
+        last = float(self.time[-1])
+        return min(1.5 * settled, last) if settled and not self.on_robots else last
+
+    @cached_property
+    def ideal(self) -> "Trace | None":
+        """The ideal model from the measured start; there is none for a user's own law."""
+        scenario = self.record.scenario
+        if not self.on_robots or scenario.law is not None or not len(self.rows):
+            return None
+        return Trace(simulate(replace(scenario, start=self.rows["state"][0])))
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """`summarise`, with the ideal model's numbers and the gap to it under `ideal`."""
+        summary = summarise(self.record) | {"ideal": None}
+        if ideal := self.ideal:
+            # Past its last row, only an ideal team with A = 0 is known: it stands still.
+            known = (self.time <= ideal.time[-1]) | (self.record.scenario.kind == "single")
+            gaps = self.rows["state"][known] - ideal.at(self.time[known], ideal.rows["state"])
+            distance = np.linalg.norm(gaps[..., : self.axes], axis=-1)
+            numbers = {name: ideal.summary[name] for name in ("cost", "agreement", "settling_time")}
+            summary["ideal"] = numbers | {
+                "cost_gap": summary["cost"] / numbers["cost"] - 1 if numbers["cost"] else None,
+                "max_position_gap": float(distance.max()),
+                "rms_position_gap": float(np.sqrt((distance**2).mean())),
+            }
+        return summary
+
+    def at(self, times: Array, values: Array) -> Array:
+        """One of this trace's series at other `times`; past its end, the last value."""
+        known, first = np.unique(self.time, return_index=True)
+        if len(known) < 2:
+            return np.repeat(values[:1], len(times), axis=0)
+        return np.asarray(make_interp_spline(known, values[first], k=1)(times.clip(0, known[-1])))
+
+    def shown(self, most: int) -> Array:
+        """The robots to draw: all, or `most` spaced evenly from the lowest x to the highest."""
+        order = np.argsort(self.rows["state"][0, :, 0], kind="stable")
+        picks = np.linspace(0, len(order) - 1, min(most, len(order))).round().astype(int)
+        return np.sort(order[picks])
+
+    def floor(self) -> Array:
+        """Poses (rows, N, 3) to draw. The ideal model's get lanes and a heading of 0."""
+        if self.on_robots:
+            return np.asarray(self.rows["poses"])
+        states = self.rows["state"]
+        poses = np.zeros((*states.shape[:2], 3))
+        poses[..., 1] = np.linspace(-0.3, 0.3, states.shape[1]) * (spread(states[0]) or 1.0)
+        poses[..., : min(self.axes, 2)] = states[..., : min(self.axes, 2)]
+        return poses
