@@ -162,7 +162,9 @@ def _solve(H: Sparse, G: Sparse, h: Array, E: Sparse, b: Array) -> Array:
 
     def convert(matrix: Sparse) -> Any:
         entries = matrix.tocoo()
-        return cvxopt.spmatrix(entries.data, entries.row.tolist(), entries.col.tolist(), matrix.shape)
+        return cvxopt.spmatrix(
+            entries.data, entries.row.tolist(), entries.col.tolist(), matrix.shape
+        )
 
     q, h, b = (cvxopt.matrix(vector) for vector in (np.zeros(size), h, b))
     options = {"show_progress": False, "abstol": 1e-6, "reltol": 1e-6, "feastol": 1e-7}

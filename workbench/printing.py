@@ -1,0 +1,58 @@
+"""Results in words, for the terminal."""
+
+from typing import Any
+
+from controllers.checks import listed
+from utils.forecast import MAX_ROBOTS
+from utils.metrics import numbers
+from utils.scenario import Scenario
+
+
+def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
+    """The summary `s` of `rendezvous simulate`."""
+    graph = scenario.graph if isinstance(scenario.graph, str) else "your graph"
+    single = scenario.kind == "single"
+    rows = [("why", s["note"])] if s["note"] else []
+    rows.append(("gain K", numbers(s["gain"])))
+    if s["cost"] is not None:
+        rows.append(("cost J", f"{s['cost']:.6g}, by robot {numbers(s['cost_per_robot'])}"))
+    if "optimal_cost" in s:
+        best = "none is finite" if s["optimal_cost"] is None else f"{s['optimal_cost']:.5g}"
+        if s["optimality_gap"] is not None:
+            best += f"; the law is {numbers(100 * s['optimality_gap'], 1)}% above it"
+        rows.append(("optimal cost", best))
+    if s["outcome"] == "agreed":
+        where = " m" if single else ", the common state at the settling time"
+        rows.append(("agreement", numbers(s["agreement"], 5) + where))
+        rows.append(
+            ("settling time", f"{s['settling_time']:.3f} s to within {scenario.tolerance:g} m")
+        )
+    switches = [
+        f"robot {label} at {listed((f'{time:.4f}' for time in times), 4)} s"
+        for label, times in zip(scenario.labels, s["switching_times"], strict=True)
+        if times
+    ]
+    more = f"; and {len(switches) - 6} more robots" if len(switches) > 6 else ""
+    rows.append(("switching", "; ".join(switches[:6]) + more or "none"))
+    if s["convergence_rate"] is None:
+        rows.append(("predictions", f"not made for over {MAX_ROBOTS:,} robots"))
+    else:
+        sampled = f"with updates every {scenario.network.update_period:.3f} s"
+        rate, margin = s["sampled_convergence_rate"], s["sampled_delay_margin"]
+        rows += [
+            ("convergence rate", f"{s['convergence_rate']:.4g} per second; {rate:.4g} {sampled}"),
+            ("longest period", f"{s['longest_period']:.4g} s between updates is still stable"),
+            (
+                "delay margin",
+                f"{s['delay_margin']:.4g} s around the loop; {margin:.3g} s {sampled}",
+            ),
+        ]
+    rows += [("warning", warning) for warning in s["warnings"]]
+    head = f"Ideal model, {scenario.robots} robots on {graph}, {scenario.title}: {s['outcome']}"
+    return "\n".join([head, *(f"  {label:<18}{text}" for label, text in rows)])
+
+
+def table(header: list[str], rows: list[list[str]]) -> str:
+    """Columns of text, aligned on the right."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in (header, *rows))
