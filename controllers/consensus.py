@@ -35,7 +35,7 @@ def combine(matrix: Sparse, values: Array) -> Array:
     """(matrix ⊗ I) applied to `values` (..., N, n). With the Laplacian, this is the error e."""
     first = values.swapaxes(0, -2)
     product: Array = matrix @ first.reshape(len(first), -1)
-    return product.reshape(-1, *first.shape[1:]).swapaxes(0, -2)
+    return product.reshape(len(product), *first.shape[1:]).swapaxes(0, -2)
 
 
 def feedback(error: Array, K: Array) -> Array:

@@ -47,6 +47,7 @@ def summarise(record: Record) -> dict[str, Any]:
         "name": scenario.title,
         "record": record.path.name if record.path else None,
         "source": info["source"],
+        "simulated": info.get("simulated", True),
         "outcome": record.outcome,
         "note": record.note,
         "robots": scenario.robots,
@@ -118,7 +119,9 @@ def numbers(values: Any, digits: int = 4) -> str:
 def describe(record: Record) -> str:
     """The summary of a trial on robots, as a script prints it."""
     s = summarise(record)
-    lines = [f"{s['name']}: {s['outcome']} after {s['duration']:.1f} s ({s['clock']} clock)"]
+    how = ["simulated"] * s["simulated"] + ["by the wall clock"] * (s["clock"] == "wall")
+    lines = [f"{s['name']}: {s['outcome']} after {s['duration']:.1f} s"]
+    lines[0] += f" ({', '.join(how)})" if how else ""
 
     def add(label: str, text: str, wanted: object = True) -> None:
         if wanted:

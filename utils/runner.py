@@ -19,7 +19,7 @@ from utils.provenance import provenance
 from utils.record import Record, Writer, load
 from utils.scenario import Scenario
 from utils.starts import start_poses
-from utils.testbed import Testbed, interface, is_rough
+from utils.testbed import Testbed, identify
 
 
 def run(*trials: Scenario) -> list[Record]:
@@ -36,8 +36,7 @@ def run(*trials: Scenario) -> list[Record]:
     headless = os.environ.get("RENDEZVOUS_HEADLESS", "").lower() not in ("", "0", "false", "no")
     folder = Path(os.environ.get("RENDEZVOUS_OUT", "."))
     stem = f"{Path(sys.argv[0]).stem.strip('-') or 'record'}_{datetime.now():%Y%m%d-%H%M%S}"
-    info = provenance("testbed")
-    info |= {"simulator": interface(), "real_time": not headless, "rough": is_rough()}
+    info = provenance("testbed") | identify() | {"real_time": not headless}
 
     testbed, writers = None, []
     endings: list[tuple[str, str, tuple[int, ...]]] = []

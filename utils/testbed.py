@@ -22,9 +22,13 @@ def interface() -> str:
     return "2.x" if hasattr(simulator().Robotarium, "debug") else "0.0.0"
 
 
-def is_rough() -> bool:
-    """Whether the imperfect-hardware layer lies over the simulator."""
-    return hasattr(simulator().Robotarium, "stretched_steps")
+def identify() -> dict[str, Any]:
+    """For a record: the interface, and whether this rps is known to be simulated, and rough."""
+    robots = simulator().Robotarium
+    # The testbed's own rps has real sensors to read.
+    simulated = interface() == "0.0.0" or hasattr(robots, "simulate_gyros")
+    rough = hasattr(robots, "stretched_steps")
+    return {"interface": interface(), "simulated": simulated or rough, "rough": rough}
 
 
 class Testbed:

@@ -42,7 +42,8 @@ def read_rows(path: Path, *, column_possible: bool) -> list[Row]:
     lines = []
     for number, raw in enumerate(re.split(r"\r\n|\r|\n", _decode(path)), 1):
         text = raw.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ").strip(" ")
-        if comment := re.match(r'"?(#|%|//)+\s*', text):
+        # Excel's #N/A and #DIV/0! are not comments.
+        if comment := re.match(r'"?(#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*', text):
             text = text[comment.end() :]
             # np.savetxt writes its header as a comment.
             if not any(_names_edges(_split(text, mark)) for mark in _DELIMITERS):
@@ -94,7 +95,7 @@ def _decode(path: Path) -> str:
         encodings = ["utf-32"]
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encodings = ["utf-16"]
-    elif b"\0" in data:
+    elif data.count(0) > len(data) / 4:
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
     else:
         encodings = ["utf-8-sig", "cp1252", "latin-1"]  # a code page can change only labels

@@ -251,7 +251,7 @@ def main() -> int:
         from controllers.nearest import SolverError
 
         if hasattr(error, "format_message"):  # Typer's complaints about the command line
-            message = f"{error.format_message()} See --help."
+            message = f"{error.format_message().rstrip('.')}; see --help"
         elif isinstance(error, InputError | SolverError):
             message = str(error)
         elif isinstance(error, OSError) and error.filename:

@@ -98,7 +98,7 @@ def paths(path: Path, traces: Sequence[Trace]) -> None:
     """Each trace from above: rings at the start, bodies at the end."""
     bands, across = _grid(len(traces), 2)
     with style.figure(
-        path, max(across * 4.6, 6.2), bands * (3.2 if across > 1 else 4) + 0.5
+        path, max(across * 4.6, 6.2), bands * (3.4 if across > 1 else 4.3) + 0.8
     ) as fig:
         keys = {"start": style.SWITCH}
         for index, trace in enumerate(traces):
@@ -153,7 +153,8 @@ def _panel(axes: Any, trace: Trace, quantity: Quantity) -> dict[str, dict[str, A
     values = quantity.series(trace)[..., quantity.column]
     shades = np.array(colours(scenario.robots))
     thin = {"linewidth": 0.8} if scenario.robots > style.MOST_IN_LEGEND else {}
-    visible = slice(int(np.searchsorted(trace.time, trace.end)) + 1)
+    # The robots' last row holds the command to stop, which is not the law's.
+    visible = slice(int(np.searchsorted(trace.time, trace.end)) + (not trace.on_robots) or 1)
     _lines(axes, trace.time[visible], values[visible, robots], shades[robots], style.SOLID | thin)
     if len(robots) < scenario.robots:
         extremes = values[visible].min(axis=1), values[visible].max(axis=1)
@@ -198,7 +199,9 @@ def _axis(index: int) -> str:
 def _title(trace: Trace, with_cost: bool = False) -> str:
     cost = trace.summary["cost"]
     total = f"  (J = {cost:.4g})" if with_cost and cost is not None else ""
-    return fill(style.short(trace.record.scenario.title, 70) + total, 42)
+    title = style.short(trace.record.scenario.title, 80) + total
+    lines = title.replace(": Q = ", "\nQ = ").split("\n") if len(title) > 40 else [title]
+    return "\n".join(fill(line, 42) for line in lines)
 
 
 def _labels(traces: Sequence[Trace]) -> list[str]:

@@ -33,9 +33,10 @@ class Page:
     def figure(self, png: Path, caption: str) -> None:
         """Embed a saved figure."""
         data = base64.b64encode(png.read_bytes()).decode()
+        width = round(0.65 * int.from_bytes(png.read_bytes()[16:20], "big"))  # from its header
         self._parts.append(
-            f'<figure><div class="wide"><img alt="{escape(caption)}" '
-            f'src="data:image/png;base64,{data}"></div><figcaption>{escape(caption)} '
+            f'<figure><img width="{width}" alt="{escape(caption)}" '
+            f'src="data:image/png;base64,{data}"><figcaption>{escape(caption)} '
             f"<small>({escape(png.name)} and .pdf)</small></figcaption></figure>"
         )
 

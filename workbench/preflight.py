@@ -84,7 +84,7 @@ def _judge(notes: dict[str, Any], saved: list[str], log: str, rough: bool) -> Ve
         elif line.startswith(("No errors", "No hard errors", "Errors detected")):
             verdict.facts.append(f"the simulator says: {' '.join(line.split())}")
         elif any(f": {outcome} after " in line for outcome in ("stalled", "timeout")):
-            verdict.warnings.append(line.replace(" (wall clock)", "").rpartition(" after ")[0])
+            verdict.warnings.append(line.rpartition(" after ")[0])
     return verdict
 
 

@@ -93,7 +93,10 @@ def add_numbers(page: Page, traces: Sequence[Trace]) -> None:
     summaries = [trace.summary for trace in traces]
     notes = " ".join(f"{s['name']}: {s['note']}." for s in summaries if s["note"])
     page.heading("Numbers", notes)
-    rows = [[s["name"], s["source"], *map(s.get, _NUMBERS)] for s in summaries]
+    rows = [
+        [s["name"], "ideal" if s["source"] == "ideal" else "robots", *map(s.get, _NUMBERS)]
+        for s in summaries
+    ]
     page.table(["trial", "model", *_NUMBERS.values()], rows)
     if compared := [s for s in summaries if s["ideal"]]:
         remark = "The ideal model starts where the robots really did, and has no bodies or network."
@@ -102,14 +105,14 @@ def add_numbers(page: Page, traces: Sequence[Trace]) -> None:
         page.table(["trial", "cost J", *_GAPS.values()], rows)
 
 
-def add_origins(page: Page, traces: Sequence[Trace]) -> None:
+def add_origins(page: Page, traces: Sequence[Trace], remark: str = "") -> None:
     """The versions and seeds that made each trial."""
     rows = []
     for record in (trace.record for trace in traces):
         versions = ", ".join(f"{k} {v}" for k, v in record.info.get("versions", {}).items())
         name = record.path.name if record.path else None
         rows.append([record.scenario.title, _origin(record), record.scenario.seed, name, versions])
-    page.heading("Versions and seeds")
+    page.heading("Versions and seeds", remark)
     page.table(["trial", "ran on", "seed", "record", "versions"], rows)
 
 
@@ -117,11 +120,10 @@ def _origin(record: Record) -> str:
     info = record.info
     if info["source"] != "testbed":
         return "the ideal model" if info["source"] == "ideal" else "the batch simulator"
-    # The testbed's rps answers to the same calls as the 2.x simulator, so only the user knows.
-    if info.get("real_time") and info.get("simulator") != "0.0.0" and not info.get("rough"):
-        return f"the rps {info.get('simulator')} interface, in real time"
+    if not info.get("simulated"):
+        return f"an rps with the {info.get('interface')} interface that is no known simulator"
     layer = " with imperfect hardware" if info.get("rough") else ""
-    return f"rps {info.get('simulator')}{layer}, simulated"
+    return f"rps {info.get('interface')}{layer}, simulated"
 
 
 def _sentence(traces: Sequence[Trace]) -> str:

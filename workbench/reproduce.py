@@ -55,8 +55,7 @@ def reproduce(out: Path, seed: int) -> tuple[str, Path]:
         advance(1, "Gap to the optimum")
         gaps = claims.draw_gaps(out / "optimality_gap.png")
         _add_claims(page, out, found)
-        add_origins(page, ideal + robots)
-        page.heading("Drive-in", f"On rps 2.x it is random, and was seeded with {seed}.")
+        add_origins(page, ideal + robots, f"The simulator's own seed was {seed}.")
         summary = {
             "runs": [trace.summary for trace in ideal + robots],
             "claims": [asdict(finding) for finding in found],
@@ -71,7 +70,7 @@ def _sentence(traces: list[Trace]) -> str:
     runs = [trace.summary for trace in traces]
     return (
         f"The robots agreed in {sum(run['outcome'] == 'agreed' for run in runs)} of {len(runs)} "
-        f"simulated trials on rps {traces[0].record.info['simulator']}, "
+        f"simulated trials on rps {traces[0].record.info['interface']}, "
         f"with {sum(run['collisions'] for run in runs)} collisions, no wheel above "
         f"{max(run['max_wheel_speed'] for run in runs):.3f} m/s, and positions within "
         f"{1000 * max(run['ideal']['max_position_gap'] for run in runs):.0f} mm of the ideal model."

@@ -57,8 +57,8 @@ def survey(plan: grid.Plan, out: Path) -> tuple[list[Cell], Path]:
     page.figure(
         out / "settling_energy.png",
         "The median settling time against the mean energy of the runs that agreed, labelled with "
-        f"Q/R. A hollow point is a cell where under 95% agreed. At most {MOST_CURVES} networks are "
-        "drawn.",
+        f"Q/R. A cell is hollow if under 95% agreed, and left out if under half did. "
+        f"At most {MOST_CURVES} networks are drawn.",
     )
     page.heading("Success rates", "With Wilson's 95% confidence intervals.")
     page.table(*table(cells))
@@ -134,7 +134,7 @@ def _draw_map(path: Path, cells: list[Cell]) -> None:
             title = f"Q = {shown(panel[0]['q'])}, R = {shown(panel[0]['r'])}"
             axes = drawing.add_subplot(bands, across, index + 1, xlabel="delay (s)", ylabel="loss")
             rates = 100 * np.reshape([cell["success_rate"] for cell in panel], (len(losses), -1))
-            mesh = axes.pcolormesh(rates, cmap="cividis", vmin=0, vmax=100)
+            mesh = axes.pcolormesh(rates, cmap="cividis", vmin=0, vmax=100, edgecolors="w", lw=0.5)
             for ticks, values in ((axes.set_xticks, delays), (axes.set_yticks, losses)):
                 marks = _sample(list(enumerate(values)), 8)
                 ticks([i + 0.5 for i, _ in marks], [shown(value) for _, value in marks])
@@ -159,7 +159,8 @@ def _draw_map(path: Path, cells: list[Cell]) -> None:
 
 def _draw_trade_off(path: Path, cells: list[Cell]) -> None:
     networks: dict[str, list[Cell]] = {}
-    for cell in (cell for cell in cells if cell["agreed"]):
+    # A few lucky runs of an unstable setting would make it look quick.
+    for cell in (cell for cell in cells if cell["success_rate"] >= 0.5):
         label = f"loss {shown(cell['loss'])}, delay {shown(cell['delay'])} s"
         networks.setdefault(label, []).append(cell)
     with style.figure(path, 7.2, 3.8) as drawing:
@@ -178,13 +179,14 @@ def _draw_trade_off(path: Path, cells: list[Cell]) -> None:
                 if _ratio(cell) and _ratio(cell) not in labelled:
                     labelled.add(_ratio(cell))
                     text = f"Q/R = {_ratio(cell):.3g}"
-                    axes.annotate(text, (point[0], point[1]), (5, 5), textcoords="offset points")
-        axes.margins(0.15)
+                    place: Any = {"xytext": (-5, -10), "textcoords": "offset points", "ha": "right"}
+                    axes.annotate(text, (point[0], point[1]), **place)
+        axes.margins(0.22, 0.12)
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.3g}"))
         if keys:
             drawing.legend(handles=keys, loc="outside right center")
         else:
-            axes.set_title("No run agreed")
+            axes.set_title("In no cell did half the runs agree")
 
 
 def _ratio(cell: Cell) -> float:

@@ -16,8 +16,8 @@ from workbench.cells import Row, is_number, to_numbers
 
 Note = Callable[[str], None]  # told of every choice that the file left open
 
-_LABEL_HEADER = re.compile(r"((robot|agent|node)s?[ _]?)?(id|name|label|index|no\.?|number|i)?")
-_NOT_TEXT = re.compile(r"[+-]?\.?\d\S*|[+-]?(nan|inf)", re.I)  # a mistyped number, not a title
+LABEL_HEADER = re.compile(r"((robot|agent|node)s?[ _]?)?(id|name|label|index|no\.?|number|i)?")
+_NOT_TEXT = re.compile(r"\W*\d\S*|[+-]?(nan|inf)|#?n/?a|#\S+", re.I)  # a bad number, not a title
 
 
 @dataclass
@@ -84,7 +84,13 @@ def from_rows(path: Path, rows: list[Row], *, square: bool, note: Note) -> Table
         header, rows = rows[0].cells, rows[1:]
     for title in titles:
         note(f"{path}, line {title.line}: skipped {brief(' '.join(title.cells))} as a title")
+    if width == 1 and header and header[0].lower() != "x":
+        note(f"{path}: took {brief(header[0])} for the column's name, not for a robot")
     for row in rows:
+        if row.cells[0].lower() in ("total", "sum", "mean", "average"):
+            raise InputError(
+                f"{path}, line {row.line}: {row.cells[0]!r} is no robot; remove the line"
+            )
         if len(row.cells) != width:
             raise InputError(
                 f"{path}, line {row.line}: {len(row.cells)} cells where other lines have {width}; "
@@ -94,7 +100,7 @@ def from_rows(path: Path, rows: list[Row], *, square: bool, note: Note) -> Table
     column = [row.cells[0] for row in rows]
     labelled = width > 1 and (
         not any(map(is_number, column))
-        or (len(header) == width and bool(_LABEL_HEADER.fullmatch(header[0].lower())))
+        or (len(header) == width and bool(LABEL_HEADER.fullmatch(header[0].lower())))
         or (square and width == len(rows) + 1 and _counts(column))
     )
     values = np.array(to_numbers(path, [Row(row.line, row.cells[labelled:]) for row in rows]))
@@ -109,7 +115,8 @@ def _is_text(cells: list[str], width: int, named: bool) -> bool:
     if _NOT_TEXT.fullmatch(cells[0]) and (len(cells) == 1 or any(map(is_number, cells))):
         return False
     if len(cells) == width:
-        return not any(map(is_number, cells))
+        word = cells[0].isalpha() and len(cells[0]) > 2 and not named  # as in "Run 3"
+        return word or not any(map(is_number, cells))
     return not (named and all(map(is_number, cells[1:])) and len(cells) > 2)
 
 

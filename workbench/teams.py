@@ -9,8 +9,8 @@ from scipy import sparse
 
 from controllers.checks import InputError, brief, listed
 from controllers.graph import is_directed, is_laplacian
-from workbench.cells import EDGE_COLUMNS, Row, is_edge_header, read_rows, to_numbers
-from workbench.tables import Note, Table, from_rows, read_array
+from workbench.cells import EDGE_COLUMNS, Row, is_edge_header, is_number, read_rows, to_numbers
+from workbench.tables import LABEL_HEADER, Note, Table, from_rows, read_array
 
 
 def read_graph(source: str, note: Note) -> Table:
@@ -40,12 +40,6 @@ def read_start(source: str, note: Note, robots: int | None = None) -> Table:
     """One row a robot, or a single row of x. `robots` is the graph's size, if it has one."""
     table = _read(source, False, note)
     values, names = table.values, table.rows
-    kept = [not re.match(r"theta|heading|yaw|θ", name, re.I) for name in table.columns]
-    if len(values) > 1 and not all(kept):
-        note(f"{source}: the column of headings is not part of a start, and is left out")
-        values = values[:, kept]
-    if len(values) > 1 and [name.lower()[:1] for name in table.columns[:2]] == ["y", "x"]:
-        values = values[:, [1, 0, *range(2, values.shape[1])]]
     rows, columns = values.shape
     if rows == 1 or [name.lower() for name in names] == ["x", "y"]:
         values, names = values.T, table.columns
@@ -84,7 +78,37 @@ def _read(source: str, square: bool, note: Note) -> Table:
     top = next((i for i, row in enumerate(rows[:20]) if is_edge_header(row.cells)), None)
     if square and top is not None:
         return _edges(path, rows[top], rows[top + 1 :], note)
-    return from_rows(path, rows, square=square, note=note)
+    return from_rows(
+        path, rows if square else _by_header(path, rows, note), square=square, note=note
+    )
+
+
+def _by_header(path: Path, rows: list[Row], note: Note) -> list[Row]:
+    """Under a header that names x: the labels, x, y and other numbers, in that order."""
+    for top, header in enumerate(rows[:20]):
+        names, below = [cell.lower() for cell in header.cells], rows[top + 1 :]
+        axes = [re.sub(r"[_ ]?0?\s*([(\[]m[)\]])?$", "", name) for name in names]
+        if "x" in axes and not any(map(is_number, names)) and below:
+            break
+    else:
+        return rows
+    if any(len(row.cells) > len(names) for row in below) or len(names) < 2:
+        return rows
+    columns = list(
+        zip(*([*row.cells, *[""] * len(names)][: len(names)] for row in below), strict=True)
+    )
+    places = [axes.index(axis) for axis in "xy" if axis in axes]
+    text = [i for i, c in enumerate(columns) if i not in places and not any(map(is_number, c))]
+    labels = [i for i, name in enumerate(names) if LABEL_HEADER.fullmatch(name)]
+    labels += [i for i in text if i == 0]
+    label = [i for i in labels if all(columns[i])][:1]
+    headings = [i for i, name in enumerate(names) if re.match(r"theta|heading|yaw|θ", name)]
+    places += [i for i in range(len(names)) if i not in (*places, *text, *labels, *headings)]
+    if unused := [name for i, name in enumerate(names) if i not in label + places]:
+        note(f"{path}, line {header.line}: the column {listed(unused)} is not used")
+    tidy = Row(header.line, ["name"] * len(label) + [names[i] for i in places])
+    lines = (Row(row.line, [columns[i][k] for i in label + places]) for k, row in enumerate(below))
+    return [*rows[:top], tidy, *lines]
 
 
 def _edges(path: Path, header: Row, rows: list[Row], note: Note) -> Table:

@@ -1,16 +1,17 @@
 """`rendezvous tune`: the Q/R with the least energy that settles in time."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 from joblib import Parallel, delayed
 
-from controllers.checks import Array, as_count, as_number
+from controllers.checks import Array, InputError, as_count, as_number
 from controllers.consensus import spread
 from controllers.unicycle import WHEEL_LIMIT
 from utils.ending import HOLD
+from utils.forecast import forecast
 from utils.scenario import Scenario
 from utils.starts import start_poses
 from workbench import batch
@@ -18,9 +19,9 @@ from workbench.progress import progress
 from workbench.survey import interval
 
 SHARE = 0.95  # of runs that must settle in time
-COARSE = np.geomspace(1e-6, 1e3, 28)  # Q/R
-COARSE_RUNS = 40
-FINE = 16  # ratios between the neighbours of the best coarse one
+COARSE = np.geomspace(1e-8, 1e4, 37)  # Q/R
+COARSE_RUNS = 100
+FINE = 9  # ratios between the neighbours of the best one so far
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +68,13 @@ class Advice:
         if not self.met:
             settle = math.ceil(100 * sample.reach) / 100
             lines.append(f"# The best time within reach is {settle:g} s, with these weights.")
-        count, runs = sample.settled(settle), len(sample.times)
-        low, high = interval(count, runs)
+        settled, runs = sample.settled(settle), len(sample.times)
+        low, high = interval(settled, runs)
         settings = sample.scenario.settings
         return "\n".join(
             [
                 *lines,
-                f"# On fresh seeds, {count} of {runs} simulated runs settled in {settle:g} s "
+                f"# On fresh seeds, {settled} of {runs} simulated runs settled in {settle:g} s "
                 f"({low:.1%} to {high:.1%}), with a mean energy of {sample.energy:.4g}.",
                 f"Q = {settings['q']}",
                 f"R = {settings['r']}",
@@ -84,54 +85,72 @@ class Advice:
 def tune(base: Scenario, settle: float, runs: int = 1000) -> Advice:
     """Scale Q, and keep R, so that SHARE of runs settle within `settle` s at the least energy.
 
-    A coarse and then a fine search share their seeds. Each choice is then checked on seeds of
-    its own, so that the search cannot have picked its luck.
+    The search shares its seeds among the weights. Each choice is then checked on seeds of its own,
+    so that the search cannot have picked its luck.
     """
     as_number("settle", settle, 0, 600, above=True)
-    as_count("runs", runs, 100, 100_000)
+    as_count("runs", runs, COARSE_RUNS, 100_000)
     start_poses(base)
-    patient = replace(base, time_limit=max(base.time_limit, settle + 10 * HOLD))
+    if base.law is not None:
+        raise InputError("Q and R do not steer a law of your own: tune a trial of the paper's law")
     # A cluster must also come to rest before it counts.
     hurried = replace(base, time_limit=settle + (10 if base.clusters else 1.2) * HOLD)
-
-    coarse = _search(hurried, COARSE, COARSE_RUNS, "Coarse search")
-    likely = [i for i, sample in enumerate(coarse) if sample.settled(settle) >= 0.8 * COARSE_RUNS]
-    if likely:
-        best = min(likely, key=lambda i: coarse[i].energy)
-        ratios = [*_around(best), *COARSE[[i for i in likely if i > best + 1][:4]]]
-        fine = sorted(_search(hurried, ratios, runs, "Fine search"), key=lambda s: s.energy)
-        for attempt, sample in enumerate((s for s in fine if s.sure(settle)), 1):
-            if (check := _sample(sample.scenario, runs, attempt * runs)).sure(settle):
+    patient = replace(base, time_limit=max(base.time_limit, 2 * hurried.time_limit))
+    fresh = count(runs, runs)
+    for scenario in (hurried, patient):
+        samples = _search(scenario, settle, runs)
+        for sample in (sample for sample in samples if sample.sure(settle)):
+            if (check := _sample(sample.scenario, runs, next(fresh))).sure(settle):
                 return Advice(True, check)
-
-    coarse = _search(patient, COARSE, COARSE_RUNS, "Best time, coarse")
-    best = min(range(len(coarse)), key=lambda i: (-coarse[i].settled(1e9), coarse[i].times.max()))
-    if not coarse[best].settled(1e9):
-        return Advice(False, None, _why_not(patient, settle, None))
-    fastest = min(_search(patient, _around(best), runs, "Best time, fine"), key=lambda s: s.reach)
-    check = _sample(fastest.scenario, runs, (FINE + 5) * runs)
-    if check.sure(settle):
-        return Advice(True, check)  # only a narrow range of Q/R does it
-    reached = check if np.isfinite(check.reach) else None
-    return Advice(False, reached, _why_not(patient, settle, reached))
+    reached = None
+    if samples:
+        check = _sample(min(samples, key=lambda s: s.reach).scenario, runs, next(fresh))
+        reached = check if np.isfinite(check.reach) else None
+    if reached and reached.sure(settle):
+        return Advice(True, reached)
+    return Advice(False, reached, _why_not(base, settle, reached))
 
 
-def _around(index: int) -> Array:
-    step = COARSE[1] / COARSE[0]
-    return np.geomspace(COARSE[index] / step, COARSE[index] * step, FINE)
+def _search(base: Scenario, settle: float, runs: int) -> list[Sample]:
+    """Zoom in on the best Q/R; returns the samples of full size, best first."""
+
+    def rank(sample: Sample) -> tuple[float, ...]:
+        if sample.sure(settle):
+            return 0, sample.energy
+        return 1, sample.reach, -sample.settled(base.time_limit)
+
+    ratios = [ratio for ratio in COARSE if _worth_trying(_weighted(base, ratio))]
+    step, samples = COARSE[1] / COARSE[0], []
+    with progress(f"Runs of {base.time_limit:g} s", len(ratios) + 2 * FINE) as advance:
+        for level, size in enumerate((COARSE_RUNS, runs, runs)):
+            work, found = (delayed(_sample)(_weighted(base, x), size) for x in ratios), []
+            for sample in Parallel(return_as="generator")(work):
+                found.append(sample)
+                advance()
+            if not any(sample.settled(base.time_limit) > size / 2 for sample in found):
+                break
+            samples += found if level else []
+            best = ratios[found.index(min(found, key=rank))]
+            ratios, step = (
+                list(np.geomspace(best / step, best * step, FINE)),
+                step ** (2 / (FINE - 1)),
+            )
+    return sorted(samples, key=rank)
 
 
-def _search(base: Scenario, ratios: Iterable[float], runs: int, text: str) -> list[Sample]:
+def _weighted(base: Scenario, ratio: float) -> Scenario:
     Q, R = (np.abs(weight).max() for weight in base.weights)
-    shape = np.asarray(base.q) / Q
-    # Rounded first, so that what is tested is what is printed.
-    scenarios = [replace(base, q=shape * float(f"{ratio * R:.3g}")) for ratio in ratios]
-    samples = []
-    with progress(text, len(scenarios)) as advance:
-        for sample in Parallel(return_as="generator")(delayed(_sample)(s, runs) for s in scenarios):
-            samples.append(sample)
-            advance()
-    return samples
+    # Rounded now, so that what is tested is what is printed.
+    return replace(base, q=np.asarray(base.q) / Q * float(f"{ratio * R:.3g}"))
+
+
+def _worth_trying(scenario: Scenario) -> bool:
+    """Whether the gain is neither far too slow for the time limit, nor far past stability."""
+    limits = forecast(scenario)
+    if limits is None or scenario.network.schedule:
+        return True
+    quick = limits.convergence_rate * scenario.time_limit > 0.5
+    return quick and 2 * limits.longest_period > scenario.network.update_period
 
 
 def _sample(scenario: Scenario, runs: int, skip: int = 0) -> Sample:

@@ -1,0 +1,82 @@
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+# Before NumPy loads: the test workers would otherwise fight over the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+from utils.testbed import interface, simulator
+from workbench.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    """Every test runs headless in a folder of its own."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("RENDEZVOUS_HEADLESS", "1")
+    monkeypatch.delenv("RENDEZVOUS_OUT", raising=False)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Runs `rendezvous` in this process."""
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rendezvous", *map(str, arguments)])
+        capsys.readouterr()
+        code = main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=code, out=out, err=err)
+
+    return call
+
+
+@pytest.fixture
+def python():
+    """Runs Python in a process of its own, with more environment variables."""
+
+    def call(*arguments, cwd=None, **variables):
+        return subprocess.run(
+            [sys.executable, *map(str, arguments)],
+            cwd=cwd,
+            env=os.environ | variables,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+
+    return call
+
+
+@pytest.fixture
+def seen(monkeypatch):
+    """The real rps, placed exactly at the start, noting its own poses and the commands it gets."""
+    notes = SimpleNamespace(poses=[], commands=[], ended=0)
+    skip = {"skip_initialization": True} if interface() == "2.x" else {}
+    base, end = simulator().Robotarium, "debug" if skip else "call_at_scripts_end"
+
+    class Seen(base):
+        def __init__(self, **settings):
+            super().__init__(**settings | skip)
+
+        def get_poses(self):
+            notes.poses.append(np.array(super().get_poses()).T)
+            return notes.poses[-1].T.copy()
+
+        def set_velocities(self, ids, velocities):
+            notes.commands.append(velocities.copy())
+            super().set_velocities(ids, velocities)
+
+    setattr(Seen, end, lambda _: setattr(notes, "ended", notes.ended + 1))
+    monkeypatch.setattr(simulator(), "Robotarium", Seen)
+    return notes

@@ -1,0 +1,214 @@
+"""The scripts and the control loop, on the real rps."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+from utils import runner
+from utils.metrics import summarise
+from utils.record import Phase, load
+from utils.runner import run
+from utils.scenario import Scenario
+from utils.starts import circle, scatter
+from utils.testbed import simulator
+from workbench import scripts
+from workbench.rough import roughen
+
+DOUBLE = str(Path(__file__).with_name("double"))
+SATURATED = scripts.EXPERIMENTS / "saturated.py"
+
+
+def records():
+    return [load(path) for path in sorted(Path().glob("*.npy"))]
+
+
+def assert_safe(seen):
+    """By the simulator's own poses and commands, not by our record."""
+    poses, commands = np.array(seen.poses), np.array(seen.commands)
+    ahead = poses[..., :2] + 0.025 * np.stack([np.cos(poses[..., 2]), np.sin(poses[..., 2])], -1)
+    assert min(pdist(team).min() for team in ahead) > 0.135
+    assert (np.abs(poses[..., :2]) < [1.6, 1.0]).all()
+    assert (np.abs(commands[:, 0]) + 0.055 * np.abs(commands[:, 1])).max() <= 0.11 + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),  # the ideal model's cost and agreement in each trial
+    [
+        ("unconstrained", [(0.2214, 0.0)]),
+        ("saturated", [(0.3393, 0.0452)]),
+        ("qr_sweep", [(0.2214, 0.0), (0.1568, 0.0015), (0.1856, 0.04), (0.3393, 0.0452)]),
+    ],
+)
+def test_the_papers_scripts_end_to_end(name, expected, python):
+    result = python(scripts.EXPERIMENTS / f"{name}.py")
+    assert result.returncode == 0, result.stderr
+    assert " s (simulated)" in result.stdout
+    assert "No errors" in result.stdout  # the simulator's own verdict
+    assert records()[-1].steps["time"][-1] < 400
+    for record, (cost, agreement) in zip(records(), expected, strict=True):
+        s = summarise(record)
+        assert (s["outcome"], s["collisions"], s["exits"]) == ("agreed", 0, 0)
+        assert s["max_wheel_speed"] <= 0.11
+        assert s["final_spread"] <= 0.005
+        assert s["start"] == pytest.approx([-0.2, -0.1, 0, 0.3], abs=0.003)
+        assert s["agreement"] == pytest.approx(agreement, abs=0.005)
+        assert s["cost"] == pytest.approx(cost, rel=0.03)
+        assert (s["max_wheel_speed"] > 0.109) or not record.trial["clamped"].any()
+        assert (np.abs(record.trial["applied"]).max() > 0.109) == (s["r"] != 10)
+        changes = np.flatnonzero(np.diff(record.trial["demand"], axis=0).any(axis=(1, 2))) + 1
+        assert not (changes % 3).any()
+
+
+@pytest.mark.parametrize("name", ["lossy_network", "double_integrator", "own_law"])
+def test_the_other_scripts_agree_safely(name, seen):
+    scripts.execute(scripts.find(name), Path(), headless=True, rough=False, seed=0)
+    assert {record.outcome for record in records()} == {"agreed"}
+    assert seen.ended == 1
+    assert_safe(seen)
+
+
+@pytest.mark.parametrize("robots", [2, 3, 7, 10, 20])
+def test_planar_rests_in_one_cluster_for_any_number(robots, seen):
+    text = scripts.find("planar").read_text(encoding="utf-8")
+    Path("mine.py").write_text(re.sub("ROBOTS = 10", f"ROBOTS = {robots}", text), encoding="utf-8")
+    scripts.execute(Path("mine.py"), Path(), headless=True, rough=False, seed=0)
+    (record,) = records()
+    assert (record.outcome, record.scenario.robots) == ("agreed", robots)
+    assert pdist(seen.poses[-1][:, :2]).max() <= 0.3 * np.sqrt(robots)
+    assert np.abs(record.trial["wheels"][-25:]).max() < 0.002
+    assert_safe(seen)
+
+
+@pytest.mark.parametrize(
+    ("start", "offsets"),
+    [
+        ([[-1, 0], [1, 0]], [[0.5, 0], [-0.5, 0]]),
+        (scatter(6), circle(6)),
+        (circle(6, 0.6), -circle(6, 0.6)),
+    ],
+    ids=["head-on", "circle", "all-swap"],
+)
+def test_formations_finish_even_when_robots_must_swap(start, offsets, seen):
+    settings = {"graph": "complete", "q": 1, "r": len(start) ** 2, "time_limit": 120}
+    (record,) = run(Scenario(start=start, offsets=offsets, **settings))
+    assert record.outcome == "agreed"
+    assert pdist(seen.poses[-1][:, :2] - offsets).max() <= 0.005
+    assert_safe(seen)
+
+
+def test_robots_held_from_their_goal_stall_and_are_named(seen, capsys):
+    offsets = [[0, 0], [0.05, 0], [0, 0.7]]  # the first two would overlap
+    (record,) = run(Scenario(start=scatter(3), graph="complete", q=1, r=9, offsets=offsets))
+    assert record.outcome == "stalled"
+    assert {0, 1} <= set(record.stalled)
+    assert "holds robots 0, 1" in capsys.readouterr().out
+    assert_safe(seen)
+
+
+@pytest.mark.parametrize(
+    ("seed", "robots", "acceleration"), [(0, 2, None), (1, 6, 0.1), (2, 12, None), (3, 20, 0.3)]
+)
+def test_imperfect_hardware_does_not_collide(seed, robots, acceleration, seen, monkeypatch):
+    asked = []
+
+    class Asked(roughen(simulator().Robotarium, seed)):
+        def set_velocities(self, ids, velocities):
+            asked.append(velocities)
+            super().set_velocities(ids, velocities)
+
+    monkeypatch.setattr(simulator(), "Robotarium", Asked)
+    start, common = scatter(robots, seed), {"graph": "complete", "q": 1, "r": robots**2}
+    offsets = -start if robots == 12 else None  # these swap sides; the others gather
+    limits = {"acceleration_limit": acceleration, "time_limit": 25, "parking_limit": 3}
+    (record,) = run(Scenario(start=start, offsets=offsets, **common, **limits))
+    assert record.info["rough"]
+    assert np.abs(np.array(seen.commands[:50]) - asked[:50]).max() > 0.01  # the layer did act
+    assert summarise(record)["min_distance"] < 0.25  # and the robots did meet
+    seen.commands = asked
+    assert_safe(seen)
+
+
+def test_wheels_keep_their_acceleration_limit_unless_the_record_says_so(seen):
+    (record,) = run(
+        Scenario(start=[[-0.6, 0], [0.6, 0]], graph="line", q=6, acceleration_limit=0.02)
+    )
+    jumps = np.abs(np.diff(record.steps["wheels"], axis=0)).max(axis=2) > 0.02 * 0.033 + 1e-9
+    assert jumps.any()
+    assert np.array_equal(jumps, record.steps["override"][1:])
+    assert_safe(seen)
+
+
+def test_the_clamp_protects_an_unbounded_law_and_says_so(seen, capsys):
+    run(Scenario(start=[0, 1, -1, 0], q=6, limit=None))
+    assert "the clamp slowed robots" in capsys.readouterr().out
+    assert_safe(seen)
+
+
+def test_a_nan_from_a_users_law_stops_the_robots_for_that_update(seen):
+    def law(view):
+        return np.full(4, np.nan) if 0.5 < view.time < 0.65 else -view.error
+
+    (record,) = run(Scenario(law=law))
+    faulty = record.trial[record.trial["fault"] > 0]
+    assert (record.outcome, summarise(record)["faults"]["law"]) == ("agreed", 3)
+    assert not faulty["wheels"].any()
+    assert_safe(seen)
+
+
+def test_a_nan_pose_stops_the_robots_for_that_step(seen, monkeypatch):
+    class Blinking(simulator().Robotarium):
+        def get_poses(self):
+            return super().get_poses() * (np.nan if len(seen.poses) in (3, 40) else 1)
+
+    monkeypatch.setattr(simulator(), "Robotarium", Blinking)
+    (record,) = run(Scenario())
+    assert (record.outcome, summarise(record)["faults"]["pose"]) == ("agreed", 2)
+    assert not seen.commands[39].any()
+    assert summarise(record)["cost"] == pytest.approx(0.34, abs=0.01)
+
+
+def test_collisions_and_exits_are_counted_by_todays_rule(seen):
+    (record,) = run(Scenario(time_limit=0.2))
+    assert record.outcome == "timeout"
+    # 0.18 m between the axles passes the 2020 rule, but nose to nose it is a collision.
+    record.steps["poses"][:2, :2] = [[0, 0.9, 0], [0.18, 0.9, np.pi]]
+    record.steps["poses"][0, 3, 0] = 1.61
+    assert (summarise(record)["collisions"], summarise(record)["exits"]) == (2, 1)
+
+
+def test_bad_input_ends_a_script_in_one_line_before_any_robot_moves(python):
+    Path("bad.py").write_text(SATURATED.read_text().replace("R = 1 ", "R = -1 "))
+    result = python("bad.py")
+    assert (result.returncode, result.stdout, records()) == (1, "", [])
+    assert re.fullmatch(r"Error: R is -1, .*\n", result.stderr)
+
+
+def test_without_a_display_a_run_keeps_real_time(seen, monkeypatch):
+    monkeypatch.setenv("RENDEZVOUS_HEADLESS", "0")
+    (record,) = runner.run(Scenario(time_limit=0.5))
+    assert record.steps["wall_time"][-1] > 0.8 * record.steps["time"][-1]
+    assert summarise(record)["clock"] == "wall"
+
+
+@pytest.mark.parametrize("fault", ["", "no axes", "broken axes"])
+def test_the_2x_interface_with_a_projector_that_may_fail(fault, python):
+    result = python(SATURATED, PYTHONPATH=DOUBLE, DOUBLE=fault, RENDEZVOUS_HEADLESS="")
+    assert "show_figure=True sim_in_real_time=True" in result.stdout, result.stderr
+    assert "debug() with velocities of 0.0" in result.stdout
+    assert ("without the projector" in result.stdout) == (fault == "broken axes")
+    (record,) = records()
+    parking = record.steps[record.steps["phase"] == Phase.PARKING]
+    assert np.abs(parking["poses"][0, :, 0] - record.scenario.start).max() > 0.02
+    assert np.abs(record.trial["poses"][0, :, 0] - record.scenario.start).max() < 0.003
+    assert (record.outcome, record.info["interface"]) == ("agreed", "2.x")
+
+
+def test_an_interrupt_inside_the_testbeds_step_loses_nothing(python):
+    result = python(SATURATED, PYTHONPATH=DOUBLE, DOUBLE="interrupt")
+    (record,) = records()
+    assert (record.outcome, len(record.steps)) == ("interrupted", 20)
+    assert record.steps["wheels"][-1].any()
+    assert "debug() with velocities of 0.0" in result.stdout

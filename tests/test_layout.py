@@ -1,0 +1,82 @@
+"""The import rule, what a flat upload needs, and the manual."""
+
+import ast
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+import typer
+
+from utils.network import Network
+from utils.record import row_type
+from utils.scenario import Scenario
+from workbench import portal, scripts
+from workbench.cli import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+REFERENCE = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+MAY_IMPORT = {
+    "controllers": {"controllers", "numpy", "scipy", "cvxopt"},
+    "utils": {"utils", "controllers", "numpy", "scipy", "matplotlib"},
+    "experiments": {"utils", "controllers", "numpy"},
+}
+
+
+def imported(path):
+    nodes = list(ast.walk(ast.parse(path.read_bytes(), feature_version=(3, 10))))
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    return {name.split(".")[0] for name in names}
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_point_one_way_and_stay_within_the_testbeds_libraries(package):
+    used = set().union(*map(imported, (ROOT / package).glob("*.py")))
+    assert used - sys.stdlib_module_names <= MAY_IMPORT[package]
+    assert package != "controllers" or not used & {"io", "os", "pathlib", "sys"}
+
+
+def test_only_the_testbed_module_touches_rps():
+    files = [path for package in MAY_IMPORT for path in (ROOT / package).glob("*.py")]
+    assert [path.name for path in files if b'"rps' in path.read_bytes()] == ["testbed.py"]
+
+
+def test_the_uploaded_packages_can_lie_flat():
+    files = [*ROOT.glob("controllers/*.py"), *ROOT.glob("utils/*.py")]
+    names = [path.stem for path in files if path.stem != "__init__"]
+    assert len(names) == len(set(names))
+    assert not set(names) & {"main", *sys.stdlib_module_names, *portal.LIBRARIES, *scripts.PACKAGES}
+    assert all(len(ast.parse(p.read_bytes()).body) == 1 for p in files if p.stem == "__init__")
+
+
+def test_the_example_of_an_own_law_is_short():
+    assert len((ROOT / "experiments/own_law.py").read_bytes().splitlines()) <= 30
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, seen):
+    text, names = page.read_text(encoding="utf-8"), {}
+    for example in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(example, names)
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists()
+
+
+def test_the_reference_has_every_option_setting_and_field():
+    commands = typer.main.get_command(app).commands.values()
+    wanted = {name for c in commands for p in c.params for name in p.opts if name.startswith("--")}
+    wanted |= {*Scenario.__dataclass_fields__, *Network.__dataclass_fields__}
+    wanted |= {*row_type(Scenario(), "testbed").names}
+    assert {name for name in wanted if not re.search(f"`{name}[` ]", REFERENCE)} == set()
+
+
+def test_every_public_name_exists():
+    text = (ROOT / "docs/reference.md").read_text(encoding="utf-8").partition("## Public names")[2]
+    rows = re.findall(r"^\| `([\w.]+)` \|(.*)", text, re.M)
+    assert len(rows) > 10
+    for module, names in rows:
+        for name in re.findall(r"`(\w+)[`(]", names):
+            assert hasattr(import_module(module), name), (module, name)
