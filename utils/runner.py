@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from types import TracebackType
@@ -60,8 +60,9 @@ def run(*trials: Scenario) -> list[Record]:
                 writer.close(*ending)
             # Summaries wait until now, because the robots' steps must not.
             records = [load(writer.path) for writer in writers]
-            for record in records:
-                print(describe(record), flush=True)
+            with suppress(BrokenPipeError):  # a closed log must not cost the end-of-script call
+                for record in records:
+                    print(describe(record), flush=True)
             if testbed:
                 testbed.close()
     return records
