@@ -149,6 +149,14 @@ def test_a_delay_on_neighbours_alone_is_mild_but_moves_the_agreement():
     assert abs(prompt.steps["state"][-1].mean() - late.steps["state"][-1].mean()) > 0.01
 
 
+def test_robots_that_meet_while_old_messages_will_part_them_have_not_agreed():
+    scenario = Scenario(network=Network(delay=5), time_limit=30)
+    record = batch.replay(scenario, 0)
+    together = np.convolve(record.steps["settled"], np.ones(32), "valid") == 32
+    assert not record.steps["settled"][together.argmax() :].all()
+    assert together.any()
+
+
 def test_a_script_past_a_limit_warns_before_the_robots_move(seen, monkeypatch):
     printed = []
     monkeypatch.setattr("builtins.print", lambda text, **_: printed.append((text, len(seen.poses))))

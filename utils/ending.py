@@ -9,7 +9,7 @@ from controllers.consensus import spread
 from controllers.unicycle import wrap
 from utils.scenario import Scenario
 
-HOLD = 1.0  # s for which the robots must stay settled
+HOLD = 1.0  # s for which the robots must stay settled, at least
 PATIENCE = 25.0  # s without progress before robots that the barrier holds have stalled
 RECENT = 3.0  # s for which a robot counts as held after the barrier last acted on it
 TOUCH, PARTED = SAFE_DISTANCE + 0.02, SAFE_DISTANCE + 0.06  # m; noise does not bridge the two
@@ -17,11 +17,16 @@ WIDTH = 0.3  # m; a cluster on the complete graph is no wider than this times sq
 STILL = np.array([0.004, 0.004, 0.06])  # m, m and rad that a robot at rest may seem to move
 
 
+def hold(scenario: Scenario) -> float:
+    """How long (s) robots must stay settled. Messages still in flight could part them again."""
+    return max(HOLD, 2 * float(np.max(scenario.network.delay) + scenario.network.jitter))
+
+
 class Judge:
     """Watches B runs of one scenario. Every public array has the runs on its first axis."""
 
     def __init__(self, scenario: Scenario, runs: int) -> None:
-        self._scenario = scenario
+        self._scenario, self._hold = scenario, hold(scenario)
         robots = scenario.robots
         complete = scenario.adjacency.nnz == robots * (robots - 1)
         self._widest = WIDTH * np.sqrt(robots) if complete else np.inf
@@ -47,7 +52,7 @@ class Judge:
         self.settled_at[self.running & ~self.settled] = time
         self.settled = np.where(self.running, settled, self.settled)
         since = np.maximum(self.settled_at, self._moved_at)
-        self._end(self.settled & (time - since >= HOLD), "agreed")
+        self._end(self.settled & (time - since >= self._hold), "agreed")
         if (stalled := self.running & stuck & ~self.settled).any():
             self.stalled[stalled] = time - self._held_at[stalled] <= RECENT
             self._end(stalled, "stalled")

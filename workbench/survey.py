@@ -136,7 +136,7 @@ def _draw_map(path: Path, cells: list[Cell]) -> None:
             rates = 100 * np.reshape([cell["success_rate"] for cell in panel], (len(losses), -1))
             mesh = axes.pcolormesh(rates, cmap="cividis", vmin=0, vmax=100, edgecolors="w", lw=0.5)
             for ticks, values in ((axes.set_xticks, delays), (axes.set_yticks, losses)):
-                marks = _sample(list(enumerate(values)), 8)
+                marks = list(enumerate(values))[:: -(-len(values) // 8)]
                 ticks([i + 0.5 for i, _ in marks], [shown(value) for _, value in marks])
             for (row, column), rate in np.ndenumerate(rates if max(rates.shape) <= 9 else []):
                 look: dict[str, Any] = {

@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from controllers.checks import Array, InputError, as_count, as_number
 from controllers.consensus import spread
 from controllers.unicycle import WHEEL_LIMIT
-from utils.ending import HOLD
+from utils.ending import hold
 from utils.forecast import forecast
 from utils.scenario import Scenario
 from utils.starts import start_poses
@@ -94,7 +94,7 @@ def tune(base: Scenario, settle: float, runs: int = 1000) -> Advice:
     if base.law is not None:
         raise InputError("Q and R do not steer a law of your own: tune a trial of the paper's law")
     # A cluster must also come to rest before it counts.
-    hurried = replace(base, time_limit=settle + (10 if base.clusters else 1.2) * HOLD)
+    hurried = replace(base, time_limit=settle + hold(base) + (10 if base.clusters else 0.2))
     patient = replace(base, time_limit=max(base.time_limit, 2 * hurried.time_limit))
     fresh = count(runs, runs)
     for scenario in (hurried, patient):

@@ -43,7 +43,7 @@ class OnlyFromHere:
 
 def finish(**more: Any) -> NoReturn:
     """Save the notes and leave at once, past any handler in the script."""
-    NOTES.write_text(json.dumps(notes | more))
+    NOTES.write_text(json.dumps(notes | more, default=np.ndarray.tolist))
     sys.stdout.flush()
     os._exit(0)
 
@@ -78,7 +78,7 @@ def watched(base: Any) -> Any:
         def get_poses(self) -> Any:
             poses = super().get_poses()
             if not self.driving_in:
-                notes["poses"].append(poses.T.tolist())
+                notes["poses"].append(poses.T.copy())  # lists would keep the collector busy
             return poses
 
         def step(self) -> None:
@@ -147,4 +147,4 @@ if __name__ == "__main__":
             where = place(traceback.extract_tb(error.__traceback__))
             finish(gave_up="error", where=where, error=f"{type(error).__name__}: {error}")
     # A script may save its data from an exit handler, or leave a file to be closed at exit.
-    NOTES.write_text(json.dumps(notes))
+    NOTES.write_text(json.dumps(notes, default=np.ndarray.tolist))
