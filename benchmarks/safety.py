@@ -103,7 +103,9 @@ def main():
             f"not parked {sum(not r['parked'] for r in own)}, "
             f"faults {sum(r['faults'] for r in own)}"
         )
-    print("seeds that did not agree:", [r["seed"] for r in rows if r["outcome"] != "agreed"])
+    unfinished = [row for row in rows if row["outcome"] != "agreed"]
+    far = [row["seed"] for row in unfinished if row["spread"] > 0.025]
+    print(f"{len(unfinished)} did not agree; these seeds ended over 25 mm from their goal: {far}")
     unsafe = {
         "collisions": sum(row["closest"] <= 0.135 for row in rows),
         "exits": sum(row["wall"] < 0 for row in rows),

@@ -86,7 +86,7 @@ def test_planar_rests_in_one_cluster_for_any_number(robots, seen):
     ("start", "offsets"),
     [
         ([[-1, 0], [1, 0]], [[0.5, 0], [-0.5, 0]]),
-        (scatter(6), circle(6)),
+        (scatter(10), circle(10)),
         (circle(6, 0.6), -circle(6, 0.6)),
     ],
     ids=["head-on", "circle", "all-swap"],
