@@ -17,7 +17,7 @@ HORIZON = 0.3  # m of path that must be clear
 FINAL = 0.06  # m from its goal, a robot goes straight: its neighbours there may be within BERTH
 
 # A robot that gets no nearer for PATIENCE seconds is given the right of way: it goes straight, and
-# the others step aside. One robot has it at a time, until it arrives or is stuck for as long again.
+# the others step aside. One robot has it at a time, until it arrives or is stuck for longer still.
 PATIENCE = 4.0
 NEARER = 0.02  # m
 
