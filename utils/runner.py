@@ -41,7 +41,7 @@ def run(*trials: Scenario) -> list[Record]:
     testbed, writers = None, []
     endings: list[tuple[str, str, tuple[int, ...]]] = []
     try:
-        with _on_signals(_leave, "SIGTERM", "SIGHUP"):
+        with on_signals(leave, "SIGTERM", "SIGHUP"):
             for number, scenario in enumerate(trials, 1):
                 name = stem if len(trials) == 1 else f"{stem}_trial{number}"
                 writers.append(_open(folder, name, scenario, info | {"trial": number}))
@@ -53,7 +53,7 @@ def run(*trials: Scenario) -> list[Record]:
         endings.append((outcome, " ".join(f"{type(error).__name__} {error}".split()), ()))
         raise
     finally:
-        with _on_signals(signal.SIG_IGN, "SIGINT", "SIGTERM", "SIGHUP"):
+        with on_signals(signal.SIG_IGN, "SIGINT", "SIGTERM", "SIGHUP"):
             if testbed:
                 testbed.stop()
             for writer, ending in zip(writers, endings, strict=False):
@@ -88,12 +88,13 @@ def _open(folder: Path, name: str, scenario: Scenario, info: dict[str, Any]) -> 
         ) from error
 
 
-def _leave(number: int, _: object) -> None:
+def leave(number: int, _: object) -> None:
+    """A signal handler that ends the program in good order."""
     raise SystemExit(128 + number)
 
 
 @contextmanager
-def _on_signals(handler: Any, *names: str) -> Iterator[None]:
+def on_signals(handler: Any, *names: str) -> Iterator[None]:
     """Use `handler` for those of the signals that this platform and this thread can handle."""
     usable = threading.current_thread() is threading.main_thread()
     numbers = [getattr(signal, name) for name in names if usable and hasattr(signal, name)]

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from controllers.checks import as_count
 from workbench import portal, scripts, static, upload
 from workbench.preflight import Verdict, trial_run
 
@@ -22,6 +23,7 @@ def bundle(
     time_limit: float,
 ) -> bool:
     """Write the upload to `out` if it passes its checks, and return whether it did."""
+    as_count("seed", seed, 0, scripts.MAX_SEED)
     upload.check_folder(out)
     files = upload.collect(script, include)
     problems = static.problems(files)

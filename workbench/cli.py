@@ -83,9 +83,8 @@ def run(
     seed: o.Seed = 0,
 ) -> None:
     """Run a script on the simulator, and draw its figures."""
-    from utils.record import load
     from workbench import arguments, scripts
-    from workbench.report import report
+    from workbench.report import gather, report
 
     path = scripts.find(script)
     out.mkdir(parents=True, exist_ok=True)
@@ -93,9 +92,11 @@ def run(
     try:
         scripts.execute(path, out, headless=headless, rough=rough, seed=seed)
     finally:
-        if saved := sorted(set(out.glob("*.npy")) - earlier, key=lambda p: (len(p.name), p.name)):
-            print(f"Open {report([load(file) for file in saved], out)}")
-    if not saved:
+        saved = sorted(set(out.glob("*.npy")) - earlier, key=lambda p: (len(p.name), p.name))
+        # A script may save arrays of its own there too.
+        if records := saved and gather(saved, arguments.note)[0]:
+            print(f"Open {report(records, out)}")
+    if not records:
         arguments.note(f"{script} saved no record, so there is nothing to draw")
 
 
@@ -182,7 +183,11 @@ def sweep(
         given["time_limit"] = as_number("--duration", duration, 0, 600, above=True)
     path, base = _base(script, trial)
     plan = grid.Plan(arguments.scenario(base, given), values, runs, path, trial)
-    sweep(plan, out, jobs, dask)
+    try:
+        sweep(plan, out, jobs, dask)
+    except (KeyboardInterrupt, SystemExit):
+        arguments.note(f"the finished rows are in {out}; the same command resumes")
+        raise
     cells, page = survey.survey(plan, out)
     print(f"{printing.table(*survey.table(cells))}\n{survey.sentence(plan, cells)}\nOpen {page}")
 

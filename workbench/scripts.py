@@ -19,6 +19,7 @@ from utils.testbed import simulator
 from workbench.rough import roughen
 
 EXPERIMENTS = Path(experiments.__file__).parent
+MAX_SEED = 2**32 - 1  # of NumPy's global generator, which rps uses
 PACKAGES = ("controllers", "experiments", "utils", "workbench")
 
 
@@ -42,7 +43,7 @@ def execute(script: Path, out: Path, *, headless: bool, rough: bool, seed: int) 
 
     `seed` fixes the simulator's drive-in and the imperfections of `rough`.
     """
-    np.random.seed(as_count("seed", seed, 0, 2**32 - 1))
+    np.random.seed(as_count("seed", seed, 0, MAX_SEED))
     random.seed(seed)
     variables = {"RENDEZVOUS_OUT": str(out.resolve())}
     variables |= {"RENDEZVOUS_HEADLESS": "1"} if headless else {}

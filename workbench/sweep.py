@@ -10,6 +10,7 @@ from joblib import Parallel, delayed, parallel_config
 
 from controllers.checks import InputError, as_count
 from utils.record import Record
+from utils.runner import leave, on_signals
 from utils.scenario import Scenario
 from workbench import batch, grid
 from workbench.progress import progress
@@ -38,7 +39,8 @@ def replay(plan: grid.Plan, row: int) -> Record:
 def workers(jobs: int | None, dask: str | None = None) -> Iterator[None]:
     """Have joblib use `jobs` cores (None or -1 for all), or the Dask scheduler at `dask`."""
     count = -1 if jobs in (None, -1) else as_count("jobs", jobs, 1, 1024)
-    with warnings.catch_warnings():
+    # Left to its default, SIGTERM would leave the worker processes behind.
+    with warnings.catch_warnings(), on_signals(leave, "SIGTERM", "SIGHUP"):
         warnings.filterwarnings("ignore", ".*tasks .* (cancelled|not used)")  # after an interrupt
         if dask is None:
             with parallel_config(n_jobs=count):
@@ -52,7 +54,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--dask needs Dask: pip install 'robotarium-rendezvous[dask]'") from None
+        raise InputError("--dask needs Dask: pip install 'dask[distributed]'") from None
     try:
         client = Client(address, timeout=5)
     except (OSError, ValueError):

@@ -51,9 +51,10 @@ def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
     upload = Upload()
     upload.add("main.py", script)
     queue = [script]
-    for path in include:
-        if not path.is_file() and not (path := script.parent / path).is_file():
-            raise InputError(f"--include {path} is not a file: name each data file by its path")
+    for given in include:
+        path = given if given.is_file() else script.parent / given
+        if not path.is_file():
+            raise InputError(f"--include {given} is not a file: name each data file by its path")
         if upload.add(path.name, path) and path.suffix == ".py":
             queue.append(path)
     for path in queue:
