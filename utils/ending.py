@@ -84,6 +84,9 @@ class Judge:
         radius = np.sqrt(gaps.var(axis=1).sum(axis=-1))
         held = time - self._held_at.max(axis=1) <= RECENT
         closer = radius < 0.99 * self._best
+        if not self._scenario.clusters:
+            # Robots that jostle for one place set small records by chance, and that is no progress.
+            closer &= radius < np.maximum(0.8 * self._best, self._best - 0.01)
         self._best[closer], self._progress_at[closer] = radius[closer], time
         if not self._scenario.clusters:
             self._best[~held] = np.inf  # the wait is counted from the first hold
