@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from utils import runner
+from controllers import barrier
 from utils.metrics import summarise
 from utils.record import Phase, load
 from utils.runner import run
@@ -170,6 +170,15 @@ def test_a_nan_pose_stops_the_robots_for_that_step(seen, monkeypatch):
     assert summarise(record)["cost"] == pytest.approx(0.34, abs=0.01)
 
 
+def test_a_solver_failure_stops_the_robots_and_is_recorded(seen, monkeypatch):
+    monkeypatch.setattr(barrier, "nearest", lambda wanted, G, h, guess: (None, guess))
+    (record,) = run(Scenario(start=[[-0.2, 0], [0.2, 0]], graph="line", q=1, time_limit=3))
+    failed = record.trial[record.trial["fault"] > 0]
+    assert summarise(record)["faults"]["solver"] == len(failed) > 0
+    assert not failed["wheels"].any()
+    assert_safe(seen)
+
+
 def test_collisions_and_exits_are_counted_by_todays_rule(seen):
     (record,) = run(Scenario(time_limit=0.2))
     assert record.outcome == "timeout"
@@ -188,7 +197,7 @@ def test_bad_input_ends_a_script_in_one_line_before_any_robot_moves(python):
 
 def test_without_a_display_a_run_keeps_real_time(seen, monkeypatch):
     monkeypatch.setenv("RENDEZVOUS_HEADLESS", "0")
-    (record,) = runner.run(Scenario(time_limit=0.5))
+    (record,) = run(Scenario(time_limit=0.5))
     assert record.steps["wall_time"][-1] > 0.8 * record.steps["time"][-1]
     assert summarise(record)["clock"] == "wall"
 
