@@ -107,6 +107,7 @@ def test_starts(text, expected):
         (read_start, "#N/A\n0.1\n0.3", "line 1"),
         (read_start, "(0.2)\n0.1\n0.3", "line 1"),
         (read_start, "name,x\na,0.1\nb,0.3\nTotal,0.4", "line 4"),
+        (read_start, "1,2,3\n4\n5", "line 1: 3 cells"),
         (read_start, "0.2x\n0.1\n0.3", "line 1"),
         (read_start, "O.2,1.5\n0.1,2\n0.3,1", "line 1"),
         (read_start, "0,1,2,3,4\n0,1,0,1,0", "transposed"),

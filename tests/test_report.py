@@ -114,6 +114,15 @@ def test_a_real_time_run_is_timed_by_the_wall_clock(command):
     assert steady["measured_velocity_0"] == pytest.approx(-0.055, abs=1e-3)
 
 
+def test_records_with_a_lost_heading_or_a_single_step_are_drawn(command):
+    record = load(KEPT)
+    record.steps["poses"][30, 1, 2] = np.nan
+    record.save(Path(), "blink")
+    replace(record, steps=record.trial[:1], outcome="interrupted").save(Path(), "one")
+    assert command("report", "blink.npy", "one.npy", "--out", "out").code == 0
+    assert [run["cost"] for run in runs("out")] == pytest.approx([0.3428, 0], abs=1e-3)
+
+
 def test_users_text_stays_text(command):
     names = ["=1+1", "</script><b>", "$\\frac$", "_機械"]
     scenario = Scenario(name="<i>x</i> $a_$", robot_names=names, time_limit=1)

@@ -13,12 +13,13 @@ from utils.starts import start_poses
 
 
 def series(record: Record) -> tuple[Array, Array]:
-    """The trial's rows with finite states, and their times (s) from the first.
+    """The trial's rows without those in which tracking failed, and their times (s) from the first.
 
     A run in real time is timed by the wall clock, because steps stretch on hardware.
     """
     rows = record.trial
-    rows = rows[np.isfinite(rows["state"]).all(axis=(1, 2))]
+    tracked = rows["state" if record.info["source"] == "ideal" else "poses"]
+    rows = rows[np.isfinite(tracked).all(axis=(1, 2))]
     clock = rows["wall_time" if record.info.get("real_time") else "time"]
     return rows, clock - clock[:1].sum()
 

@@ -147,7 +147,9 @@ def _is_decimal_column(path: Path, lines: list[tuple[int, str]]) -> bool:
     first = next((i for i, (_, text) in enumerate(lines) if _COMMA_PAIR.fullmatch(text)), 0)
     pairs = [_COMMA_PAIR.fullmatch(text) for _, text in lines[first:]]
     parts = [pair.groups("") for pair in pairs if pair]
-    if len(parts) < len(pairs) or (first and len(_split(lines[first - 1][1], ",")) == 2):
+    if len(parts) < len(pairs) or not any(rest for _, rest in parts):
+        return False
+    if first and len(_split(lines[first - 1][1], ",")) == 2:
         return False
     if any(whole == "-0" or re.match(r"0\d", rest) for whole, rest in parts):
         return True  # nobody writes a coordinate as -0 or 05

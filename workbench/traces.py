@@ -24,7 +24,7 @@ class Trace:
 
     @cached_property
     def rows(self) -> Array:
-        """The trial's rows with finite states."""
+        """The trial's rows, without those in which tracking failed."""
         return series(self.record)[0]
 
     @cached_property
