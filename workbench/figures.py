@@ -71,7 +71,7 @@ def costs(_: Trace) -> list[Quantity]:
 def curves(path: Path, traces: Sequence[Trace], rows: Callable[[Trace], list[Quantity]]) -> None:
     """The `rows` of each trace against time."""
     wanted = [rows(trace) for trace in traces]
-    depth, (bands, across) = max(map(len, wanted)), _grid(len(traces))
+    depth, (bands, across) = max(map(len, wanted)), style.layout(len(traces))
     width = max(across * style.PANEL[0], 5.5)
     with style.figure(path, width, bands * depth * style.PANEL[1] + 0.5) as drawing:
         grid = drawing.add_gridspec(bands * depth, across)
@@ -96,7 +96,7 @@ def curves(path: Path, traces: Sequence[Trace], rows: Callable[[Trace], list[Qua
 
 def paths(path: Path, traces: Sequence[Trace]) -> None:
     """Each trace from above: rings at the start, bodies at the end."""
-    bands, across = _grid(len(traces), 2)
+    bands, across = style.layout(len(traces), 2)
     with style.figure(
         path, max(across * 4.6, 6.2), bands * (3.4 if across > 1 else 4.3) + 0.8
     ) as fig:
@@ -185,11 +185,6 @@ def _panel(axes: Any, trace: Trace, quantity: Quantity) -> dict[str, dict[str, A
 def _lines(axes: Any, time: Array, values: Array, shades: Array, look: dict[str, Any]) -> None:
     lines = [np.column_stack([time, curve]) for curve in values.T]
     axes.add_collection(LineCollection(lines, colors=shades, **look))
-
-
-def _grid(count: int, most: int = 3) -> tuple[int, int]:
-    across = 2 if count == 4 else min(count, most)
-    return -(-count // across), across
 
 
 def _axis(index: int) -> str:

@@ -91,7 +91,7 @@ def begin(plan: Plan, out: Path) -> int:
     """Make `out` ready for the plan's rows, and return how many it has already."""
     described, table = out / "sweep.json", out / "runs.csv"
     if described.exists():
-        stored = _stored(out)
+        stored = read_stored(out)
         if any(stored.get(name) != value for name, value in plan.describe().items()):
             raise InputError(
                 f"{out} holds a sweep with other settings: repeat its command to resume it, "
@@ -122,7 +122,7 @@ def begin(plan: Plan, out: Path) -> int:
 
 def load_plan(out: Path) -> Plan:
     """The plan of the sweep in `out`. A user's own law is taken from its script again."""
-    stored = _stored(out)
+    stored = read_stored(out)
     try:
         base, law = Scenario.from_settings(stored["scenario"]), stored["law"]
         plan = Plan(base, {axis: stored["values"][axis] for axis in AXES}, stored["runs"])
@@ -147,7 +147,8 @@ def read_cells(plan: Plan, out: Path) -> Iterator[Array]:
             yield np.fromiter(rows, np.dtype((float, len(wanted))))
 
 
-def _stored(out: Path) -> dict[str, Any]:
+def read_stored(out: Path) -> dict[str, Any]:
+    """What sweep.json holds: the plan as plain data, and the versions that ran it."""
     path = out / "sweep.json"
     try:
         stored = dict(json.loads(path.read_bytes()))

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from workbench import portal
-from workbench.scripts import EXPERIMENTS
-from workbench.upload import UPLOADED, Upload, imports
+from workbench.upload import UPLOADED, Upload, imports, our_module
 
 _ADDED_SINCE_3_10 = {"annotationlib", "compression", "tomllib"}
 _STANDARD = sys.stdlib_module_names - _ADDED_SINCE_3_10
@@ -69,9 +68,8 @@ def _bad_imports(tree: ast.AST, upload: Upload) -> Iterator[tuple[int, str]]:
     }
     for node, name in imports(tree):
         top, second, *_ = f"{name}.".split(".")
-        ours = top in UPLOADED and (EXPERIMENTS.parent / top / f"{second}.py").is_file()
         known = top in _STANDARD | portal.LIBRARIES or f"{top}.py" in upload.files
-        if ours or known or node in optional:
+        if our_module(top, second) or known or node in optional:
             continue
         if not top:
             why = "a relative import needs a package; import the module by its name"

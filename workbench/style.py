@@ -56,6 +56,12 @@ def figure(path: Path, width: float, height: float) -> Iterator[Figure]:
         drawing.savefig(path.with_suffix(".pdf"))
 
 
+def layout(panels: int, most: int = 3) -> tuple[int, int]:
+    """The rows and columns for `panels`, with at most `most` across; four make a square."""
+    across = 2 if panels == 4 else min(panels, most)
+    return -(-panels // across), across
+
+
 def key(label: str, look: dict[str, Any]) -> Line2D:
     """A legend entry for a kind of line."""
     look = {"color": "0.3", "label": label} | look

@@ -1,6 +1,5 @@
 """What a finished sweep shows: success rates, the delay-by-loss map, and time against energy."""
 
-import json
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -67,7 +66,7 @@ def survey(plan: grid.Plan, out: Path) -> tuple[list[Cell], Path]:
     named = (replace(r, scenario=replace(r.scenario, name=f"Row {n}")) for n, r in records.items())
     page.heading("Animation", "The first run of the first cell, and of the least successful one.")
     page.animation([Trace(record) for record in named])
-    seed, stored = plan.base.seed, json.loads((out / "sweep.json").read_bytes())
+    seed, stored = plan.base.seed, grid.read_stored(out)
     page.heading(
         "Versions and seeds", f"Every cell ran the seeds {seed} to {seed + plan.runs - 1}."
     )
@@ -127,8 +126,7 @@ def _draw_map(path: Path, cells: list[Cell]) -> None:
     panels = [list(group) for _, group in groupby(cells, lambda cell: (cell["q"], cell["r"]))]
     panels = _sample(panels, MOST_PANELS)
     losses, delays = (list(dict.fromkeys(cell[axis] for cell in cells)) for axis in grid.AXES[2:])
-    across = 2 if len(panels) == 4 else min(len(panels), 3)
-    bands = -(-len(panels) // across)
+    bands, across = style.layout(len(panels))
     with style.figure(path, across * 3.7 + 1, bands * 2.9 + 0.3) as drawing:
         for index, panel in enumerate(panels):
             title = f"Q = {shown(panel[0]['q'])}, R = {shown(panel[0]['r'])}"

@@ -46,6 +46,12 @@ def imports(tree: ast.AST) -> Iterator[tuple[ast.stmt, str]]:
             yield from ((node, f"{module}.{alias.name}") for alias in node.names)
 
 
+def our_module(top: str, second: str) -> Path | None:
+    """The file of the module `top.second`, if it is one of this package's that can be uploaded."""
+    path = EXPERIMENTS.parent / top / f"{second}.py"
+    return path if top in UPLOADED and path.is_file() else None
+
+
 def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
     """The script as main.py, the modules that it imports in turn, and the `include` files."""
     upload = Upload()
@@ -64,8 +70,7 @@ def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
             continue  # the static checks say where
         for top, second, *_ in (f"{name}.".split(".") for name in names):
             source = script.parent / f"{top}.py"
-            ours = EXPERIMENTS.parent / top / f"{second}.py"
-            if top in UPLOADED and ours.is_file():
+            if ours := our_module(top, second):
                 if source.is_file() and not _is_path_file(source):
                     upload.add(source.name, source)
                 source = ours
