@@ -24,11 +24,17 @@ class Forecast:
     safe_coupling: float  # a coupling that is sure to make the continuous loop stable
 
 
-def forecast(scenario: Scenario) -> Forecast | None:
-    """The limits, or None for a user's own law or more than MAX_ROBOTS robots."""
+def closed_loop(scenario: Scenario) -> Loop | None:
+    """The unsaturated loop, or None for a user's own law or more than MAX_ROBOTS robots."""
     if scenario.law is not None or scenario.robots > MAX_ROBOTS:
         return None
-    loop = Loop(*scenario.model, scenario.gain, spectrum(scenario.adjacency)[1:])
+    return Loop(*scenario.model, scenario.gain, spectrum(scenario.adjacency)[1:])
+
+
+def forecast(scenario: Scenario) -> Forecast | None:
+    """The limits, or None for a user's own law or more than MAX_ROBOTS robots."""
+    if (loop := closed_loop(scenario)) is None:
+        return None
     period = scenario.network.update_period
     coupling = Context(prec=3, rounding=ROUND_CEILING).create_decimal(
         f"{loop.safe_coupling():.12g}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from controllers.checks import InputError
 from controllers.consensus import penalty, spread
-from utils.forecast import forecast
+from utils.forecast import closed_loop
 from utils.metrics import plain
 from utils.provenance import provenance
 from utils.record import Phase, Record, row_type
@@ -27,8 +27,8 @@ def simulate(scenario: Scenario) -> Record:
     if scenario.law is not None:
         raise InputError("the ideal model has only the paper's law: use workbench.batch for yours")
     # Single integrators are stable on every graph that a Scenario accepts.
-    limits = forecast(scenario) if scenario.kind != "single" else None
-    unstable = limits is not None and limits.convergence_rate <= 0
+    loop = closed_loop(scenario) if scenario.kind != "single" else None
+    unstable = loop is not None and loop.rate() <= 0
     run = _Run(scenario)
     ending = run.ending()
     for count, step in enumerate(() if ending else run.flow.steps()):

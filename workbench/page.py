@@ -32,8 +32,9 @@ class Page:
 
     def figure(self, png: Path, caption: str) -> None:
         """Embed a saved figure."""
-        data = base64.b64encode(png.read_bytes()).decode()
-        width = round(0.65 * int.from_bytes(png.read_bytes()[16:20], "big"))  # from its header
+        image = png.read_bytes()
+        data = base64.b64encode(image).decode()
+        width = round(0.65 * int.from_bytes(image[16:20], "big"))  # from its header
         self._parts.append(
             f'<figure><img width="{width}" alt="{escape(caption)}" '
             f'src="data:image/png;base64,{data}"><figcaption>{escape(caption)} '

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import count
 
 import numpy as np
@@ -43,9 +44,7 @@ class Sample:
     @property
     def reach(self) -> float:
         """The shortest time (s) for which that is so."""
-        runs = len(self.times)
-        needed = next((k for k in range(runs, 0, -1) if interval(k - 1, runs)[0] < SHARE), runs)
-        return float(np.sort(self.times)[needed - 1])
+        return float(np.sort(self.times)[_needed(len(self.times)) - 1])
 
 
 @dataclass(frozen=True)
@@ -109,6 +108,12 @@ def tune(base: Scenario, settle: float, runs: int = 1000) -> Advice:
     if reached and reached.sure(settle):
         return Advice(True, reached)
     return Advice(False, reached, _why_not(base, settle, reached))
+
+
+@cache
+def _needed(runs: int) -> int:
+    """How many of `runs` must settle to show, with 95% confidence, that SHARE do."""
+    return next((k for k in range(runs, 0, -1) if interval(k - 1, runs)[0] < SHARE), runs)
 
 
 def _search(base: Scenario, settle: float, runs: int) -> list[Sample]:
