@@ -18,7 +18,7 @@ from stock import stock_barrier
 
 from controllers.barrier import Barrier
 from controllers.unicycle import STEP, from_wheels, rates
-from utils.performance import Performance
+from utils.phases import Phases
 from utils.record import Writer
 from utils.scenario import Scenario
 from utils.starts import scatter, start_poses
@@ -48,7 +48,7 @@ def perform(scenario):
     bench = Bench(start_poses(scenario))
     with tempfile.TemporaryDirectory() as folder:
         writer = Writer(Path(folder), "bench", scenario, {"source": "testbed"})
-        Performance(bench, scenario, writer).play()
+        Phases(bench, scenario, writer).play()
         writer.close("agreed")
         return np.array(bench.seconds), np.load(writer.path)["steps"]
 

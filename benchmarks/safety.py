@@ -23,7 +23,7 @@ from utils.runner import run
 from utils.scenario import Scenario
 from utils.starts import circle, scatter
 from utils.testbed import interface, simulator
-from workbench.rough import roughen
+from workbench.hardware.rps_layer import roughen
 
 KINDS = ("cluster", "swap", "formation", "cluster, acceleration limit", "swap, acceleration limit")
 

@@ -21,8 +21,8 @@ from stock import stock_barrier
 from utils.scenario import Scenario
 from utils.starts import start_poses
 from utils.testbed import interface, simulator
-from workbench.grid import Plan
-from workbench.sweep import sweep
+from workbench.sweep.execution import sweep
+from workbench.sweep.plan import Plan
 
 
 def plain_loop():

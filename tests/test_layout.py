@@ -12,8 +12,9 @@ import typer
 from utils.network import Network
 from utils.record import row_type
 from utils.scenario import Scenario
-from workbench import portal, scripts
+from workbench import scripts
 from workbench.cli import app
+from workbench.upload import portal
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -80,3 +81,18 @@ def test_every_public_name_exists():
     for module, names in rows:
         for name in re.findall(r"`(\w+)[`(]", names):
             assert hasattr(import_module(module), name), (module, name)
+
+
+def test_inside_the_workbench_nothing_uses_the_command_and_models_know_no_files_or_figures():
+    desk = ROOT / "workbench"
+    models = {"ideal", "optimum", "batch", "hardware"}
+    for path in desk.rglob("*.py"):
+        part, text = path.relative_to(desk).parts[0].removesuffix(".py"), path.read_text("utf-8")
+        used = set(re.findall(r"from workbench\.(\w+)", text))
+        used |= set(
+            " ".join(re.findall(r"from workbench import (.*)", text)).replace(",", "").split()
+        )
+        assert "cli" not in used or part in ("cli", "__main__"), path
+        if part in models:
+            assert used <= models, path
+            assert not imported(path) & {"csv", "matplotlib", "os", "pathlib"}, path

@@ -14,7 +14,7 @@ from typing import Any
 from controllers.checks import InputError, brief, listed
 from utils.forecast import warnings
 from utils.metrics import describe
-from utils.performance import Performance
+from utils.phases import Phases
 from utils.provenance import provenance
 from utils.record import Record, Writer, load
 from utils.scenario import Scenario
@@ -46,7 +46,7 @@ def run(*trials: Scenario) -> list[Record]:
                 name = stem if len(trials) == 1 else f"{stem}_trial{number}"
                 writers.append(_open(folder, name, scenario, info | {"trial": number}))
                 testbed = testbed or Testbed(start_poses(scenario), headless)
-                endings.append(Performance(testbed, scenario, writers[-1]).play())
+                endings.append(Phases(testbed, scenario, writers[-1]).play())
                 writers[-1].close(*endings[-1])
     except BaseException as error:
         outcome = "failed" if isinstance(error, Exception) else "interrupted"

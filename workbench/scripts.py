@@ -16,7 +16,7 @@ from controllers.checks import InputError, as_count, listed
 from utils import runner
 from utils.scenario import Scenario
 from utils.testbed import simulator
-from workbench.rough import roughen
+from workbench.hardware.rps_layer import roughen
 
 EXPERIMENTS = Path(experiments.__file__).parent
 MAX_SEED = 2**32 - 1  # of NumPy's global generator, which rps uses

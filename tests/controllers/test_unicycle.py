@@ -1,0 +1,27 @@
+"""From velocities to wheels."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from controllers import unicycle
+
+
+@given(arrays(float, (4, 2), elements=st.floats(-1e3, 1e3)))
+def test_the_clamp_keeps_the_limit_and_the_curve(wheels):
+    clamped = unicycle.clamp(wheels)
+    assert np.abs(clamped).max() <= 0.11
+    assert np.allclose(clamped[:, 0] * wheels[:, 1], clamped[:, 1] * wheels[:, 0], atol=1e-9)
+    slow = np.abs(wheels).max(axis=1) <= 0.11
+    assert np.array_equal(clamped[slow], wheels[slow])
+
+
+@given(st.floats(-np.pi, np.pi), st.floats(-1.5, 1.5))
+def test_the_look_ahead_point_moves_as_asked(heading, off):
+    pose, wanted = np.array([[0, 0, heading]]), 0.2 * np.exp(1j * (heading + off))
+    x, y, turn = unicycle.rates(pose, unicycle.steer(pose, np.array([[wanted.real, wanted.imag]])))[
+        0
+    ]
+    assert x + 1j * y + 0.05j * turn * np.exp(1j * heading) == pytest.approx(wanted)

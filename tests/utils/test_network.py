@@ -1,0 +1,100 @@
+"""The channel's rules."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from controllers.checks import InputError
+from utils.channel import Channel
+from utils.network import Network
+from utils.scenario import Scenario
+from workbench import batch
+
+
+def listen(updates, seed=0, **network):
+    """Robot 1 tells robot 0 the update's number. Returns the channel and what was believed."""
+    scenario = Scenario(start=[0, 0], graph=[[0, 1], [0, 0]], network=Network(**network))
+    channel, believed = Channel(scenario, [seed]), []
+    for update in range(updates):
+        error = channel.exchange(np.array([[[0.0], [update]]]), np.zeros((1, 2, 2)))
+        believed.append(-error[0, 0, 0] if channel.view(0).weights[0, 1] else np.nan)
+    return channel, np.array(believed)
+
+
+def test_a_delay_makes_messages_whole_updates_late():
+    believed = listen(6, delay=0.198)[1]
+    assert np.array_equal(believed, [np.nan, np.nan, 0, 1, 2, 3], equal_nan=True)
+
+
+@given(st.integers(0, 2**32), st.floats(0, 0.5), st.floats(0, 1), st.floats(0, 0.8))
+def test_a_late_message_never_replaces_a_newer_one(seed, delay, jitter, loss):
+    believed = listen(60, seed, delay=delay, jitter=jitter, loss=loss, silence=100)[1]
+    known = np.isfinite(believed)
+    assert (np.diff(believed[known]) >= 0).all()
+    assert ((np.arange(60) - believed)[known] * 0.099 >= delay - 0.017).all()
+
+
+@pytest.mark.parametrize(("burst", "mean_run"), [(None, 1 / 0.7), (5, 5)])
+def test_losses_have_the_stated_share_and_burst_length(burst, mean_run):
+    channel, believed = listen(8000, loss=0.3, burst=burst)
+    lost = believed != np.arange(8000)
+    assert (channel.sent[0], channel.lost[0]) == (8000, lost.sum())
+    assert lost.mean() == pytest.approx(0.3, abs=0.04)
+    assert lost.sum() / (np.diff(1 * lost) == 1).sum() == pytest.approx(mean_run, rel=0.15)
+
+
+def test_a_silent_neighbour_is_dropped():
+    believed = listen(30, rate=0.5, silence=0.5)[1]
+    assert np.isfinite(believed).nonzero()[0].tolist() == [*range(6), *range(21, 27)]
+
+
+def test_bandwidth_rounds_and_rations_messages():
+    assert listen(6, quantum=3)[1].tolist() == [0, 0, 3, 3, 3, 6]
+    assert listen(1011, rate=2)[0].sent[0] == 200  # in 100 s
+
+
+def test_noise_has_the_stated_size():
+    errors = listen(2000, noise=0.01)[1] - np.arange(2000)
+    assert errors.std() == pytest.approx(0.01 * np.sqrt(2), rel=0.1)  # its own and the neighbour's
+
+
+def test_the_graph_follows_the_radio_range():
+    scenario = Scenario(graph="complete", network=Network(radio_range=0.5))
+    channel, lanes = Channel(scenario, [0]), np.outer(np.arange(4), [0, 0.4])
+    channel.exchange(np.zeros((1, 4, 1)), lanes[None])
+    assert np.array_equal(channel.view(0).weights, np.eye(4, k=1) + np.eye(4, k=-1))
+
+
+def test_graphs_that_are_only_connected_together_still_agree():
+    outer, inner = np.kron(np.eye(2), [[0, 1], [1, 0]]), np.zeros((4, 4))
+    inner[1, 2] = inner[2, 1] = 1
+    network = Network(schedule=[(0.99, outer), (0.99, inner)], silence=0)
+    record = batch.replay(Scenario(network=network), 0)
+    assert record.outcome == "agreed"
+    assert not record.steps["demand"][30:60, [0, 3]].any()  # the outer robots hear nobody then
+    with pytest.raises(InputError, match="no robot in the schedule"):
+        Scenario(network=Network(schedule=[(1, outer)]))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"loss": 1.1}, {"delay": -0.1}, {"period": 0}, {"noise": np.nan}, {"loss": 0.9, "burst": 2}],
+)
+def test_bad_networks_are_refused(settings):
+    with pytest.raises(InputError, match=list(settings)[-1]):
+        Network(**settings)
+
+
+def test_a_delay_on_neighbours_alone_is_mild_but_moves_the_agreement():
+    prompt, late = (batch.replay(Scenario(network=Network(delay=d)), 0) for d in (0, 1.0))
+    assert prompt.outcome == late.outcome == "agreed"
+    assert abs(prompt.steps["state"][-1].mean() - late.steps["state"][-1].mean()) > 0.01
+
+
+def test_robots_that_meet_while_old_messages_will_part_them_have_not_agreed():
+    scenario = Scenario(network=Network(delay=5), time_limit=30)
+    record = batch.replay(scenario, 0)
+    together = np.convolve(record.steps["settled"], np.ones(32), "valid") == 32
+    assert not record.steps["settled"][together.argmax() :].all()
+    assert together.any()

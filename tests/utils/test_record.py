@@ -1,0 +1,148 @@
+"""Nothing is lost: records through interrupts, kills, damage and later releases."""
+
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from controllers.checks import InputError
+from support import DATA, KEPT
+from utils.metrics import summarise
+from utils.network import Network
+from utils.record import load
+from utils.runner import run
+from utils.scenario import Scenario
+from workbench import batch
+
+WAITS = """
+import time
+from utils.runner import run
+from utils.scenario import Scenario
+
+def law(view):
+    if view.time > 0.9:
+        print("now", flush=True)
+        time.sleep(60)
+    return -view.error
+
+run(Scenario(law=law))
+"""
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_a_signalled_process_leaves_a_whole_record(name):
+    Path("waits.py").write_text(WAITS)
+    with subprocess.Popen(
+        [sys.executable, "waits.py"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        # A shell's background job, as in CI, ignores SIGINT and hands that down.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        assert any(line == "now\n" for line in process.stdout)
+        process.send_signal(getattr(signal, name))
+        printed = process.stdout.read()
+    (path,) = Path().glob("*.npy")
+    steps = np.load(path, allow_pickle=False)["steps"]
+    assert process.returncode != 0
+    assert (steps["phase"] == 1).sum() == 30  # every step before the tenth update
+    assert load(path).outcome == "interrupted"
+    assert ("interrupted after" in printed) == (name != "SIGKILL")
+
+
+@pytest.mark.parametrize(("error", "outcome"), [(SystemExit, "interrupted"), (KeyError, "failed")])
+def test_an_exception_stops_the_robots_and_closes_the_record(error, outcome, seen, capsys):
+    def law(view):
+        if view.time > 0.9:
+            raise error("mine")
+        return -view.error
+
+    with pytest.raises(error):
+        run(Scenario(), Scenario(law=law))
+    first, second = map(load, sorted(Path().glob("*.npy")))
+    assert (first.outcome, second.outcome, len(second.trial)) == ("agreed", outcome, 30)
+    assert "mine" in second.note
+    assert seen.commands[-2].any()
+    assert not seen.commands[-1].any()
+    assert f"{outcome} after" in capsys.readouterr().out
+
+
+def test_a_second_run_keeps_the_first_ones_record(seen):
+    paths = {run(Scenario(time_limit=0.1))[0].path for _ in range(3)}
+    assert len(paths) == len(list(Path().glob("*.npy"))) == 3
+
+
+def test_the_whole_scenario_comes_back_and_runs_the_same():
+    ring = np.roll(np.eye(4), 1, axis=1) * 0.7
+    network = Network(delay=ring / 3, loss=0.2, jitter=0.1, schedule=[(1, ring), (0.5, "line")])
+    scenario = Scenario(
+        graph=ring, network=network, lower=[-np.inf, -1, -1, -1], seed=7, time_limit=3
+    )
+    record = batch.replay(replace(scenario, name="Zoë $", robot_names=list("abcd")), 7)
+    loaded = load(record.save(Path(), "mine"))
+    assert loaded.scenario.settings == record.scenario.settings
+    assert batch.replay(loaded.scenario, 7).steps.tobytes() == record.steps.tobytes()
+
+
+def test_format_1_still_opens_whole():
+    record = load(KEPT)
+    assert record.steps.tobytes() == np.load(KEPT, allow_pickle=False)["steps"].tobytes()
+    assert (record.scenario.q, record.scenario.network.loss, record.scenario.seed) == (6, 0.2, 5)
+    assert summarise(record)["outcome"] == "agreed"
+    assert summarise(record)["cost"] == pytest.approx(0.342849, abs=1e-6)
+    assert summarise(load(DATA / "format1_ideal.npy"))["agreement"] == pytest.approx(0.01, abs=1e-6)
+
+
+def test_format_1_sweeps_still_replay(command):
+    result = command("replay", DATA / "format1_sweep", "--row", 1)
+    assert result.code == 0
+    row = (DATA / "format1_sweep" / "runs.csv").read_text().splitlines()[2].split(",")
+    assert f"{row[-2]} sent, {row[-1]} lost" in result.out
+
+
+fresh = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+
+
+@fresh
+@given(st.integers(0, KEPT.stat().st_size - 1))
+def test_a_truncated_record_is_called_so(size):
+    Path("cut.npy").write_bytes(KEPT.read_bytes()[:size])
+    with pytest.raises(InputError, match="truncated"):
+        load("cut.npy")
+
+
+@fresh
+@given(st.integers(0, 3000), st.binary(min_size=1, max_size=4))
+def test_damage_never_ends_in_a_traceback(place, junk):
+    data = KEPT.read_bytes()
+    Path("hurt.npy").write_bytes(data[:place] + junk + data[place + len(junk) :])
+    try:
+        message = load("hurt.npy").path.name
+    except InputError as error:
+        message = str(error)
+    assert message.startswith("hurt.npy")
+
+
+class Trap:
+    def __reduce__(self):
+        return Path.touch, (Path("unpickled"),)
+
+
+def test_foreign_and_newer_files_get_a_clear_message(command):
+    np.save("pickle.npy", np.array([Trap()], dtype=object))
+    np.save("plain.npy", np.eye(3))
+    newer = np.load(KEPT)
+    newer["version"] = 2
+    np.save("newer.npy", newer)
+    for name, words in (("pickle", "not a"), ("plain", "not a"), ("newer", "format 2, newer")):
+        result = command("report", f"{name}.npy")
+        assert (result.code, result.err.count("\n")) == (1, 1)
+        assert words in result.err
+    assert not Path("unpickled").exists()

@@ -1,0 +1,162 @@
+"""The control loop, on the real rps."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+from controllers import barrier
+from support import DOUBLE, assert_safe, records
+from utils.metrics import summarise
+from utils.record import Phase
+from utils.runner import run
+from utils.scenario import Scenario
+from utils.starts import circle, scatter
+from utils.testbed import simulator
+from workbench import scripts
+from workbench.hardware.rps_layer import roughen
+
+SATURATED = scripts.EXPERIMENTS / "saturated.py"
+
+
+@pytest.mark.parametrize(
+    ("start", "offsets"),
+    [
+        ([[-1, 0], [1, 0]], [[0.5, 0], [-0.5, 0]]),
+        (scatter(10), circle(10)),
+        (circle(6, 0.6), -circle(6, 0.6)),
+    ],
+    ids=["head-on", "circle", "all-swap"],
+)
+def test_formations_finish_even_when_robots_must_swap(start, offsets, seen):
+    settings = {"graph": "complete", "q": 1, "r": len(start) ** 2, "time_limit": 120}
+    (record,) = run(Scenario(start=start, offsets=offsets, **settings))
+    assert record.outcome == "agreed"
+    assert pdist(seen.poses[-1][:, :2] - offsets).max() <= 0.005
+    assert_safe(seen)
+
+
+def test_robots_held_from_their_goal_stall_and_are_named(seen, capsys):
+    offsets = [[0, 0], [0.05, 0], [0, 0.7]]  # the first two would overlap
+    (record,) = run(Scenario(start=scatter(3), graph="complete", q=1, r=9, offsets=offsets))
+    assert record.outcome == "stalled"
+    assert {0, 1} <= set(record.stalled)
+    assert "holds robots 0, 1" in capsys.readouterr().out
+    assert_safe(seen)
+
+
+@pytest.mark.parametrize(
+    ("seed", "robots", "acceleration"), [(0, 2, None), (1, 6, 0.1), (2, 12, None), (3, 20, 0.3)]
+)
+def test_imperfect_hardware_does_not_collide(seed, robots, acceleration, seen, monkeypatch):
+    asked = []
+
+    class Asked(roughen(simulator().Robotarium, seed)):
+        def set_velocities(self, ids, velocities):
+            asked.append(velocities)
+            super().set_velocities(ids, velocities)
+
+    monkeypatch.setattr(simulator(), "Robotarium", Asked)
+    start, common = scatter(robots, seed), {"graph": "complete", "q": 1, "r": robots**2}
+    offsets = -start if robots == 12 else None  # these swap sides; the others gather
+    limits = {"acceleration_limit": acceleration, "time_limit": 25, "parking_limit": 3}
+    (record,) = run(Scenario(start=start, offsets=offsets, **common, **limits))
+    assert record.info["rough"]
+    assert np.abs(np.array(seen.commands[:50]) - asked[:50]).max() > 0.01  # the layer did act
+    assert summarise(record)["min_distance"] < 0.25  # and the robots did meet
+    seen.commands = asked
+    assert_safe(seen)
+
+
+def test_wheels_keep_their_acceleration_limit_unless_the_record_says_so(seen):
+    (record,) = run(
+        Scenario(start=[[-0.6, 0], [0.6, 0]], graph="line", q=6, acceleration_limit=0.02)
+    )
+    jumps = np.abs(np.diff(record.steps["wheels"], axis=0)).max(axis=2) > 0.02 * 0.033 + 1e-9
+    assert jumps.any()
+    assert np.array_equal(jumps, record.steps["override"][1:])
+    assert_safe(seen)
+
+
+def test_the_clamp_protects_an_unbounded_law_and_says_so(seen, capsys):
+    run(Scenario(start=[0, 1, -1, 0], q=6, limit=None))
+    assert "the clamp slowed robots" in capsys.readouterr().out
+    assert_safe(seen)
+
+
+def test_a_nan_from_a_users_law_stops_the_robots_for_that_update(seen):
+    def law(view):
+        return np.full(4, np.nan) if 0.5 < view.time < 0.65 else -view.error
+
+    (record,) = run(Scenario(law=law))
+    faulty = record.trial[record.trial["fault"] > 0]
+    assert (record.outcome, summarise(record)["faults"]["law"]) == ("agreed", 3)
+    assert not faulty["wheels"].any()
+    assert_safe(seen)
+
+
+def test_a_nan_pose_stops_the_robots_for_that_step(seen, monkeypatch):
+    class Blinking(simulator().Robotarium):
+        def get_poses(self):
+            return super().get_poses() * (np.nan if len(seen.poses) in (3, 40) else 1)
+
+    monkeypatch.setattr(simulator(), "Robotarium", Blinking)
+    (record,) = run(Scenario())
+    assert (record.outcome, summarise(record)["faults"]["pose"]) == ("agreed", 2)
+    assert not seen.commands[39].any()
+    assert summarise(record)["cost"] == pytest.approx(0.34, abs=0.01)
+
+
+def test_a_solver_failure_stops_the_robots_and_is_recorded(seen, monkeypatch):
+    monkeypatch.setattr(barrier, "nearest", lambda wanted, G, h, guess: (None, guess))
+    (record,) = run(Scenario(start=[[-0.2, 0], [0.2, 0]], graph="line", q=1, time_limit=3))
+    failed = record.trial[record.trial["fault"] > 0]
+    assert summarise(record)["faults"]["solver"] == len(failed) > 0
+    assert not failed["wheels"].any()
+    assert_safe(seen)
+
+
+def test_collisions_and_exits_are_counted_by_todays_rule(seen):
+    (record,) = run(Scenario(time_limit=0.2))
+    assert record.outcome == "timeout"
+    # 0.18 m between the axles passes the 2020 rule, but nose to nose it is a collision.
+    record.steps["poses"][:2, :2] = [[0, 0.9, 0], [0.18, 0.9, np.pi]]
+    record.steps["poses"][0, 3, 0] = 1.61
+    assert (summarise(record)["collisions"], summarise(record)["exits"]) == (2, 1)
+
+
+def test_bad_input_ends_a_script_in_one_line_before_any_robot_moves(python):
+    Path("bad.py").write_text(SATURATED.read_text().replace("R = 1 ", "R = -1 "))
+    result = python("bad.py")
+    assert (result.returncode, result.stdout, records()) == (1, "", [])
+    assert re.fullmatch(r"Error: R is -1, .*\n", result.stderr)
+
+
+def test_without_a_display_a_run_keeps_real_time(seen, monkeypatch):
+    monkeypatch.setenv("RENDEZVOUS_HEADLESS", "0")
+    (record,) = run(Scenario(time_limit=0.5))
+    assert record.steps["wall_time"][-1] > 0.8 * record.steps["time"][-1]
+    assert summarise(record)["clock"] == "wall"
+
+
+@pytest.mark.parametrize("fault", ["", "no axes", "broken axes"])
+def test_the_2x_interface_with_a_projector_that_may_fail(fault, python):
+    result = python(SATURATED, PYTHONPATH=DOUBLE, DOUBLE=fault, RENDEZVOUS_HEADLESS="")
+    assert "show_figure=True sim_in_real_time=True" in result.stdout, result.stderr
+    assert "debug() with velocities of 0.0" in result.stdout
+    assert ("without the projector" in result.stdout) == (fault == "broken axes")
+    (record,) = records()
+    parking = record.steps[record.steps["phase"] == Phase.PARKING]
+    assert np.abs(parking["poses"][0, :, 0] - record.scenario.start).max() > 0.02
+    assert np.abs(record.trial["poses"][0, :, 0] - record.scenario.start).max() < 0.003
+    assert (record.outcome, record.info["interface"]) == ("agreed", "2.x")
+
+
+def test_an_interrupt_inside_the_testbeds_step_loses_nothing(python):
+    result = python(SATURATED, PYTHONPATH=DOUBLE, DOUBLE="interrupt")
+    (record,) = records()
+    assert (record.outcome, len(record.steps)) == ("interrupted", 20)
+    assert record.steps["wheels"][-1].any()
+    assert "debug() with velocities of 0.0" in result.stdout

@@ -1,0 +1,90 @@
+"""From the text of the command's options to a Scenario."""
+
+import re
+import sys
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controllers.checks import Array, InputError
+from controllers.graph import NAMES
+from utils.network import Network
+from utils.scenario import Scenario
+from workbench.inputs import graph_and_start
+from workbench.inputs.tables import Table
+
+
+def note(text: str) -> None:
+    """Say something beside the result, where it cannot spoil JSON."""
+    print(f"Note: {text}", file=sys.stderr)
+
+
+def matrix(option: str, text: str) -> Array:
+    """`1,2;3,4` as a matrix, `1,2` as a vector, `1` as a number."""
+    rows = re.sub(r"\]\s*,\s*\[", ";", text).strip("[] ").split(";")
+    try:
+        values = np.array([re.split(r"\s*,\s*|\s+", row.strip()) for row in rows], dtype=float)
+    except ValueError:
+        raise InputError(
+            f"--{option} is {text!r}: give numbers with commas between them, "
+            "and semicolons between rows of equal length"
+        ) from None
+    return values if len(rows) > 1 else values[0].squeeze()
+
+
+def grid(option: str, text: str | None) -> list[float]:
+    """The distinct values of a comma-separated option, rising; none if it was not given."""
+    if text is None:
+        return []
+    if (values := matrix(option, text)).ndim > 1:
+        raise InputError(
+            f"--{option} is {text!r}: give a list of numbers; put matrices in a script"
+        )
+    return sorted(set(values.ravel().tolist()))
+
+
+def scenario(base: Scenario, options: dict[str, Any]) -> Scenario:
+    """`base`, changed by those `options` that name a setting and are not None."""
+    given = {name: value for name, value in options.items() if value is not None}
+    changes = {f.name: given[f.name] for f in fields(Scenario) if f.name in given}
+    for name in {"q", "r", "limit", "lower", "upper", "offsets"} & changes.keys():
+        unbounded = name == "limit" and given[name].lower() == "none"
+        changes[name] = None if unbounded else matrix(name, given[name])
+        if name in "qr" and changes[name].ndim == 1:
+            raise InputError(
+                f"--{name} is {given[name]!r}, a list, which only sweep takes: "
+                "give one number, or a matrix such as '3,0;0,1'"
+            )
+    if "a" in given or "b" in given:
+        if not ("a" in given and "b" in given) or "dynamics" in given:
+            raise InputError("a model of your own needs both --a and --b, and no --dynamics")
+        changes["dynamics"] = matrix("a", given["a"]), matrix("b", given["b"])
+    network = {f.name: given[f.name] for f in fields(Network) if f.name in given}
+    changes |= _team(base, given.get("graph"), given.get("start"))
+    return replace(base, **changes, network=replace(base.network, **network))
+
+
+def _team(base: Scenario, graph: str | None, start: str | None) -> dict[str, Any]:
+    links = None
+    if graph is not None and graph.partition(":")[0].strip().lower() not in NAMES:
+        if not Path(graph).suffix and not Path(graph).is_file():
+            raise InputError(
+                f"--graph is {graph!r}: give star:K, line, ring, directed-ring, complete or a file"
+            )
+        links = graph_and_start.read_graph(graph, note)
+    if start is None:
+        states = Table(np.asarray(base.start), [str(name) for name in base.robot_names])
+    elif re.search(r"[/\\]|\.[a-df-z]\w*(:\w+)?$", start, re.I) or _is_file(start):
+        states = graph_and_start.read_start(start, note, links.values.shape[0] if links else None)
+    else:
+        states = Table(np.atleast_1d(matrix("start", start)))
+    changes = {"start": states.values, "robot_names": states.rows}
+    if links:
+        changes["graph"], changes["robot_names"] = graph_and_start.match(links, states, note)
+    return changes
+
+
+def _is_file(text: str) -> bool:
+    return len(text) < 200 and Path(text).is_file()  # a longer name would be an OSError

@@ -1,0 +1,1 @@
+"""Imperfect robots, simulated."""

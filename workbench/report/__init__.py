@@ -1,0 +1,164 @@
+"""`rendezvous report`: from records to figures, time series, numbers and one page."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from controllers.checks import Array, InputError, listed
+from utils.record import ForeignFileError, Record, load
+from workbench.report import figures
+from workbench.report.formats import as_text, shown, to_json, write_csv
+from workbench.report.page import Page
+from workbench.report.series import Trace
+
+MOST_DRAWN = 24  # trials; any more are in the numbers and time series only
+
+_NUMBERS = {
+    "outcome": "outcome",
+    "settling_time": "settling time (s)",
+    "agreement": "agreement",
+    "cost": "cost J",
+    "energy": "energy ∫|u|²",
+    "collisions": "collisions",
+    "min_distance": "closest pair (m)",
+    "max_wheel_speed": "fastest wheel (m/s)",
+}
+_GAPS = {
+    "cost": "ideal J",
+    "settling_time": "ideal settling time (s)",
+    "max_position_gap": "largest position gap (m)",
+    "rms_position_gap": "RMS position gap (m)",
+}
+
+
+def gather(paths: Sequence[Path], note: Callable[[str], None]) -> tuple[list[Record], list[str]]:
+    """The records in these files and folders, oldest first in each, and why some were not."""
+    records, errors, seen = [], [], set()
+    for given in paths:
+        if not given.exists():
+            raise InputError(f"there is no file or folder {given}: give what the portal returned")
+        inside = (path for path in given.rglob("*") if path.suffix.lower() == ".npy")
+        found = []
+        for path in sorted(p for p in inside if p.is_file()) if given.is_dir() else [given]:
+            if path.resolve() in seen:
+                continue
+            seen.add(path.resolve())
+            try:
+                found.append(load(path))
+            except InputError as error:
+                if given.is_dir() and isinstance(error, ForeignFileError):
+                    note(f"skipped {path}, which is not a record")
+                else:
+                    errors.append(str(error))
+        records += sorted(found, key=lambda r: (r.info.get("created", ""), r.info.get("trial", 0)))
+    if not records and not errors:
+        raise InputError(f"no record in {listed(paths)}: give the .npy files that a script saved")
+    return records, errors
+
+
+def report(records: Sequence[Record], out: Path) -> Path:
+    """Write everything to `out`, and return the path of its page."""
+    out.mkdir(parents=True, exist_ok=True)
+    traces = [Trace(record) for record in records]
+    (out / "summary.json").write_text(to_json({"runs": [trace.summary for trace in traces]}))
+    for number, trace in enumerate(traces, 1):
+        _write_series(out / f"trial{number}.csv", trace)
+    page = Page(out, "Rendezvous report", _sentence(traces))
+    add_numbers(page, traces)
+    if drawn := [trace for trace in traces if len(trace.rows)][:MOST_DRAWN]:
+        page.heading("Animation")
+        page.animation(drawn)
+        left = f"Only {len(drawn)} of the {len(traces)} trials are drawn."
+        page.heading("Figures", left if len(drawn) < len(traces) else "")
+        dashed = " Dashed: the ideal model from the measured start."
+        for name, rows, caption in (
+            ("position", figures.positions, "Each robot's position."),
+            ("velocity", figures.velocities, "Each robot's velocity and input, with the bounds."),
+            ("cost", figures.costs, "Each robot's cost so far, with the input really applied."),
+        ):
+            figures.curves(out / f"{name}.png", drawn, rows)
+            page.figure(
+                out / f"{name}.png", caption + dashed * any(t.ideal is not None for t in drawn)
+            )
+        figures.paths(out / "path.png", drawn)
+        page.figure(out / "path.png", "The paths from above.")
+    add_origins(page, traces)
+    return page.write()
+
+
+def add_numbers(page: Page, traces: Sequence[Trace]) -> None:
+    """The trials' numbers side by side, and their gaps to the ideal model."""
+    summaries = [trace.summary for trace in traces]
+    notes = " ".join(f"{s['name']}: {s['note']}." for s in summaries if s["note"])
+    page.heading("Numbers", notes)
+    rows = [
+        [s["name"], "ideal" if s["source"] == "ideal" else "robots", *map(s.get, _NUMBERS)]
+        for s in summaries
+    ]
+    page.table(["trial", "model", *_NUMBERS.values()], rows)
+    if compared := [s for s in summaries if s["ideal"]]:
+        remark = "The ideal model starts where the robots really did, and has no bodies or network."
+        page.heading("Gap to the ideal model", remark)
+        rows = [[s["name"], s["cost"], *map(s["ideal"].get, _GAPS)] for s in compared]
+        page.table(["trial", "cost J", *_GAPS.values()], rows)
+
+
+def add_origins(page: Page, traces: Sequence[Trace], remark: str = "") -> None:
+    """The versions and seeds that made each trial."""
+    rows = []
+    for record in (trace.record for trace in traces):
+        versions = ", ".join(f"{k} {v}" for k, v in record.info.get("versions", {}).items())
+        name = record.path.name if record.path else None
+        rows.append([record.scenario.title, _origin(record), record.scenario.seed, name, versions])
+    page.heading("Versions and seeds", remark)
+    page.table(["trial", "ran on", "seed", "record", "versions"], rows)
+
+
+def _origin(record: Record) -> str:
+    info = record.info
+    if info["source"] != "testbed":
+        return "the ideal model" if info["source"] == "ideal" else "the batch simulator"
+    if not info.get("simulated"):
+        return f"an rps with the {info.get('interface')} interface that is no known simulator"
+    layer = " with imperfect hardware" if info.get("rough") else ""
+    return f"rps {info.get('interface')}{layer}, simulated"
+
+
+def _sentence(traces: Sequence[Trace]) -> str:
+    summaries = [trace.summary for trace in traces]
+    if len(summaries) > 1:
+        counts = Counter(summary["outcome"] for summary in summaries)
+        result = f"{len(summaries)} trials: {listed(f'{n} {name}' for name, n in counts.items())}"
+    elif (s := summaries[0])["outcome"] == "agreed":
+        result = f"{s['robots']} robots agreed in {s['settling_time']:.2f} s"
+        result += f", with J = {shown(s['cost'])}"
+    else:
+        result = f"{s['robots']} robots did not agree: {s['outcome']} after {s['duration']:.1f} s"
+    if counted := [s["collisions"] for s in summaries if "collisions" in s]:
+        result += f", and {sum(counted)} collisions"
+    return f"{result} ({'; '.join(dict.fromkeys(_origin(trace.record) for trace in traces))})."
+
+
+def _write_series(path: Path, trace: Trace) -> None:
+    """One line for each robot at each step."""
+    rows, scenario = trace.rows, trace.record.scenario
+    columns: dict[str, Array] = {}
+    if trace.on_robots:
+        poses, wheels = np.moveaxis(rows["poses"], 2, 0), np.moveaxis(rows["wheels"], 2, 0)
+        columns |= dict(zip(("x", "y", "heading"), poses, strict=True))
+        columns |= dict(zip(("left_wheel", "right_wheel"), wheels, strict=True))
+        columns["barrier"] = rows["barrier"].astype(int)
+    vectors = {name: rows[name] for name in ("state", "demand", "input", "applied")}
+    vectors |= {"measured_velocity": trace.measured} if trace.on_robots else {}
+    for name, values in vectors.items():
+        columns |= {f"{name}_{k}": values[..., k] for k in range(values.shape[2])}
+    columns["cost"] = trace.cost
+    names = [as_text(label) for label in scenario.labels]
+    lines = (
+        (f"{time:.6f}", name, *(f"{value:.8g}" for value in values))
+        for step, time in enumerate(trace.time)
+        for name, *values in zip(names, *(c[step].tolist() for c in columns.values()), strict=True)
+    )
+    write_csv(path, ["time", "robot", *columns], lines)

@@ -1,0 +1,80 @@
+"""`rendezvous bundle`: collect, check, write, and say what to type into the portal."""
+
+import ast
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from controllers.checks import as_count
+from workbench import scripts
+from workbench.upload import files as uploads
+from workbench.upload import portal, static_checks
+from workbench.upload.preflight import Verdict, trial_run
+
+SLOWER = 1.25  # than the simulator, allowed for on hardware
+
+
+def bundle(
+    script: Path,
+    out: Path,
+    include: Sequence[Path],
+    *,
+    preflight: bool,
+    rough: bool,
+    seed: int,
+    time_limit: float,
+) -> bool:
+    """Write the upload to `out` if it passes its checks, and return whether it did."""
+    as_count("seed", seed, 0, scripts.MAX_SEED)
+    uploads.check_folder(out)
+    files = uploads.collect(script, include)
+    problems = static_checks.problems(files)
+    # Old calls do run locally, and the user should hear of everything else in the same go.
+    if preflight and all("only in the 2020 rps" in problem for problem in problems):
+        verdict = trial_run(files, rough=rough, seed=seed, time_limit=time_limit)
+    else:
+        verdict = Verdict() if problems else _unrun(script, "runner.py" in files.files)
+    duration = _duration(verdict)
+    for label, lines in (
+        ("", verdict.facts),
+        ("Warning: ", verdict.warnings),
+        ("Failure: ", problems + verdict.failures),
+    ):
+        for line in lines:
+            print(f"  {label}{line}")
+    if problems or verdict.failures:
+        print(f"Preflight FAILED: do not upload {script}. Nothing was written to {out}.")
+        return False
+    uploads.write(files, out)
+    print(f"Upload all {len(list(out.iterdir()))} files in {out}, and fill in the portal's form:")
+    print("  Main file:          main.py")
+    print(f"  Number of robots:   {verdict.robots or 'as in your script'}")
+    print(f"  Estimated duration: {duration}")
+    print("Preflight PASSED." if preflight else "Static checks PASSED; the script was not tried.")
+    return True
+
+
+def _unrun(script: Path, has_scenarios: bool) -> Verdict:
+    """The robots and the longest time, as far as they can be told without a trial run."""
+    if has_scenarios:
+        trials = scripts.scenarios(script)
+        seconds = sum(trial.parking_limit + trial.time_limit for trial in trials)
+        return Verdict(robots=trials[0].robots, seconds=seconds)
+    nodes = list(ast.walk(ast.parse(script.read_bytes())))
+    named = {ast.unparse(n.targets[0]): n.value for n in nodes if isinstance(n, ast.Assign)}
+    for node in nodes:
+        if isinstance(node, ast.keyword) and node.arg == "number_of_robots":
+            count = ast.unparse(named.get(ast.unparse(node.value), node.value))
+            return Verdict(robots=int(count) if count.isdecimal() else None)
+    return Verdict()
+
+
+def _duration(verdict: Verdict) -> str:
+    allowance = max(portal.drive_in_allowance(verdict.robots or 20), SLOWER * verdict.drive_in)
+    if verdict.seconds is None:
+        return f"your script's own time, plus {allowance:.0f} s for the drive-in"
+    total = 10 * math.ceil((SLOWER * verdict.seconds + allowance) / 10)
+    if total >= portal.MAX_SECONDS:
+        total = portal.MAX_SECONDS - 1
+        verdict.warnings.append(f"a slow drive-in may push the run past {portal.MAX_SECONDS} s")
+    return f"{total} s, which allows for the drive-in"

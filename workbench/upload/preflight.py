@@ -1,0 +1,182 @@
+"""A trial run of an upload, judged from the simulator's side as the portal's verifier would."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controllers import arena
+from controllers.checks import Array, InputError, listed
+from controllers.unicycle import STEP
+from utils.starts import check_poses
+from workbench.upload import portal
+from workbench.upload.files import Upload, write
+
+PAUSE = 0.5  # s without a command, after which the hardware stops the robots
+
+
+@dataclass
+class Verdict:
+    """What a trial run showed. It passed if there are no `failures`."""
+
+    failures: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    facts: list[str] = field(default_factory=list)
+    robots: int | None = None
+    seconds: float | None = None  # of the script's own steps
+    drive_in: float = 0.0  # s, as simulated
+
+
+def trial_run(upload: Upload, *, rough: bool, seed: int, time_limit: float) -> Verdict:
+    """Run a copy of the upload in a process of its own, for at most `time_limit` s of real time."""
+    variables = {k: v for k, v in os.environ.items() if not k.startswith("RENDEZVOUS_")}
+    paths = [os.path.abspath(p) for p in variables.get("PYTHONPATH", "").split(os.pathsep) if p]
+    variables |= {"PYTHONPATH": os.pathsep.join(paths), "MPLBACKEND": "Agg", "PYTHONUTF8": "1"}
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, notes = Path(scratch, "upload"), Path(scratch, "notes.json")
+        write(upload, folder)
+        before = {path: path.stat().st_mtime_ns for path in folder.iterdir()}
+        observer = Path(__file__).with_name("observer.py")
+        try:
+            ran = subprocess.run(
+                [sys.executable, "-B", str(observer), str(notes), str(seed), str(rough)],
+                cwd=folder,
+                env=variables,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=time_limit,
+                encoding="utf-8",
+                errors="replace",
+            )
+        except subprocess.TimeoutExpired:
+            late = f"the trial run had not ended after {time_limit:g} s of real time"
+            return Verdict([f"{late}: give every loop an end, or raise --time-limit"])
+        if not notes.exists():
+            last = (ran.stderr.strip().splitlines() or ["no message"])[-1]
+            return Verdict([f"the script died with code {ran.returncode} ({last}): let it end"])
+        files = (path for path in folder.iterdir() if path.is_file() and path.stat().st_size)
+        saved = sorted(path.name for path in files if path.stat().st_mtime_ns != before.get(path))
+        return _judge(json.loads(notes.read_text()), saved, ran.stdout, rough)
+
+
+def _judge(notes: dict[str, Any], saved: list[str], log: str, rough: bool) -> Verdict:
+    verdict = Verdict(robots=notes.get("robots"), drive_in=notes["drive_in"] * STEP)
+    layer = " with imperfect hardware" if rough else ""
+    if notes["simulator"] == "0.0.0":
+        verdict.facts.append(f"simulated on rps 0.0.0{layer}: the drive-in was not tried")
+    else:
+        verdict.facts.append(f"simulated on rps 2.x{layer}; drive-in {verdict.drive_in:.0f} s")
+    if notes["built"]:
+        _judge_start(notes, verdict)
+    if notes["poses"] and notes["built"] == 1:
+        _judge_motion(np.array(notes["poses"], dtype=float), verdict)
+        _judge_time(np.array(notes["seconds"] or [0.0]), verdict)
+    _judge_ending(notes, saved, verdict)
+    for line in log.splitlines():
+        if line.startswith(("Warning", "Going on without")):
+            verdict.warnings.append(line.removeprefix("Warning").strip(" :"))
+        elif line.startswith(("No errors", "No hard errors", "Errors detected")):
+            verdict.facts.append(f"the simulator says: {' '.join(line.split())}")
+        elif any(f": {outcome} after " in line for outcome in ("stalled", "timeout")):
+            verdict.warnings.append(line.rpartition(" after ")[0])
+    return verdict
+
+
+def _judge_start(notes: dict[str, Any], verdict: Verdict) -> None:
+    fail, start = verdict.failures.append, np.array(notes["start"], dtype=float)
+    if not 1 <= notes["robots"] <= arena.MAX_ROBOTS:
+        fail(f"the script asks for {notes['robots']} robots: use 1 to {arena.MAX_ROBOTS}")
+    elif start.ndim == 2 and start.shape[1] == 3:
+        try:
+            check_poses(start, 0.0)
+        except InputError as error:
+            # Between hopeless and roomy, a drive-in that was seen to finish has the last word.
+            passed = notes["drive_in"] and notes["poses"]
+            (verdict.warnings.append if passed else fail)(str(error).replace("would", "may"))
+    if notes["built"] > 1:
+        fail(f"the script makes {notes['built']} Robotarium objects: make one, and park to restart")
+    if notes["positional"]:
+        fail("Robotarium is given arguments by position: name each, as today's rps requires")
+    if notes["integers"]:
+        verdict.warnings.append("integer initial_conditions truncate the motion: give floats")
+    if not notes["shown"]:
+        verdict.warnings.append("pass show_figure=True: without it, hardware runs have crashed")
+
+
+def _judge_motion(poses: Array, verdict: Verdict) -> None:
+    """`poses` is (steps, N, 3); times count from the end of the drive-in."""
+    first, second = arena.pairs(poses.shape[1])
+    hits = arena.collided(poses)
+    for pair in sorted(np.flatnonzero(hits.any(axis=0)), key=lambda p: hits[:, p].argmax())[:5]:
+        time, steps = hits[:, pair].argmax() * STEP, hits[:, pair].sum()
+        verdict.failures.append(
+            f"robots {first[pair]} and {second[pair]} collide at {time:.2f} s, for {steps} steps: "
+            "pass every command through a barrier certificate with a wider margin, "
+            "and change nothing after it"
+        )
+    for trouble, what, mend in (
+        (arena.outside(poses), "leave the arena", "use a barrier certificate with boundary"),
+        (np.isnan(poses.sum(axis=2)), "get NaN poses", "send only finite velocities"),
+    ):
+        if trouble.any():
+            robots, time = np.flatnonzero(trouble.any(axis=0)), trouble.any(axis=1).argmax() * STEP
+            verdict.failures.append(f"robots {listed(robots)} {what}, from {time:.2f} s: {mend}")
+    if (gaps := arena.distances(arena.points_ahead(poses))).size:
+        limit = arena.COLLISION_DISTANCE
+        verdict.facts.append(f"closest pair {gaps.min():.3f} m ({limit} m is a collision)")
+
+
+def _judge_time(seconds: Array, verdict: Verdict) -> None:
+    verdict.seconds = float(np.maximum(seconds, STEP).sum())  # a slow step stretches
+    median, slowest = 1000 * np.median(seconds), f"{1000 * seconds.max():.0f} ms"
+    verdict.facts.append(
+        f"{verdict.seconds:.0f} s long; a step computes for {median:.1f} ms, {slowest} at most"
+    )
+    slow = seconds > STEP
+    if slow.mean() > 0.1:
+        verdict.failures.append(
+            f"{slow.sum()} of {len(slow)} steps compute for over 33 ms, from "
+            f"{slow.argmax() * STEP:.2f} s on: move work out of the loop, or do it less often"
+        )
+    elif seconds.max() > PAUSE:
+        verdict.warnings.append(
+            f"the step at {seconds.argmax() * STEP:.2f} s takes {slowest}, so the robots will pause"
+        )
+
+
+def _judge_ending(notes: dict[str, Any], saved: list[str], verdict: Verdict) -> None:
+    fail, cause, limit = verdict.failures.append, notes.get("gave_up"), portal.MAX_SECONDS
+    when = f"{notes.get('where')} at {len(notes['poses']) * STEP:.2f} s"
+    if cause == "long" or (verdict.seconds or 0) + verdict.drive_in >= limit:
+        fail(f"the run and its drive-in last {limit} s or more: shorten it, or split it in two")
+    if cause == "drive-in":
+        fail(f"the drive-in had not finished after {limit} s: start the robots further apart")
+    elif cause == "silent":
+        fail(f"the script hangs in {when}: keep stepping, and wait for no input or window")
+    elif cause == "error":
+        lacking = any(
+            kind in notes["error"] for kind in ("NameE", "AttributeE", "ImportE", "TypeE")
+        )
+        mend = "mend it, and --include any file that it reads"
+        if lacking and notes["simulator"] == "0.0.0":
+            mend = "mend it; if the call is new in rps 2.x, install that and bundle again"
+        message = " ".join(notes["error"].split())
+        ours = message.startswith("InputError: ")
+        fail(message.partition(": ")[2] if ours else f"{when} raises {message}: {mend}")
+    elif cause is None:
+        if not notes["poses"]:
+            fail("the script never steps a Robotarium: call run(scenario), or write the rps loop")
+        elif not notes["ended"]:
+            fail("the end-of-script call is missing: call debug() on the Robotarium last")
+        if saved:
+            verdict.facts.append(f"it saves {listed(saved, 2)}")
+        else:
+            fail("no data file is written: np.save the results in the working directory")
+        if saved and not any(name.endswith((".npy", ".txt")) for name in saved):
+            verdict.warnings.append("only .npy and .txt files are known to come back")
