@@ -1,16 +1,21 @@
 """Who hears whom. `adjacency[i, j] > 0` means that robot i hears robot j; robots count from 0."""
 
+from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from controllers.checks import Array, InputError, Sparse, as_array, listed
+from controllers.checks import Array, InputError, Sparse, as_array, as_count, brief, listed
 
 NAMES = ("star", "line", "ring", "directed-ring", "complete")
 MAX_ROBOTS = 10_000
 MAX_LINKS = 1_000_000
+MAX_EXACT = 20  # robots in a group, up to which repeated eigenvalues are found without rounding
+EPSILON = float(np.finfo(float).eps)
 
 
 def adjacency(graph: Any, robots: int) -> Sparse:
@@ -20,6 +25,7 @@ def adjacency(graph: Any, robots: int) -> Sparse:
     adjacency matrix or Laplacian, or a networkx graph, whose edge u -> v means that v hears u.
     Self-loops have no effect on the law and are dropped.
     """
+    robots = as_count("the number of robots", robots, 2, MAX_ROBOTS)
     if isinstance(graph, str):
         return _named(graph, robots)
     if hasattr(graph, "is_directed"):
@@ -31,20 +37,34 @@ def adjacency(graph: Any, robots: int) -> Sparse:
             f"graph has shape {graph.shape} but start has {robots} robots: "
             f"give a {robots} x {robots} matrix, or a start for each of the graph's robots"
         )
-    matrix = sparse.csr_array(graph)
-    matrix.data = as_array("graph", matrix.data)
+    links = _links("graph", graph)
+    check_size(robots, links.nnz)
+    return links
+
+
+def _links(name: str, graph: Any) -> Sparse:
+    """A square matrix or Laplacian, as lists, dense or sparse, as a checked adjacency matrix."""
+    if isinstance(graph, str) or hasattr(graph, "is_directed"):
+        raise InputError(f"{name} is {brief(graph)}: give a matrix, as from adjacency(graph, N)")
+    if not sparse.issparse(graph):
+        graph = as_array(name, graph)
+    if graph.ndim != 2 or not 0 < graph.shape[0] == graph.shape[1]:
+        raise InputError(
+            f"{name} has shape {graph.shape}: give a square matrix, with a row for each robot"
+        )
+    matrix = sparse.csr_array(graph, copy=True)
+    matrix.data = as_array(name, matrix.data)
     if is_laplacian(matrix):
         matrix = -matrix
     links = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
     links.eliminate_zeros()
     links.sort_indices()
     if (links.data < 0).any():
-        row, column = divmod(int(links.argmin()), robots)
+        row, column = divmod(int(links.argmin()), links.shape[0])
         raise InputError(
-            f"graph has the negative weight {links.min():g} in row {row}, column {column}: "
+            f"{name} has the negative weight {links.min():g} in row {row}, column {column}: "
             "give weights of at least 0, or a Laplacian whose rows sum to 0"
         )
-    check_size(robots, links.nnz)
     return links
 
 
@@ -64,8 +84,9 @@ def check_size(robots: int, links: int) -> None:
         raise InputError(f"graph has {links:,} links: give a sparser one, of at most {MAX_LINKS:,}")
 
 
-def laplacian(links: Sparse) -> Sparse:
-    """L = D - A, sparse, with the row sums of the adjacency matrix A in D."""
+def laplacian(links: Any) -> Sparse:
+    """L = D - A, sparse, with the row sums of the (N, N) adjacency matrix A in D."""
+    links = _links("links", links)
     return sparse.csr_array(sparse.diags_array(links.sum(axis=1)) - links)
 
 
@@ -74,18 +95,32 @@ def is_directed(links: Sparse) -> bool:
     return bool((links != links.T).nnz)
 
 
-def spectrum(links: Sparse) -> Array:
-    """The (N,) eigenvalues of the Laplacian by rising modulus; the first is 0."""
-    matrix = laplacian(links).toarray()
-    values: Array = np.linalg.eigvals(matrix) if is_directed(links) else np.linalg.eigvalsh(matrix)
-    return values[np.argsort(np.abs(values))]
+def spectrum(links: Any) -> Array:
+    """The (N,) eigenvalues of the Laplacian by rising modulus; the first is 0.
+
+    On a few directed graphs rounding alone moves them far. `spectra` shows by how much.
+    """
+    return spectra(links)[0]
 
 
-def leading_groups(links: Sparse) -> list[Array]:
+def spectra(links: Any) -> tuple[Array, Array]:
+    """`spectrum`, and the same after errors well above rounding. Trust what the two agree on.
+
+    L is block triangular over the strongly connected groups, so each is solved by itself.
+    """
+    links = _links("links", links)
+    count, group = connected_components(links, connection="strong")
+    parts = [_group_spectra(links, np.flatnonzero(group == g)) for g in range(count)]
+    values, shaken = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return _by_modulus(values), _by_modulus(shaken)
+
+
+def leading_groups(links: Any) -> list[Array]:
     """The groups of robots that hear nobody outside their group.
 
     Some robot reaches all the others exactly when there is one such group.
     """
+    links = _links("links", links)
     count, group = connected_components(links, connection="strong")
     hearer, heard = links.nonzero()
     followers = group[hearer][group[hearer] != group[heard]]
@@ -102,6 +137,112 @@ def check_rooted(links: Sparse, name: str = "graph") -> None:
             f"no robot in the {name} reaches all others: the groups {named} "
             "hear nobody outside themselves; add a link between them"
         )
+
+
+def _by_modulus(values: Array) -> Array:
+    return values[np.argsort(np.abs(values))]
+
+
+def _group_spectra(links: Sparse, members: Array) -> list[Array]:
+    """`spectra` for the block of L that belongs to one strongly connected group."""
+    rows = links[members]
+    degrees, inner = rows.sum(axis=1), rows[:, members]
+    if len(members) == 1:
+        return [degrees, degrees]
+    unit = degrees.max()
+    diagonal, weights = np.diag(degrees / unit), inner.toarray() / unit
+    # A bias along the links makes L far from normal. Scaling each robot's state takes it out.
+    if _symmetrisable(weights):
+        values = np.linalg.eigvalsh(diagonal - np.sqrt(weights) * np.sqrt(weights.T))
+        shaken = values + 10 * EPSILON
+    else:
+        values, shaken = _shaken(diagonal - _balanced(weights))
+        if len(members) <= MAX_EXACT and separation(values, shaken).max() > 1e-9:
+            values, shaken = _repeated(rows.toarray(), members, unit) or (values, shaken)
+    both = []
+    for found in map(_by_modulus, (values, shaken)):
+        found = found + np.maximum(EPSILON - found.real, 0)  # no mode lies left of 0
+        found[0] *= inner.nnz < rows.nnz  # a group that hears nobody else has the eigenvalue 0
+        both.append(unit * found)
+    return both
+
+
+def separation(values: Array, others: Array) -> Array:
+    """How far each of the (N,) `values` is from the nearest of `others`."""
+    return np.array([np.abs(others - value).min() for value in values])
+
+
+def _symmetrisable(weights: Array) -> bool:
+    """Whether every link is returned, and each cycle has the same product in both directions."""
+    linked = weights > 0
+    if (linked != linked.T).any():
+        return False
+    logs = np.log(np.where(linked, weights, 1.0))  # the scales themselves would overflow
+    bias, level = logs - logs.T, np.zeros(len(weights))
+    order, parent = breadth_first_order(sparse.csr_array(linked), 0)
+    for robot in order[1:]:
+        level[robot] = level[parent[robot]] + bias[robot, parent[robot]]
+    return bool(np.abs(bias - level[:, None] + level)[linked].max() < 1e-10)
+
+
+def _balanced(weights: Array) -> Array:
+    """S⁻¹ W S of least norm over diagonal S, which is the nearest to normal, by Newton's method.
+
+    LAPACK's own balancing looks at one robot at a time, and sees nothing to do along a chain.
+    """
+    hearer, heard = weights.nonzero()
+    logs, balanced = np.log(weights[hearer, heard]), weights.copy()
+    for _ in range(100):
+        squares = balanced**2
+        both, slope = squares + squares.T, squares.sum(axis=0) - squares.sum(axis=1)
+        sizes = both.sum(axis=1) + 1e-300
+        if (np.abs(slope) <= 1e-8 * sizes).all():
+            break
+        level = np.linalg.solve(np.diag((1 + 1e-12) * sizes) - both, -slope / 2)
+        change = level[heard] - level[hearer]
+        logs += change / max(1.0, 2 * change.max())  # further up, Newton's model does not hold
+        balanced[hearer, heard] = np.exp(logs)
+        if np.abs(change).max() < 1e-4:
+            break
+    return balanced
+
+
+def _shaken(matrix: Array) -> tuple[Array, Array]:
+    """The eigenvalues of a matrix of norm about 1, and those after 1,000 times its rounding."""
+    values = np.linalg.eigvals(matrix)
+    if np.abs(matrix @ matrix.T - matrix.T @ matrix).max() <= EPSILON:
+        return values, values + 10 * EPSILON  # normal, so they move no more than its entries
+    noise = np.random.default_rng(0).normal(size=matrix.shape) / np.sqrt(len(matrix))
+    return values, np.linalg.eigvals(matrix + 1000 * EPSILON * noise)
+
+
+def _repeated(rows: Array, members: Array, unit: float) -> tuple[Array, Array] | None:
+    """As `_shaken`, for a group with the adjacency `rows`; None if no eigenvalue is repeated.
+
+    Rounding splits a defective k-fold eigenvalue by its k-th root. So the characteristic
+    polynomial is divided, in fractions, into factors that have only simple roots.
+    """
+    exact = np.array([[Fraction(str(weight)) for weight in row] for row in rows.tolist()])
+    block, eye = np.diag(exact.sum(axis=1)) - exact[:, members], np.eye(len(rows), dtype=object)
+    centre = block.trace() / len(block)  # roots about 0 are the best conditioned
+    block = (block - centre * eye) / Fraction(str(unit))
+    coefficients, power = [Fraction(1)], 0 * eye
+    for k in range(1, len(block) + 1):  # Faddeev and LeVerrier
+        power = block @ (power + coefficients[0] * eye)
+        coefficients.insert(0, -power.trace() / k)
+    chain = [np.array(coefficients)]
+    while len(common := chain[-1]) > 1:  # Euclid on p and p' takes one of each root away
+        rest = common[1:] * np.arange(1, len(common)).astype(object)
+        while rest.any():
+            common, rest = rest / rest[-1], polynomial.polydiv(common, rest)[1]
+        chain.append(common)
+    if len(chain) == 2:
+        return None
+    factors = [polynomial.polydiv(*pair)[0].astype(float) for pair in pairwise(chain)]
+    noise = 1 + 100 * EPSILON * np.random.default_rng(0).normal(size=len(coefficients))
+    values = np.concatenate([polynomial.polyroots(f) for f in factors])
+    shaken = np.concatenate([polynomial.polyroots(f * noise[: len(f)]) for f in factors])
+    return values + float(centre) / unit, shaken + float(centre) / unit
 
 
 def _named(name: str, robots: int) -> Sparse:

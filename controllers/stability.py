@@ -20,6 +20,7 @@ class Loop:
     B: Array
     K: Array
     modes: Array
+    trusted: bool = True  # False if rounding may have moved the modes enough to matter
 
     def rate(self, period: float = 0.0) -> float:
         """The slowest mode's decay rate (1/s), updated every `period` s; negative if it grows."""

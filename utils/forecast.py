@@ -1,11 +1,12 @@
 """What the paper's law will tolerate in a scenario, worked out before anything runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from controllers.graph import spectrum
+from controllers.checks import InputError, brief
+from controllers.graph import separation, spectra
 from controllers.stability import Loop
 from utils.scenario import Scenario
 
@@ -22,17 +23,40 @@ class Forecast:
     delay_margin: float  # s around the whole loop, in continuous time
     sampled_delay_margin: float  # s: the most whole update periods of such delay that are stable
     safe_coupling: float  # a coupling that is sure to make the continuous loop stable
+    trusted: bool = True  # False if L's eigenvalues are too ill-conditioned for any of the above
+
+
+def check_scenario(scenario: object) -> None:
+    """Refuse what is no Scenario."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario is {brief(scenario)}: give a Scenario(...)")
 
 
 def closed_loop(scenario: Scenario) -> Loop | None:
     """The unsaturated loop, or None for a user's own law or more than MAX_ROBOTS robots."""
     if scenario.law is not None or scenario.robots > MAX_ROBOTS:
         return None
-    return Loop(*scenario.model, scenario.gain, spectrum(scenario.adjacency)[1:])
+    loop, shaken = (
+        Loop(*scenario.model, scenario.gain, values[1:]) for values in spectra(scenario.adjacency)
+    )
+    return replace(loop, trusted=_alike(loop, shaken))
+
+
+def _alike(loop: Loop, other: Loop) -> bool:
+    """Whether two loops have about the same modes, and the same limits to 0.1%."""
+    moved = max(
+        (separation(one.modes, two.modes) / one.modes.real).max()
+        for one, two in ((loop, other), (other, loop))
+    )
+    if not 1e-6 < moved < 0.05:
+        return bool(moved <= 1e-6)
+    limits = Loop.rate, Loop.safe_coupling, Loop.longest_period, Loop.delay_margin
+    return all(np.isclose(limit(loop), limit(other), rtol=1e-3, atol=0) for limit in limits)
 
 
 def forecast(scenario: Scenario) -> Forecast | None:
     """The limits, or None for a user's own law or more than MAX_ROBOTS robots."""
+    check_scenario(scenario)
     if (loop := closed_loop(scenario)) is None:
         return None
     period = scenario.network.update_period
@@ -46,13 +70,19 @@ def forecast(scenario: Scenario) -> Forecast | None:
         loop.delay_margin(),
         loop.delay_margin(period),
         float(coupling),
+        loop.trusted,
     )
 
 
 def model_warnings(scenario: Scenario, limits: Forecast | None) -> list[str]:
-    """Why even the ideal model might not agree."""
+    """Why even the ideal model might not agree, or why that cannot be told."""
     found = []
-    if limits is not None and limits.convergence_rate <= 0:
+    if limits is not None and not limits.trusted:
+        found.append(
+            "the Laplacian's eigenvalues are too sensitive to rounding on this graph, so the "
+            "predicted rates and limits cannot be trusted: go by a simulation"
+        )
+    elif limits is not None and limits.convergence_rate <= 0:
         found.append(
             "A - λBK is unstable for an eigenvalue λ of the Laplacian, so the robots will not "
             f"agree: a coupling of {limits.safe_coupling:g} or more mends it"
