@@ -1,54 +1,70 @@
 """The least cost that any controller could reach, knowing every robot's state."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
 
-import cvxopt
 import numpy as np
 from scipy import sparse
-from scipy.linalg import expm, solve_continuous_are
+from scipy.linalg import block_diag, expm, schur, solve_continuous_are
+from scipy.optimize import linprog
 from scipy.sparse.linalg import splu
 
 from controllers.checks import Array, InputError, Sparse
 from controllers.lqr import lqr, sampled
 from controllers.nearest import SolverError
+from utils.forecast import check_scenario
 from utils.scenario import Scenario
 
+ACCURACY = 1e-3  # of the optimum, relatively
 MAX_ROBOTS = 2000  # without bounds
 MAX_STATES = 60  # of all robots together, with bounds
-STAGES = 40  # of constant input, in the coarsest QP
+MAX_UNKNOWNS = 200_000  # in one QP
+TOO_STIFF = (
+    "the optimum did not reach 0.1%: bring the time scales, weights or bounds closer together"
+)
 
 
 def optimal_cost(scenario: Scenario) -> float | None:
     """The least J under the scenario's bounds, to 0.1%; None if no input makes J finite.
 
-    The bounded part is a QP over a horizon that is doubled until the unbounded optimum, whose cost
-    is known exactly, can take over from there. Its stages are then halved until J stops changing.
+    The bounded part is a QP over stages of constant input, short at first and ever longer. Stages
+    are added until the unbounded optimum, whose cost is known exactly, can take over, and are then
+    halved until J converges. Where it does not, SolverError is raised.
     """
+    check_scenario(scenario)
     check_size(scenario)
-    free = _Unbounded(scenario)
-    start = scenario.x0 - scenario.formation
-    start = start - start.mean(axis=0)
-    if not scenario.bounds.finite or not (horizon := free.last_violation(start)):
-        return free.cost(start)
-    left = [free.cost(start)]
-    for _ in range(24):
-        horizon *= 2
-        try:
-            cost, end = _bounded(scenario, free, start, horizon, STAGES)
-        except SolverError:
-            if len(left) > 2 and left[-1] > 0.999 * left[-2]:
-                return None  # more time brought the robots no closer
-            raise
-        left.append(free.cost(end))
-        if left[-1] <= 1e-6 * cost or not free.last_violation(end):
-            break
-    else:
-        return None
-    for doubling in range(1, 8):
-        coarse, (cost, _) = cost, _bounded(scenario, free, start, horizon, STAGES << doubling)
-        if abs(coarse - cost) <= 1e-3 * cost:
-            return cost - (coarse - cost) / 3  # the error falls with the stage's length squared
-    raise SolverError("the optimum did not reach 0.1%: the problem's time scales are too far apart")
+    x0, offsets = scenario.x0, scenario.formation
+    start = (x0 - x0[0]) - (offsets - offsets[0])
+    if not start.any():
+        return 0.0
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            free = _Unbounded(scenario)
+            if not scenario.bounds.finite or not free.last_violation(start):
+                return free.cost(start)
+            return None if _out_of_reach(scenario, start) else _converge(scenario, free, start)
+    except (
+        FloatingPointError,
+        RuntimeError,
+        ValueError,
+    ) as error:  # overflow, or a singular matrix
+        raise SolverError(TOO_STIFF) from error
+
+
+def compare(cost: float | None, best: float | None) -> tuple[float | None, float | None]:
+    """The optimum to report beside a `cost` that was reached, and the gap cost / optimum - 1.
+
+    None stands for an infinite cost. The optimum is never above `cost`, nor the gap below 0.
+    """
+    if cost is None:
+        return best, None
+    if best is None or best > cost * (1 + ACCURACY):
+        raise SolverError(
+            f"the optimum came out as {np.inf if best is None else best:.6g}, above the cost of "
+            f"{cost:.6g} that the law reached: bring the time scales or weights closer together"
+        )
+    best = min(best, cost)
+    return best, cost / best - 1 if best else 0.0
 
 
 def check_size(scenario: Scenario) -> None:
@@ -76,6 +92,8 @@ class _Unbounded:
             self._P = np.array([solve_continuous_are(A, B, value**2 * Q, R) for value in values])
         else:
             self._P = values[:, None, None] * lqr(A, B, Q, R)[1]
+        self._K = np.linalg.solve(R, B.T) @ self._P
+        self.poles = np.linalg.eigvals(A - B @ self._K)
 
     def cost(self, states: Array) -> float:
         """The least J from the (N, n) `states`."""
@@ -87,93 +105,256 @@ class _Unbounded:
         form: Array = np.einsum("ki,kab,kj->iajb", self._modes, self._P, self._modes)
         return form.reshape(self._scenario.x0.size, -1)
 
-    def last_violation(self, states: Array) -> float:
-        """About when (s) the optimal input from `states` is last out of bounds; 0 if never."""
-        (A, B), R = self._scenario.model, self._scenario.weights[1]
-        K = np.linalg.solve(R, B.T) @ self._P
-        poles = np.linalg.eigvals(A - B @ K)
-        times = np.geomspace(0.02 / np.abs(poles).max(), -8 / poles.real.max(), 120)
-        flows = expm(np.append(0.0, times[:-1])[:, None, None, None] * (A - B @ K))
-        inputs = -self._modes.T @ (K @ flows @ (self._modes @ states)[..., None])[..., 0]
-        excess = np.abs(inputs - self._scenario.bounds.project(inputs)).max(axis=(1, 2))
-        return float(times[excess > 1e-6 * np.abs(inputs).max()].max(initial=0.0))
+    def inputs(self, states: Array) -> Array:
+        """The optimal inputs (times, N, m) from the (N, n) `states`, until they have died away."""
+        modal = self._response[1] @ (self._modes @ states)[..., None]
+        return np.asarray(self._modes.T @ modal[..., 0])
+
+    def last_violation(self, states: Array, *, zeros: bool = True) -> float:
+        """About when (s) the optimal input from `states` is last out of bounds; 0 if never.
+
+        Without `zeros`, bounds of 0 do not count.
+        """
+        inputs = self.inputs(states)
+        allowed = self._scenario.bounds.project(inputs)
+        # Each input is held to its own bound, however large the others are.
+        at_zero = 1e-12 * np.abs(inputs).max(axis=(0, 1)) if zeros else np.inf
+        beyond = np.abs(inputs - allowed) > np.where(allowed, 1e-6 * np.abs(allowed), at_zero)
+        return float(self._response[0][beyond.any(axis=(1, 2))].max(initial=0.0))
+
+    @cached_property
+    def _response(self) -> tuple[Array, Array]:
+        """Times (s), and each mode's map (m, n) from its start to its input just before them."""
+        A, B = self._scenario.model
+        first, last = 0.02 / np.abs(self.poles).max(), -8 / self.poles.real.max()
+        times = np.geomspace(first, last, int(20 * np.log(last / first)))
+        flows = expm(np.append(0.0, times[:-1])[:, None, None, None] * (A - B @ self._K))
+        return times, -self._K @ flows
 
 
-def _bounded(
-    scenario: Scenario, free: _Unbounded, start: Array, horizon: float, stages: int
-) -> tuple[float, Array]:
-    """The least J with `stages` constant inputs up to `horizon` (s), and the states there.
+def _out_of_reach(scenario: Scenario, start: Array) -> bool:
+    """Whether no input within the bounds can cancel a disagreement that does not die by itself.
 
-    The unknowns are each robot's (x, u) at each stage, and then the last states.
+    A mode that grows can outrun any bound. One that stays can be held up only by a bound of 0.
     """
-    (A, B), (Q, R), L = scenario.model, scenario.weights, scenario.laplacian
-    (n, m), length = B.shape, horizon / stages
-    each, eye, kron = sparse.eye_array(scenario.robots), sparse.eye_array, sparse.kron
-    x, u = np.eye(n, n + m), np.eye(m, n + m, n)  # pick either from (x, u)
+    (A, B), bounds = scenario.model, scenario.bounds
+    box = np.stack([bounds.lower.ravel(), bounds.upper.ravel()], axis=-1)
+    cone = np.where(box, [-np.inf, np.inf], 0.0)
+    for least, allowed in [(1e-6, box)] + [(-1e-9, cone)] * (not box.all()):
+        S, Z, count = schur(A.T, sort=lambda real, _, least=least: real > least)
+        S, Z = S[:count, :count].T, Z[:, :count]
+        if not (target := start[1:] @ Z).any():
+            continue
+        # With y = Zᵀx: for which share up to 1 can  share y(0) + ∫ exp(-St) ZᵀB u dt  be 0?
+        rates = np.linalg.eigvals(S).real
+        first, last = (1e-3 / rates.max(), 20 / rates.min()) if least > 0 else (1e-6, 1e6)
+        edges = np.append(0.0, np.geomspace(first, last, 500))
+        flows = expm(-S * (edges[1:] + edges[:-1])[:, None, None] / 2)
+        sizes = np.maximum(np.abs(target).max(axis=0), 1e-9 * np.abs(target).max())
+        pushes = flows @ Z.T @ B * np.diff(edges)[:, None, None] / sizes[:, None]
+        norms = np.abs(pushes).max(axis=1, keepdims=True) + 1e-300
+        columns = [sparse.kron(_differences(scenario.robots), push) for push in pushes / norms]
+        ranges = allowed * np.tile(norms[:, 0], scenario.robots)[..., None]
+        answer = linprog(
+            np.append(-1.0, np.zeros(ranges.size // 2)),
+            A_eq=sparse.hstack([sparse.coo_array((target / sizes).reshape(-1, 1)), *columns]),
+            b_eq=np.zeros(target.size),
+            bounds=np.vstack([[0, 1], *ranges]),
+        )
+        if answer.success and answer.x[0] < 0.99:
+            return True
+    return False
 
-    stage = kron(L.T @ L, _stage_weight(A, B, Q, length)) + kron(each, length * u.T @ R @ u)
-    H = sparse.block_diag([kron(eye(stages), stage), sparse.coo_array(free.matrix())])
-    arrive = sparse.block_diag([kron(eye(stages), kron(each, x)), eye(start.size)])
-    leave = kron(eye(stages + 1, stages, k=-1), kron(each, np.hstack(sampled(A, B, length))))
-    E = arrive - sparse.hstack([leave, sparse.coo_array((leave.shape[0], start.size))])
-    inputs = kron(eye(stages), kron(each, u))
-    inputs = sparse.hstack([inputs, sparse.coo_array((inputs.shape[0], start.size))])
-    h = np.repeat([[scenario.bounds.upper], [-scenario.bounds.lower]], stages, axis=1).ravel()
-    G, h = sparse.vstack([inputs, -inputs]).tocsr()[np.isfinite(h)], h[np.isfinite(h)]
 
-    scale = np.abs(start).max()  # the solver's tolerances suit numbers near 1
-    b = np.append(start / scale, np.zeros(stages * start.size))
-    solution = scale * _solve(H / free.cost(start / scale), G, h / scale, E, b)
-    return float(solution @ (H @ solution) / 2), solution[-start.size :].reshape(start.shape)
+def _differences(robots: int) -> Array:
+    """The (N - 1, N) matrix that gives each robot's value less robot 0's."""
+    return np.hstack([-np.ones((robots - 1, 1)), np.eye(robots - 1)])
+
+
+def _converge(scenario: Scenario, free: _Unbounded, start: Array) -> float:
+    """The bounded optimum, from QPs over ever more and ever finer stages."""
+    A, B = scenario.model
+    rates, shapes = np.linalg.eig(A.T)
+    fastest = np.abs(np.append(free.poles, rates)).max()
+    lengths, cost, states = [0.25 / fastest], free.cost(start), start[None]
+    most = MAX_UNKNOWNS // (scenario.robots * sum(B.shape))
+    parts, costs = 1, list[float]()
+    for _ in range(60):
+        if not costs:
+            # A stage must not span a swing of the robots' own, nor let a state grow much.
+            swings = np.abs(states @ shapes).max(axis=1)
+            alive = swings[-1] >= 1e-5 * swings.max(axis=0)
+            time = sum(lengths)
+            horizon = 2 * max(time, free.last_violation(states[-1]))
+            if rates.imag[alive].any():  # short stages are dear, so look again soon
+                horizon = min(horizon, max(2 * time, 10 / np.abs(rates.imag[alive]).max()))
+            while time < horizon and len(lengths) <= most:
+                swing = np.abs(rates.imag[alive & (rates.real * time > -12)]).max(initial=0.0)
+                pace = max(4 / time, swing, rates.real.max() / 2)
+                lengths.append(lengths[-1] * (2 if 2 * lengths[-1] * pace <= 1 else 1))
+                time += lengths[-1]
+            cost *= 1 + time * fastest  # only a guess, and a high one does least harm
+        if parts * len(lengths) > most:
+            break
+        program = _Program(scenario, free, start, np.repeat(lengths, parts) / parts)
+        cost, states = program.solve(cost)
+        if not _handed_over(free, states, cost):
+            costs = []
+            continue
+        costs.append(cost)
+        if len(costs) > 2:
+            before, last = -np.diff(costs[-3:]) / (ACCURACY * cost)
+            # Stages that are all too long agree with each other too. So the changes must be
+            # shrinking, and the same stages must find the unbounded optimum, which is known.
+            shrinking = before <= 4 and abs(last) <= min(0.6, 0.6 * before + 0.002)
+            if shrinking and program.unbounded() - free.cost(start) <= ACCURACY * cost:
+                return cost - (costs[-2] - cost) / 3  # the error falls with the length squared
+        parts *= 2
+    raise SolverError(TOO_STIFF)
+
+
+def _handed_over(free: _Unbounded, states: Array, cost: float) -> bool:
+    """Whether the unbounded optimum is right for what is left after `states` (stages, N, n)."""
+    end = states[-1]
+    # A bound of 0 binds for ever, but only in proportion to what is left. Any other bound can
+    # make a remainder that is cheap without it very dear.
+    little = free.cost(end) <= 1e-8 * cost and np.abs(end).max() <= 1e-3 * np.abs(states).max()
+    return not free.last_violation(end, zeros=not little)
+
+
+class _Program:
+    """The QP for inputs that are constant over stages of the given `lengths` (s).
+
+    Its unknowns are the states less robot 0's and the inputs at each stage, then the last states.
+    """
+
+    def __init__(self, scenario: Scenario, free: _Unbounded, start: Array, lengths: Array) -> None:
+        (A, B), (Q, R), robots = scenario.model, scenario.weights, scenario.robots
+        (n, m), size, stages = B.shape, start[1:].size, len(lengths)
+        x, u = np.eye(n, n + m), np.eye(m, n + m, n)  # pick either from (x, u)
+        others, L = np.eye(robots - 1), scenario.laplacian.toarray()[:, 1:]
+        relative = np.hstack([np.kron(others, x.T), np.kron(_differences(robots), u.T)])
+        effort = block_diag(np.zeros((size, size)), np.kron(np.eye(robots), R))
+        distinct, kind = np.unique(lengths, return_inverse=True)
+        weights = [
+            relative.T @ np.kron(L.T @ L, _stage_weight(A, B, Q, h)) @ relative + h * effort
+            for h in distinct
+        ]
+        moves = [np.kron(others, np.hstack(sampled(A, B, h))) @ relative for h in distinct]
+        width, total = len(effort), stages * len(effort) + size
+
+        def tiled(blocks: list[Array], rows: int, down: int = 0) -> Sparse:
+            """Each stage's block along the diagonal, `down` blocks lower."""
+            (i, j), stage = np.any(blocks, axis=0).nonzero(), np.arange(stages)[:, None]
+            where = ((stage + down) * len(blocks[0]) + i).ravel(), (stage * width + j).ravel()
+            return sparse.csr_array((np.array(blocks)[:, i, j][kind].ravel(), where), (rows, total))
+
+        self._is_state = np.arange(total) % width < size
+        tail = sparse.block_diag([sparse.coo_array((total - size,) * 2), free.matrix()[n:, n:]])
+        self._H = tiled(weights, total) + tail
+        arrive = sparse.eye_array(total, format="csr")[self._is_state]
+        self._E = arrive - tiled(moves, arrive.shape[0], 1)
+        self._b = np.append(start[1:], np.zeros(stages * size))
+        self._shape = stages + 1, robots - 1, n
+
+        def each(inputs: Array, state: float) -> Array:
+            return np.resize(np.append(np.full(size, state), inputs), total)
+
+        self._lower = each(scenario.bounds.lower, -np.inf)
+        self._upper = each(scenario.bounds.upper, np.inf)
+        peaks = np.abs(free.inputs(start)).max(axis=(0, 1))
+        self._typical = each(np.tile(np.maximum(peaks, 1e-6 * peaks.max()), robots), 0.0)
+
+    def solve(self, guess: float) -> tuple[float, Array]:
+        """The least J, which is about `guess`, and the states (stages + 1, N, n) on the way."""
+        z, moving = np.zeros(len(self._lower)), self._lower < self._upper
+        lower, upper = self._lower[moving], self._upper[moving]
+        inset = np.minimum(self._typical[moving], upper - lower) / 4
+        inside = np.clip(0.0, lower + inset, upper - inset)
+        H, E = self._H[moving][:, moving], self._E[:, moving]
+        z[moving] = _interior_point(H, E, self._b, lower, upper, inside, guess)
+        states = np.pad(z[self._is_state].reshape(self._shape), ((0, 0), (1, 0), (0, 0)))
+        return float(z @ (self._H @ z) / 2), states
+
+    def unbounded(self) -> float:
+        """The least J over the same stages without bounds."""
+        z = np.zeros(len(self._lower))
+        z = _Newton(self._H, self._E).factor(z)(z, self._b)[0]
+        return float(z @ (self._H @ z) / 2)
 
 
 def _stage_weight(A: Array, B: Array, Q: Array, length: float) -> Array:
     """W with ∫ xᵀQx dt = (x, u)ᵀ W (x, u) over one stage, by Van Loan's block exponential."""
     n, size = len(A), sum(B.shape)
     M, weight = np.zeros((2, size, size))
-    M[:n], weight[:n, :n] = np.hstack([A, B]), Q
+    M[:n], weight[:n, :n] = np.hstack([A, B]), Q / (unit := np.abs(Q).max())
     # The exponential of -Mᵀ would overflow on a long stage, so W is doubled up from a short one.
     halvings = int(np.log2(1 + length * np.linalg.norm(A, 2)))
     both = expm(np.block([[-M.T, weight], [0 * M, M]]) * length / 2**halvings)
     flow = both[size:, size:]
-    W: Array = flow.T @ both[:size, size:]
+    W: Array = unit * flow.T @ both[:size, size:]
     for _ in range(halvings):
         W, flow = W + flow.T @ W @ flow, flow @ flow
     return W
 
 
-def _solve(H: Sparse, G: Sparse, h: Array, E: Sparse, b: Array) -> Array:
-    """The z that minimises ½ zᵀHz with G z <= h and E z = b."""
-    size = H.shape[0]
-    system = sparse.block_array([[H, E.T], [E, None]], format="csc")
+class _Newton:
+    """The linear system of a QP with the Hessian H and the equations E z = b."""
 
-    def factor(scaling: Any) -> Any:
-        # cvxopt's own sparse solver needs H to be definite, and agreement costs nothing.
-        inverse = np.ravel(scaling["di"])
-        barrier = np.append(abs(G.T) @ inverse**2, np.zeros(len(b)))  # G has one ±1 in each row
-        lu = splu(system + sparse.diags_array(barrier, format="csc"))
+    def __init__(self, H: Sparse, E: Sparse) -> None:
+        self._diagonal, self._squares = H.diagonal(), E.power(2)
+        self._system = sparse.block_array([[H, E.T], [E, None]], format="csc")
 
-        def solve(x: Any, y: Any, z: Any) -> None:
-            x, y, z = (np.asarray(part)[:, 0] for part in (x, y, z))  # views: cvxopt reads them
-            x[:], y[:] = np.split(lu.solve(np.append(x + G.T @ (inverse**2 * z), y)), [size])
-            z[:] = inverse * (G @ x - z)
+    def factor(self, barrier: Array) -> Callable[[Array, Array], list[Array]]:
+        """What solves (H + diag(barrier)) z + Eᵀy = f and E z = g for z and y."""
+        # Over a very long stage, the cost of moving all robots together is lost in rounding.
+        barrier = barrier + 1e-14 * self._diagonal
+        # Scaled so that the pivots do not depend on units, or on a stage's length.
+        diagonal = self._diagonal + barrier
+        sizes = 1 / np.where(diagonal > 0, diagonal, diagonal[diagonal > 0].min())
+        scale = np.sqrt(np.append(sizes, 1 / (self._squares @ sizes)))
+        added = np.append(barrier, np.zeros(self._squares.shape[0]))
+        system = self._system + sparse.diags_array(added, format="csc")
+        system.data *= scale[system.indices] * np.repeat(scale, np.diff(system.indptr))
+        lu = splu(system)
+
+        def solve(f: Array, g: Array) -> list[Array]:
+            answer = lu.solve(right := scale * np.append(f, g))
+            answer += lu.solve(right - system @ answer)
+            return np.split(scale * answer, [len(f)])
 
         return solve
 
-    def convert(matrix: Sparse) -> Any:
-        entries = matrix.tocoo()
-        return cvxopt.spmatrix(
-            entries.data, entries.row.tolist(), entries.col.tolist(), matrix.shape
-        )
 
-    q, h, b = (cvxopt.matrix(vector) for vector in (np.zeros(size), h, b))
-    options = {"show_progress": False, "abstol": 1e-6, "reltol": 1e-6, "feastol": 1e-7}
-    try:
-        answer = cvxopt.solvers.qp(
-            convert(H), q, convert(G), h, convert(E), b, kktsolver=factor, options=options
-        )
-    except (ArithmeticError, RuntimeError, ValueError) as error:
-        raise SolverError(f"the optimum's QP could not be solved ({error})") from error
-    if answer["status"] != "optimal":
-        raise SolverError("the optimum's QP did not converge: try less extreme weights or bounds")
-    return np.ravel(answer["x"])
+def _interior_point(
+    H: Sparse, E: Sparse, b: Array, lower: Array, upper: Array, z: Array, guess: float
+) -> Array:
+    """The z that minimises ½ zᵀHz, about `guess`, with E z = b, from one strictly within bounds.
+
+    This is Mehrotra's method, with every error weighed by what it costs. A library's tests on the
+    norms of residuals would let a bound of 10⁻³ go unseen beside one of 10⁴.
+    """
+    eye, h = sparse.eye_array(len(z)), np.append(upper, -lower)
+    G, h = sparse.vstack([eye, -eye]).tocsr()[np.isfinite(h)], h[np.isfinite(h)]
+    newton, Gt, Et = _Newton(H, E), G.T, E.T
+    slack, y, left = h - G @ z, np.zeros(len(b)), 1.0
+    price = guess / slack
+    for _ in range(150):
+        unmet, slope, gap = b - E @ z, H @ z + Et @ y + Gt @ price, slack @ price
+        cost = z @ (H @ z) / 2
+        if left < 1e-9 and gap <= 1e-8 * cost:
+            if np.abs(y) @ np.abs(unmet) + abs(z @ slope) <= 1e-5 * cost:
+                return z
+            break
+        solve, aim = newton.factor(abs(Gt) @ (price / slack)), np.zeros(len(h))
+        for corrected in (False, True):
+            dz, dy = solve(-slope - Gt @ (aim / slack - price), unmet)
+            ds = -(G @ dz)
+            dp = (aim - price * ds) / slack - price
+            step = 1 / np.append(-ds / slack, -dp / price).max(initial=0.99) * 0.99
+            if not corrected and len(h):
+                reached = (slack + step * ds) @ (price + step * dp)
+                aim = (reached / gap) ** 3 * gap / len(h) - step * ds * dp
+        z, y, slack, price = z + step * dz, y + step * dy, slack + step * ds, price + step * dp
+        left *= 1 - step  # of the first residuals
+    raise SolverError(TOO_STIFF)

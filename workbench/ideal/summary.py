@@ -8,7 +8,7 @@ from utils.metrics import summarise
 from utils.record import Record
 from utils.scenario import Scenario
 from workbench.ideal import simulate
-from workbench.optimum import optimal_cost
+from workbench.optimum import compare, optimal_cost
 
 
 def study(scenario: Scenario, *, optimum: bool) -> tuple[Record, dict[str, Any]]:
@@ -19,7 +19,6 @@ def study(scenario: Scenario, *, optimum: bool) -> tuple[Record, dict[str, Any]]
     summary |= asdict(limits) if limits else dict.fromkeys(f.name for f in fields(Forecast))
     summary["warnings"] = model_warnings(scenario, limits)
     if optimum:
-        cost = summary["cost"]
-        gap = None if cost is None or best is None else cost / best - 1 if best else 0.0
+        best, gap = compare(summary["cost"], best)
         summary |= {"optimal_cost": best, "optimality_gap": gap}
     return record, summary

@@ -16,7 +16,7 @@ from utils.palette import colours
 from utils.scenario import Scenario
 from workbench import batch
 from workbench.ideal import simulate
-from workbench.optimum import optimal_cost
+from workbench.optimum import compare, optimal_cost
 from workbench.report import style
 
 GRAPHS = ("star:2", "line", "ring", "complete", "directed-ring")
@@ -42,7 +42,8 @@ def findings() -> list[Finding]:
 
 def gap(scenario: Scenario) -> float:
     """The law's cost above the optimum's, as a share of it."""
-    return float(_ideal(scenario)["cost"] / optimal_cost(scenario) - 1)
+    above = compare(_ideal(scenario)["cost"], optimal_cost(scenario))[1]
+    return np.inf if above is None else above
 
 
 def draw_gaps(path: Path) -> dict[str, list[float]]:
