@@ -24,9 +24,8 @@ def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
     if s["outcome"] == "agreed":
         where = " m" if single else ", the common state at the settling time"
         rows.append(("agreement", numbers(s["agreement"], 5) + where))
-        rows.append(
-            ("settling time", f"{s['settling_time']:.3f} s to within {scenario.tolerance:g} m")
-        )
+        if (time := s["settling_time"]) is not None:  # else the note says why
+            rows.append(("settling time", f"{time:.3f} s to within {scenario.tolerance:g} m"))
     switches = [
         f"robot {label} at {listed((f'{time:.4f}' for time in times), 4)} s"
         for label, times in zip(scenario.labels, s["switching_times"], strict=True)
@@ -36,7 +35,7 @@ def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
     rows.append(("switching", "; ".join(switches[:6]) + more or "none"))
     if s["convergence_rate"] is None:
         rows.append(("predictions", f"not made for over {MAX_ROBOTS:,} robots"))
-    else:
+    elif s["trusted"]:  # else a warning says why
         sampled = f"with updates every {scenario.network.update_period:.3f} s"
         rate, margin = s["sampled_convergence_rate"], s["sampled_delay_margin"]
         rows += [

@@ -20,23 +20,23 @@ class Switches:
     """Collects the steps in which a demand crosses a bound, and solves for all instants at once."""
 
     def __init__(self, bounds: Bounds, demand: Array, noise: float) -> None:
-        self._bounds = bounds
-        # A demand that decays onto a bound of 0 must not switch on rounding errors.
-        self._noise = noise
+        self._bounds, self._noise = bounds, noise
+        self._zero = np.append(bounds.upper, bounds.lower) == 0
         self._beyond = self._excess(demand[None])[0] > noise
         self._found: list[Array] = []
 
     @property
     def pending(self) -> bool:
         """Whether an input is at a bound other than 0, which it must leave before agreement."""
-        at = np.append(self._bounds.upper, self._bounds.lower)[self._beyond]
-        return bool(at.any())
+        return bool((self._beyond & ~self._zero).any())
 
-    def watch(self, began: float, length: float, demand: Array) -> None:
-        """Take in one step's demands (5, N, m) at its NODES."""
+    def watch(self, began: float, length: float, demand: Array, noise: float) -> None:
+        """Take in one step's demands (5, N, m) at its NODES, which are good to `noise`."""
+        # A demand that decays onto a bound of 0 must not switch on errors made earlier.
+        margin = np.where(self._zero, self._noise, noise)
         excess = self._excess(demand)
         for node in range(1, len(NODES)):
-            level = np.where(self._beyond, -self._noise, self._noise)
+            level = np.where(self._beyond, -margin, margin)
             which = np.flatnonzero((excess[node] > level) != self._beyond)
             if which.size:
                 self._beyond[which] ^= True
@@ -93,3 +93,11 @@ class Settling:
 
         time = brentq(excess, before, after) if excess(before) > 0 > excess(after) else after
         return float(time), piece(time)
+
+    def time_constant(self) -> float:
+        """The time (s) in which the spread would fall by a factor of e, at its pace on settling."""
+        if self._last is None:
+            return 0.0
+        piece, before, after = self._last
+        wide, narrow = spread(self._flow.split(piece(np.array([before, after])).T)[0])
+        return float((after - before) * wide / max(wide - narrow, 1e-16 * wide))

@@ -23,18 +23,19 @@ MAX_MODES = 1300  # unknowns, up to which a dense eigenvalue problem takes secon
 
 
 class Flow:
-    """One scenario's ODE. Its network plays no part."""
+    """One scenario's ODE, to a relative `accuracy` in each step. Its network plays no part."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, accuracy: float = 1e-9) -> None:
+        self._scenario, self.accuracy = scenario, accuracy
         (A, B), L = scenario.model, scenario.laplacian
         self._reference = int(np.diff(L.indptr).argmin())  # few neighbours: a sparse Jacobian
-        states = scenario.x0 - scenario.formation
-        relative = states - states[self._reference]
-        self.start = np.vstack([relative, states[self._reference]]).ravel()
+        x0, offsets, first = scenario.x0, scenario.formation, self._reference
+        relative = (x0 - x0[first]) - (offsets - offsets[first])  # exact far from the origin too
+        self.start = np.vstack([relative, x0[first] - offsets[first]]).ravel()
         self.scale = float(np.abs(relative).max())
         pull = 2 * L.diagonal().max() * np.linalg.norm(B @ scenario.gain, 2)
         self.bandwidth = float(np.linalg.norm(A, 2) + pull) or 1.0  # 1/s; no mode is faster
+        self.exact = 0.0  # s that `steps` has covered in closed form
 
     def split(self, unknowns: Array) -> tuple[Array, Array]:
         """The relative states (..., N, n) and the reference's state (..., 1, n)."""
@@ -53,16 +54,29 @@ class Flow:
         Long lines and rings are stiff. Once stability alone has limited about as many explicit
         steps as a factorisation costs, it goes on in closed form if it can, or else implicitly.
         """
-        small = min(self.scale, 100 * self._scenario.tolerance)
-        accuracy = {"rtol": 1e-9, "atol": 1e-11 * max(small, 1e-4 * self.scale)}
-        solver, limited = RK45(self._rate, 0.0, self.start, np.inf, **accuracy), 0
-        while limited < 100 + len(self.start) and solver.step() is None:
+        time, unknowns, limited = 0.0, self.start, 0
+        for solver in self._integrate(RK45, time, unknowns):
             yield solver.t_old, solver.t, solver.dense_output()
+            time, unknowns = solver.t, solver.y
             limited += solver.step_size * self.bandwidth > 1
-        time, unknowns = yield from self._by_modes(solver.t, solver.y)
-        solver = BDF(self._rate, time, unknowns, np.inf, jac=self._jacobian, **accuracy)
-        while solver.step() is None:
+            if limited == 100 + len(self.start):
+                break
+        time, unknowns = yield from self._by_modes(time, unknowns)
+        for solver in self._integrate(partial(BDF, jac=self._jacobian), time, unknowns):
             yield solver.t_old, solver.t, solver.dense_output()
+
+    def _integrate(self, method: Any, began: float, start: Array) -> Iterator[Any]:
+        """SciPy's solver after each of its steps."""
+        fine = self.accuracy * min(self.scale / 100, self._scenario.tolerance)
+
+        def allowed(unknowns: Array) -> float:
+            # Errors must be small beside the tolerance, but cannot be below the states' rounding.
+            return max(fine, 1e-15 * float(np.abs(self.split(unknowns)[0]).max()))
+
+        solver = method(self._rate, began, start, np.inf, rtol=self.accuracy, atol=allowed(start))
+        while solver.step() is None:
+            yield solver
+            solver.atol = allowed(solver.y)
 
     def _by_modes(self, began: float, start: Array) -> Generator[Step, None, tuple[float, Array]]:
         """Exact steps, if A = 0 and while no input saturates; returns where they had to stop."""
@@ -70,21 +84,26 @@ class Flow:
         if len(start) > MAX_MODES or self._scenario.model[0].any() or self._saturates(start):
             return time, unknowns
         rates, shapes = np.linalg.eig(self._jacobian(began, start).toarray())
+        relative, reference = self.split(start)
+        origin = np.append(
+            0 * relative, reference
+        )  # kept out, or its rounding would swamp the rest
         try:
-            shapes = shapes * np.linalg.solve(shapes, start)
+            shapes = shapes * np.linalg.solve(shapes, start - origin)
         except np.linalg.LinAlgError:
             return time, unknowns
         sizes, moving = np.abs(shapes).max(axis=0), np.abs(rates) > 1e-12 * self.bandwidth
         # Repeated eigenvalues may lack eigenvectors. Their modes are huge, and cancel.
-        if not sizes.sum() < 1e4 * np.abs(self.split(start)[0]).max() + 2 * np.abs(start).max():
+        if not sizes.sum() < 1e4 * np.abs(relative).max():
             return time, unknowns
         while (now := sizes * np.exp(rates.real * (time - began)))[moving].any():
             level = now[moving].max()
             kept = now > 1e-11 * level
-            piece = partial(_superpose, shapes[:, kept], rates[kept], began)
+            piece = partial(_superpose, origin, shapes[:, kept], rates[kept], began)
             end = time + 1.5 / np.abs(rates[now > 1e-4 * level]).max()
             if self._saturates(piece(np.linspace(time, end, 4)[1:]).T):
                 break
+            self.exact = end - began
             yield time, end, piece
             time, unknowns = end, piece(end)
         return time, unknowns
@@ -114,5 +133,6 @@ class Flow:
         return (sparse.kron(sparse.eye_array(robots + 1), A) + sparse.kron(mix, B) @ law).tocsc()
 
 
-def _superpose(shapes: Array, rates: Array, began: float, times: Any) -> Array:
-    return np.asarray((shapes @ np.exp(np.multiply.outer(rates, times - began))).real)
+def _superpose(origin: Array, shapes: Array, rates: Array, began: float, times: Any) -> Array:
+    moved = (shapes @ np.exp(np.multiply.outer(rates, times - began))).real
+    return np.asarray((moved.T + origin).T)

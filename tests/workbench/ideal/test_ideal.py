@@ -10,10 +10,14 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm, null_space, solve_continuous_lyapunov
 from scipy.optimize import brentq
+from scipy.spatial.distance import pdist
 
+from controllers.checks import InputError
 from utils.metrics import summarise
 from utils.scenario import Scenario
-from workbench.ideal import simulate
+from workbench.cli import printing
+from workbench.ideal import simulate, smallest_tolerance
+from workbench.ideal.summary import study
 from workbench.optimum import optimal_cost
 
 START = np.array([-0.2, -0.1, 0.0, 0.3])
@@ -149,3 +153,130 @@ def test_an_unstable_a_outruns_bounded_inputs(command):
     assert "bounded inputs cannot guarantee agreement" in result.out
     assert ": failed" in result.out
     assert "none is finite" in result.out
+
+
+@pytest.mark.parametrize("drift", [0, 1])
+def test_every_number_of_a_lopsided_run_against_a_plain_integration(drift):
+    A, B = drift * np.array([[0, 1.0], [0, -0.7]]), np.array([[1.0, 0.3], [-0.4, 0.8]])
+    Q, R = np.array([[3, 0.8], [0.8, 1]]), np.array([[0.7, -0.2], [-0.2, 0.4]])
+    links = np.array([[0, 1.5, 0], [0.3, 0, 1], [0.8, 0, 0]])
+    start = np.array([[1, 0.2], [-0.6, 0], [0.1, -0.5]])
+    offsets = np.array([[0.3, 0], [0, 0], [-0.4, 0]])
+    lower = np.array([[-0.2, -np.inf], [-0.3, -0.1], [-np.inf, -0.4]])
+    upper = np.array([[np.inf, 0.6], [0.5, 0.25], [0.15, 0.3]])
+    given = {"start": start, "offsets": offsets, "lower": lower, "upper": upper, "tolerance": 0.02}
+    record = simulate(Scenario(dynamics=(A, B), q=Q, r=R, graph=links, coupling=1.3, **given))
+    found, rows = summarise(record), record.steps
+    K, L = 1.3 * control.lqr(A, B, Q, R)[0], np.diag(links.sum(axis=1)) - links
+
+    def apart(y):
+        return y[:6].reshape(3, 2) - offsets
+
+    def demand(y):
+        return -L @ apart(y) @ K.T
+
+    def rate(_, y):
+        e, u = L @ apart(y), np.clip(demand(y), lower, upper)
+        costs = (np.sum(e @ Q * e, axis=1) + np.sum(u @ R * u, axis=1)) / 2
+        return np.r_[(y[:6].reshape(3, 2) @ A.T + u @ B.T).ravel(), costs, np.sum(u * u)]
+
+    events = [lambda _, y: pdist(apart(y)).max() - 0.02]
+    events += [
+        lambda _, y, at=at, side=side: demand(y)[at] - side[at]
+        for at in np.ndindex(3, 2)
+        for side in (lower, upper)
+    ]
+    span, first = (0, found["duration"]), np.append(start, np.zeros(4))
+    plain = solve_ivp(rate, span, first, t_eval=rows["time"], events=events, rtol=1e-11, atol=1e-13)
+    ys, last = plain.y.T, plain.y[:, -1]
+    assert found["cost"] == pytest.approx(last[6:9].sum(), rel=1e-6)
+    assert found["cost_per_robot"] == pytest.approx(last[6:9], rel=1e-6)
+    assert found["energy"] == pytest.approx(last[9], rel=1e-6)
+    assert found["settling_time"] == pytest.approx(plain.t_events[0][-1], abs=1e-5)
+    agreed = apart(plain.y_events[0][-1] if drift else last).mean(axis=0)
+    assert found["agreement"] == pytest.approx(agreed, abs=1e-6)
+    assert found["final_spread"] == pytest.approx(pdist(apart(last)).max(), rel=1e-3)
+    for robot, times in enumerate(found["switching_times"]):
+        crossings = np.sort(np.concatenate(plain.t_events[1 + 4 * robot : 5 + 4 * robot]))
+        assert len(crossings)
+        assert times == pytest.approx(crossings, abs=1e-5)
+    demands = np.array([demand(y) for y in ys])
+    assert rows["state"] == pytest.approx(ys[:, :6].reshape(-1, 3, 2), abs=1e-6)
+    assert rows["cost"] == pytest.approx(ys[:, 6:9], abs=1e-5)
+    assert rows["demand"] == pytest.approx(demands, abs=1e-5)
+    for name in ("input", "applied"):
+        assert rows[name] == pytest.approx(np.clip(demands, lower, upper), abs=1e-5)
+    assert rows["settled"].tolist() == [pdist(apart(y)).max() <= 0.02 for y in ys]
+
+
+@pytest.mark.parametrize(
+    ("origin", "gap", "q", "tolerance"),
+    [
+        (0, 1, 6, 1e-10),
+        (0, 1, 1e-8, 1e-10),
+        (1e12, 1, 6, 1e-10),
+        (0, 1e7, 6, 0.005),
+        (0, 1e-100, 6, 1e-109),
+    ],
+)
+def test_a_pair_is_timed_to_a_millisecond_at_any_scale(origin, gap, q, tolerance):
+    # They close the gap at 2U until K d = U, and from there as exp(-2 K t).
+    switch = min(gap, 0.11 / q**0.5)
+    leaves = (gap - switch) / 0.22
+    found = ideal(start=[origin, origin + gap], graph="line", q=q, tolerance=tolerance)
+    exact = leaves + np.log(switch / tolerance) / (2 * q**0.5)
+    assert found["settling_time"] == pytest.approx(exact, abs=1e-3)
+    assert found["switching_times"][1] == pytest.approx([leaves] if leaves else [], abs=1e-3)
+
+
+def test_a_stiff_line_far_from_the_origin_is_timed_to_a_millisecond():
+    x = np.random.default_rng(0).integers(-500, 500, 40) / 1024
+    scenario = Scenario(graph="line", start=x + 2**40, q=1, limit=None, tolerance=1e-9)
+    rates, modes = np.linalg.eigh(scenario.laplacian.toarray())
+    shapes = (modes * (x @ modes))[:, 1:]
+    exact = brentq(lambda t: np.ptp(shapes @ np.exp(-rates[1:] * t)) - 1e-9, 0, 1e4)
+    assert summarise(simulate(scenario))["settling_time"] == pytest.approx(exact, abs=1e-3)
+
+
+@pytest.mark.parametrize("tolerance", [9e-11, 1e-15, 1e-300])
+def test_a_tolerance_that_rounding_hides_is_refused(tolerance):
+    scenario = Scenario(tolerance=tolerance)
+    assert smallest_tolerance(scenario) == 1e-10
+    with pytest.raises(InputError, match="give 1e-10 or more"):
+        simulate(scenario)
+
+
+def test_a_time_too_long_for_a_millisecond_is_given_roughly(command):
+    found = ideal(q=1e-26, limit=None)
+    assert (found["outcome"], found["settling_time"]) == ("agreed", None)
+    assert "about 4.605e+13 s" in found["note"]  # ln(100) / K
+    assert found["note"] in command("simulate", "--q", "1e-26").out
+
+
+def test_a_slow_creep_is_no_stall():
+    found = ideal(start=[0, 1], graph="line", limit=1e-10, tolerance=0.5)
+    assert found["outcome"] == "agreed"
+    assert found["cost"] == pytest.approx(6 / 6e-10, rel=1e-4)
+
+
+def test_the_printed_summary():
+    # Robot 1 alone closes the gap of 1 m, at 0.5 m/s for 1.5 s and then as exp(-2 t) / 4.
+    # The optimum, with both robots moving, is the pair's with half the weight on the error.
+    scenario = Scenario(start=[0.25, 1.25], graph=[[0, 0], [1, 0]], q=4, limit=0.5)
+    cost, switch = 2 * (1 - 0.25**3) / 1.5 + 0.125 * 1.5 + 1 / 16, 0.5 / 2**0.5
+    best = 2 * (1 - switch**3) / 3 + 0.25 * (1 - switch) + 2**0.5 * switch**2 / 2
+    sampled = -np.log(1 - 2 * 0.099) / 0.099
+    found = study(scenario, optimum=True)[1]
+    assert found["optimal_cost"] == pytest.approx(best, rel=1e-4)
+    assert printing.ideal(scenario, found | {"optimal_cost": best}).splitlines() == [
+        "Ideal model, 2 robots on your graph, Q = 4, R = 1: agreed",
+        "  gain K            2.0000",
+        f"  cost J            {cost:.6g}, by robot [0.0000, {cost:.4f}]",
+        f"  optimal cost      {best:.5g}; the law is {cost / best - 1:.1%} above it",
+        "  agreement         0.25000 m",
+        f"  settling time     {1.5 + np.log(50) / 2:.3f} s to within 0.005 m",
+        "  switching         robot 1 at 1.5000 s",
+        f"  convergence rate  2 per second; {sampled:.4g} with updates every 0.099 s",
+        "  longest period    1 s between updates is still stable",
+        "  delay margin      0.7854 s around the loop; 0.693 s with updates every 0.099 s",
+    ]
