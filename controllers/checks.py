@@ -2,13 +2,28 @@
 
 import reprlib
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # a scipy.sparse.csr_array; SciPy ships no types
+
+
+class SparseMatrix(Protocol):
+    """Any of SciPy's sparse arrays and matrices."""
+
+    def tocsr(self) -> Sparse: ...
+
+
+class NetworkxGraph(Protocol):
+    """Any of networkx's graphs. That library is needed only by a script that makes one."""
+
+    def is_directed(self) -> bool: ...
+
+
+GraphLike: TypeAlias = str | ArrayLike | SparseMatrix | NetworkxGraph
 
 
 class InputError(ValueError):

@@ -1,14 +1,17 @@
 """One robot's linear model x' = A x + B u, and its LQR gain."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import expm, solve_continuous_are
 
 from controllers.checks import Array, InputError, as_array, brief
 
+Dynamics: TypeAlias = Literal["single", "double"] | tuple[ArrayLike, ArrayLike]
 
-def model(dynamics: Any, columns: int = 1) -> tuple[Array, Array]:
+
+def model(dynamics: Dynamics, columns: int = 1) -> tuple[Array, Array]:
     """A (n, n) and B (n, m) of `"single"`, `"double"` or a pair `(A, B)`.
 
     `columns` is the number of values that each robot starts with. A single integrator has one

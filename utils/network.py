@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controllers import graph
-from controllers.checks import Array, InputError, Sparse, as_array, as_number, brief
+from controllers.checks import Array, GraphLike, InputError, Sparse, as_array, as_number, brief
 from controllers.unicycle import STEP
 
 DELAY_MODELS = ("neighbours", "loop")
@@ -19,7 +19,7 @@ class Network:
     """The defaults are a perfect network that updates the law every third step."""
 
     period: float = 0.099  # s between updates, rounded to whole steps of 0.033 s
-    delay: Any = 0.0  # s on every link, or (N, N) with [i, j] for what i hears from j
+    delay: ArrayLike = 0.0  # s on every link, or (N, N) with [i, j] for what i hears from j
     jitter: float = 0.0  # s; each message is later by a uniform draw from 0 to this
     delay_model: str = "neighbours"  # or "loop": a robot's own position is as late as theirs
     loss: float = 0.0  # the share of messages that are lost
@@ -28,7 +28,7 @@ class Network:
     quantum: float = 0.0  # m; messages are rounded to multiples of this
     rate: float | None = None  # messages a second on each link; None for one every update
     radio_range: float | None = None  # m, beyond which no message is sent
-    schedule: Sequence[tuple[float, Any]] = ()  # (seconds, graph) pairs, repeated in turn
+    schedule: Sequence[tuple[float, GraphLike]] = ()  # (seconds, graph) pairs, repeated in turn
     silence: float = 1.0  # s without news after which a neighbour is dropped
 
     def __post_init__(self) -> None:
@@ -64,7 +64,12 @@ class Network:
         """The period as it is run (s): a whole number of steps."""
         return self.stride * STEP
 
-    def lag(self, delay: Any) -> Array:
+    @property
+    def longest_delay(self) -> float:
+        """The most (s) that any message is late, jitter included."""
+        return float(np.asarray(self.delay).max() + self.jitter)
+
+    def lag(self, delay: ArrayLike) -> Array:
         """How many updates late a message is used: `delay` (s) in whole steps, then it waits."""
         updates: Array = np.ceil(np.round(np.asarray(delay) / STEP) / self.stride).astype(int)
         return updates

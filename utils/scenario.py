@@ -6,12 +6,22 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from controllers import graph as graphs
-from controllers.checks import Array, InputError, Sparse, as_array, as_count, as_number, brief
+from controllers.checks import (
+    Array,
+    GraphLike,
+    InputError,
+    Sparse,
+    as_array,
+    as_count,
+    as_number,
+    brief,
+)
 from controllers.consensus import Law, View, combine
-from controllers.lqr import lqr, model, weight
+from controllers.lqr import Dynamics, lqr, model, weight
 from controllers.projection import Bounds
 from controllers.unicycle import WHEEL_LIMIT
 from utils.network import Network
@@ -26,16 +36,16 @@ class Scenario:
     N is the number of robots, n the size of one robot's state, and m that of its input.
     """
 
-    start: Any = (-0.2, -0.1, 0.0, 0.3)  # m; (N,) x in lanes, (N, 2) in the plane, or (N, n)
-    graph: Any = "star:2"  # a name, an adjacency matrix, a Laplacian or a networkx graph
-    q: Any = 6.0  # weight on the error: a number, a diagonal or (n, n)
-    r: Any = 1.0  # weight on the input: a number, a diagonal or (m, m)
-    limit: Any = WHEEL_LIMIT  # bound on each input, either sign (m/s); None for Theorem III.1
-    lower: Any = None  # replaces -limit
-    upper: Any = None  # replaces +limit
-    dynamics: Any = "single"  # or "double" (inputs in m/s²), or (A, B) for the ideal model
+    start: ArrayLike = (-0.2, -0.1, 0.0, 0.3)  # m; (N,) x in lanes, (N, 2) in the plane, or (N, n)
+    graph: GraphLike = "star:2"  # a name, an adjacency matrix, a Laplacian or a networkx graph
+    q: ArrayLike = 6.0  # weight on the error: a number, a diagonal or (n, n)
+    r: ArrayLike = 1.0  # weight on the input: a number, a diagonal or (m, m)
+    limit: ArrayLike | None = WHEEL_LIMIT  # m/s on each input, either sign; None for no bound
+    lower: ArrayLike | None = None  # replaces -limit
+    upper: ArrayLike | None = None  # replaces +limit
+    dynamics: Dynamics = "single"  # or "double" (inputs in m/s²), or (A, B) for the ideal model
     coupling: float = 1.0  # a factor on the LQR gain
-    offsets: Any = None  # m, shaped like start: a formation to agree on
+    offsets: ArrayLike | None = None  # m, shaped like start: a formation to agree on
     law: Law | None = None  # a function to use in place of the paper's law
     network: Network = field(default_factory=Network)
     tolerance: float = 0.005  # m between any two robots that agree
@@ -43,7 +53,7 @@ class Scenario:
     parking_limit: float = 60.0  # s for reaching the start before it
     acceleration_limit: float | None = None  # m/s² for each wheel
     lane_gap: float = 0.4  # m between lanes
-    headings: Any = 0.0  # rad at the start, one or (N,); in the plane only
+    headings: ArrayLike = 0.0  # rad at the start, one or (N,); in the plane only
     seed: int = 0  # of the network's losses, jitter and noise
     name: str = ""  # titles the trial in summaries and figures
     robot_names: Sequence[str] = ()  # by default their numbers
@@ -130,11 +140,6 @@ class Scenario:
     def bounds(self) -> Bounds:
         """The bounds on the (N, m) inputs."""
         return Bounds.of((self.robots, self.model[1].shape[1]), self.limit, self.lower, self.upper)
-
-    @property
-    def clusters(self) -> bool:
-        """Whether the goal is a point in the plane, which robots with bodies can only surround."""
-        return self.kind == "single" and self.x0.shape[1] == 2 and self.offsets is None
 
     @property
     def labels(self) -> list[str]:

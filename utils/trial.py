@@ -53,11 +53,9 @@ class Trial:
             self._update_law(poses)
         self._steps += 1
 
-        # As in Algorithm 1, the law lets go once its goal is met. A cluster that was still
-        # pressed together would creep and turn forever.
-        driving = judge.running & ~judge.settled if scenario.clusters else judge.running
+        driving = judge.running & ~judge.settled if judge.goal.lets_go else judge.running
         velocity = self._velocity(poses)
-        if self._axes == 2 and not scenario.clusters:
+        if judge.goal.steers_round:
             direct, velocity = velocity, self._detour(poses, velocity, self._remaining)
             judge.held(time, (velocity != direct).any(axis=-1))
         wheels = steer(poses, velocity) * driving[:, None, None]

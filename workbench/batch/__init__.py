@@ -75,7 +75,7 @@ def batch_size(scenario: Scenario) -> int:
     if scenario.model[1].shape[1] == 2 or scenario.law is not None:
         return 16  # the barrier and a user's law take the runs one by one anyway
     network = scenario.network
-    in_flight = int(network.lag(np.max(network.delay) + network.jitter)) + 1
+    in_flight = int(network.lag(network.longest_delay)) + 1
     return min(2500, 10**7 // (scenario.robots**2 * (in_flight + 128)))
 
 

@@ -125,7 +125,9 @@ def _switching() -> Iterator[Finding]:
     cases = {(q, r): Scenario(q=q, r=r, limit=0.5) for q, r in ((20, 1), (3, 1), (1, 5))}
     instants = {pair: _ideal(scenario)["switching_times"] for pair, scenario in cases.items()}
     hard, real = cases.pop((20, 1)), instants[20, 1][3][0]
-    root = algorithm1_switching_time(hard.x0[3, 0], hard.gain.item(), -hard.limit) or 0.0
+    root = (
+        algorithm1_switching_time(hard.x0[3, 0], hard.gain.item(), hard.bounds.lower[3, 0]) or 0.0
+    )
     yield Finding(
         "Algorithm 1's equation gives the switching time",
         f"{_setting(hard)}, robot 3",

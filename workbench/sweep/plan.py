@@ -83,8 +83,8 @@ class Plan:
 
 def axis_values(scenario: Scenario) -> dict[str, Any]:
     """A scenario's value on each of AXES: a number, or None for a matrix."""
-    values = scenario.q, scenario.r, scenario.network.loss, scenario.network.delay
-    return {k: None if np.ndim(v) else float(v) for k, v in zip(AXES, values, strict=True)}
+    values = scenario.settings | scenario.settings["network"]
+    return {axis: None if np.ndim(values[axis]) else float(values[axis]) for axis in AXES}
 
 
 def begin(plan: Plan, out: Path) -> int:

@@ -13,6 +13,7 @@ from controllers.consensus import spread
 from controllers.unicycle import WHEEL_LIMIT
 from utils.ending import hold
 from utils.forecast import forecast
+from utils.goals import goal_of
 from utils.scenario import Scenario
 from utils.starts import start_poses
 from workbench import batch
@@ -92,8 +93,7 @@ def tune(base: Scenario, settle: float, runs: int = 1000) -> Advice:
     start_poses(base)
     if base.law is not None:
         raise InputError("Q and R do not steer a law of your own: tune a trial of the paper's law")
-    # A cluster must also come to rest before it counts.
-    hurried = replace(base, time_limit=settle + hold(base) + (10 if base.clusters else 0.2))
+    hurried = replace(base, time_limit=settle + hold(base) + goal_of(base).coming_to_rest)
     patient = replace(base, time_limit=max(base.time_limit, 2 * hurried.time_limit))
     fresh = count(runs, runs)
     for scenario in (hurried, patient):
@@ -172,10 +172,10 @@ def _sample(scenario: Scenario, runs: int, skip: int = 0) -> Sample:
 
 def _why_not(base: Scenario, settle: float, reached: Sample | None) -> str:
     network = base.network
-    if base.kind == "single" and not base.clusters:
+    if base.kind == "single":
         fastest = np.linalg.norm(np.maximum(base.bounds.upper, -base.bounds.lower), axis=1).max()
         speed = min(fastest, WHEEL_LIMIT)
-        distance = float(spread(base.x0 - base.formation)) - base.tolerance
+        distance = float(spread(base.x0 - base.formation)) - goal_of(base).width
         if distance > 2 * speed * settle:
             least = f"need {distance / (2 * speed):.2f} s" if speed else "are unable"
             return f"at {speed:g} m/s, the farthest two robots {least} to meet under any law"
