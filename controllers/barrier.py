@@ -11,9 +11,10 @@ would void the guarantee.
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controllers.arena import COLLISION_OFFSET, HALF_SIZE, distances, outside, pairs
-from controllers.checks import Array
+from controllers.checks import Array, InputError, as_count, as_shaped
 from controllers.nearest import nearest
 from controllers.unicycle import BASE, WHEEL_LIMIT
 
@@ -33,6 +34,7 @@ class Barrier:
     """The certificate for one team. It remembers which rows bound last, only to be faster."""
 
     def __init__(self, robots: int) -> None:
+        self._robots = as_count("the number of robots", robots, 1, 1000)
         self._first, self._second = pairs(robots)
         eye, wheel = np.eye(robots), np.eye(2 * robots)
         self._signs = np.vstack([eye[self._second] - eye[self._first], eye.repeat(4, axis=0)])
@@ -46,7 +48,7 @@ class Barrier:
         self._bound = np.zeros(len(self._signs) + 4 * robots, dtype=bool)
 
     def __call__(
-        self, poses: Array, wheels: Array, reachable: tuple[Array, Array] | None = None
+        self, poses: ArrayLike, wheels: ArrayLike, reachable: tuple[Array, Array] | None = None
     ) -> tuple[Array, bool]:
         """The safe wheel speeds (N, 2) nearest to `wheels`, and whether they could be found.
 
@@ -54,6 +56,12 @@ class Barrier:
         `reachable` holds the lowest and highest speeds (N, 2) that an acceleration limit allows;
         they are left only when nothing within them is safe, to brake or to back apart.
         """
+        poses, wheels, n = as_shaped("poses", poses), as_shaped("wheels", wheels), self._robots
+        if (poses.shape, wheels.shape) != ((n, 3), (n, 2)):
+            raise InputError(
+                f"poses have shape {poses.shape} and wheels {wheels.shape}: give a row a robot, "
+                f"(N, 3) and (N, 2) with N = {n}; rps has a column a robot, (3, N) and (2, N)"
+            )
         wanted = wheels.ravel()
         if not np.isfinite(poses.sum() + wanted.sum()):
             return np.zeros(wheels.shape), False

@@ -2,13 +2,14 @@
 
 import reprlib
 from collections.abc import Iterable
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # a scipy.sparse.csr_array; SciPy ships no types
+_T = TypeVar("_T")
 
 
 class SparseMatrix(Protocol):
@@ -46,7 +47,7 @@ def listed(robots: Iterable[object], most: int = 20) -> str:
 def as_array(name: str, value: Any, *, infinite: bool = False) -> Array:
     """A float copy of `value`. NaN is refused, and so is infinity unless `infinite`."""
     try:
-        if np.iscomplexobj(value):
+        if value is None or np.iscomplexobj(value):
             raise TypeError
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
@@ -67,6 +68,7 @@ def as_number(
     array = as_array(name, value)
     if array.ndim or array < low or array > high or (above and array == low):
         wanted = f"above {low:g}" if above else f"of at least {low:g}"
+        wanted = wanted if low > -np.inf else "that is finite"
         wanted += f" and at most {high:g}" if high < np.inf else ""
         raise InputError(f"{name} is {brief(value)}: give one number {wanted}")
     return float(array)
@@ -77,3 +79,36 @@ def as_count(name: str, value: Any, low: int, high: int) -> int:
     if not isinstance(value, int | np.integer) or not low <= value <= high:
         raise InputError(f"{name} is {brief(value)}: give a whole number from {low} to {high}")
     return int(value)
+
+
+def as_shaped(name: str, value: Any, *last: int | None) -> Array:
+    """`value` as floats whose last axes have these sizes (None for any). NaN is let through.
+
+    An array of floats is not copied: this stands at the door of functions in the control step.
+    """
+    if not (isinstance(value, np.ndarray) and value.dtype == float):
+        try:
+            value = np.asarray(value).astype(float, casting="same_kind")
+        except (TypeError, ValueError):
+            value = as_array(name, value, infinite=True)
+    sizes = zip(value.shape[::-1], last[::-1], strict=False)
+    if value.ndim < len(last) or any(wanted not in (None, size) for size, wanted in sizes):
+        wanted = ", ".join("N" if size is None else str(size) for size in last)
+        raise InputError(f"{name} has shape {value.shape}: give shape (..., {wanted})")
+    array: Array = value
+    return array
+
+
+def as_kind(name: str, value: Any, kind: type[_T]) -> _T:
+    """`value`, if it is an instance of `kind`."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} is {brief(value)}: give a {kind.__name__}")
+    return value
+
+
+def without_text(name: str, value: Any) -> Any:
+    """`value` as it is, or as numbers if it holds text such as "6", read from a file."""
+    if value is None:
+        return None
+    numbers = as_array(name, value, infinite=True)
+    return value if np.asarray(value).dtype.kind in "iuf" else numbers.tolist()

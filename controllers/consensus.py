@@ -10,10 +10,11 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 from scipy.special import lambertw
 
-from controllers.checks import Array, Sparse
+from controllers.checks import Array, InputError, Sparse, as_number, as_shaped
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,17 @@ def combine(matrix: Sparse, values: Array) -> Array:
     return product.reshape(len(product), *first.shape[1:]).swapaxes(0, -2)
 
 
-def feedback(error: Array, K: Array) -> Array:
+def feedback(error: ArrayLike, K: ArrayLike) -> Array:
     """The law before projection: u_i = -K e_i, with K of shape (m, n)."""
-    return _times(-K, error)
+    K = np.atleast_2d(as_shaped("K", K))
+    if K.ndim != 2:
+        raise InputError(f"K has shape {K.shape}: give shape (m, n)")
+    return times(-K, as_shaped("error", error, K.shape[1]))
 
 
 def penalty(values: Array, weight: Array) -> Array:
     """½ vᵀ W v for each robot, shape (..., N). J_i is the integral of this for e and Q, u and R."""
-    total: Array = reduce(np.add, (values * _times(weight, values)).T)
+    total: Array = reduce(np.add, (values * times(weight, values)).T)
     return 0.5 * total.T
 
 
@@ -70,13 +74,16 @@ def algorithm1_switching_time(start: float, gain: float, bound: float) -> float 
     than the instant at which the input really leaves `bound` (m/s, signed).
     None if they never meet.
     """
+    start, bound = as_number("start", start, -np.inf), as_number("bound", bound, -np.inf)
+    gain = as_number("gain", np.squeeze(gain))
     depth = -gain * start / bound if bound else 0.0
     if depth <= 1:
         return None
     return float((depth + lambertw(-depth * np.exp(-depth)).real) / gain)
 
 
-def _times(matrix: Array, vectors: Array) -> Array:
+def times(matrix: Array, vectors: Array) -> Array:
+    """`matrix` (k, n) times each of the `vectors` (..., n)."""
     product: Array = vectors[..., :1] * matrix[:, 0]
     for column in range(1, matrix.shape[1]):
         product += vectors[..., column, None] * matrix[:, column]

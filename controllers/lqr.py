@@ -54,11 +54,13 @@ def weight(name: str, value: Any, size: int, *, definite: bool) -> Array:
     return symmetric
 
 
-def lqr(A: Array, B: Array, Q: Any, R: Any) -> tuple[Array, Array]:
+def lqr(A: ArrayLike, B: ArrayLike, Q: ArrayLike, R: ArrayLike) -> tuple[Array, Array]:
     """K (m, n) and P (n, n), with P A + AᵀP + Q - P B R⁻¹BᵀP = 0 and K = R⁻¹BᵀP.
 
-    Q and R are scalars, diagonals or matrices. For A = 0 and B = I, K = sqrt(Q / R).
+    B may be (n,) for one input; Q and R are scalars, diagonals or matrices.
+    For A = 0 and B = I, K = sqrt(Q / R).
     """
+    A, B = model((A, B))
     Qn = weight("Q", Q, len(A), definite=False)
     Rm = weight("R", R, B.shape[1], definite=True)
     if (mode := _hidden_mode(A, B)) is not None:

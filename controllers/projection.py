@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from controllers.checks import Array, InputError, as_array, brief
+from controllers.checks import Array, InputError, as_array, as_count, as_shaped, brief
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,12 +16,19 @@ class Bounds:
     lower: Array
     upper: Array
 
+    def __post_init__(self) -> None:
+        lower, upper = (as_array(name, value, infinite=True) for name, value in vars(self).items())
+        shape = lower.shape if lower.size > upper.size else upper.shape
+        object.__setattr__(self, "lower", _expand("lower", lower, shape, -1))
+        object.__setattr__(self, "upper", _expand("upper", upper, shape, +1))
+
     @classmethod
     def of(cls, shape: tuple[int, int], limit: Any, lower: Any, upper: Any) -> "Bounds":
         """Bounds of ±`limit` (None for none), where `lower` and `upper` replace one side each.
 
         Each is one number, one per axis (m,), one per robot (N,) or (N, 1), or (N, m).
         """
+        shape = as_count("N", shape[0], 1, 10**9), as_count("m", shape[1], 1, 10**9)
         both = _expand("limit", np.inf if limit is None else limit, shape, +1)
         return cls(
             -both if lower is None else _expand("lower", lower, shape, -1),
@@ -32,25 +40,27 @@ class Bounds:
         """Whether any input is bounded."""
         return bool(np.isfinite([self.lower, self.upper]).any())
 
-    def project(self, demand: Array) -> Array:
+    def project(self, demand: ArrayLike) -> Array:
         """The nearest admissible input to `demand` (..., N, m): the paper's sat()."""
+        sizes = (size if size > 1 else None for size in self.upper.shape)
+        demand = as_shaped("demand", demand, *sizes)
         projected: Array = np.minimum(np.maximum(demand, self.lower), self.upper)
         return projected
 
 
-def _expand(name: str, value: Any, shape: tuple[int, int], sign: int) -> Array:
+def _expand(name: str, value: Any, shape: tuple[int, ...], sign: int) -> Array:
     array = as_array(name, value, infinite=True)
     if (sign * array < 0).any():
         raise InputError(
             f"{name} is {brief(value)}, so the bounds exclude 0 and a robot could never stop: "
             f"give {name} as 0 or {'more' if sign > 0 else 'less'}"
         )
-    if array.shape == shape[:1] and shape[0] != shape[1]:
+    if array.shape == shape[:1] and shape[0:1] != shape[-1:]:
         array = array[:, None]
     try:
         return np.broadcast_to(array, shape).copy()
     except ValueError:
         raise InputError(
             f"{name} has shape {array.shape}: give one number, one for each of the "
-            f"{shape[0]} robots, one for each of the {shape[1]} inputs, or shape {shape}"
+            f"{shape[0]} robots, one for each of the {shape[-1]} inputs, or shape {shape}"
         ) from None

@@ -5,8 +5,9 @@ Poses are (..., N, 3): the axle's centre x and y (m) and the heading (rad). Whee
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from controllers.checks import Array
+from controllers.checks import Array, InputError, as_shaped
 
 STEP = 0.033  # s, one step of the testbed
 WHEEL_LIMIT = 0.11  # m/s, the paper's bound; the testbed's own is 0.2
@@ -23,12 +24,14 @@ def columns(*parts: Array) -> Array:
     return np.array([part.T for part in parts]).T
 
 
-def steer(poses: Array, velocity: Array) -> Array:
+def steer(poses: ArrayLike, velocity: ArrayLike) -> Array:
     """Wheel speeds that move a look-ahead point at `velocity` (..., N, 2), in m/s.
 
     The point lies on the side towards which the robot travels. Were it always in front, reversing
     would be unstable: the least heading error would grow until the robot had swung round.
     """
+    poses, velocity = as_shaped("poses", poses, 3), as_shaped("velocity", velocity, 2)
+    _check_teams(poses=poses.shape[:-1], velocity=velocity.shape[:-1])
     cos, sin = np.cos(poses[..., 2]), np.sin(poses[..., 2])
     x, y = velocity[..., 0], velocity[..., 1]
     forward, sideways = x * cos + y * sin, y * cos - x * sin
@@ -36,20 +39,24 @@ def steer(poses: Array, velocity: Array) -> Array:
     return to_wheels(forward, sideways / np.copysign(distance, forward))
 
 
-def to_wheels(speed: Array, turn: Array) -> Array:
+def to_wheels(speed: ArrayLike, turn: ArrayLike) -> Array:
     """Wheel speeds for a forward speed (m/s) and a turn rate (rad/s), each (..., N)."""
+    speed, turn = as_shaped("speed", speed), as_shaped("turn", turn)
+    _check_teams(speed=speed.shape, turn=turn.shape)
     offset = turn * (BASE / 2)
     return columns(speed - offset, speed + offset)
 
 
-def from_wheels(wheels: Array) -> tuple[Array, Array]:
+def from_wheels(wheels: ArrayLike) -> tuple[Array, Array]:
     """The forward speed (m/s) and the turn rate (rad/s), each (..., N)."""
+    wheels = as_shaped("wheels", wheels, 2)
     left, right = wheels[..., 0], wheels[..., 1]
     return (left + right) * 0.5, (right - left) * (1 / BASE)
 
 
-def clamp(wheels: Array, limit: float = WHEEL_LIMIT) -> Array:
+def clamp(wheels: ArrayLike, limit: float = WHEEL_LIMIT) -> Array:
     """Bring both wheels within ±`limit` by one factor, so that the robot keeps its curve."""
+    wheels = as_shaped("wheels", wheels, 2)
     size = np.abs(wheels)
     fastest = np.maximum(np.maximum(size[..., :1], size[..., 1:]), limit)
     within: Array = np.clip(wheels * (limit / fastest), -limit, limit)  # the clip is for rounding
@@ -66,3 +73,10 @@ def wrap(angle: Array) -> Array:
     """The same angle in [-π, π)."""
     wrapped: Array = (angle + np.pi) % (2 * np.pi) - np.pi
     return wrapped
+
+
+def _check_teams(**shapes: tuple[int, ...]) -> None:
+    (one, first), (other, second) = shapes.items()
+    sizes = zip(first[::-1], second[::-1], strict=False)
+    if first != second and not all(a == b or 1 in (a, b) for a, b in sizes):
+        raise InputError(f"{one} is for {first} robots and {other} for {second}: give both for all")

@@ -1,5 +1,7 @@
 """The network acted out, update by update, for a batch of B seeded runs."""
 
+import copy
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -81,6 +83,30 @@ class Channel:
         differences[self._hearer, self._heard] = self._differences[:, run] * (live > 0)[:, None]
         own = self._measured[self._update % self._depth, :, run].copy()
         return View(self._time, own, differences, weights, self._error[run].copy())
+
+    def extent(self) -> Array:
+        """How far apart (B,) the states are that a robot has in hand or may yet receive."""
+        # Slots of the ring that have not been filled yet hold no state.
+        sent = self._measured[: self._update + 1] - self._formation
+        held = self._known - self._formation[self._heard]
+        in_use = self._time - self._news_at <= self._network.silence + 1e-9
+        held = np.where(in_use[..., None], held, sent[0, 0])
+        everything = np.concatenate([*sent, held])
+        return np.asarray(np.sqrt((np.ptp(everything, axis=0) ** 2).sum(axis=-1)))
+
+    def fork(self, runs: Array) -> "Channel":
+        """A copy for the `runs` (indices), which will meet the same losses, jitter and noise."""
+        twin = copy.copy(self)
+        twin._run, twin.sent, twin.lost = np.arange(len(runs)), self.sent[runs], self.lost[runs]
+        twin._measured, twin._due = self._measured[:, :, runs], self._due[:, :, runs]
+        for name in ("_newest", "_news_at", "_known", "_was_lost"):
+            if (values := getattr(self, name)) is not None:
+                setattr(twin, name, values[:, runs])
+        for name in ("_losses", "_jitters", "_noises"):
+            own, ahead = itertools.tee(getattr(self, name))
+            setattr(self, name, own)
+            setattr(twin, name, (draws[..., runs] for draws in ahead))
+        return twin
 
     def _send(self, up: Array, positions: Array) -> None:
         network, update = self._network, self._update

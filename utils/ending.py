@@ -3,10 +3,14 @@
 import numpy as np
 
 from controllers.checks import Array, listed
+from controllers.consensus import spread, times
+from controllers.lqr import sampled
 from utils.goals import goal_of
+from utils.law import TeamLaw
 from utils.scenario import Scenario
 
 HOLD = 1.0  # s for which the robots must stay settled, at least
+AHEAD = 20.0  # s more for which they must be known to stay so, if the network is not perfect
 PATIENCE = 25.0  # s without progress before robots that the barrier holds have stalled
 RECENT = 3.0  # s for which a robot counts as held after the barrier last acted on it
 
@@ -24,6 +28,10 @@ class Judge:
         robots = scenario.robots
         self.goal = goal_of(scenario, runs)
         self._held_at = np.full((runs, robots), -np.inf, order="F")
+        self._may_part = not (scenario.network.perfect or self.goal.lets_go)
+        self._needed = np.full(runs, np.inf if self._may_part else self._hold)  # s of being settled
+        self._look_at = 0.0  # s; the next look ahead
+        self._parts_at = np.zeros(runs)  # s; until then, there is no use in looking again
         self.running = np.ones(runs, dtype=bool)
         self.outcome = np.full(runs, "interrupted")
         self.settled = np.zeros(runs, dtype=bool)
@@ -41,11 +49,33 @@ class Judge:
         self.settled_at[self.running & ~self.settled] = time
         self.settled = np.where(self.running, settled, self.settled)
         since = np.maximum(self.settled_at, goal.moved_at)
-        self._end(self.settled & (time - since >= self._hold), "agreed")
+        if self._may_part:
+            self._needed[~self.settled] = np.inf
+        self._end(self.settled & (time - since >= self._needed), "agreed")
         if (stalled := self.running & stuck & ~self.settled).any():
             self.stalled[stalled] = time - self._held_at[stalled] <= RECENT
             self._end(stalled, "stalled")
         self.expire(time)
+
+    def look_ahead(self, time: float, law: TeamLaw, states: Array, positions: Array) -> None:
+        """Find out which settled runs will stay so. Call it before each update of the `law`.
+
+        Late and lost messages can part robots that have met by chance, and no hold is long enough
+        to rule that out. But the network is seeded, so its future is known.
+        """
+        if not self._may_part or time < self._look_at:
+            return
+        # Once in every hold, so that the answer is there in time, and many runs share each look.
+        self._look_at = time + HOLD - self._scenario.network.update_period
+        unknown = self.running & self.settled & np.isinf(self._needed) & (time >= self._parts_at)
+        if not (runs := np.flatnonzero(unknown)).size:
+            return
+        if (twin := law.fork(runs)) is None:
+            self._needed[runs] = self._hold + AHEAD
+            return
+        lasts = _rehearse(self._scenario, twin, states[runs], positions[runs])
+        self._parts_at[runs] = np.where(np.isinf(lasts), 0.0, time + lasts)
+        self._needed[runs[np.isinf(lasts)]] = self._hold
 
     def expire(self, time: float) -> None:
         """End every run if the time limit has come."""
@@ -67,3 +97,36 @@ class Judge:
         ending = runs & self.running
         self.outcome[ending] = outcome
         self.running = self.running & ~ending
+
+
+def _rehearse(scenario: Scenario, law: TeamLaw, states: Array, positions: Array) -> Array:
+    """How long (s) each run stays settled on the sampled model; infinite if for all of AHEAD."""
+    network, axes = scenario.network, law.input.shape[-1]
+    period, blurred = network.update_period, bool(network.noise or network.quantum)
+    A, B = sampled(*scenario.model, period)
+    # Noise alone would sooner or later carry any team past the tolerance itself.
+    widest = scenario.tolerance * (2 if blurred else 1)
+    # Then each robot moves to a weighted mean of what it knows, and never leaves that range.
+    most = max(links.sum(axis=1).max() for links in network.graphs(scenario.adjacency))
+    averages = scenario.law is None and scenario.kind == "single" and not blurred
+    averages &= network.delay_model == "neighbours" or not network.longest_delay
+    averages &= np.count_nonzero(scenario.gain) == axes and period * most * scenario.gain.max() <= 1
+
+    lasts, unsure = np.full(len(states), np.inf), np.ones(len(states), dtype=bool)
+    for update in range(1, int((hold(scenario) + AHEAD + HOLD) / period) + 2):
+        try:
+            law.update(states, positions, unsure)
+        except Exception:  # a user's law: the trial itself will meet the error, and report it
+            lasts[unsure] = update * period
+            break
+        if averages:
+            unsure &= law.channel.extent() > widest
+        states = times(A, states) + times(B, law.input)
+        positions[..., :axes] = states[..., :axes]
+        parted = unsure & ~(spread(states - scenario.formation) <= widest)
+        lasts[parted] = update * period
+        unsure &= ~parted
+        if not unsure.any():
+            break
+        states[~unsure] = scenario.formation  # or an unstable loop would overflow
+    return lasts

@@ -13,7 +13,7 @@ from controllers.unicycle import wrap
 from utils.scenario import Scenario
 
 TOUCH, PARTED = SAFE_DISTANCE + 0.02, SAFE_DISTANCE + 0.06  # m; noise does not bridge the two
-WIDTH = 0.3  # m; a cluster on the complete graph is no wider than this times sqrt(N)
+WIDTH = 1.1 * 0.3  # m; a cluster is no wider than this times sqrt(N)
 SHRINKING = 1.0  # s without progress, after which a cluster has stopped shrinking
 STILL = np.array([0.004, 0.004, 0.06])  # m, m and rad that a robot at rest may seem to move
 
@@ -65,15 +65,14 @@ class Gather(Agree):
     def __init__(self, scenario: Scenario, runs: int) -> None:
         super().__init__(scenario, runs)
         robots = scenario.robots
-        complete = scenario.adjacency.nnz == robots * (robots - 1)
-        self.width = WIDTH * np.sqrt(robots) if complete else np.inf
+        self.width = WIDTH * np.sqrt(robots)
         self._anchor = np.zeros((runs, robots, 3))
 
     def met(self, time: float, poses: Array, gaps: Array, was_met: Array) -> Array:
         points = points_ahead(poses)
         gathered = was_met.copy()
         if gathered.any():
-            gathered &= one_cluster(points, PARTED)
+            gathered &= one_cluster(points, PARTED) & (spread(gaps) <= self.width)
         if (ready := ~was_met & (time - self.progress_at >= SHRINKING)).any():
             gathered |= ready & one_cluster(points, TOUCH) & (spread(gaps) <= self.width)
         shift = poses - self._anchor

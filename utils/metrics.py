@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from controllers import arena
-from controllers.checks import Array, listed
+from controllers.checks import Array, as_kind, listed
 from controllers.consensus import penalty, spread
 from utils.drive import Fault
 from utils.record import Phase, Record
@@ -13,15 +13,43 @@ from utils.starts import start_poses
 
 
 def series(record: Record) -> tuple[Array, Array]:
-    """The trial's rows without those in which tracking failed, and their times (s) from the first.
-
-    A run in real time is timed by the wall clock, because steps stretch on hardware.
-    """
-    rows = record.trial
+    """The trial's rows in which tracking did not fail, and their times (s) from the first."""
+    rows = as_kind("record", record, Record).trial
     tracked = rows["state" if record.info["source"] == "ideal" else "poses"]
     rows = rows[np.isfinite(tracked).all(axis=(1, 2))]
-    clock = rows["wall_time" if record.info.get("real_time") else "time"]
+    clock = rows["wall_time" if _by_the_clock(record) else "time"]
     return rows, clock - clock[:1].sum()
+
+
+def _by_the_clock(record: Record) -> bool:
+    """Hardware moves on while a step stretches. A simulator waits, however slow the computer."""
+    return bool(record.info.get("real_time") and not record.info.get("simulated", True))
+
+
+def switches(record: Record) -> list[tuple[float, int, int, float]]:
+    """The time (s), robot, axis and bound at which each input enters or leaves a bound."""
+    (rows, time), bounds = series(record), record.scenario.bounds
+    sides = np.array([bounds.lower, bounds.upper])
+    known = np.isfinite(rows["demand"]).all(axis=(1, 2))
+    time, demand = time[known], rows["demand"][known]
+    excess = (demand[:, None] - sides) * np.array([-1, 1])[:, None, None]
+    if record.info["source"] == "ideal":
+        # Its instants are exact, and lie between its rows: only their inputs are looked up here.
+        found = set()
+        for robot, instants in enumerate(record.info["result"]["switching_times"]):
+            for instant in instants:
+                after = np.clip(np.searchsorted(time, instant), 1, len(time) - 1)
+                share = (instant - time[after - 1]) / (time[after] - time[after - 1])
+                both = np.nan_to_num(excess[after - 1 : after + 1, :, robot], neginf=-1e300)
+                off = np.abs(np.tensordot([1 - share, share], both, 1))
+                for side, axis in np.argwhere(off <= off.min() + 1e-9).tolist():
+                    found.add((instant, robot, axis, float(sides[side, robot, axis])))
+        return sorted(found)
+    # A demand that decays onto a bound of 0 must not switch on rounding errors.
+    flips = np.argwhere(np.diff(excess > 1e-9, axis=0)).tolist()
+    return [
+        (float(time[k + 1]), i, axis, float(sides[side, i, axis])) for k, side, i, axis in flips
+    ]
 
 
 def cost_curve(record: Record) -> Array:
@@ -43,7 +71,7 @@ def plain(array: Any) -> Any:
 
 def summarise(record: Record) -> dict[str, Any]:
     """The trial as plain data for JSON. A quantity that does not exist is None."""
-    scenario, info = record.scenario, record.info
+    scenario, info = as_kind("record", record, Record).scenario, record.info
     summary = {
         "name": scenario.title,
         "record": record.path.name if record.path else None,
@@ -71,7 +99,9 @@ def _performance(record: Record) -> dict[str, Any]:
     axes = scenario.model[1].shape[1]
     cost, last = cost_curve(record)[-1], rows["state"][-1] - scenario.formation
     settled_from = np.flatnonzero(np.append(True, ~rows["settled"]))[-1]
-    saturated = ((rows["demand"] != rows["input"]) & np.isfinite(rows["demand"])).any(axis=2)
+    instants: list[list[float]] = [[] for _ in range(scenario.robots)]
+    for instant, robot, *_ in switches(record):
+        instants[robot].append(instant)
     start = rows["poses"][0, :, :axes]
     agreed = record.outcome == "agreed"
     return {
@@ -80,7 +110,7 @@ def _performance(record: Record) -> dict[str, Any]:
         "energy": float((rows["applied"][:-1] ** 2).sum(axis=(1, 2)) @ np.diff(time)),
         "agreement": plain(last.mean(axis=0)) if agreed else None,
         "settling_time": float(time[settled_from]) if agreed else None,
-        "switching_times": [time[1:][flips].tolist() for flips in np.diff(saturated, axis=0).T],
+        "switching_times": instants,
         "start": [plain(position) for position in start],
         "start_error": float(np.abs(start - start_poses(scenario)[:, :axes]).max()),
         "final_spread": float(spread(last)),
@@ -94,7 +124,7 @@ def _safety(record: Record) -> dict[str, Any]:
     gaps = arena.distances(arena.points_ahead(poses))
     parking = steps[steps["phase"] == Phase.PARKING]
     return {
-        "clock": "wall" if record.info.get("real_time") else "simulated",
+        "clock": "wall" if _by_the_clock(record) else "simulated",
         "parked": bool(parking["settled"][-1]) if len(parking) else None,
         "collisions": int((gaps <= arena.COLLISION_DISTANCE).sum()),
         "exits": int(arena.outside(poses).any(axis=1).sum()),

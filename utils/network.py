@@ -1,13 +1,22 @@
 """The settings of the robots' radio. `utils.channel` acts them out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from controllers import graph
-from controllers.checks import Array, GraphLike, InputError, Sparse, as_array, as_number, brief
+from controllers.checks import (
+    Array,
+    GraphLike,
+    InputError,
+    Sparse,
+    as_array,
+    as_number,
+    brief,
+    without_text,
+)
 from controllers.unicycle import STEP
 
 DELAY_MODELS = ("neighbours", "loop")
@@ -32,6 +41,8 @@ class Network:
     silence: float = 1.0  # s without news after which a neighbour is dropped
 
     def __post_init__(self) -> None:
+        for name in (f.name for f in fields(self) if f.name not in ("delay_model", "schedule")):
+            object.__setattr__(self, name, without_text(name, getattr(self, name)))
         as_number("period", self.period, STEP / 2, MAX_DELAY, above=True)
         delay = as_array("delay", self.delay)
         for extreme in (delay.min(initial=0.0), delay.max(initial=0.0)):
@@ -49,10 +60,12 @@ class Network:
             # Bursts are parted by at least one message that arrives, which caps the loss.
             shortest = max(1.0, self.loss / (1 - self.loss)) if self.loss < 1 else 1.0
             as_number(f"burst, at a loss of {self.loss:g},", self.burst, shortest - 1e-9)
-        for entry in self.schedule:
+        for entry in self.schedule if isinstance(self.schedule, Sequence) else [self.schedule]:
             if not isinstance(entry, tuple | list) or len(entry) != 2:
                 raise InputError(f"schedule holds {brief(entry)}: give (seconds, graph) pairs")
             as_number("a time in the schedule", entry[0], self.update_period - 1e-9)
+        turns = tuple((without_text("time", s), g) for s, g in self.schedule)
+        object.__setattr__(self, "schedule", turns)
 
     @property
     def stride(self) -> int:
@@ -63,6 +76,12 @@ class Network:
     def update_period(self) -> float:
         """The period as it is run (s): a whole number of steps."""
         return self.stride * STEP
+
+    @property
+    def perfect(self) -> bool:
+        """Whether every robot hears the same neighbours at every update, at once and exactly."""
+        flaws = self.longest_delay, self.loss, self.noise, self.quantum, self.rate, self.radio_range
+        return not any(flaws) and not self.schedule
 
     @property
     def longest_delay(self) -> float:

@@ -70,7 +70,7 @@ class Overlay:
         if trial is not None:
             weights = trial.channel.view(0).weights
             self._edges.set_segments(list(points[np.argwhere(np.triu(weights + weights.T))]))
-            saturated = (trial.demand[0] != trial.input[0]).any(axis=1)
+            saturated = (trial.law.demand[0] != trial.law.input[0]).any(axis=1)
             self._rings.set_data(*points[saturated].T)
             status = f"saturated (red ring): {listed(np.flatnonzero(saturated), 8) or 'none'}"
         self._caption.set_text(f"{self._scenario.title}\n{status}")

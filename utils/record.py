@@ -55,9 +55,9 @@ class Record:
         rows: Array = self.steps[self.steps["phase"] == Phase.TRIAL]
         return rows
 
-    def save(self, folder: Path, stem: str) -> Path:
+    def save(self, folder: str | Path, stem: str) -> Path:
         """Write a new file in `folder`, named after `stem`, and return its path."""
-        writer = Writer(folder, stem, self.scenario, self.info)
+        writer = Writer(Path(folder), stem, self.scenario, self.info)
         writer.extend(self.steps)
         writer.close(self.outcome, self.note, self.stalled)
         return writer.path

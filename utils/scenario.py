@@ -1,6 +1,6 @@
 """One trial's settings. The testbed, the ideal model and the batch simulator all take this."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -19,6 +19,7 @@ from controllers.checks import (
     as_count,
     as_number,
     brief,
+    without_text,
 )
 from controllers.consensus import Law, View, combine
 from controllers.lqr import Dynamics, lqr, model, weight
@@ -27,6 +28,7 @@ from controllers.unicycle import WHEEL_LIMIT
 from utils.network import Network
 
 MAX_SEED = 2**63 - 1
+_NUMERIC = (float, float | None, ArrayLike, ArrayLike | None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,6 +61,9 @@ class Scenario:
     robot_names: Sequence[str] = ()  # by default their numbers
 
     def __post_init__(self) -> None:
+        for name in (f.name for f in fields(self) if f.type in _NUMERIC):
+            object.__setattr__(self, name, without_text(name, getattr(self, name)))
+        object.__setattr__(self, "name", str(self.name or ""))
         for name in ("coupling", "tolerance", "time_limit", "lane_gap"):
             as_number(name, getattr(self, name), above=True)
         as_number("parking_limit", self.parking_limit)
@@ -69,7 +74,7 @@ class Scenario:
             raise InputError(f"law is {brief(self.law)}: give a function of one argument, the view")
         if not isinstance(self.network, Network):
             raise InputError(f"network is {brief(self.network)}: give a Network(...)")
-        if len(self.robot_names) not in (0, self.robots):
+        if not isinstance(self.robot_names, Sized) or len(self.robot_names) not in (0, self.robots):
             raise InputError(f"robot_names is {brief(self.robot_names)}: give {self.robots} names")
         if as_array("headings", self.headings).shape not in ((), (self.robots,)):
             raise InputError(f"headings is {brief(self.headings)}: give 1 or {self.robots} angles")
@@ -168,6 +173,7 @@ class Scenario:
         ]
         law = None if self.law is None else getattr(self.law, "__name__", type(self.law).__name__)
         changed = {"graph": _stored(self.graph, self.adjacency), "network": network, "law": law}
+        changed["robot_names"] = list(self.robot_names)
         plain: dict[str, Any] = _plain(
             {f.name: getattr(self, f.name) for f in fields(self)} | changed
         )

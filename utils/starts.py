@@ -3,7 +3,7 @@
 import numpy as np
 
 from controllers import arena
-from controllers.checks import Array, InputError, as_count
+from controllers.checks import Array, InputError, as_count, as_number
 from utils.scenario import MAX_SEED, Scenario
 
 # The testbed's drive-in keeps points 5 cm ahead of the axles at least 0.25 m apart, and closes
@@ -26,7 +26,7 @@ def circle(robots: int, spacing: float = 0.25) -> Array:
     """(robots, 2) formation offsets on a circle, with neighbours `spacing` metres apart."""
     angle = 2 * np.pi * np.arange(as_count("the number of robots", robots, 2, 10_000)) / robots
     offsets: Array = np.column_stack([np.cos(angle), np.sin(angle)])
-    return offsets * float(spacing / (2 * np.sin(np.pi / robots)))
+    return offsets * float(as_number("spacing", spacing, -np.inf) / (2 * np.sin(np.pi / robots)))
 
 
 def start_poses(scenario: Scenario) -> Array:

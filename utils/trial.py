@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from controllers.checks import Array, InputError, brief
-from controllers.consensus import Law, feedback
+from controllers.checks import Array
 from controllers.detour import Detour
 from controllers.unicycle import STEP, columns, rates, steer
 from utils.channel import Channel
 from utils.drive import Command, Drive, Fault
 from utils.ending import Judge
+from utils.law import TeamLaw
 from utils.scenario import Scenario
 from utils.starts import start_poses
 
@@ -27,17 +27,15 @@ class Trial:
     def __init__(self, scenario: Scenario, seeds: Sequence[int], drive: Drive) -> None:
         self.scenario, self._drive = scenario, drive
         self.channel, self.judge = Channel(scenario, seeds), Judge(scenario, len(seeds))
+        self.law = TeamLaw(scenario, self.channel, len(seeds))
         self._lanes = start_poses(scenario)[:, 1]
         self._axes = scenario.model[1].shape[1]
         self._steps = 0
         shape = len(seeds), scenario.robots
         self._detour, self._remaining = Detour(shape), np.zeros(shape)
         self._degree = np.maximum(scenario.laplacian.diagonal(), 1e-12)
-        self._law_fault = np.zeros(len(seeds), dtype=np.uint8)
         self.state = np.zeros((*shape, scenario.x0.shape[1]))  # (B, N, n)
-        self.demand = np.zeros((*shape, self._axes))  # (B, N, m) the law's output
-        self.input = np.zeros_like(self.demand)  # after projection
-        self.applied = np.zeros_like(self.demand)  # after every limit
+        self.applied = np.zeros((*shape, self._axes))  # (B, N, m) the input after every limit
         self.rates = np.zeros((*shape, 3), order="F")  # of the poses, under the command
 
     def step(self, time: float, poses: Array, steadied: Array | None = None) -> Command:
@@ -50,7 +48,10 @@ class Trial:
         judged = poses if steadied is None else steadied
         judge.watch(time, judged, self._states(judged))
         if self._steps % scenario.network.stride == 0:
-            self._update_law(poses)
+            judge.look_ahead(time, self.law, self._states(judged), judged[..., :2])
+            self.law.update(self.state, poses[..., :2], judge.running)
+            if self._axes == 2:
+                self._remaining = np.hypot(*self.law.error.T).T / self._degree
         self._steps += 1
 
         driving = judge.running & ~judge.settled if judge.goal.lets_go else judge.running
@@ -59,7 +60,7 @@ class Trial:
             direct, velocity = velocity, self._detour(poses, velocity, self._remaining)
             judge.held(time, (velocity != direct).any(axis=-1))
         wheels = steer(poses, velocity) * driving[:, None, None]
-        command = self._drive(poses, wheels, self._law_fault)
+        command = self._drive(poses, wheels, np.where(self.law.sound, Fault.NONE, Fault.LAW))
         judge.held(time, command.barrier)
 
         before, self.rates = self.rates, rates(poses, command.wheels)
@@ -79,8 +80,8 @@ class Trial:
         """One run's part of a record's row."""
         return {
             "state": self.state[run],
-            "demand": self.demand[run],
-            "input": self.input[run],
+            "demand": self.law.demand[run],
+            "input": self.law.input[run],
             "applied": self.applied[run],
             "settled": self.judge.settled[run],
             "sent": self.channel.sent[run],
@@ -92,31 +93,9 @@ class Trial:
             return columns(poses[..., 0], self.rates[..., 0])
         return poses[..., : self._axes]
 
-    def _update_law(self, poses: Array) -> None:
-        scenario = self.scenario
-        error = self.channel.exchange(self.state, poses[..., :2])
-        if self._axes == 2:
-            self._remaining = np.hypot(error[..., 0], error[..., 1]) / self._degree
-        if scenario.law is None:
-            self.demand = feedback(error, scenario.gain)
-        else:
-            self.demand = np.zeros_like(self.demand)
-            for run in np.flatnonzero(self.judge.running).tolist():
-                self.demand[run] = self._ask(scenario.law, run)
-        sound = np.isfinite(self.demand).all(axis=(1, 2))
-        self._law_fault[:] = np.where(sound, Fault.NONE, Fault.LAW)
-        self.input = scenario.bounds.project(self.demand)
-        self.input[~sound] = 0.0
-
-    def _ask(self, law: Law, run: int) -> Array:
-        answer, shape = law(self.channel.view(run)), self.demand.shape[1:]
-        if np.shape(answer) != shape and (np.shape(answer), 1) != (shape[:1], shape[1]):
-            raise InputError(f"the law returned {brief(answer)}: return an array of shape {shape}")
-        return np.reshape(answer, shape)
-
     def _velocity(self, poses: Array) -> Array:
         """The (B, N, 2) velocity that carries out the input."""
-        wanted = np.clip(self.input, -1e6, 1e6)  # so that an unbounded law cannot overflow
+        wanted = np.clip(self.law.input, -1e6, 1e6)  # so that an unbounded law cannot overflow
         if self._axes == 2:
             return wanted
         along = wanted[..., 0]

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from controllers import barrier, nearest
 from controllers.barrier import Barrier, within_reach
+from controllers.checks import InputError
 
 teams = st.tuples(st.integers(0, 2**32), st.integers(2, 20))
 
@@ -124,3 +125,13 @@ def test_it_stops_the_robots_when_it_has_no_answer(trouble, monkeypatch):
     safe, solved = Barrier(10)(poses, wheels)
     assert not solved
     assert not safe.any()
+
+
+@pytest.mark.parametrize("robots", [2, 3, 5])
+def test_the_layout_of_rps_is_refused_by_name(robots):
+    poses, wheels = crowd(0, robots)
+    given = (poses.T, wheels.T)
+    with pytest.raises(InputError, match=r"\(N, 3\) and \(N, 2\).*\(3, N\) and \(2, N\)"):
+        Barrier(robots)(*given)
+    as_lists = Barrier(robots)(poses.tolist(), wheels.tolist())[0]
+    assert np.array_equal(as_lists, Barrier(robots)(poses, wheels)[0])

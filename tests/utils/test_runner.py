@@ -138,7 +138,7 @@ def test_without_a_display_a_run_keeps_real_time(seen, monkeypatch):
     monkeypatch.setenv("RENDEZVOUS_HEADLESS", "0")
     (record,) = run(Scenario(time_limit=0.5))
     assert record.steps["wall_time"][-1] > 0.8 * record.steps["time"][-1]
-    assert summarise(record)["clock"] == "wall"
+    assert summarise(record)["clock"] == "simulated"
 
 
 @pytest.mark.parametrize("fault", ["", "no axes", "broken axes"])

@@ -1,11 +1,16 @@
 """What a Scenario takes, and what it refuses."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from controllers.checks import InputError
+from utils.metrics import summarise
+from utils.network import Network
 from utils.scenario import Scenario
 from utils.starts import start_poses
+from workbench import batch
 
 
 @pytest.mark.parametrize(
@@ -32,3 +37,27 @@ def test_bad_settings_get_one_line_with_the_value_and_the_mend(settings, words):
     with pytest.raises(InputError, match=words) as refusal:
         start_poses(Scenario(**settings))
     assert "\n" not in str(refusal.value)
+
+
+def test_numbers_that_were_read_as_text_work():
+    network = Network(delay="0.1", loss="0.2", period="0.066", schedule=[("1", "line")])
+    text = Scenario(q="6", r=["2"], start=["0", ".1", "0.4"], tolerance="1e-2", network=network)
+    network = Network(delay=0.1, loss=0.2, period=0.066, schedule=[(1, "line")])
+    plain = Scenario(q=6, r=[2], start=[0, 0.1, 0.4], tolerance=0.01, network=network)
+    assert text.title == "Q = 6, R = [2.0]"
+    assert text.settings == plain.settings
+    assert batch.simulate(text, [1])["cost"] == batch.simulate(plain, [1])["cost"]
+
+
+@pytest.mark.parametrize("kind", [Scenario, Network])
+@pytest.mark.parametrize("value", ["six", None, {"a": 1}, [[1, 2], [3]], 1j, [0.1] * 7, object()])
+def test_no_setting_of_the_wrong_kind_gets_a_traceback(kind, value):
+    refused = 0
+    for name in kind.__dataclass_fields__:
+        try:
+            made = kind(**{name: value})
+            scenario = made if kind is Scenario else Scenario(network=made)
+            summarise(batch.replay(replace(scenario, time_limit=0.2), 0))
+        except InputError:
+            refused += 1
+    assert refused >= 7

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from controllers import arena
-from controllers.checks import Array
+from controllers.checks import Array, InputError, as_count, as_kind, brief
 from controllers.consensus import penalty, spread
 from controllers.unicycle import STEP, wrap
 from utils.drive import Command, Drive
 from utils.provenance import provenance
 from utils.record import Phase, Record, make_row, row_type
-from utils.scenario import Scenario
+from utils.scenario import MAX_SEED, Scenario
 from utils.starts import start_poses
 from utils.trial import Trial
 
@@ -33,6 +33,10 @@ def simulate(scenario: Scenario, seeds: Sequence[int]) -> dict[str, Array]:
 
     Every run begins exactly at its start, and depends on nothing but `scenario` and its seed.
     """
+    as_kind("scenario", scenario, Scenario)
+    if np.ndim(seeds) != 1 or not len(seeds):
+        raise InputError(f"seeds is {brief(seeds)}: give a list or a range of whole numbers")
+    seeds = [as_count("a seed", seed, 0, MAX_SEED) for seed in seeds]
     trial, (Q, R) = _trial(scenario, seeds), scenario.weights
     judge, live = trial.judge, trial.judge.running
     cost, energy, last_rate = np.zeros((3, scenario.robots, len(seeds))).swapaxes(1, 2)
@@ -60,7 +64,7 @@ def simulate(scenario: Scenario, seeds: Sequence[int]) -> dict[str, Array]:
 
 def replay(scenario: Scenario, seed: int) -> Record:
     """One run of `simulate` as a full record."""
-    scenario = replace(scenario, seed=seed)
+    scenario = replace(as_kind("scenario", scenario, Scenario), seed=seed)
     trial, dtype, rows = _trial(scenario, [seed]), row_type(scenario, "batch"), []
     for time, poses, command in _steps(trial):
         values = trial.row(0) | command.row(0) | {"time": time, "wall_time": time}

@@ -13,6 +13,7 @@ from matplotlib.patches import Circle, Rectangle
 
 from controllers.arena import HALF_SIZE
 from controllers.checks import Array
+from utils.metrics import switches
 from utils.palette import colours
 from utils.scenario import Scenario
 from workbench.report import style
@@ -170,13 +171,14 @@ def _panel(axes: Any, trace: Trace, quantity: Quantity) -> dict[str, dict[str, A
         for bound in bounds[np.isfinite(bounds)][: 2 * style.MOST_IN_LEGEND]:
             axes.axhline(bound, **style.BOUND)
             keys["bound"] = style.BOUND
-    instants = trace.summary["switching_times"]
     # Under noise an input may switch at every update, and the marks would hide the curves.
-    if sum(map(len, instants)) <= MOST_ROBOTS:
-        for robot in (robot for robot in robots if instants[robot]):
-            heights = np.interp(instants[robot], trace.time, values[:, robot])
-            axes.plot(instants[robot], heights, color=shades[robot], **style.SWITCH)
-            keys["switching"] = style.SWITCH
+    if sum(map(len, trace.summary["switching_times"])) <= MOST_ROBOTS:
+        for instant, robot, axis, bound in switches(trace.record):
+            if robot in robots and (axis == quantity.column or not quantity.is_input):
+                on_curve = np.interp(instant, trace.time, values[:, robot])
+                height = bound if quantity.is_input else on_curve
+                axes.plot(instant, height, color=shades[robot], **style.SWITCH)
+                keys["switching"] = style.SWITCH
     axes.autoscale_view()
     axes.set_xlim(0, trace.end or 1.0)
     return keys

@@ -29,10 +29,12 @@ def test_a_returned_folder_with_other_files_and_a_damaged_record(command):
     assert sorted(run["outcome"] for run in runs("out")) == ["agreed", "interrupted"]
 
 
-def test_a_real_time_run_is_timed_by_the_wall_clock(command):
+def test_hardware_is_timed_by_the_wall_clock(command):
     record = load(KEPT)
     record.steps["wall_time"] = 2 * record.steps["time"]  # every step stretched
-    path = replace(record, info=record.info | {"real_time": True}).save(Path(), "slow")
+    path = replace(record, info=record.info | {"real_time": True, "simulated": False}).save(
+        Path(), "slow"
+    )
     command("report", path, "--out", "out")
     assert runs("out")[0]["settling_time"] == pytest.approx(2 * summarise(record)["settling_time"])
     table = np.genfromtxt("out/trial1.csv", delimiter=",", names=True)

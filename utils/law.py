@@ -1,0 +1,105 @@
+"""From the robots' states to their inputs: the network, the law and the projection."""
+
+import copy
+import io
+import pickle
+import sys
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from controllers.checks import Array, InputError, brief
+from controllers.consensus import Law, feedback
+from utils.channel import Channel
+from utils.scenario import Scenario
+
+_LIBRARIES = {*sys.stdlib_module_names, "controllers", "utils", "numpy", "scipy", "matplotlib"}
+
+
+class TeamLaw:
+    """The law of B runs, one for each seed. Its arrays describe the latest update."""
+
+    def __init__(self, scenario: Scenario, channel: Channel, runs: int) -> None:
+        self._scenario, self.channel = scenario, channel
+        self._at_first = own_state(scenario.law)
+        self.error = np.zeros((runs, *scenario.x0.shape))  # (B, N, n)
+        self.demand = np.zeros((runs, *scenario.bounds.upper.shape))  # (B, N, m) the law's output
+        self.input = np.zeros_like(self.demand)  # after projection
+        self.sound: Array = np.ones(
+            runs, dtype=bool
+        )  # the output was finite; if not, the input is 0
+
+    def update(self, states: Array, positions: Array, running: Array) -> None:
+        """One update from states (B, N, n) and positions (B, N, 2), for the `running` runs (B,)."""
+        scenario = self._scenario
+        self.error = self.channel.exchange(states, positions)
+        if scenario.law is None:
+            self.demand = feedback(self.error, scenario.gain)
+        else:
+            self.demand = np.zeros((len(states), *self.demand.shape[1:]))
+            for run in np.flatnonzero(running).tolist():
+                self.demand[run] = self._ask(scenario.law, run)
+        self.sound = np.isfinite(self.demand).all(axis=(1, 2))
+        self.input = scenario.bounds.project(self.demand)
+        self.input[~self.sound] = 0.0
+
+    def fork(self, runs: Array) -> "TeamLaw | None":
+        """A copy that can run ahead for the `runs` (indices), with the same future of messages.
+
+        None for a law that keeps state of its own: calling it out of turn would change the trial.
+        """
+        if self._at_first is None or self._at_first != own_state(self._scenario.law):
+            return None
+        twin = copy.copy(self)
+        twin.channel = self.channel.fork(runs)
+        return twin
+
+    def _ask(self, law: Law, run: int) -> Array:
+        answer, shape = law(self.channel.view(run)), self.demand.shape[1:]
+        if np.shape(answer) != shape and (np.shape(answer), 1) != (shape[:1], shape[1]):
+            raise InputError(f"the law returned {brief(answer)}: return an array of shape {shape}")
+        return np.reshape(answer, shape)
+
+
+def own_state(function: object) -> bytes | None:
+    """A picture of all that a user's function can reach: closures, attributes and globals.
+
+    Two pictures differ if it has changed any of them. None if it holds what cannot be pictured,
+    such as an open file or a generator.
+    """
+    picture = io.BytesIO()
+    try:
+        _Painter(picture).dump(function)
+    except Exception:  # pickling runs the objects' own code, which may raise anything
+        return None
+    return picture.getvalue()
+
+
+class _Painter(pickle.Pickler):
+    """Pickles a user's functions, classes and modules by their contents. Nothing loads it."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if not isinstance(value, FunctionType | ModuleType | type | staticmethod | classmethod):
+            return (str, ("",)) if isinstance(value, property) else NotImplemented
+        if isinstance(value, staticmethod | classmethod):
+            return list, (), value.__func__
+        home = value.__name__ if isinstance(value, ModuleType) else value.__module__
+        if str(home).partition(".")[0] in _LIBRARIES - {"__main__"}:
+            return NotImplemented if isinstance(value, type) else (str, (value.__name__,))
+        named = vars(value).items()
+        parts: list[Any] = [item for name, item in named if name == "__call__" or _is_own(name)]
+        if isinstance(value, FunctionType):
+            parts += [cell.cell_contents for cell in value.__closure__ or ()]
+            parts += [value.__globals__.get(name) for name in _names(value.__code__)]
+            parts += [value.__defaults__, value.__kwdefaults__]
+        return list, (), [parts, getattr(value, "__bases__", ())]
+
+
+def _is_own(name: str) -> bool:
+    return not name.startswith(("__", "_abc_"))
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (_names(part) for part in code.co_consts if isinstance(part, CodeType))
+    return sum(inner, list(code.co_names))
