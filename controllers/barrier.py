@@ -1,6 +1,7 @@
 """A barrier certificate for robots and walls: one QP in wheel speeds, the wheel limits inside it.
 
-With d the distance from a robot's collision point to another's or to a wall, it keeps
+With d the distance from a robot's collision point to another's, to a wall or to an obstacle, it
+keeps
 
     d' >= -GAIN (d - safe distance)
 
@@ -8,7 +9,9 @@ and otherwise changes the wheel speeds as little as it can. Send its output as i
 would void the guarantee.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,11 +21,12 @@ from controllers.checks import Array, InputError, as_count, as_shaped
 from controllers.nearest import nearest
 from controllers.unicycle import BASE, WHEEL_LIMIT
 
-SAFE_DISTANCE = 0.17  # m between collision points: 35 mm in hand for latency, lag and noise
+MARGIN = 0.17  # m between collision points, by default: 35 mm in hand for what is not known
 WALL_DISTANCE = 0.07  # m from a collision point to a wall: the body's radius
 GAIN = 2.0  # 1/s; a higher gain brakes later, and overshoots when commands arrive late
 RETREAT = 0.03  # m/s, the most that is asked of robots inside the margin
 SLIGHT = 0.01  # m inside the margin, up to which backing apart keeps to an acceleration limit
+STILL = 1e-6  # m/s of closing speed that is always allowed, for the solver's rounding
 
 # Points are complex numbers here, which halves the number of NumPy calls.
 _WHEEL_EFFECT = 0.5 + np.array([-1j, 1j]) * COLLISION_OFFSET / BASE  # on the point, heading along x
@@ -30,22 +34,58 @@ _WALL_NORMALS = np.array([1, 1j, -1, -1j])
 _WALL_LIMITS = np.tile(HALF_SIZE, 2) - WALL_DISTANCE
 
 
-class Barrier:
-    """The certificate for one team. It remembers which rows bound last, only to be faster."""
+class Teams(NamedTuple):
+    """The problem for B teams of N robots among M obstacles."""
 
-    def __init__(self, robots: int) -> None:
-        self._robots = as_count("the number of robots", robots, 1, 1000)
-        self._first, self._second = pairs(robots)
-        eye, wheel = np.eye(robots), np.eye(2 * robots)
-        self._signs = np.vstack([eye[self._second] - eye[self._first], eye.repeat(4, axis=0)])
-        self._normals = np.concatenate([self._first * 0j, np.tile(_WALL_NORMALS.conj(), robots)])
-        # A collision point is never faster than the faster wheel, so a row that allows
-        # this much closing speed cannot bind and is left out.
-        self._harmless = np.abs(self._signs).sum(axis=1) * WHEEL_LIMIT
-        self._box = np.vstack([wheel, -wheel])
-        self._box_ids = len(self._signs) + np.arange(4 * robots)
-        self._limits = np.full(4 * robots, WHEEL_LIMIT)
-        self._bound = np.zeros(len(self._signs) + 4 * robots, dtype=bool)
+    poses: Array  # (B, N, 3)
+    wanted: Array  # (B, N, 2) m/s; 0 for a fixed robot
+    room: Array  # (B, N) m to keep clear of each robot, beyond the margin
+    fixed: Array  # (B, N) the robot cannot be moved
+    forward: Array  # (B, N, 2) its lowest and highest forward speed (m/s); 0 lies between them
+    obstacles: Array  # (B, M, 5) x, y and radius (m), and the velocity (m/s)
+    margin: float
+
+
+class Demand(NamedTuple):
+    """How much is asked of the teams."""
+
+    low: Array  # (B, N, 2) m/s
+    high: Array
+    retreat: float = RETREAT  # m/s, the fastest that robots must back out of the margin
+    slight: float = 0.0  # m inside the margin, up to which they need not
+    flee: float = 1.0  # the share of an obstacle's approach that they must match
+
+
+Solver = Callable[[Teams, Demand, Array, Array, Array], Array]
+
+
+def solve(teams: Teams, demand: Demand, runs: Array, safe: Array, binding: Array) -> Array:
+    """Put the solutions of the `runs` (indices) into `safe` (B, N, 2); returns which have one.
+
+    `binding` (B, rows) remembers which rows bound last, only to be faster.
+    """
+    solved = np.ones(len(runs), dtype=bool)
+    for place, run in enumerate(runs.tolist()):
+        ids, G, h = _rows(teams, demand, run)
+        wanted = teams.wanted[run].ravel()
+        if (G @ wanted <= h).all():
+            continue
+        result, bound = nearest(wanted, G, h, binding[run, ids])
+        if result is None:
+            solved[place] = False
+        else:
+            binding[run] = False
+            binding[run, ids] = bound
+            safe[run] = result.reshape(-1, 2) * ~teams.fixed[run, :, None]
+    return solved
+
+
+class Barrier:
+    """The certificate for teams of `robots`. Call it with one team, or `certify` many."""
+
+    def __init__(self, robots: int, solver: Solver = solve) -> None:
+        self._robots, self._solve = as_count("the number of robots", robots, 1, 1000), solver
+        self._binding = np.zeros((0, 0), dtype=bool)
 
     def __call__(
         self, poses: ArrayLike, wheels: ArrayLike, reachable: tuple[Array, Array] | None = None
@@ -62,53 +102,105 @@ class Barrier:
                 f"poses have shape {poses.shape} and wheels {wheels.shape}: give a row a robot, "
                 f"(N, 3) and (N, 2) with N = {n}; rps has a column a robot, (3, N) and (2, N)"
             )
-        wanted = wheels.ravel()
-        if not np.isfinite(poses.sum() + wanted.sum()):
+        if not np.isfinite(poses.sum() + wheels.sum()):
             return np.zeros(wheels.shape), False
-        ids, G, allowed = self._rows(poses)
-        for h in self._demands(allowed, reachable):
-            if (G @ wanted <= h).all():
-                return wheels, True
-            result, binding = nearest(wanted, G, h, self._bound[ids])
-            if result is not None:
-                self._bound[:] = False
-                self._bound[ids] = binding
-                return result.reshape(wheels.shape), True
-        return np.zeros(wheels.shape), False
-
-    def _rows(self, poses: Array) -> tuple[Array, Array, Array]:
-        """The rows that can bind, box rows last: their ids, G, and the closing speeds allowed."""
-        heading = np.exp(1j * poses[:, 2])
-        points = poses[:, 0] + 1j * poses[:, 1] + COLLISION_OFFSET * heading
-        apart = points[self._first] - points[self._second] + 1e-30  # coincident: part along x
-        distance = np.abs(apart)
-        self._normals[: len(apart)] = apart.conj() / distance
-        walls = _WALL_LIMITS - (points[:, None] * _WALL_NORMALS.conj()).real
-        allowed = GAIN * np.concatenate([distance - SAFE_DISTANCE, walls.ravel()])
-        near = (allowed < self._harmless).nonzero()[0]
-        effect = (heading[:, None] * _WHEEL_EFFECT).ravel()
-        G = (self._normals[near, None] * effect).real * self._signs[near].repeat(2, axis=1)
-        return np.concatenate([near, self._box_ids]), np.concatenate([G, self._box]), allowed[near]
-
-    def _demands(self, allowed: Array, reachable: tuple[Array, Array] | None) -> Iterator[Array]:
-        """Right-hand sides, from the strictest down to one that standing still always meets.
-
-        Robots wedged inside the margin may be unable to back apart at full speed.
-        """
+        none, limit = np.zeros((1, n)), np.full((1, n, 2), WHEEL_LIMIT)
+        free = limit * [-np.inf, np.inf]
+        teams = Teams(poses[None], wheels[None], none, none > 0, free, np.zeros((1, 0, 5)), MARGIN)
         if reachable is not None:
-            box = np.concatenate([reachable[1].ravel(), -reachable[0].ravel()])
-            box = np.minimum(box, self._limits)
-            yield np.concatenate([np.maximum(allowed, -RETREAT), box])
-            # Next, robots may brake as hard as they like, and a slight intrusion can wait.
-            lenient = np.maximum(allowed, np.minimum(allowed + GAIN * SLIGHT, 1e-6))
-            yield np.concatenate([np.maximum(lenient, -RETREAT), np.maximum(box, 0.0)])
-        for retreat in (RETREAT, RETREAT / 5, RETREAT / 50, -1e-6):
-            yield np.concatenate([np.maximum(allowed, -retreat), self._limits])
+            low, high = (as_shaped("reachable", side, n, 2)[None] for side in reachable)
+            reachable = np.maximum(low, -limit), np.minimum(high, limit)
+        safe, failed = self.certify(teams, limit, reachable, np.arange(1))
+        return safe[0], not failed.size
+
+    def certify(
+        self, teams: Teams, limit: Array, reachable: tuple[Array, Array] | None, runs: Array
+    ) -> tuple[Array, Array]:
+        """Safe wheel speeds within ±`limit` (B, N, 2) for the `runs`, and those that have none."""
+        safe = teams.wanted.copy(order="K")
+        shape = len(safe), len(_layout(self._robots, teams.obstacles.shape[1])[0])
+        if self._binding.shape != shape:
+            self._binding = np.zeros(shape, dtype=bool)
+        for demand in _demands(limit, reachable, bool(teams.obstacles.size)):
+            if not runs.size:
+                break
+            runs = runs[~self._solve(teams, demand, runs, safe, self._binding)]
+        safe[runs] = 0.0
+        return safe, runs
 
 
-def within_reach(poses: Array) -> Array:
-    """Whether a row can bind, for each team in (..., N, 3). If not, any clamped command is safe."""
-    pair_reach = SAFE_DISTANCE + 2 * (WHEEL_LIMIT / GAIN + COLLISION_OFFSET)
-    wall_reach = WALL_DISTANCE + WHEEL_LIMIT / GAIN + COLLISION_OFFSET
-    crowded = distances(poses).min(axis=-1) < pair_reach
-    return np.asarray(crowded | outside(poses, wall_reach).any(axis=-1))
+def within_reach(poses: Array, margin: float = MARGIN, limit: float = WHEEL_LIMIT) -> Array:
+    """Whether a robot or a wall can bind, for each team in (..., N, 3)."""
+    reach = limit / GAIN + COLLISION_OFFSET
+    crowded = distances(poses).min(axis=-1, initial=np.inf) < margin + 2 * reach
+    return np.asarray(crowded | outside(poses, WALL_DISTANCE + reach).any(axis=-1))
+
+
+def _demands(
+    limit: Array, reachable: tuple[Array, Array] | None, obstacles: bool
+) -> Iterator[Demand]:
+    """From the strictest down to one that standing still always meets.
+
+    Robots wedged inside the margin may be unable to back apart at full speed.
+    """
+    if reachable is not None:
+        low, high = reachable
+        yield Demand(low, high)
+        # Next, robots may brake as hard as they like, and a slight intrusion can wait.
+        yield Demand(np.minimum(low, 0.0), np.maximum(high, 0.0), slight=SLIGHT)
+    for retreat in (RETREAT, RETREAT / 5, RETREAT / 50, -STILL):
+        yield Demand(-limit, limit, retreat)
+    for flee in (0.75, 0.5, 0.25, 0.0) if obstacles else ():
+        yield Demand(-limit, limit, -STILL, flee=flee)
+
+
+@cache
+def _layout(robots: int, obstacles: int) -> tuple[Array, Array]:
+    """For each row, the sign with which each robot enters it; and the rows that never change.
+
+    In order: pairs, walls, obstacles; then each forward speed's bounds, and each wheel's.
+    """
+    first, second = pairs(robots)
+    eye, wheel = np.eye(robots), np.eye(2 * robots)
+    forward = eye.repeat(2, axis=1) / 2
+    constant = np.vstack([forward, -forward, wheel, -wheel])
+    parts = eye[second] - eye[first], eye.repeat(4, axis=0), eye.repeat(obstacles, axis=0)
+    return np.vstack([*parts, np.zeros((len(constant), robots))]), constant
+
+
+def _rows(teams: Teams, demand: Demand, run: int) -> tuple[Array, Array, Array]:
+    """The rows that can bind in one team: their ids, G and h."""
+    poses, room, free = teams.poses[run], teams.room[run], ~teams.fixed[run]
+    low, high, discs = demand.low[run], demand.high[run], teams.obstacles[run]
+    (first, second), (signs, constant) = pairs(len(poses)), _layout(len(poses), len(discs))
+    heading = np.exp(1j * poses[:, 2])
+    points = poses[:, 0] + 1j * poses[:, 1] + COLLISION_OFFSET * heading
+    apart = points[first] - points[second] + 1e-30  # coincident: part along x
+    distance = np.abs(apart)
+    walls = _WALL_LIMITS - (points[:, None] * _WALL_NORMALS.conj()).real - room[:, None]
+    normals = [apart / distance, np.tile(_WALL_NORMALS, len(poses))]
+    gaps = [distance - teams.margin - room[first] - room[second], walls.ravel()]
+    if len(discs):
+        towards = discs[:, 0] + 1j * discs[:, 1] - points[:, None] + 1e-30
+        normals.append((towards / np.abs(towards)).ravel())
+        gaps.append((np.abs(towards) - discs[:, 2] - teams.margin / 2 - room[:, None]).ravel())
+    normal, allowed = np.concatenate(normals).conj(), GAIN * np.concatenate(gaps)
+    allowed = np.maximum(allowed, np.minimum(allowed + GAIN * demand.slight, STILL))
+    allowed = np.maximum(allowed, -demand.retreat)
+    if len(discs):
+        velocity = np.tile(discs[:, 3] + 1j * discs[:, 4], len(poses))
+        approach = np.maximum(-(velocity * normal[-len(velocity) :]).real, 0.0)
+        allowed[-len(velocity) :] -= demand.flee * approach
+
+    # A collision point is never faster than the faster wheel, so a row that allows this much
+    # closing speed cannot bind. Nor can a row be helped whose robots are all fixed.
+    fastest = np.maximum(high, -low).max(axis=1) * free
+    closing = np.abs(signs[: len(allowed)]) @ fastest
+    near = ((allowed < closing) & (closing > 0)).nonzero()[0]
+    effect = ((heading * free)[:, None] * _WHEEL_EFFECT).ravel()
+    G = (normal[near, None] * effect).real * signs[near].repeat(2, axis=1)
+    slowest, quickest = teams.forward[run].T
+    bounds = np.concatenate([quickest, -slowest, high.ravel(), -low.ravel()])
+    held = np.concatenate([quickest < fastest, -slowest < fastest, np.tile(free.repeat(2), 2)])
+    ids = np.concatenate([near, len(allowed) + held.nonzero()[0]])
+    return ids, np.concatenate([G, constant[held]]), np.concatenate([allowed[near], bounds[held]])

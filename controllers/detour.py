@@ -1,4 +1,4 @@
-"""Deadlock resolution: steer round robots in the way, keeping right, and slide along walls.
+"""Deadlock resolution: steer round what is in the way, keeping right, and slide along walls.
 
 A barrier only brakes, so two robots that must swap places would stand nose to nose for ever.
 This chooses where a robot tries to go; safety stays with the barrier.
@@ -7,57 +7,77 @@ This chooses where a robot tries to go; safety stays with the barrier.
 import numpy as np
 
 from controllers.arena import COLLISION_OFFSET, HALF_SIZE, points_ahead
-from controllers.barrier import GAIN, SAFE_DISTANCE, WALL_DISTANCE
+from controllers.barrier import GAIN, MARGIN, WALL_DISTANCE
 from controllers.checks import Array
-from controllers.unicycle import STEP, WHEEL_LIMIT, columns
+from controllers.unicycle import STEP, WHEEL_LIMIT, columns, wrap
 
-BERTH = SAFE_DISTANCE + 0.03  # m by which a path should miss another robot
-AISLE = BERTH + 0.02  # m to either side, which is cleared for a robot with the right of way
-HORIZON = 0.3  # m of path that must be clear
+BERTH = 0.03  # m beyond the margin, by which a path should miss what is in the way
+AISLE = 0.05  # m beyond the margin to either side, which is cleared for the right of way
+HORIZON = 0.3  # m of path that must be clear of other robots
 FINAL = 0.06  # m from its goal, a robot goes straight: its neighbours there may be within BERTH
+ROOM = HALF_SIZE - WALL_DISTANCE - COLLISION_OFFSET - 0.005  # for the axle, at any heading
 
 # A robot that gets no nearer for PATIENCE seconds is given the right of way: it goes straight, and
 # the others step aside. One robot has it at a time, until it arrives or is stuck for longer still.
 PATIENCE = 4.0
 NEARER = 0.02  # m
 
-_TURNS = np.radians(np.arange(-150, 151, 10))
-_ROOM = HALF_SIZE - WALL_DISTANCE - COLLISION_OFFSET - 0.005  # for the axle, at any heading
+_AHEAD, _NOTCH = 15, np.radians(10)  # the turns that are tried: so many notches to either side
+_TURNS = _NOTCH * np.arange(-_AHEAD, _AHEAD + 1)
 
 
 class Detour:
-    """Remembers how each robot's detour is going, for teams of `shape` (..., N)."""
+    """Remembers how each robot's detour is going, for B teams of N robots."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, shape: tuple[int, int], margin: float = MARGIN, *, team: bool = True
+    ) -> None:
+        """Without `team`, robots are not in each other's way, as when they are to gather."""
+        self._margin, self._team = margin, team
         self._side = np.full(shape, -1.0)  # the sign of its turns: -1 is to the right
-        self._best = np.full(shape, np.inf)
-        self._waited = np.zeros(shape)
+        self._best, self._waited = np.full(shape, np.inf), np.zeros(shape)
         self._first = np.zeros(shape, dtype=bool)  # has the right of way
+        self._rounding = np.zeros(shape, dtype=bool)  # it is on its way round a disc
 
-    def __call__(self, poses: Array, velocity: Array, remaining: Array) -> Array:
-        """`velocity` (..., N, 2) turned to a clear direction. Call it once a step.
+    def __call__(
+        self, poses: Array, velocity: Array, remaining: Array, discs: Array | None = None
+    ) -> Array:
+        """`velocity` (B, N, 2) turned to a clear direction. Call it once a step.
 
-        `remaining` (..., N) is each robot's distance (m) from its goal.
+        `remaining` (B, N) is each robot's distance (m) from its goal. `discs` (B, M, 3) do not give
+        way: x, y and radius (m) of obstacles and of robots that stay put; NaN for none.
         """
-        angle = np.arctan2(velocity[..., 1], velocity[..., 0])[..., None] + _TURNS
-        clear = _clear(poses, np.cos(angle), np.sin(angle), np.minimum(remaining, HORIZON))
-        self._track(remaining)
-        own_side = self._side[..., None] * _TURNS >= 0
-        self._side = np.where((clear & own_side).any(axis=-1), self._side, -self._side)
-        # A slight turn the other way still beats a long way round.
-        effort = np.where(clear, np.abs(_TURNS) * np.where(own_side, 1, 5), np.inf)
-        straight = self._first | (remaining <= FINAL) | ~clear.any(axis=-1)
-        turn = np.where(straight, 0.0, _TURNS[effort.argmin(axis=-1)])
-        x, y, cos, sin = velocity[..., 0], velocity[..., 1], np.cos(turn), np.sin(turn)
-        turned = columns(x * cos - y * sin, x * sin + y * cos)
-        if self._first.any():
-            turned = _make_way(poses, turned, remaining, self._first)
+        position, angle = poses[..., :2], np.arctan2(velocity[..., 1], velocity[..., 0])
+        blocked, passing = np.zeros(remaining.shape, dtype=np.int64), np.full(angle.shape, FINAL)
+        under_way = remaining > FINAL
+        if discs is not None:
+            berth = discs[..., 2] + self._margin / 2 + BERTH
+            blocked, passing = _blocked(position, angle, remaining * under_way, discs, berth)
+        rounding = (blocked >> _AHEAD) & 1 > 0
+        if self._team:
+            self._track(remaining)
+            reach = np.minimum(remaining, HORIZON) * (under_way & ~self._first)
+            berth = np.full(angle.shape, self._margin + BERTH)
+            blocked |= _blocked(position, angle, reach, points_ahead(poses), berth)[0]
+        turned = velocity
+        if (turning := (blocked >> _AHEAD) & 1 > 0).any():
+            afresh = (rounding & ~self._rounding)[turning]
+            parts = (part[turning] for part in (position, angle, blocked, passing))
+            turn, self._side[turning] = _choose(*parts, self._side[turning], afresh)
+            x, y, cos, sin = *velocity[turning].T, np.cos(turn), np.sin(turn)
+            turned = velocity.copy()
+            turned[turning] = columns(x * cos - y * sin, x * sin + y * cos)
+        self._rounding = rounding
+        if (runs := self._first.any(axis=-1)).any():
+            turned = turned.copy()
+            parts = (part[runs] for part in (poses, turned, remaining, self._first))
+            turned[runs] = _make_way(*parts, margin=self._margin)
         # A unicycle against a wall sticks there. Kept far enough off to turn, it slides along.
         # Any nearer, it first drives straight out.
-        position = poses[..., :2]
-        too_near = (np.abs(position) - _ROOM).max(axis=-1, keepdims=True)
+        too_near = np.abs(position) - ROOM
+        too_near = np.maximum(too_near[..., :1], too_near[..., 1:])
         turned = turned * np.clip((0.025 - too_near) / 0.015, 0.0, 1.0)
-        slid: Array = np.clip(turned, GAIN * (-_ROOM - position), GAIN * (_ROOM - position))
+        slid: Array = np.clip(turned, GAIN * (-ROOM - position), GAIN * (ROOM - position))
         return slid
 
     def _track(self, remaining: Array) -> None:
@@ -74,40 +94,79 @@ class Detour:
         self._best[afresh], self._waited[afresh] = remaining[afresh], 0.0
 
 
-def _make_way(poses: Array, velocity: Array, remaining: Array, first: Array) -> Array:
-    """`velocity`, with those in the path of the `first` robot leaving it sideways."""
-    points, wanted = (v[..., 0] + 1j * v[..., 1] for v in (poses, velocity))
-    origin, way, reach = (
-        (v * first).sum(axis=-1, keepdims=True) for v in (points, wanted, remaining)
+def _blocked(
+    position: Array, angle: Array, reach: Array, centres: Array, berth: Array
+) -> tuple[Array, Array]:
+    """For each robot, a bit for each of _TURNS whose path of length `reach` is within a `berth`.
+
+    Also how far (m) it must go to be past what blocks the straight way. `centres` is (B, M, 2).
+    """
+    blocked, passing = np.zeros(reach.shape, dtype=np.int64), np.full(reach.shape, FINAL)
+    run, robot = np.nonzero(reach)
+    x, y = (centres[run, :, k] - position[run, robot, k, None] for k in (0, 1))
+    squared, length = x * x + y * y, reach[run, robot]
+    # What is as near as a robot's own collision point is that point.
+    near = (squared < (length[:, None] + berth[run]) ** 2) & (squared > 0.03**2)
+    row, other = np.nonzero(near)
+    who, radius, length, squared = (
+        (run[row], robot[row]),
+        berth[run[row], other],
+        length[row],
+        squared[near],
     )
+    distance = np.sqrt(squared)
+    bearing = wrap(np.arctan2(y[near], x[near]) - angle[who])
+    # Each blocks a sector: out to its tangents, or to where the path's end would touch it.
+    length = np.clip(np.sqrt(np.maximum(squared - radius**2, 0.0)), 1e-9, length)
+    cosine = (np.maximum(squared - radius**2, 0.0) + length**2) / (2 * distance * length)
+    half = np.arccos(np.minimum(cosine, 1.0))
+    bits = np.zeros(len(row), dtype=np.int64)
+    for middle in (bearing, bearing - np.copysign(2 * np.pi, bearing)):
+        low, high = np.floor((middle - half) / _NOTCH) + 1, np.ceil((middle + half) / _NOTCH)
+        low, high = (np.clip(end + _AHEAD, 0, len(_TURNS)).astype(np.int64) for end in (low, high))
+        bits |= np.maximum((1 << high) - (1 << low), 0)
+    np.bitwise_or.at(blocked, who, bits)
+    np.maximum.at(passing, who, distance * (np.abs(bearing) < half))
+    return blocked, passing
+
+
+def _choose(*robots: Array) -> tuple[Array, Array]:
+    """The turn (rad) and the side of each of K blocked robots; `afresh` ones take the nearer."""
+    position, angle, blocked, passing, side, afresh = (part[:, None] for part in robots)
+    clear = (blocked >> np.arange(len(_TURNS))) & 1 == 0
+    # A detour must not run into a wall.
+    room = np.maximum(ROOM, np.abs(position))
+    for axis, part in enumerate((np.cos, np.sin)):
+        clear &= np.abs(position[..., axis] + passing * part(angle + _TURNS)) <= room[..., axis]
+    own_side = side * _TURNS >= 0
+    # A slight turn the other way still beats a long way round.
+    effort = np.where(
+        clear, np.abs(_TURNS) * np.where(own_side, 1, np.where(afresh, 1.2, 5)), np.inf
+    )
+    turn = np.where(clear.any(axis=-1), _TURNS[effort.argmin(axis=-1)], 0.0)
+    kept = np.where(afresh[:, 0], turn * side[:, 0] >= 0, (clear & own_side).any(axis=-1))
+    return turn, np.where(kept, side[:, 0], -side[:, 0])
+
+
+def _make_way(*teams: Array, margin: float) -> Array:
+    """The velocities, with the robots in the path of the `first` one leaving it sideways."""
+    poses, velocity, remaining, first = teams
+    berth, aisle = margin + BERTH, margin + AISLE
+    points, wanted = (v[..., 0] + 1j * v[..., 1] for v in (poses, velocity))
+    chosen = np.arange(len(first)), first.argmax(axis=-1)
+    origin, way, reach = (v[chosen][:, None] for v in (points, wanted, remaining))
     way = np.exp(1j * np.angle(way))
     # From here on, real parts lie along that robot's way and imaginary parts across it.
     place, own = (points - origin) / way, wanted / way
     side = np.where(place.imag < 0, -1.0, 1.0)
-    spot = origin + way * (place.real + 1j * side * SAFE_DISTANCE)
-    walled = (np.abs(spot.real) > _ROOM[0]) | (np.abs(spot.imag) > _ROOM[1])
-    side = np.where(walled & (np.abs(place.imag) < BERTH / 2), -side, side)
-    short = AISLE - side * place.imag
+    spot = origin + way * (place.real + 1j * side * margin)
+    walled = (np.abs(spot.real) > ROOM[0]) | (np.abs(spot.imag) > ROOM[1])
+    side = np.where(walled & (np.abs(place.imag) < berth / 2), -side, side)
+    short = aisle - side * place.imag
     across = side * np.maximum(side * own.imag, np.minimum(GAIN * short, WHEEL_LIMIT))
-    along = np.where(short > AISLE / 2, np.maximum(own.real, 0.0), own.real)
+    along = np.where(short > aisle / 2, np.maximum(own.real, 0.0), own.real)
     # A robot alongside is in the way too: it leaves no room to turn.
-    ahead = np.minimum(reach, HORIZON) + BERTH
-    in_path = (place.real > -BERTH / 2) & (place.real < ahead) & (short > 0)
+    ahead = np.minimum(reach, HORIZON) + berth
+    in_path = (place.real > -berth / 2) & (place.real < ahead) & (short > 0)
     moved = np.where(in_path & ~first & (reach > 0), way * (along + 1j * across), wanted)
     return columns(moved.real, moved.imag)
-
-
-def _clear(poses: Array, cos: Array, sin: Array, reach: Array) -> Array:
-    """Whether each robot's path of length `reach` is free, in each of (..., N, K) directions."""
-    others = points_ahead(poses)[..., None, :, :] - poses[..., :, None, :2]
-    x, y = others[..., None, 0], others[..., None, 1]  # (..., N, N, 1)
-    along = x * cos[..., None, :] + y * sin[..., None, :]
-    nearest = np.minimum(along, reach[..., None, None])
-    missed_by = x * x + y * y - nearest * (2 * along - nearest)  # squared
-    blocked = (along > 0) & (missed_by < BERTH**2) & ~np.eye(poses.shape[-2], dtype=bool)[..., None]
-    # A detour must not run into a wall. The straight way may: the goal is there.
-    room = np.maximum(_ROOM, np.abs(poses[..., :2]))
-    walled = np.abs(poses[..., :1] + FINAL * cos) > room[..., :1]
-    walled |= np.abs(poses[..., 1:2] + FINAL * sin) > room[..., 1:]
-    free: Array = ~blocked.any(axis=-2) & ~(walled & (_TURNS != 0))
-    return free

@@ -11,30 +11,39 @@ TRIMMED = 0.001  # m along the heading; with ARRIVED across it, that is within 3
 ALIGNED = 0.02  # rad
 GAIN = 1.5  # 1/s
 
+# Wheel speeds (m/s), step by step, of a turn to and fro on the spot that shows how a robot answers:
+# long strokes for the gains, quick reversals for latency and lag, slow ramps for the dead band.
+_STROKES = np.repeat([0.1, -0.1, 0.1], [18, 36, 18]), np.tile(np.repeat([-0.1, 0.1], 8), 4)
+_RAMP = np.append(np.zeros(8), np.linspace(0, 0.042, 40))
+WARM_UP = np.concatenate([*_STROKES, _RAMP, -_RAMP, np.zeros(6)])[:, None] * [-1, 1]
+
 
 class Parking:
-    """The way to `goal`, an (N, 3) array of poses."""
+    """The way to `goal`, an (N, 3) array of poses, for B teams."""
 
-    def __init__(self, goal: Array) -> None:
+    def __init__(self, goal: Array, runs: int, margin: float) -> None:
         self._goal = goal
-        self._arrived = np.zeros(len(goal), dtype=bool)
-        self._detour = Detour((len(goal),))
+        self._arrived = np.zeros((runs, len(goal)), dtype=bool)
+        self._detour = Detour((runs, len(goal)), margin)
 
-    def wheels(self, poses: Array) -> Array:
-        """(N, 2) wheel speeds, not yet clamped: towards the spot, or turning on it."""
-        gap = self._goal[:, :2] - poses[:, :2]
-        distance = np.linalg.norm(gap, axis=1)
+    def wheels(self, poses: Array, lost: Array, discs: Array | None) -> Array:
+        """(B, N, 2) wheel speeds, not yet clamped: towards the spot, or turning on it.
+
+        The robots go round `discs` (B, M, 3), and the `lost` ones (B, N) ask for no way.
+        """
+        gap = self._goal[:, :2] - poses[..., :2]
+        distance = np.hypot(gap[..., 0], gap[..., 1])
         self._arrived = distance <= np.where(self._arrived, STRAYED, ARRIVED)
-        velocity = gap * (GAIN / np.maximum(GAIN * distance / WHEEL_LIMIT, 1.0))[:, None]
-        approach = steer(poses, self._detour(poses, velocity, distance))
+        velocity = gap * (GAIN / np.maximum(GAIN * distance / WHEEL_LIMIT, 1.0))[..., None]
+        approach = steer(poses, self._detour(poses, velocity, distance * ~lost, discs))
         along, turn = self._remaining(poses)
-        return np.where(self._arrived[:, None], to_wheels(GAIN * along, GAIN * turn), approach)
+        return np.where(self._arrived[..., None], to_wheels(GAIN * along, GAIN * turn), approach)
 
-    def done(self, poses: Array) -> bool:
-        """Whether every robot stands on its spot, facing the right way."""
+    def done(self, poses: Array) -> Array:
+        """Whether each robot (B, N) stands on its spot, facing the right way."""
         along, turn = self._remaining(poses)
-        return bool((self._arrived & (np.abs(along) <= TRIMMED) & (np.abs(turn) <= ALIGNED)).all())
+        return np.asarray(self._arrived & (np.abs(along) <= TRIMMED) & (np.abs(turn) <= ALIGNED))
 
     def _remaining(self, poses: Array) -> tuple[Array, Array]:
-        x, y, turn = (self._goal - poses).T
-        return x * np.cos(poses[:, 2]) + y * np.sin(poses[:, 2]), wrap(turn)
+        x, y, turn = np.moveaxis(self._goal - poses, -1, 0)
+        return x * np.cos(poses[..., 2]) + y * np.sin(poses[..., 2]), wrap(turn)

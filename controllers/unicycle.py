@@ -54,7 +54,7 @@ def from_wheels(wheels: ArrayLike) -> tuple[Array, Array]:
     return (left + right) * 0.5, (right - left) * (1 / BASE)
 
 
-def clamp(wheels: ArrayLike, limit: float = WHEEL_LIMIT) -> Array:
+def clamp(wheels: ArrayLike, limit: Array | float = WHEEL_LIMIT) -> Array:
     """Bring both wheels within ±`limit` by one factor, so that the robot keeps its curve."""
     wheels = as_shaped("wheels", wheels, 2)
     size = np.abs(wheels)
@@ -67,6 +67,14 @@ def rates(poses: Array, wheels: Array) -> Array:
     """The poses' time derivative (..., N, 3). The simulators add STEP times this at each step."""
     speed, turn = from_wheels(wheels)
     return columns(speed * np.cos(poses[..., 2]), speed * np.sin(poses[..., 2]), turn)
+
+
+def advance(poses: Array, travel: Array) -> Array:
+    """The poses after their wheels have gone `travel` (..., N, 2) metres, along an arc."""
+    distance, turn = from_wheels(travel)
+    chord, towards = distance * np.sinc(turn / (2 * np.pi)), poses[..., 2] + turn / 2
+    moved: Array = poses + columns(chord * np.cos(towards), chord * np.sin(towards), turn)
+    return moved
 
 
 def wrap(angle: Array) -> Array:

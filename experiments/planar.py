@@ -18,6 +18,7 @@ Q = 1  # weight on disagreement
 R = ROBOTS**2  # weight on speed; on the complete graph, every team then closes in at 1/s
 LIMIT = 0.11  # m/s along each axis
 OFFSETS = None  # m, (ROBOTS, 2): a formation
+MARGIN = 0.17  # m between collision points; try 0.25 for a first run on hardware
 TIME_LIMIT = 180  # s
 
 scenario = Scenario(
@@ -28,6 +29,7 @@ scenario = Scenario(
     r=R,
     limit=LIMIT,
     offsets=OFFSETS,
+    margin=MARGIN,
     time_limit=TIME_LIMIT,
     seed=SEED,
 )

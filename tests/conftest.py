@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from support import flawed
+from utils.runner import run
 from utils.testbed import interface, simulator
 from workbench.cli import main
 
@@ -80,3 +82,19 @@ def seen(monkeypatch):
     setattr(Seen, end, lambda _: setattr(notes, "ended", notes.ended + 1))
     monkeypatch.setattr(simulator(), "Robotarium", Seen)
     return notes
+
+
+@pytest.fixture
+def on(seen, monkeypatch):
+    """Runs a scenario on `flawed` robots. Afterwards, `seen.commands` are those that we sent."""
+    base = simulator().Robotarium
+
+    def call(scenario, seed=0, **flaws):
+        layer = flawed(base, seed, **flaws)
+        monkeypatch.setattr(simulator(), "Robotarium", layer)
+        seen.poses.clear()
+        (record,) = run(scenario)
+        seen.commands = layer.asked
+        return record
+
+    return call

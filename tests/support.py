@@ -42,3 +42,49 @@ class Tags(HTMLParser):
 
 def runs(folder):
     return json.loads(Path(folder, "summary.json").read_text())["runs"]
+
+
+def flawed(base, seed=0, *, noise=0.0, latency=0, lag=0.0, gain=0.0, band=0.0, **more):
+    """Imperfect robots over `base`, written apart from the product's own model.
+
+    `latency` (steps) and `gain` are the most that is drawn. With `stretch`, steps last twice as
+    long without saying so. `late_band` cuts the motor's speed, where `band` cuts its command.
+    `see(step, poses)` and `turn(step, wheels)` may spoil the (3, N) poses and (2, N) wheel speeds.
+    """
+    rng, to_wheels = np.random.default_rng(seed), np.array([[1, -0.055], [1, 0.055]])
+
+    class Flawed(base):
+        asked = ()
+
+        def __init__(self, **settings):
+            super().__init__(**settings)
+            n, Flawed.asked = self.number_of_robots, []
+            self.late, self.motors = rng.integers(0, latency + 1, n), np.zeros((2, n))
+            self.gains = 1 + rng.uniform(-gain, gain, (2, n))
+
+        def get_poses(self):
+            poses = super().get_poses()
+            poses = poses + rng.normal(size=poses.shape) * noise * [[1], [1], [10]]
+            more.get("see", lambda *_: None)(len(self.asked), poses)
+            return poses
+
+        def set_velocities(self, ids, velocities):
+            self.asked.append(velocities.copy())
+
+        def step(self):
+            past = [np.zeros_like(self.motors)] * latency + self.asked[-latency - 1 :]
+            wheels = to_wheels @ np.array([past[-1 - d][:, i] for i, d in enumerate(self.late)]).T
+            wheels *= np.abs(wheels) >= band
+            self.motors += (wheels - self.motors) * (1 - np.exp(-0.033 / lag) if lag else 1)
+            wheels = self.gains * self.motors * (np.abs(self.motors) >= more.get("late_band", 0))
+            more.get("turn", lambda *_: None)(len(self.asked), wheels)
+            super().set_velocities(np.arange(len(self.late)), np.linalg.solve(to_wheels, wheels))
+            super().step()
+            if rng.random() < more.get("stretch", 0):
+                super().get_poses()
+                super().step()
+
+    return Flawed
+
+
+ROUGH = {"noise": 0.002, "latency": 3, "lag": 0.1, "gain": 0.1, "band": 0.008}

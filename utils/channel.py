@@ -44,9 +44,9 @@ class Channel:
         self._update = -1
 
         axes = scenario.model[1].shape[1]
-        self._losses = _draws(seeds, 0, lambda rng, count: rng.random((count, links)))
-        self._jitters = _draws(seeds, 1, lambda rng, count: rng.random((count, links)))
-        self._noises = _draws(seeds, 2, lambda rng, count: rng.normal(size=(count, axes, robots)))
+        self._losses = draws(seeds, 0, lambda rng, count: rng.random((count, links)))
+        self._jitters = draws(seeds, 1, lambda rng, count: rng.random((count, links)))
+        self._noises = draws(seeds, 2, lambda rng, count: rng.normal(size=(count, axes, robots)))
         self.sent, self.lost = np.zeros((2, runs), dtype=np.int64)
 
     def exchange(self, states: Array, positions: Array) -> Array:
@@ -153,7 +153,7 @@ class Channel:
         np.maximum(self._newest, due, out=self._newest)
 
 
-def _draws(
+def draws(
     seeds: Sequence[int], stream: int, draw: Callable[[np.random.Generator, int], Array]
 ) -> Iterator[Array]:
     """Random arrays, one an update, with the runs on the last axis.

@@ -1,9 +1,10 @@
-"""When a trial is over, and how it went: `agreed`, `stalled` or `timeout`."""
+"""When a trial is over, and how it went: `agreed`, `stalled`, `lost` or `timeout`."""
 
 import numpy as np
 
 from controllers.checks import Array, listed
 from controllers.consensus import spread, times
+from controllers.estimator import Sight
 from controllers.lqr import sampled
 from utils.goals import goal_of
 from utils.law import TeamLaw
@@ -12,6 +13,7 @@ from utils.scenario import Scenario
 HOLD = 1.0  # s for which the robots must stay settled, at least
 AHEAD = 20.0  # s more for which they must be known to stay so, if the network is not perfect
 PATIENCE = 25.0  # s without progress before robots that the barrier holds have stalled
+GIVE_UP = 60.0  # s for which a lost robot is waited for
 RECENT = 3.0  # s for which a robot counts as held after the barrier last acted on it
 
 
@@ -30,43 +32,53 @@ class Judge:
         self._held_at = np.full((runs, robots), -np.inf, order="F")
         self._may_part = not (scenario.network.perfect or self.goal.lets_go)
         self._needed = np.full(runs, np.inf if self._may_part else self._hold)  # s of being settled
-        self._look_at = 0.0  # s; the next look ahead
+        self._updates, self._every = 0, max(int(HOLD / scenario.network.update_period), 1)
+        self._time, self._unsure_at = np.zeros((2, runs))  # s
+        self._seen_at = np.zeros((runs, scenario.robots))
+        self._blamed = np.zeros((runs, scenario.robots), dtype=bool)
         self._parts_at = np.zeros(runs)  # s; until then, there is no use in looking again
         self.running = np.ones(runs, dtype=bool)
         self.outcome = np.full(runs, "interrupted")
         self.settled = np.zeros(runs, dtype=bool)
         self.settled_at = np.zeros(runs)  # s; has a meaning where `settled`
-        self.stalled = np.zeros((runs, robots), dtype=bool)
 
-    def watch(self, time: float, poses: Array, states: Array) -> None:
-        """Take in the poses (B, N, 3) and states (B, N, n) at `time` s into the trial."""
+    def watch(self, time: Array, sight: Sight, states: Array) -> None:
+        """Take in the robots, with their states (B, N, n), `time` (B,) s into the trial."""
         goal, gaps = self.goal, states - self._scenario.formation
-        held = time - self._held_at.max(axis=1) <= RECENT
+        late, held = time >= self._scenario.time_limit, time - self._held_at.max(axis=1) <= RECENT
         goal.track(time, gaps, held)
-        patience = PATIENCE if time < self._scenario.time_limit else PATIENCE / 4
-        stuck = held & (time - goal.progress_at >= patience)
-        settled = goal.met(time, poses, gaps, self.settled)
-        self.settled_at[self.running & ~self.settled] = time
+        settled = goal.met(time, sight, gaps, self.settled)
+        self.settled_at = np.where(self.running & ~self.settled, time, self.settled_at)
         self.settled = np.where(self.running, settled, self.settled)
-        since = np.maximum(self.settled_at, goal.moved_at)
+        if sight.imperfect:
+            # A robot that is not seen may be anywhere, and waiting for it is no stall.
+            unsure = sight.unsure.any(axis=1)
+            self._unsure_at[unsure], lost = time[unsure], sight.lost.any(axis=1)
+            goal.progress_at += (time - self._time) * lost
+            self._seen_at = np.where(sight.lost, self._seen_at, time[:, None])
+            wait = np.where(late, np.minimum(time / 4, RECENT), GIVE_UP)
+            gone = sight.lost & (time[:, None] - self._seen_at >= wait[:, None])
+            self._end(np.asarray(gone.any(axis=1)), "lost", gone)
+        self._time = time
+        since = np.maximum(np.maximum(self.settled_at, goal.moved_at), self._unsure_at)
         if self._may_part:
             self._needed[~self.settled] = np.inf
         self._end(self.settled & (time - since >= self._needed), "agreed")
-        if (stalled := self.running & stuck & ~self.settled).any():
-            self.stalled[stalled] = time - self._held_at[stalled] <= RECENT
-            self._end(stalled, "stalled")
-        self.expire(time)
+        if held.any():
+            stuck = held & (time - goal.progress_at >= np.where(late, PATIENCE / 4, PATIENCE))
+            self._end(stuck & ~self.settled, "stalled", time[:, None] - self._held_at <= RECENT)
+        self._end(late, "timeout")
 
-    def look_ahead(self, time: float, law: TeamLaw, states: Array, positions: Array) -> None:
+    def look_ahead(self, time: Array, law: TeamLaw, states: Array, positions: Array) -> None:
         """Find out which settled runs will stay so. Call it before each update of the `law`.
 
         Late and lost messages can part robots that have met by chance, and no hold is long enough
         to rule that out. But the network is seeded, so its future is known.
         """
-        if not self._may_part or time < self._look_at:
-            return
         # Once in every hold, so that the answer is there in time, and many runs share each look.
-        self._look_at = time + HOLD - self._scenario.network.update_period
+        self._updates += 1
+        if not self._may_part or (self._updates - 1) % self._every:
+            return
         unknown = self.running & self.settled & np.isinf(self._needed) & (time >= self._parts_at)
         if not (runs := np.flatnonzero(unknown)).size:
             return
@@ -74,29 +86,28 @@ class Judge:
             self._needed[runs] = self._hold + AHEAD
             return
         lasts = _rehearse(self._scenario, twin, states[runs], positions[runs])
-        self._parts_at[runs] = np.where(np.isinf(lasts), 0.0, time + lasts)
+        self._parts_at[runs] = np.where(np.isinf(lasts), 0.0, time[runs] + lasts)
         self._needed[runs[np.isinf(lasts)]] = self._hold
 
-    def expire(self, time: float) -> None:
-        """End every run if the time limit has come."""
-        if time >= self._scenario.time_limit:
-            self._end(self.running, "timeout")
-
-    def held(self, time: float, robots: Array) -> None:
+    def held(self, time: Array, robots: Array) -> None:
         """Note the robots (B, N) whose way is barred: the barrier or a detour changed it."""
         if robots.any():
-            self._held_at[robots] = time
+            self._held_at = np.where(robots, time[:, None], self._held_at)
 
     def verdict(self, run: int) -> tuple[str, str, tuple[int, ...]]:
-        """One run's outcome, the reason if it stalled, and the robots that were held."""
-        held = tuple(np.flatnonzero(self.stalled[run]).tolist())
-        note = f"the barrier holds robots {listed(held)} apart from their goal" if held else ""
-        return str(self.outcome[run]), note, held
+        """One run's outcome, the reason if it stalled or lost a robot, and the robots held."""
+        outcome, robots = str(self.outcome[run]), np.flatnonzero(self._blamed[run]).tolist()
+        if outcome == "lost":
+            why = "tracking did not come back, or the wheels stick"
+            return outcome, f"robots {listed(robots)} were lost: {why}", ()
+        note = f"the barrier holds robots {listed(robots)} apart from their goal" if robots else ""
+        return outcome, note, tuple(robots)
 
-    def _end(self, runs: Array, outcome: str) -> None:
-        ending = runs & self.running
-        self.outcome[ending] = outcome
-        self.running = self.running & ~ending
+    def _end(self, runs: Array, outcome: str, blamed: Array | None = None) -> None:
+        if (ending := runs & self.running).any():
+            self.outcome[ending], self.running = outcome, self.running & ~ending
+            if blamed is not None:
+                self._blamed[ending] = blamed[ending]
 
 
 def _rehearse(scenario: Scenario, law: TeamLaw, states: Array, positions: Array) -> Array:

@@ -40,7 +40,7 @@ class TeamLaw:
             self.demand = np.zeros((len(states), *self.demand.shape[1:]))
             for run in np.flatnonzero(running).tolist():
                 self.demand[run] = self._ask(scenario.law, run)
-        self.sound = np.isfinite(self.demand).all(axis=(1, 2))
+        self.sound = np.asarray(np.isfinite(self.demand).all(axis=(1, 2)))
         self.input = scenario.bounds.project(self.demand)
         self.input[~self.sound] = 0.0
 

@@ -1,5 +1,6 @@
 """The numbers of a record, and the same in words."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -7,18 +8,53 @@ import numpy as np
 from controllers import arena
 from controllers.checks import Array, as_kind, listed
 from controllers.consensus import penalty, spread
-from utils.drive import Fault
-from utils.record import Phase, Record
+from controllers.estimator import Estimator
+from controllers.response import Response
+from controllers.safety import Fault
+from controllers.unicycle import STEP, rates
+from utils.record import Phase, Record, row_type
+from utils.scenario import Scenario
 from utils.starts import start_poses
 
 
+def clocked(record: Record) -> tuple[Array, Array]:
+    """Every row, with all the fields of today's format, and the time (s) of each."""
+    rows = as_kind("record", record, Record).steps
+    time = rows["wall_time" if _by_the_clock(record) else "time"]
+    if rows.dtype != row_type(record.scenario, record.info["source"]):
+        rows = _estimated(record.scenario, rows.dtype, rows.tobytes(), time.tobytes())
+    return rows, time
+
+
 def series(record: Record) -> tuple[Array, Array]:
-    """The trial's rows in which tracking did not fail, and their times (s) from the first."""
-    rows = as_kind("record", record, Record).trial
-    tracked = rows["state" if record.info["source"] == "ideal" else "poses"]
-    rows = rows[np.isfinite(tracked).all(axis=(1, 2))]
-    clock = rows["wall_time" if _by_the_clock(record) else "time"]
-    return rows, clock - clock[:1].sum()
+    """The rows of the trial itself, and their times (s) from the first."""
+    rows, time = clocked(record)
+    trial = rows["phase"] == Phase.TRIAL
+    return rows[trial], time[trial] - time[trial][:1].sum()
+
+
+@lru_cache(32)
+def _estimated(scenario: Scenario, dtype: np.dtype[Any], data: bytes, clock: bytes) -> Array:
+    """Rows of format 1, which had no estimator, with what it would have recorded."""
+    old, time = np.frombuffer(data, dtype), np.frombuffer(clock)
+    rows = np.zeros(len(old), row_type(scenario, "testbed"))
+    rows[list(dtype.names or ())] = old
+    ticks, moving = np.diff(time, prepend=time[:1] - STEP) / STEP, np.zeros(old["poses"].shape)
+    ticks = np.where(ticks < 1 + 1e-6, 1.0, ticks)
+    response = Response((1, scenario.robots))
+    for _ in range(2):  # the first pass learns how the robots answer
+        sight = Estimator(1, scenario.robots, response=response)
+        for step, row in enumerate(rows):
+            sight.see(old["poses"][step, None], ticks[step, None])
+            sight.send(old["wheels"][step, None])
+            row["estimate"], row["untracked"] = sight.pose[0], sight.lost[0]
+            moving[step] = rates(sight.pose, sight.speeds)[0]
+        if not sight.imperfect:
+            break
+    before = np.concatenate([0 * moving[:1], moving[:-1]])
+    rows["points"], rows["state"] = old["state"], scenario.states(rows["estimate"], before)
+    rows["motion"] = scenario.inputs(moving, before)
+    return rows
 
 
 def _by_the_clock(record: Record) -> bool:
@@ -53,14 +89,18 @@ def switches(record: Record) -> list[tuple[float, int, int, float]]:
 
 
 def cost_curve(record: Record) -> Array:
-    """J_i(t), shape (rows, N), with the input that was really applied."""
+    """J_i(t), shape (rows, N), from the motion that took place."""
     rows, time = series(record)
     if record.info["source"] == "ideal":
         return np.asarray(rows["cost"])
-    Q, R = record.scenario.weights
-    error = penalty(record.scenario.error(rows["state"]), Q)
+    return _cost(record.scenario, rows, time, "motion")
+
+
+def _cost(scenario: Scenario, rows: Array, time: Array, inputs: str) -> Array:
+    Q, R = scenario.weights
+    error = penalty(scenario.error(rows["state"]), Q)
     # The input is held through a step while the error changes along it.
-    rate = (error[:-1] + error[1:]) / 2 + penalty(rows["applied"][:-1], R)
+    rate = (error[:-1] + error[1:]) / 2 + penalty(rows[inputs][:-1], R)
     return np.cumsum(np.vstack([0 * error[:1], rate * np.diff(time)[:, None]]), axis=0)
 
 
@@ -95,19 +135,22 @@ def _performance(record: Record) -> dict[str, Any]:
     scenario, (rows, time) = record.scenario, series(record)
     if not len(rows):
         names = "cost", "cost_per_robot", "energy", "agreement", "settling_time", "switching_times"
-        return dict.fromkeys((*names, "start", "start_error", "final_spread")) | {"duration": 0.0}
+        more = "commanded_cost", "commanded_energy", "start", "start_error", "final_spread"
+        return dict.fromkeys(names + more) | {"duration": 0.0}
     axes = scenario.model[1].shape[1]
     cost, last = cost_curve(record)[-1], rows["state"][-1] - scenario.formation
     settled_from = np.flatnonzero(np.append(True, ~rows["settled"]))[-1]
     instants: list[list[float]] = [[] for _ in range(scenario.robots)]
     for instant, robot, *_ in switches(record):
         instants[robot].append(instant)
-    start = rows["poses"][0, :, :axes]
+    start = rows["estimate"][0, :, :axes]
     agreed = record.outcome == "agreed"
     return {
         "cost": float(cost.sum()),
         "cost_per_robot": cost.tolist(),
-        "energy": float((rows["applied"][:-1] ** 2).sum(axis=(1, 2)) @ np.diff(time)),
+        "energy": float((rows["motion"][:-1] ** 2).sum(axis=(1, 2)) @ np.diff(time)),
+        "commanded_cost": float(_cost(scenario, rows, time, "applied")[-1].sum()),
+        "commanded_energy": float((rows["applied"][:-1] ** 2).sum(axis=(1, 2)) @ np.diff(time)),
         "agreement": plain(last.mean(axis=0)) if agreed else None,
         "settling_time": float(time[settled_from]) if agreed else None,
         "switching_times": instants,
@@ -119,8 +162,12 @@ def _performance(record: Record) -> dict[str, Any]:
 
 
 def _safety(record: Record) -> dict[str, Any]:
-    steps, trial = record.steps, record.trial
-    poses = steps["poses"][np.isfinite(steps["poses"]).all(axis=(1, 2))]
+    (steps, time), trial = clocked(record), series(record)[0]
+    # Tracked poses count wherever they can be believed. The batch simulator knows the true ones.
+    unseen = steps["untracked"] | ~np.isfinite(steps["poses"]).all(axis=2)
+    estimated = unseen | (record.info["source"] == "batch")
+    poses = np.where(estimated[..., None], steps["estimate"], steps["poses"])
+    lost_for = np.diff(time, append=time[-1:] + STEP) @ unseen
     gaps = arena.distances(arena.points_ahead(poses))
     parking = steps[steps["phase"] == Phase.PARKING]
     return {
@@ -133,6 +180,9 @@ def _safety(record: Record) -> dict[str, Any]:
         "clamped_robots": np.flatnonzero(trial["clamped"].any(axis=0)).tolist(),
         "barrier_steps": int(trial["barrier"].any(axis=1).sum()),
         "override_steps": int(steps["override"].any(axis=1).sum()),
+        "beyond_bounds": np.flatnonzero(trial["beyond"].any(axis=0)).tolist(),
+        "lost_robots": np.flatnonzero(lost_for).tolist(),
+        "lost_seconds": lost_for.tolist(),
         "faults": {f.name.lower(): int((steps["fault"] == f).sum()) for f in Fault if f},
         "stalled_robots": list(record.stalled),
         "messages_sent": int(trial["sent"].max(initial=0)),
@@ -172,9 +222,12 @@ def describe(record: Record) -> str:
     add("wheel limit", f"reached: the clamp slowed robots {listed(clamped)}", clamped)
     add("barrier", f"acted in {s['barrier_steps']} steps", s["barrier_steps"])
     overrides = s["override_steps"]
-    add("braking", f"overrode the acceleration limit in {overrides} steps", overrides)
+    add("acceleration", f"braking or pulses overrode its limit in {overrides} steps", overrides)
+    add("bounds", f"safety took robots {listed(s['beyond_bounds'])} past them", s["beyond_bounds"])
+    lost = [f"robot {robot} for {s['lost_seconds'][robot]:.1f} s" for robot in s["lost_robots"]]
+    add("lost", f"{listed(lost)}: not tracked, or wheels stuck", lost)
     for fault, count in s["faults"].items():
-        add("fault", f"a {fault} failure stopped the robots in {count} steps", count)
+        add("fault", f"a {fault} failure stopped robots in {count} steps", count)
     add("messages", f"{s['messages_sent']} sent, {s['messages_lost']} lost", s["messages_lost"])
     closest = f", closest pair {s['min_distance']:.3f} m" if s["min_distance"] is not None else ""
     add("safety", f"{s['collisions']} collisions, {s['exits']} exits{closest}")

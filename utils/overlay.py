@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 
 from controllers.checks import Array, listed
+from controllers.estimator import Sight
 from utils.palette import colours
 from utils.scenario import Scenario
 from utils.trial import Trial
@@ -25,15 +26,15 @@ class Overlay:
         self._trail: deque[Array] = deque(maxlen=TRAIL)
         self._calls = 0
 
-    def draw(self, poses: Array, trial: Trial | None = None) -> None:
-        """Follow the (N, 3) poses; without a trial, the robots are parking."""
+    def draw(self, sight: Sight, trial: Trial | None = None) -> None:
+        """Follow the first team in `sight`; without a trial, the robots are parking."""
         self._calls += 1
-        if self._axes is None or self._calls % EVERY != 1 or not np.isfinite(poses).all():
+        if self._axes is None or self._calls % EVERY != 1:
             return
         try:
             if not self._artists:
                 self._create()
-            self._update(poses[:, :2], trial)
+            self._update(sight.pose[0, :, :2], trial)
         except Exception as error:
             print(f"Going on without the projector overlay: {error!r}")
             self.remove()

@@ -19,8 +19,8 @@ from controllers.checks import Array, InputError
 from utils.scenario import Scenario
 
 FORMAT = b"robotarium-rendezvous"
-VERSION = 1
-OUTCOMES = ("agreed", "stalled", "timeout", "interrupted", "failed")
+VERSION = 2
+OUTCOMES = ("agreed", "stalled", "lost", "timeout", "interrupted", "failed")
 _HEADER_BYTES = 1536  # fixed, so that the rows stay where they are as their count gains digits
 _NOTE_BYTES = 1024
 
@@ -57,13 +57,14 @@ class Record:
 
     def save(self, folder: str | Path, stem: str) -> Path:
         """Write a new file in `folder`, named after `stem`, and return its path."""
-        writer = Writer(Path(folder), stem, self.scenario, self.info)
+        old = self.steps.dtype != row_type(self.scenario, self.info["source"])
+        writer = Writer(Path(folder), stem, self.scenario, self.info, 1 if old else VERSION)
         writer.extend(self.steps)
         writer.close(self.outcome, self.note, self.stalled)
         return writer.path
 
 
-def row_type(scenario: Scenario, source: str) -> np.dtype[Any]:
+def row_type(scenario: Scenario, source: str, version: int = VERSION) -> np.dtype[Any]:
     """The fields of one step."""
     robots, (n, m) = scenario.robots, scenario.model[1].shape
     fields: list[tuple[Any, ...]] = [("time", "<f8"), ("phase", "u1"), ("settled", "?")]
@@ -73,7 +74,12 @@ def row_type(scenario: Scenario, source: str) -> np.dtype[Any]:
         return np.dtype([*fields, ("cost", "<f8", (robots,))])
     fields += [("wall_time", "<f8"), ("poses", "<f8", (robots, 3)), ("wheels", "<f8", (robots, 2))]
     fields += [(name, "?", (robots,)) for name in ("clamped", "barrier", "override")]
-    return np.dtype([*fields, ("fault", "u1"), ("sent", "<i8"), ("lost", "<i8")])
+    fields += [("fault", "u1"), ("sent", "<i8"), ("lost", "<i8")]
+    if version > 1:
+        fields += [("estimate", "<f8", (robots, 3)), ("points", "<f8", (robots, n))]
+        fields += [("motion", "<f8", (robots, m))]
+        fields += [(name, "?", (robots,)) for name in ("untracked", "beyond")]
+    return np.dtype(fields)
 
 
 def make_row(dtype: np.dtype[Any], **values: Any) -> Array:
@@ -87,8 +93,15 @@ def make_row(dtype: np.dtype[Any], **values: Any) -> Array:
 class Writer:
     """Writes a record as it happens. Until it is closed, its outcome reads `interrupted`."""
 
-    def __init__(self, folder: Path, stem: str, scenario: Scenario, info: dict[str, Any]) -> None:
-        self.dtype = row_type(scenario, info["source"])
+    def __init__(
+        self,
+        folder: Path,
+        stem: str,
+        scenario: Scenario,
+        info: dict[str, Any],
+        version: int = VERSION,
+    ) -> None:
+        self.dtype = row_type(scenario, info["source"], version)
         settings, about = json.dumps(scenario.settings).encode(), json.dumps(info).encode()
         self._head = make_row(
             np.dtype(
@@ -104,7 +117,7 @@ class Writer:
                 ]
             ),
             format=FORMAT,
-            version=VERSION,
+            version=version,
             seed=scenario.seed,
             scenario=settings,
             info=about,
@@ -154,7 +167,8 @@ def load(path: str | Path) -> Record:
     try:
         scenario = Scenario.from_settings(json.loads(data["scenario"].item()))
         info, outcome = json.loads(data["info"].item()), data["outcome"].item().decode()
-        if data["steps"].dtype != row_type(scenario, info["source"]) or outcome not in OUTCOMES:
+        rows = row_type(scenario, info["source"], int(data["version"]))
+        if data["steps"].dtype != rows or outcome not in OUTCOMES:
             raise ValueError("its steps or outcome do not fit its scenario")
         note = data["note"].item().decode(errors="ignore")
         stalled = tuple(np.flatnonzero(data["stalled"]).tolist())

@@ -12,6 +12,7 @@ from types import TracebackType
 from typing import Any
 
 from controllers.checks import InputError, brief, listed
+from controllers.estimator import Estimator
 from utils.forecast import warnings
 from utils.metrics import describe
 from utils.phases import Phases
@@ -38,15 +39,17 @@ def run(*trials: Scenario) -> list[Record]:
     stem = f"{Path(sys.argv[0]).stem.strip('-') or 'record'}_{datetime.now():%Y%m%d-%H%M%S}"
     info = provenance("testbed") | identify() | {"real_time": not headless}
 
-    testbed, writers = None, []
+    testbed, phases, writers = None, None, []
     endings: list[tuple[str, str, tuple[int, ...]]] = []
     try:
         with on_signals(leave, "SIGTERM", "SIGHUP"):
             for number, scenario in enumerate(trials, 1):
                 name = stem if len(trials) == 1 else f"{stem}_trial{number}"
                 writers.append(_open(folder, name, scenario, info | {"trial": number}))
-                testbed = testbed or Testbed(start_poses(scenario), headless)
-                endings.append(Phases(testbed, scenario, writers[-1]).play())
+                if phases is None:
+                    testbed = Testbed(start := start_poses(scenario), headless)
+                    phases = Phases(testbed, Estimator(1, scenario.robots, start))
+                endings.append(phases.play(scenario, writers[-1]))
                 writers[-1].close(*endings[-1])
     except BaseException as error:
         outcome = "failed" if isinstance(error, Exception) else "interrupted"

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from controllers import graph as graphs
+from controllers.arena import COLLISION_DISTANCE
+from controllers.barrier import MARGIN
 from controllers.checks import (
     Array,
     GraphLike,
@@ -24,7 +26,7 @@ from controllers.checks import (
 from controllers.consensus import Law, View, combine
 from controllers.lqr import Dynamics, lqr, model, weight
 from controllers.projection import Bounds
-from controllers.unicycle import WHEEL_LIMIT
+from controllers.unicycle import STEP, WHEEL_LIMIT, columns
 from utils.network import Network
 
 MAX_SEED = 2**63 - 1
@@ -59,6 +61,11 @@ class Scenario:
     seed: int = 0  # of the network's losses, jitter and noise
     name: str = ""  # titles the trial in summaries and figures
     robot_names: Sequence[str] = ()  # by default their numbers
+    margin: float = MARGIN  # m that the barrier keeps between collision points
+    compensate: bool = True  # make up for each robot's latency, lag, wheel gains and dead band
+    virtual_points: bool | None = (
+        None  # the law acts on points that the robots follow; see on_points
+    )
 
     def __post_init__(self) -> None:
         for name in (f.name for f in fields(self) if f.type in _NUMERIC):
@@ -69,6 +76,12 @@ class Scenario:
         as_number("parking_limit", self.parking_limit)
         if self.acceleration_limit is not None:
             as_number("acceleration_limit", self.acceleration_limit, 0.01)
+        as_number("margin", self.margin, COLLISION_DISTANCE, 1.0, above=True)
+        for name in ("compensate", "virtual_points"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_ | None):
+                raise InputError(f"{name} is {brief(value)}: give True or False")
+        if self.virtual_points and self.kind != "single":
+            raise InputError("virtual_points is True, which needs dynamics='single': leave it out")
         as_count("seed", self.seed, 0, MAX_SEED)
         if self.law is not None and not callable(self.law):
             raise InputError(f"law is {brief(self.law)}: give a function of one argument, the view")
@@ -146,6 +159,22 @@ class Scenario:
         """The bounds on the (N, m) inputs."""
         return Bounds.of((self.robots, self.model[1].shape[1]), self.limit, self.lower, self.upper)
 
+    @cached_property
+    def leaders(self) -> Array:
+        """The robots (N,) that hear nobody, or whose bounds are all 0. The others go round them."""
+        hears = np.any([links.sum(axis=1) for links in self.network.graphs(self.adjacency)], axis=0)
+        return np.asarray(~hears | (self.bounds.lower == self.bounds.upper).all(axis=-1))
+
+    @property
+    def on_points(self) -> bool:
+        """Whether the law acts on virtual points: by default where the paper's law would jam."""
+        if self.virtual_points is not None:
+            return self.virtual_points
+        links, network = self.adjacency, self.network
+        complete = links.nnz == self.robots * (self.robots - 1) and not np.ptp(links.data)
+        sparse = not complete or bool(network.schedule or network.radio_range or self.leaders.any())
+        return self.kind == "single" and self.x0.shape[1] == 2 and self.law is None and sparse
+
     @property
     def labels(self) -> list[str]:
         """Each robot's name."""
@@ -160,6 +189,18 @@ class Scenario:
     def error(self, states: Array) -> Array:
         """e = (L ⊗ I)(x - offsets) for states (..., N, n)."""
         return combine(self.laplacian, states - self.formation)
+
+    def states(self, poses: Array, rates: Array) -> Array:
+        """The (..., N, n) states of robots with these poses, and these rates of them."""
+        if self.kind == "double":
+            return columns(poses[..., 0], rates[..., 0])
+        return poses[..., : self.x0.shape[1]]
+
+    def inputs(self, rates: Array, before: Array, seconds: Array | float = STEP) -> Array:
+        """The (..., N, m) inputs that give the poses these `rates`, after the rates `before`."""
+        if self.kind == "double":
+            return np.asarray((rates[..., :1] - before[..., :1]) / seconds)
+        return rates[..., : self.x0.shape[1]]
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -189,6 +230,8 @@ class Scenario:
             "network": Network(**network),
             "law": _absent(settings["law"]) if settings["law"] else None,
         }
+        # Before this was a setting, the law always acted on the robots themselves.
+        changed["virtual_points"] = settings.get("virtual_points", False)
         return cls(**(settings | changed))
 
     def _states(self, name: str, values: Array) -> Array:

@@ -28,7 +28,8 @@ def identify() -> dict[str, Any]:
     # The testbed's own rps has real sensors to read.
     simulated = interface() == "0.0.0" or hasattr(robots, "simulate_gyros")
     rough = hasattr(robots, "stretched_steps")
-    return {"interface": interface(), "simulated": simulated or rough, "rough": rough}
+    known = {"interface": interface(), "simulated": simulated or rough, "rough": rough}
+    return known | {"hardware": getattr(robots, "hardware_settings", None)}
 
 
 class Testbed:
@@ -45,7 +46,10 @@ class Testbed:
             initial_conditions=poses.T.astype(float),  # a copy: 0.0.0 would move the original
         )
         self._ids = np.arange(len(poses))
-        self._steps, self._began = 0, time.perf_counter()
+        self._by_the_clock = not headless and not identify()["simulated"]
+        self._began = self._stepped_at = time.perf_counter()
+        self._ticks, self._stretched = 0.0, 0
+        self.ticks = 1.0  # how many times 0.033 s the last step took
         self._poses: Array | None = None
 
     @property
@@ -55,8 +59,8 @@ class Testbed:
 
     @property
     def time(self) -> float:
-        """Simulated seconds since the drive-in, with any steps that the rough layer put in."""
-        return (self._steps + int(getattr(self._robots, "stretched_steps", 0))) * STEP
+        """Seconds since the drive-in: steps of 0.033 s, each as long as it was stretched."""
+        return self._ticks * STEP
 
     @property
     def wall_time(self) -> float:
@@ -74,7 +78,11 @@ class Testbed:
         poses, self._poses = self.poses(), None
         self._robots.set_velocities(self._ids, np.array(from_wheels(wheels)))
         self._robots.step()
-        self._steps += 1
+        now, stretched = time.perf_counter(), int(getattr(self._robots, "stretched_steps", 0))
+        self.ticks = 1 + stretched - self._stretched
+        if self._by_the_clock:
+            self.ticks = max((now - self._stepped_at) / STEP, 1.0)
+        self._ticks, self._stretched, self._stepped_at = self._ticks + self.ticks, stretched, now
         if self._window:
             self._window.show(poses)
 

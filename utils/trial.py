@@ -1,4 +1,4 @@
-"""One control step of a trial: poses, network, law, projection, wheels, barrier.
+"""One control step: estimate, network, law, projection, wheels, safety. And parking before it.
 
 The testbed runs one of these on its tracked poses, and the batch simulator runs thousands at once.
 """
@@ -10,95 +10,181 @@ import numpy as np
 
 from controllers.checks import Array
 from controllers.detour import Detour
-from controllers.unicycle import STEP, columns, rates, steer
+from controllers.estimator import Sight
+from controllers.parking import WARM_UP, Parking
+from controllers.projection import Bounds
+from controllers.safety import Command, Fault, Limits, Safety
+from controllers.unicycle import STEP, WHEEL_LIMIT, clamp, columns, rates, steer
 from utils.channel import Channel
-from utils.drive import Command, Drive, Fault
 from utils.ending import Judge
 from utils.law import TeamLaw
+from utils.points import points_of
 from utils.scenario import Scenario
 from utils.starts import start_poses
 
 LANE_RETURN = 0.4  # m of travel over which a robot steers back into its lane
+PARKING_ACCELERATION = 0.4  # m/s² that parking needs at full pace
+
+
+def safety_for(scenario: Scenario, sight: Sight, **more: Any) -> Safety:
+    """The safety layer with the scenario's settings."""
+    return Safety(
+        sight,
+        margin=scenario.margin,
+        acceleration_limit=scenario.acceleration_limit,
+        compensate=scenario.compensate,
+        **more,
+    )
+
+
+class Approach:
+    """What B teams do before a trial: warm up, and park at its start."""
+
+    def __init__(self, scenario: Scenario, safety: Safety) -> None:
+        self._safety, runs = safety, len(safety.sight.lost)
+        self._parking = Parking(start_poses(scenario), runs, scenario.margin)
+        # The same path at a share of the speed needs the square of that share in acceleration.
+        self._pace = min(np.sqrt((scenario.acceleration_limit or np.inf) / PARKING_ACCELERATION), 1)
+        self._moves = ~scenario.leaders[:, None] + np.zeros((runs, 1, 1))
+        self.warms_up = scenario.compensate and scenario.parking_limit > 2 * STEP * len(WARM_UP)
+
+    def warm_up(self, step: int) -> Command:
+        """The command for one step of WARM_UP. It goes out as it is, to show the robots' flaws."""
+        return self._safety(WARM_UP[step] * self._moves, Limits(plain=True))
+
+    def park(self) -> tuple[Command, Array]:
+        """The command for one step of parking, and which teams (B,) are parked."""
+        safety, sight = self._safety, self._safety.sight
+        wheels = self._parking.wheels(safety.poses, sight.lost, safety.discs(Limits()))
+        done = self._parking.done(sight.pose) & ~sight.unsure
+        return safety(self._pace * clamp(wheels)), np.asarray(done.all(axis=-1))
 
 
 class Trial:
     """B runs of one scenario, one for each seed. Its arrays describe the latest step."""
 
-    def __init__(self, scenario: Scenario, seeds: Sequence[int], drive: Drive) -> None:
-        self.scenario, self._drive = scenario, drive
+    def __init__(self, scenario: Scenario, seeds: Sequence[int], safety: Safety) -> None:
+        self.scenario, self.safety = scenario, safety
         self.channel, self.judge = Channel(scenario, seeds), Judge(scenario, len(seeds))
-        self.law = TeamLaw(scenario, self.channel, len(seeds))
-        self._lanes = start_poses(scenario)[:, 1]
-        self._axes = scenario.model[1].shape[1]
-        self._steps = 0
-        shape = len(seeds), scenario.robots
-        self._detour, self._remaining = Detour(shape), np.zeros(shape)
-        self._degree = np.maximum(scenario.laplacian.diagonal(), 1e-12)
-        self.state = np.zeros((*shape, scenario.x0.shape[1]))  # (B, N, n)
+        self.law, self.points = TeamLaw(scenario, self.channel, len(seeds)), points_of(scenario)
+        self._lanes, self._axes = start_poses(scenario)[:, 1], scenario.model[1].shape[1]
+        self._steps, shape = 0, (len(seeds), scenario.robots)
+        self._detour = Detour(shape, scenario.margin, team=self.judge.goal.steers_round)
+        self._rates = self._moved = np.zeros(
+            (*shape, 3), order="F"
+        )  # of the poses: meant, and real
+        self.state = np.zeros((*shape, scenario.x0.shape[1]))  # (B, N, n) as estimated
         self.applied = np.zeros((*shape, self._axes))  # (B, N, m) the input after every limit
-        self.rates = np.zeros((*shape, 3), order="F")  # of the poses, under the command
+        self.motion = self.applied  # the input that the robots really carry out, as estimated
 
-    def step(self, time: float, poses: Array, steadied: Array | None = None) -> Command:
-        """The command for finite `poses` (B, N, 3), `time` s into the trial.
-
-        The ending is judged on `steadied` poses if they are given; control never uses them.
-        """
-        scenario, judge = self.scenario, self.judge
-        self.state = self._states(poses)
-        judged = poses if steadied is None else steadied
-        judge.watch(time, judged, self._states(judged))
+    def step(self, time: Array) -> Command:
+        """The command for the poses that have just been seen, `time` (B,) s into the trial."""
+        scenario, judge, law, points = self.scenario, self.judge, self.law, self.points
+        sight, poses = self.safety.sight, self.safety.poses
+        self.state = scenario.states(sight.pose, self._moved)
+        own = scenario.states(poses, self._rates)
+        points.move(time, own, law.input)
+        judge.watch(time, sight, scenario.states(sight.pose, self._rates))
         if self._steps % scenario.network.stride == 0:
-            judge.look_ahead(time, self.law, self._states(judged), judged[..., :2])
-            self.law.update(self.state, poses[..., :2], judge.running)
-            if self._axes == 2:
-                self._remaining = np.hypot(*self.law.error.T).T / self._degree
+            judge.look_ahead(time, law, points.states, poses[..., :2])
+            law.update(points.states, poses[..., :2], judge.running)
         self._steps += 1
 
+        velocity, remaining = points.follow(own, law)
+        bounds = scenario.bounds
+        limits = Limits(
+            still=self._still(remaining),
+            forward=_forward_speeds(poses, bounds) if scenario.kind == "single" else None,
+            fault=np.where(law.sound, np.uint8(Fault.NONE), np.uint8(Fault.LAW)),
+            running=judge.running,
+        )
+        velocity = self._route(time, poses, self._velocity(poses, velocity), remaining, limits)
         driving = judge.running & ~judge.settled if judge.goal.lets_go else judge.running
-        velocity = self._velocity(poses)
-        if judge.goal.steers_round:
-            direct, velocity = velocity, self._detour(poses, velocity, self._remaining)
-            judge.held(time, (velocity != direct).any(axis=-1))
-        wheels = steer(poses, velocity) * driving[:, None, None]
-        command = self._drive(poses, wheels, np.where(self.law.sound, Fault.NONE, Fault.LAW))
+        command = self.safety(steer(poses, velocity) * driving[:, None, None], limits)
         judge.held(time, command.barrier)
 
-        before, self.rates = self.rates, rates(poses, command.wheels)
-        self.applied = self.rates[..., : self._axes]
-        if scenario.kind == "double":
-            self.applied = (self.applied - before[..., :1]) / STEP
+        before, self._rates = self._rates, rates(poses, command.meant)
+        self.applied = self.motion = scenario.inputs(self._rates, before)
+        before, self._moved = self._moved, self._rates
+        if sight.imperfect:
+            self._moved = rates(sight.pose, sight.speeds)
+            self.motion = scenario.inputs(self._moved, before)
         return command
-
-    def halt(self, time: float, poses: Array) -> Command:
-        """Stand still through a step whose `poses` are not finite. The law never sees them."""
-        self.state = self._states(poses)
-        self.rates, self.applied = np.zeros_like(self.rates), np.zeros_like(self.applied)
-        self.judge.expire(time)
-        return self._drive.halt(poses)
 
     def row(self, run: int) -> dict[str, Any]:
         """One run's part of a record's row."""
+        applied = self.applied[run]
+        beyond = (np.abs(applied - self.scenario.bounds.project(applied)) > 1e-6).any(axis=-1)
         return {
             "state": self.state[run],
+            "points": self.points.states[run],
             "demand": self.law.demand[run],
             "input": self.law.input[run],
-            "applied": self.applied[run],
+            "applied": applied,
+            "motion": self.motion[run],
+            "beyond": beyond & self.judge.running[run],  # the command to stop is not the law's
             "settled": self.judge.settled[run],
             "sent": self.channel.sent[run],
             "lost": self.channel.lost[run],
         }
 
-    def _states(self, poses: Array) -> Array:
+    def _still(self, remaining: Array) -> Array | None:
+        """The leaders (B, N) that the law leaves where they are. The barrier must not move them."""
+        if not self.scenario.leaders.any():
+            return None
+        idle = ~self.law.input.any(axis=-1) & (remaining < 0.01)
         if self.scenario.kind == "double":
-            return columns(poses[..., 0], self.rates[..., 0])
-        return poses[..., : self._axes]
+            idle &= self._rates[..., 0] == 0
+        bounds = self.scenario.bounds
+        return np.asarray(
+            self.scenario.leaders & idle | (bounds.lower == bounds.upper).all(axis=-1)
+        )
 
-    def _velocity(self, poses: Array) -> Array:
-        """The (B, N, 2) velocity that carries out the input."""
-        wanted = np.clip(self.law.input, -1e6, 1e6)  # so that an unbounded law cannot overflow
+    def _velocity(self, poses: Array, wanted: Array) -> Array:
+        """The (B, N, 2) velocity that carries out the `wanted` input."""
+        wanted = np.clip(wanted, -1e6, 1e6)  # so that an unbounded law cannot overflow
         if self._axes == 2:
             return wanted
         along = wanted[..., 0]
         if self.scenario.kind == "double":
-            along = self.rates[..., 0] + along * STEP
+            along = self._rates[..., 0] + along * STEP
         return columns(along, np.abs(along) * (self._lanes - poses[..., 1]) / LANE_RETURN)
+
+    def _route(
+        self, time: Array, poses: Array, velocity: Array, remaining: Array, limits: Limits
+    ) -> Array:
+        """`velocity`, turned to go round what is in the way, and kept within the bounds."""
+        goal = self.judge.goal
+        discs = self.safety.discs(limits) if self._axes == 2 else None
+        if goal.steers_round or discs is not None:
+            remaining = np.maximum(remaining - goal.short, 0.0) * ~self.safety.fixed(limits)
+            direct, velocity = velocity, self._detour(poses, velocity, remaining, discs)
+            self.judge.held(time, (velocity != direct).any(axis=-1))
+        if limits.forward is None or self._axes == 1:
+            return velocity
+        # A robot that heads along a bound of 0 may not drive until its heading is exact, which it
+        # never is. It aims slightly inside instead.
+        bounds = self.scenario.bounds
+        inside = 0.02 * np.hypot(velocity[..., :1], velocity[..., 1:])
+        velocity = np.clip(
+            velocity,
+            np.where(bounds.lower, -np.inf, inside),
+            np.where(bounds.upper, np.inf, -inside),
+        )
+        return bounds.project(velocity)
+
+
+def _forward_speeds(poses: Array, bounds: Bounds) -> Array | None:
+    """The lowest and highest forward speed (B, N, 2) at which the bounds on the velocity hold.
+
+    None if the wheel limit sees to that anyway.
+    """
+    if min(bounds.upper.min(), -bounds.lower.max()) >= WHEEL_LIMIT:
+        return None
+    axes = bounds.upper.shape[-1]
+    facing = columns(np.cos(poses[..., 2]), np.sin(poses[..., 2]))[..., :axes]
+    # A unicycle cannot keep exactly off one axis, so that bound is 1% of the wheel limit.
+    slack = np.where(bounds.lower == bounds.upper, WHEEL_LIMIT / 100, 1e-7)
+    ends = np.array([np.minimum(bounds.lower, -slack), np.maximum(bounds.upper, slack)])
+    ends = ends.reshape(2, -1, *ends.shape[-2:]) / np.copysign(np.abs(facing) + 1e-12, facing)
+    return columns(ends.min(axis=0).max(axis=-1), ends.max(axis=0).min(axis=-1))

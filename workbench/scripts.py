@@ -16,6 +16,7 @@ from controllers.checks import InputError, as_count, listed
 from utils import runner
 from utils.scenario import Scenario
 from utils.testbed import simulator
+from workbench.hardware import Hardware
 from workbench.hardware.rps_layer import roughen
 
 EXPERIMENTS = Path(experiments.__file__).parent
@@ -38,10 +39,12 @@ def find(script: str) -> Path:
     raise InputError(f"there is no script {script!r}: give a path, or one of {listed(own)}")
 
 
-def execute(script: Path, out: Path, *, headless: bool, rough: bool, seed: int) -> None:
+def execute(
+    script: Path, out: Path, *, headless: bool, hardware: Hardware | None, seed: int
+) -> None:
     """Run `script` as Python would, with its records going to `out`.
 
-    `seed` fixes the simulator's drive-in and the imperfections of `rough`.
+    `seed` fixes the simulator's drive-in and the imperfections of `hardware`.
     """
     np.random.seed(as_count("seed", seed, 0, MAX_SEED))
     random.seed(seed)
@@ -49,8 +52,8 @@ def execute(script: Path, out: Path, *, headless: bool, rough: bool, seed: int) 
     variables |= {"RENDEZVOUS_HEADLESS": "1"} if headless else {}
     with ExitStack() as stack:
         stack.enter_context(patch.dict(os.environ, variables))
-        if rough:
-            layer = roughen(simulator().Robotarium, seed)
+        if hardware is not None:
+            layer = roughen(simulator().Robotarium, seed, hardware)
             stack.enter_context(patch.object(simulator(), "Robotarium", layer))
         _run_path(script)
 

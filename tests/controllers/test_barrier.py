@@ -41,7 +41,7 @@ def full_problem(poses):
     for i, j in combinations(range(robots), 2):
         distance = np.linalg.norm(p[i] - p[j])
         closing = (p[j] - p[i]) / distance @ (motion[i] - motion[j])
-        rows.append((closing, barrier.GAIN * (distance - barrier.SAFE_DISTANCE)))
+        rows.append((closing, barrier.GAIN * (distance - 0.17)))
     for i in range(robots):
         for axis, wall in enumerate((1.6, 1.0)):
             for sign in (1, -1):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from controllers.estimator import Sight
 from utils.ending import Judge
 from utils.law import own_state
 from utils.network import Network
@@ -115,6 +116,8 @@ def test_a_laws_own_state_is_seen_wherever_it_is_kept():
 def test_gathered_depends_on_the_positions_alone(graph, across, outcome):
     places = 0.18 * np.array([divmod(robot, across)[::-1] for robot in range(20)]) - 0.8
     judge = Judge(Scenario(start=places, graph=graph, time_limit=5), 1)
+    sight = Sight(1, 20)
     for step in range(200):
-        judge.watch(0.033 * step, np.pad(places, ((0, 0), (0, 1)))[None], places[None])
+        sight.see(np.pad(places, ((0, 0), (0, 1)))[None], np.ones(1))
+        judge.watch(np.array([0.033 * step]), sight, places[None])
     assert judge.verdict(0)[0] == outcome  # both touch; they are 0.9 and 1.63 m wide

@@ -139,9 +139,9 @@ def test_foreign_and_newer_files_get_a_clear_message(command):
     np.save("pickle.npy", np.array([Trap()], dtype=object))
     np.save("plain.npy", np.eye(3))
     newer = np.load(KEPT)
-    newer["version"] = 2
+    newer["version"] = 99
     np.save("newer.npy", newer)
-    for name, words in (("pickle", "not a"), ("plain", "not a"), ("newer", "format 2, newer")):
+    for name, words in (("pickle", "not a"), ("plain", "not a"), ("newer", "format 99, newer")):
         result = command("report", f"{name}.npy")
         assert (result.code, result.err.count("\n")) == (1, 1)
         assert words in result.err

@@ -1,4 +1,4 @@
-"""Many seeded runs at once: the testbed's control step on exact unicycles, without rps."""
+"""Many seeded runs at once: the testbed's control step on simulated unicycles, without rps."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,13 +8,16 @@ import numpy as np
 from controllers import arena
 from controllers.checks import Array, InputError, as_count, as_kind, brief
 from controllers.consensus import penalty, spread
-from controllers.unicycle import STEP, wrap
-from utils.drive import Command, Drive
+from controllers.estimator import Estimator, Sight
+from controllers.parking import WARM_UP
+from controllers.safety import Command
+from controllers.unicycle import STEP, rates, wrap
 from utils.provenance import provenance
 from utils.record import Phase, Record, make_row, row_type
 from utils.scenario import MAX_SEED, Scenario
 from utils.starts import start_poses
-from utils.trial import Trial
+from utils.trial import Approach, Trial, safety_for
+from workbench.hardware import Hardware, Robots
 
 RESULTS = (
     "outcome",
@@ -25,53 +28,67 @@ RESULTS = (
     "collisions",
     "messages_sent",
     "messages_lost",
+    "min_distance",
+    "true_spread",
 )
+PARKING_STEPS = 120  # after the warm-up; the same for every run, so that none waits for another
 
 
-def simulate(scenario: Scenario, seeds: Sequence[int]) -> dict[str, Array]:
+def simulate(
+    scenario: Scenario, seeds: Sequence[int], hardware: Hardware | None = None
+) -> dict[str, Array]:
     """RESULTS, each with one entry a seed. `settling_time` is NaN where the robots did not agree.
 
-    Every run begins exactly at its start, and depends on nothing but `scenario` and its seed.
+    Without `hardware` the robots are perfect, and begin exactly at the start. A run depends on
+    nothing but `scenario`, `hardware` and its seed.
     """
-    as_kind("scenario", scenario, Scenario)
-    if np.ndim(seeds) != 1 or not len(seeds):
-        raise InputError(f"seeds is {brief(seeds)}: give a list or a range of whole numbers")
-    seeds = [as_count("a seed", seed, 0, MAX_SEED) for seed in seeds]
-    trial, (Q, R) = _trial(scenario, seeds), scenario.weights
+    runs = Runs(scenario, seeds, hardware)
+    trial, (Q, R) = runs.trial, scenario.weights
     judge, live = trial.judge, trial.judge.running
     cost, energy, last_rate = np.zeros((3, scenario.robots, len(seeds))).swapaxes(1, 2)
-    width, (collisions, sent, lost) = np.zeros(len(seeds)), np.zeros((3, len(seeds)), dtype=int)
-    for time, poses, command in _steps(trial):
+    widths, (collisions, sent, lost) = np.zeros((2, len(seeds))), np.zeros((3, len(seeds)), int)
+    closest, seconds = np.full(len(seeds), np.inf), np.zeros((len(seeds), 1))
+    for _ in runs:
         # A row is part of a run up to the one at which it ends; its input, up to the one before.
-        rate = penalty(scenario.error(trial.state), Q)
-        if time:
-            cost += (last_rate + rate) * (live * (STEP / 2))[:, None]
-        applied = trial.applied * judge.running[:, None, None]
-        cost += penalty(applied, R) * STEP
-        energy += penalty(applied, np.eye(len(R))) * (2 * STEP)
-        if (near := command.crowded & live).any():
-            collisions[near] += arena.collided(poses[near]).sum(axis=-1)
+        rate = penalty(scenario.error(runs.state), Q)
+        cost += (last_rate + rate) * (live[:, None] * seconds / 2)
+        seconds = (runs.ticks * STEP)[:, None]
+        motion = runs.motion * judge.running[:, None, None]
+        cost += penalty(motion, R) * seconds
+        energy += penalty(motion, np.eye(len(R))) * (2 * seconds)
+        gaps = arena.distances(arena.points_ahead(runs.poses))
+        nearest = np.where(live, gaps.min(axis=-1), np.inf)
+        closest = np.minimum(closest, nearest)
+        if (hit := nearest <= arena.COLLISION_DISTANCE).any():
+            collisions[hit] += (gaps[hit] <= arena.COLLISION_DISTANCE).sum(axis=-1)
         if (ended := live & ~judge.running).any():
-            width[ended] = spread(trial.state[ended] - scenario.formation)
+            for width, state in zip(widths, (trial.state, runs.state), strict=True):
+                width[ended] = spread(state[ended] - scenario.formation)
             sent[ended], lost[ended] = trial.channel.sent[ended], trial.channel.lost[ended]
         live, last_rate = judge.running, rate
     settling = np.where(judge.outcome == "agreed", judge.settled_at, np.nan)
     # Summed in C order, so that the rounding is the same in a batch of one.
     totals = (np.ascontiguousarray(part).sum(axis=1) for part in (cost, energy))
-    values = judge.outcome, settling, *totals, width, collisions, sent, lost
+    values = judge.outcome, settling, *totals, widths[0], collisions, sent, lost, closest, widths[1]
     return dict(zip(RESULTS, values, strict=True))
 
 
-def replay(scenario: Scenario, seed: int) -> Record:
-    """One run of `simulate` as a full record."""
+def replay(scenario: Scenario, seed: int, hardware: Hardware | None = None) -> Record:
+    """One run of `simulate` as a full record, whose `estimate`, `state` and `motion` are true."""
     scenario = replace(as_kind("scenario", scenario, Scenario), seed=seed)
-    trial, dtype, rows = _trial(scenario, [seed]), row_type(scenario, "batch"), []
-    for time, poses, command in _steps(trial):
-        values = trial.row(0) | command.row(0) | {"time": time, "wall_time": time}
-        rows.append(make_row(dtype, phase=Phase.TRIAL, poses=poses[0], **values))
+    runs, dtype, rows = Runs(scenario, [seed], hardware), row_type(scenario, "batch"), []
+    for command in runs:
+        values = runs.sight.row(0) | runs.trial.row(0) | command.row(0)
+        values |= {"estimate": runs.poses[0], "state": runs.state[0], "motion": runs.motion[0]}
+        rows.append(make_row(dtype, phase=Phase.TRIAL, time=runs.time[0], **values))
     steps = np.concatenate(rows)
-    steps["poses"][..., 2] = wrap(steps["poses"][..., 2])
-    return Record(scenario, provenance("batch"), steps, *trial.judge.verdict(0))
+    steps["wall_time"] = steps["time"]
+    for name in ("poses", "estimate"):
+        steps[name][..., 2] = wrap(steps[name][..., 2])
+    info = provenance("batch") | (
+        {"rough": True, "hardware": hardware.settings} if hardware else {}
+    )
+    return Record(scenario, info, steps, *runs.trial.judge.verdict(0))
 
 
 def batch_size(scenario: Scenario) -> int:
@@ -83,16 +100,59 @@ def batch_size(scenario: Scenario) -> int:
     return min(2500, 10**7 // (scenario.robots**2 * (in_flight + 128)))
 
 
-def _trial(scenario: Scenario, seeds: Sequence[int]) -> Trial:
-    return Trial(scenario, seeds, Drive(len(seeds), scenario.robots, scenario.acceleration_limit))
+class Runs:
+    """B runs. Iterating steps them until all have ended; the arrays hold the truth of each step."""
 
+    def __init__(self, scenario: Scenario, seeds: Sequence[int], hardware: Hardware | None) -> None:
+        as_kind("scenario", scenario, Scenario)
+        if np.ndim(seeds) != 1 or not len(seeds):
+            raise InputError(f"seeds is {brief(seeds)}: give a list or a range of whole numbers")
+        seeds = [as_count("a seed", seed, 0, MAX_SEED) for seed in seeds]
+        start, shape = start_poses(scenario), (len(seeds), scenario.robots)
+        self._robots = None
+        if hardware is not None:
+            self._robots = Robots(as_kind("hardware", hardware, Hardware), seeds, scenario.robots)
+        self.sight = Estimator(*shape, start) if hardware else Sight(*shape)
+        self._safety = safety_for(scenario, self.sight)
+        self.trial = Trial(scenario, seeds, self._safety)
+        # With the runs contiguous, NumPy's inner loops are long.
+        self.poses = np.asfortranarray(np.broadcast_to(start, (*shape, 3)))
+        self.time, self.ticks = np.zeros(len(seeds)), np.ones(len(seeds), dtype=int)
+        self.state, self.motion = self.trial.state, self.trial.motion
 
-def _steps(trial: Trial) -> Iterator[tuple[float, Array, Command]]:
-    """Step until every run has ended; yields the time, the poses (B, N, 3) and the command."""
-    # With the runs contiguous, NumPy's inner loops are long.
-    poses = np.empty_like(trial.rates)
-    poses[:] = start_poses(trial.scenario)
-    step = 0
-    while trial.judge.running.any():
-        yield step * STEP, poses, trial.step(step * STEP, poses)
-        poses, step = poses + STEP * trial.rates, step + 1
+    def __iter__(self) -> Iterator[Command]:
+        trial, before, ticks = self.trial, np.zeros_like(self.poses), np.zeros_like(self.ticks)
+        if self._robots:
+            self._prepare(Approach(trial.scenario, self._safety))
+        while trial.judge.running.any():
+            self._look()
+            command = trial.step(self.time)
+            moving = self._move(command)
+            self.state = trial.scenario.states(self.poses, before)
+            self.motion = trial.scenario.inputs(moving, before, STEP * self.ticks[:, None, None])
+            yield command
+            self.poses = self.poses + moving * (STEP * self.ticks)[:, None, None]
+            ticks, before = ticks + self.ticks, moving
+            self.time = ticks * STEP
+
+    def _prepare(self, approach: Approach) -> None:
+        """Warm up and park, as on the testbed."""
+        parking = min(PARKING_STEPS, int(self.trial.scenario.parking_limit / STEP))
+        for step in range(-len(WARM_UP) * approach.warms_up, parking):
+            self._look()
+            moving = self._move(approach.warm_up(step) if step < 0 else approach.park()[0])
+            self.poses = self.poses + moving * (STEP * self.ticks)[:, None, None]
+
+    def _look(self) -> None:
+        self.sight.see(self._robots.track(self.poses) if self._robots else self.poses, self.ticks)
+
+    def _move(self, command: Command) -> Array:
+        """The mean rates (B, N, 3) of the true poses through this step, which lasts `ticks`."""
+        if self._robots is None:
+            return rates(self.poses, command.wheels)
+        self.ticks, total = self._robots.stretch(), np.zeros_like(self.poses)
+        for tick in range(self.ticks.max()):
+            runs = np.flatnonzero(self.ticks > tick)
+            poses = self.poses[runs] + STEP * total[runs]
+            total[runs] += rates(poses, self._robots.turn(command.wheels, runs))
+        return np.asarray(total / self.ticks[:, None, None])

@@ -80,6 +80,7 @@ def run(
     out: o.Out = Path("results/run"),
     headless: Annotated[bool, typer.Option("--headless", help="No window, full speed.")] = False,
     rough: o.Rough = False,
+    hardware: o.HardwareFile = None,
     seed: o.Seed = 0,
 ) -> None:
     """Run a script on the simulator, and draw its figures."""
@@ -87,11 +88,11 @@ def run(
     from workbench.cli import arguments
     from workbench.report import gather, report
 
-    path = scripts.find(script)
+    path, robots = scripts.find(script), arguments.hardware(rough, hardware)
     out.mkdir(parents=True, exist_ok=True)
     earlier = set(out.glob("*.npy"))
     try:
-        scripts.execute(path, out, headless=headless, rough=rough, seed=seed)
+        scripts.execute(path, out, headless=headless, hardware=robots, seed=seed)
     finally:
         saved = sorted(set(out.glob("*.npy")) - earlier, key=lambda p: (len(p.name), p.name))
         # A script may save arrays of its own there too.
@@ -110,16 +111,19 @@ def bundle(
     ] = None,
     preflight: Annotated[bool, typer.Option(help="Try the upload on the simulator.")] = True,
     rough: o.Rough = False,
+    hardware: o.HardwareFile = None,
     seed: o.Seed = 0,
     time_limit: Annotated[
         float, typer.Option(metavar="S", min=1, max=86400, help="Real time (s) for the trial run.")
     ] = 600,
 ) -> None:
     """Check a script, and collect the files for the portal."""
+    from workbench.cli import arguments
     from workbench.scripts import find
     from workbench.upload.bundle import bundle
 
-    settings: dict[str, Any] = {"rough": rough, "seed": seed, "time_limit": time_limit}
+    settings: dict[str, Any] = {"seed": seed, "time_limit": time_limit}
+    settings["hardware"] = arguments.hardware(rough, hardware)
     if not bundle(find(script), out, include or [], preflight=preflight, **settings):
         raise typer.Exit(1)
 
@@ -139,6 +143,30 @@ def report(
     for error in errors:
         print(f"Error: {error}", file=sys.stderr)
     raise typer.Exit(int(bool(errors)))
+
+
+@app.command()
+def fit(
+    records: Annotated[list[Path], typer.Argument(help="The records of one run, or their folder.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path(
+        "hardware.json"
+    ),
+) -> None:
+    """Estimate the robots' latency, lag, gains and noise from a run."""
+    from controllers.checks import InputError
+    from workbench.cli import arguments, printing
+    from workbench.hardware.fit import fit
+    from workbench.inputs.hardware_file import write_hardware
+    from workbench.report import gather, hardware_fit
+
+    found, errors = gather(records, arguments.note)
+    if errors:
+        raise InputError(errors[0])
+    result, labels = fit(found), found[0].scenario.labels
+    write_hardware(out, result.hardware)
+    hardware_fit.draw(figure := out.with_name(f"{out.stem}_fit.png"), result, labels)
+    print(printing.table(*hardware_fit.table(result, labels)))
+    print(f"{printing.tracking(result.hardware)}\nWrote {out}, for --hardware. Open {figure}")
 
 
 @app.command()

@@ -12,7 +12,9 @@ from controllers.checks import Array, InputError
 from controllers.graph import NAMES
 from utils.network import Network
 from utils.scenario import Scenario
+from workbench.hardware import Hardware
 from workbench.inputs import graph_and_start
+from workbench.inputs.hardware_file import read_hardware
 from workbench.inputs.tables import Table
 
 
@@ -64,6 +66,13 @@ def scenario(base: Scenario, options: dict[str, Any]) -> Scenario:
     network = {f.name: given[f.name] for f in fields(Network) if f.name in given}
     changes |= _team(base, given.get("graph"), given.get("start"))
     return replace(base, **changes, network=replace(base.network, **network))
+
+
+def hardware(rough: bool, path: Path | None) -> Hardware | None:
+    """The imperfect robots that --rough or --hardware ask for; the file has the last word."""
+    if path is not None:
+        return read_hardware(path)
+    return Hardware() if rough else None
 
 
 def _team(base: Scenario, graph: str | None, start: str | None) -> dict[str, Any]:

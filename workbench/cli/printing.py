@@ -6,6 +6,7 @@ from controllers.checks import listed
 from utils.forecast import MAX_ROBOTS
 from utils.metrics import numbers
 from utils.scenario import Scenario
+from workbench.hardware import Hardware
 
 
 def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
@@ -55,3 +56,12 @@ def table(header: list[str], rows: list[list[str]]) -> str:
     """Columns of text, aligned on the right."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     return "\n".join("  ".join(map(str.rjust, row, widths)) for row in (header, *rows))
+
+
+def tracking(hardware: Hardware) -> str:
+    """What the robots of a fit have in common."""
+    return (
+        f"Noise of {1000 * hardware.position_noise:.2f} mm and {hardware.heading_noise:.4f} rad; "
+        f"{sum(hardware.stretch):.1%} of steps stretched; "
+        f"{hardware.dropouts:.2g} dropouts a minute for each robot."
+    )

@@ -40,7 +40,7 @@ def read_rows(path: Path, *, column_possible: bool) -> list[Row]:
     With `column_possible`, a file such as `0,5` on each line may be one column of decimal commas.
     """
     lines = []
-    for number, raw in enumerate(re.split(r"\r\n|\r|\n", _decode(path)), 1):
+    for number, raw in enumerate(re.split(r"\r\n|\r|\n", decode(path)), 1):
         text = raw.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ").strip(" ")
         # Excel's #N/A and #DIV/0! are not comments.
         if comment := re.match(r'"?(#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*', text):
@@ -85,7 +85,8 @@ def _value(cell: str) -> float:
     return float({"true": "1", "false": "0"}.get(cell.lower(), cell.replace(",", ".")))
 
 
-def _decode(path: Path) -> str:
+def decode(path: Path) -> str:
+    """The text of a file, in whichever encoding it was saved."""
     if path.stat().st_size > MAX_BYTES:
         raise InputError(
             f"{path} is over {MAX_BYTES // 10**6} MB: give an edge list or a .mat file"

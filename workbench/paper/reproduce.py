@@ -42,7 +42,7 @@ def reproduce(out: Path, seed: int) -> tuple[str, Path]:
                 advance(1, f"{name}.py")
                 earlier = set(folder.iterdir())
                 script = scripts.EXPERIMENTS / f"{name}.py"
-                scripts.execute(script, folder, headless=True, rough=False, seed=seed)
+                scripts.execute(script, folder, headless=True, hardware=None, seed=seed)
                 swept = [Trace(load(path)) for path in sorted(set(folder.iterdir()) - earlier)]
                 robots += swept
         page = Page(out, "Multi-Robot Coordination Under Physical Limitations", _sentence(robots))

@@ -132,7 +132,8 @@ def _sentence(traces: Sequence[Trace]) -> str:
         counts = Counter(summary["outcome"] for summary in summaries)
         result = f"{len(summaries)} trials: {listed(f'{n} {name}' for name, n in counts.items())}"
     elif (s := summaries[0])["outcome"] == "agreed":
-        result = f"{s['robots']} robots agreed in {s['settling_time']:.2f} s"
+        result = f"{s['robots']} robots agreed"
+        result += "" if s["settling_time"] is None else f" in {s['settling_time']:.2f} s"
         result += f", with J = {shown(s['cost'])}"
     else:
         result = f"{s['robots']} robots did not agree: {s['outcome']} after {s['duration']:.1f} s"

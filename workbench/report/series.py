@@ -11,7 +11,7 @@ from controllers.checks import Array
 from controllers.consensus import spread
 from utils.metrics import cost_curve, series, summarise
 from utils.record import Record
-from workbench.ideal import simulate
+from workbench.ideal import simulate, smallest_tolerance
 
 SMOOTHING = 2  # steps on either side, over which a velocity is measured from the poses
 
@@ -24,7 +24,7 @@ class Trace:
 
     @cached_property
     def rows(self) -> Array:
-        """The trial's rows, without those in which tracking failed."""
+        """The trial's rows."""
         return series(self.record)[0]
 
     @cached_property
@@ -74,7 +74,9 @@ class Trace:
         scenario = self.record.scenario
         if not self.on_robots or scenario.law is not None or not len(self.rows):
             return None
-        return Trace(simulate(replace(scenario, start=self.rows["state"][0])))
+        scenario = replace(scenario, start=self.rows["state"][0])
+        tolerance = max(scenario.tolerance, smallest_tolerance(scenario))
+        return Trace(simulate(replace(scenario, tolerance=tolerance)))
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -86,6 +88,8 @@ class Trace:
             gaps = self.rows["state"][known] - ideal.at(self.time[known], ideal.rows["state"])
             distance = np.linalg.norm(gaps[..., : self.axes], axis=-1)
             numbers = {name: ideal.summary[name] for name in ("cost", "agreement", "settling_time")}
+            if ideal.record.scenario.tolerance > self.record.scenario.tolerance:
+                numbers["settling_time"] = None
             summary["ideal"] = numbers | {
                 "cost_gap": summary["cost"] / numbers["cost"] - 1 if numbers["cost"] else None,
                 "max_position_gap": float(distance.max()),
@@ -109,7 +113,7 @@ class Trace:
     def floor(self) -> Array:
         """Poses (rows, N, 3) to draw. The ideal model's get lanes and a heading of 0."""
         if self.on_robots:
-            return np.asarray(self.rows["poses"])
+            return np.asarray(self.rows["estimate"])
         states = self.rows["state"]
         poses = np.zeros((*states.shape[:2], 3))
         poses[..., 1] = np.linspace(-0.3, 0.3, states.shape[1]) * (spread(states[0]) or 1.0)

@@ -115,7 +115,9 @@ def _summarise(scenario: Scenario, runs: Array) -> Cell:
         "median_settling_time": float(np.median(settling)) if len(settling) else None,
         "mean_cost": float(cost.mean()) if len(settling) else None,
         "mean_energy": float(energy.mean()) if len(settling) else None,
-        "predicted_delay_margin": limits.sampled_delay_margin if limits else None,
+        "predicted_delay_margin": limits.sampled_delay_margin
+        if limits and limits.trusted
+        else None,
     }
 
 

@@ -152,7 +152,7 @@ def _weighted(base: Scenario, ratio: float) -> Scenario:
 def _worth_trying(scenario: Scenario) -> bool:
     """Whether the gain is neither far too slow for the time limit, nor far past stability."""
     limits = forecast(scenario)
-    if limits is None or scenario.network.schedule:
+    if limits is None or not limits.trusted or scenario.network.schedule:
         return True
     quick = limits.convergence_rate * scenario.time_limit > 0.5
     return quick and 2 * limits.longest_period > scenario.network.update_period

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from controllers.checks import as_count
 from workbench import scripts
+from workbench.hardware import Hardware
 from workbench.upload import files as uploads
 from workbench.upload import portal, static_checks
 from workbench.upload.preflight import Verdict, trial_run
@@ -20,7 +21,7 @@ def bundle(
     include: Sequence[Path],
     *,
     preflight: bool,
-    rough: bool,
+    hardware: Hardware | None,
     seed: int,
     time_limit: float,
 ) -> bool:
@@ -31,7 +32,7 @@ def bundle(
     problems = static_checks.problems(files)
     # Old calls do run locally, and the user should hear of everything else in the same go.
     if preflight and all("only in the 2020 rps" in problem for problem in problems):
-        verdict = trial_run(files, rough=rough, seed=seed, time_limit=time_limit)
+        verdict = trial_run(files, hardware=hardware, seed=seed, time_limit=time_limit)
     else:
         verdict = Verdict() if problems else _unrun(script, "runner.py" in files.files)
     duration = _duration(verdict)

@@ -1,9 +1,9 @@
 """Runs main.py in the working directory, and notes what the simulator sees of it.
 
-    python observer.py NOTES.json SEED ROUGH
+    python observer.py NOTES.json SEED HARDWARE
 
-It is a program of its own, which imports nothing of the project and lets main.py import none of it
-from outside its folder. It judges nothing, but gives up on a run that can no longer pass.
+It is a program of its own, which lets main.py import nothing of the project from outside its
+folder. It judges nothing, but gives up on a run that can no longer pass.
 """
 
 import json
@@ -24,6 +24,7 @@ from scipy.spatial.distance import pdist
 
 PORTAL = runpy.run_path(str(Path(__file__).with_name("portal.py")))
 MAX_STEPS = PORTAL["MAX_SECONDS"] / 0.033
+OURS = "controllers", "experiments", "utils", "workbench"
 SILENCE = 30  # s without a step, after which the script is taken to hang
 HOPELESS = 0.25  # m between two starts, at which the drive-in never ends
 
@@ -36,9 +37,20 @@ class OnlyFromHere:
 
     @staticmethod
     def find_spec(name: str, *_: object) -> Any:
-        ours = name in ("controllers", "experiments", "utils", "workbench")
-        if ours and PathFinder.find_spec(name, sys.path[:1]) is None:
+        if name in OURS and PathFinder.find_spec(name, sys.path[:1]) is None:
             raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+
+
+def borrow_layer(settings: object) -> tuple[Any, Any]:
+    """`roughen` and the hardware, leaving no module of the project for main.py to find."""
+    if settings is None:
+        return None, None
+    sys.path.insert(0, str(Path(__file__).parents[2]))
+    layer = import_module("workbench.hardware.rps_layer")
+    del sys.path[0]
+    for name in [name for name in sys.modules if name.partition(".")[0] in OURS]:
+        del sys.modules[name]
+    return layer.roughen, layer.Hardware.from_settings(settings)
 
 
 def finish(**more: Any) -> NoReturn:
@@ -125,6 +137,7 @@ def place(stack: traceback.StackSummary) -> str:
 
 if __name__ == "__main__":
     NOTES, MAIN, seed = Path(sys.argv[1]), threading.get_ident(), int(sys.argv[2])
+    roughen, hardware = borrow_layer(json.loads(sys.argv[3]))
     sys.path[:] = [os.getcwd(), *(p for p in sys.path if Path(p) != Path(__file__).parent)]
     sys.meta_path.insert(0, OnlyFromHere)
     rps: Any = import_module("rps.robotarium")
@@ -132,11 +145,8 @@ if __name__ == "__main__":
     if notes["simulator"] == "0.0.0":
         lend_todays_names()
     rps.Robotarium = watched(rps.Robotarium)
-    if sys.argv[3] == "True":
-        roughen = runpy.run_path(str(Path(__file__).parents[1] / "hardware/rps_layer.py"))[
-            "roughen"
-        ]
-        rps.Robotarium = roughen(rps.Robotarium, seed)
+    if hardware:
+        rps.Robotarium = roughen(rps.Robotarium, seed, hardware)
     random.seed(seed)
     np.random.seed(seed)
     heard_at = time.perf_counter()

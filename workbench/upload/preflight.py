@@ -15,6 +15,7 @@ from controllers import arena
 from controllers.checks import Array, InputError, listed
 from controllers.unicycle import STEP
 from utils.starts import check_poses
+from workbench.hardware import Hardware
 from workbench.upload import portal
 from workbench.upload.files import Upload, write
 
@@ -33,7 +34,9 @@ class Verdict:
     drive_in: float = 0.0  # s, as simulated
 
 
-def trial_run(upload: Upload, *, rough: bool, seed: int, time_limit: float) -> Verdict:
+def trial_run(
+    upload: Upload, *, hardware: Hardware | None, seed: int, time_limit: float
+) -> Verdict:
     """Run a copy of the upload in a process of its own, for at most `time_limit` s of real time."""
     variables = {k: v for k, v in os.environ.items() if not k.startswith("RENDEZVOUS_")}
     paths = [os.path.abspath(p) for p in variables.get("PYTHONPATH", "").split(os.pathsep) if p]
@@ -43,9 +46,10 @@ def trial_run(upload: Upload, *, rough: bool, seed: int, time_limit: float) -> V
         write(upload, folder)
         before = {path: path.stat().st_mtime_ns for path in folder.iterdir()}
         observer = Path(__file__).with_name("observer.py")
+        layer = json.dumps(hardware and hardware.settings)
         try:
             ran = subprocess.run(
-                [sys.executable, "-B", str(observer), str(notes), str(seed), str(rough)],
+                [sys.executable, "-B", str(observer), str(notes), str(seed), layer],
                 cwd=folder,
                 env=variables,
                 stdin=subprocess.DEVNULL,
@@ -62,7 +66,7 @@ def trial_run(upload: Upload, *, rough: bool, seed: int, time_limit: float) -> V
             return Verdict([f"the script died with code {ran.returncode} ({last}): let it end"])
         files = (path for path in folder.iterdir() if path.is_file() and path.stat().st_size)
         saved = sorted(path.name for path in files if path.stat().st_mtime_ns != before.get(path))
-        return _judge(json.loads(notes.read_text()), saved, ran.stdout, rough)
+        return _judge(json.loads(notes.read_text()), saved, ran.stdout, hardware is not None)
 
 
 def _judge(notes: dict[str, Any], saved: list[str], log: str, rough: bool) -> Verdict:
@@ -83,7 +87,7 @@ def _judge(notes: dict[str, Any], saved: list[str], log: str, rough: bool) -> Ve
             verdict.warnings.append(line.removeprefix("Warning").strip(" :"))
         elif line.startswith(("No errors", "No hard errors", "Errors detected")):
             verdict.facts.append(f"the simulator says: {' '.join(line.split())}")
-        elif any(f": {outcome} after " in line for outcome in ("stalled", "timeout")):
+        elif any(f": {outcome} after " in line for outcome in ("stalled", "lost", "timeout")):
             verdict.warnings.append(line.rpartition(" after ")[0])
     return verdict
 

@@ -1,0 +1,189 @@
+"""The last stage before the motors: wheel limit, acceleration limit, bounds and the barrier."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from controllers.arena import COLLISION_DISTANCE, points_ahead
+from controllers.barrier import MARGIN, Barrier, Solver, Teams, solve, within_reach
+from controllers.checks import Array
+from controllers.estimator import Estimator, Sight
+from controllers.unicycle import STEP, WHEEL_LIMIT, clamp
+
+UNCHANGED = 1e-6  # m/s; a smaller change is rounding, not an intervention
+PROBE_ROOM = 0.02  # m beyond a collision, without which a lost robot does not try its wheels
+
+
+class Fault(IntEnum):
+    """Why robots were stopped for a step."""
+
+    NONE = 0
+    POSE = 1  # a tracked pose was not finite; that robot stopped
+    LAW = 2  # the law's output was not finite; all stopped
+    SOLVER = 3  # the barrier's QP could not be solved; all stopped
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    """What is sent to B teams of N robots, and what shaped it."""
+
+    wheels: Array  # (B, N, 2) m/s, as sent
+    meant: Array  # (B, N, 2) m/s that this should bring about, after every limit
+    clamped: Array  # (B, N) the wheel clamp slowed the robot
+    barrier: Array  # (B, N) the barrier changed its command
+    override: Array  # (B, N) a wheel's command changed faster than the acceleration limit
+    fault: Array  # (B,) a Fault
+    crowded: Array  # (B,) some robot was near enough to anything for the barrier
+
+    def row(self, run: int) -> dict[str, Array]:
+        """One run's part of a record's row."""
+        names = "wheels", "clamped", "barrier", "override", "fault"
+        return {name: getattr(self, name)[run] for name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """What holds in one step besides the wheel limit. None stands for nothing."""
+
+    still: Array | None = None  # (B, N) these robots stay where they are
+    forward: Array | None = None  # (B, N, 2) the lowest and highest forward speed (m/s)
+    obstacles: Array | None = None  # (B, M, 5) x, y and radius (m), and the velocity (m/s)
+    fault: Array | None = None  # (B,) a Fault that stops the whole team
+    running: Array | None = None  # (B,) the other teams are over, and get no barrier
+    plain: bool = False  # the command does not make up for the wheels' gains and dead bands
+
+
+class Safety:
+    """Makes wheel speeds safe, step after step, for the teams that `sight` has just seen."""
+
+    def __init__(
+        self,
+        sight: Sight,
+        *,
+        margin: float = MARGIN,
+        limit: float = WHEEL_LIMIT,
+        acceleration_limit: float | None = None,
+        compensate: bool = True,
+        solver: Solver = solve,
+    ) -> None:
+        """Without `compensate`, control acts on the tracked poses, and commands are plain."""
+        self.sight, self.margin, self._limit = sight, margin, limit
+        self._compensate = compensate
+        self._ramp = None if acceleration_limit is None else acceleration_limit * STEP
+        runs, robots = sight.lost.shape
+        self._barrier = Barrier(robots, solver)
+        self.meant = self._sent = np.zeros((runs, robots, 2), order="F")  # by the last command
+        self._owed = np.zeros((runs, robots, 2))
+        self._no_room, self._no_obstacles = np.zeros((runs, robots)), np.zeros((runs, 0, 5))
+        self._any_speed = np.zeros((runs, robots, 2)) + np.array([-np.inf, np.inf])
+
+    @property
+    def poses(self) -> Array:
+        """The poses (B, N, 3) that control acts on."""
+        sight = self.sight
+        if self._compensate or not sight.imperfect:
+            return sight.ahead
+        return np.where(sight.lost[..., None], sight.pose, sight.tracked)
+
+    def fixed(self, limits: Limits) -> Array:
+        """The robots (B, N) that will not move."""
+        return self.sight.lost if limits.still is None else self.sight.lost | limits.still
+
+    def discs(self, limits: Limits) -> Array | None:
+        """What will not give way, (B, M, 3) of x, y and radius, for a detour; None for nothing."""
+        found = [] if limits.obstacles is None else [limits.obstacles[..., :3]]
+        if (fixed := self.fixed(limits)).any():
+            poses, room = self.sight.whereabouts(self.poses)
+            radius = np.where(fixed, self.margin / 2 + room, np.nan)
+            found.append(np.concatenate([points_ahead(poses), radius[..., None]], axis=-1))
+        return np.concatenate(found, axis=1) if found else None
+
+    def __call__(self, wheels: Array, limits: Limits = Limits()) -> Command:
+        """The safe command nearest to `wheels` (B, N, 2)."""
+        sight, poses, room = self.sight, self.poses, self._no_room
+        fault = np.zeros(len(poses), np.uint8) if limits.fault is None else limits.fault.copy()
+        fixed, correct = self.fixed(limits), self._compensate and not limits.plain
+        gain: Array | float = 1.0
+        strength: Array | float = 1.0
+        if isinstance(sight, Estimator) and sight.imperfect:
+            poses, room = sight.whereabouts(poses)
+            fixed = fixed | ~sight.located.all(axis=-1, keepdims=True)
+            if correct:
+                gain = sight.response.gain
+                strength = np.minimum(gain.min(axis=-1, keepdims=True), 1.0)
+        limit, size = self._limit * strength, np.abs(wheels)
+        clamped = (np.maximum(size[..., :1], size[..., 1:]) > limit + UNCHANGED)[..., 0]
+        wanted, reachable = clamp(wheels, limit), None
+        if limits.forward is not None:
+            speed = (wanted[..., 0] + wanted[..., 1]) / 2
+            allowed = np.clip(speed, limits.forward[..., 0], limits.forward[..., 1])
+            wanted = wanted + (allowed - speed)[..., None]
+        if self._ramp is not None:
+            ramp, before = self._ramp * strength, np.clip(self.meant, -limit, limit)
+            reachable = np.maximum(before - ramp, -limit), np.minimum(before + ramp, limit)
+            wanted = np.clip(before + clamp(wanted - before, ramp), *reachable)
+        if fixed.any():
+            wanted[fixed] = 0.0
+
+        crowded = within_reach(poses, self.margin, self._limit)
+        if sight.imperfect:
+            crowded |= sight.unsure.any(axis=-1)
+        crowded |= limits.obstacles is not None
+        meant, changed = wanted, np.zeros_like(clamped)
+        asked = crowded & (fault == 0) & (True if limits.running is None else limits.running)
+        if asked.any():
+            forward = self._any_speed if limits.forward is None else limits.forward
+            obstacles = self._no_obstacles if limits.obstacles is None else limits.obstacles
+            teams = Teams(poses, wanted, room, fixed, forward, obstacles, self.margin)
+            box = np.zeros(wanted.shape) + limit
+            meant, failed = self._barrier.certify(teams, box, reachable, np.flatnonzero(asked))
+            fault[failed] = Fault.SOLVER
+            if sight.imperfect and (shaky := sight.unsure & ~fixed).any():
+                # These still try to move, but the others must not count on their making way.
+                teams = teams._replace(wanted=wanted * ~shaky[..., None], fixed=fixed | shaky)
+                runs = np.flatnonzero(asked & shaky.any(axis=-1))
+                wary, failed = self._barrier.certify(teams, box, reachable, runs)
+                meant[runs] = np.where(shaky[..., None], meant, wary)[runs]
+                fault[failed] = Fault.SOLVER
+            change = np.abs(meant - wanted)
+            changed = (np.maximum(change[..., 0], change[..., 1]) > UNCHANGED) & (fault == 0)[
+                :, None
+            ]
+        if fault.any():
+            meant[fault > 0] = 0.0
+
+        sent = meant
+        if isinstance(sight, Estimator) and sight.imperfect:
+            sent = self._pulse(meant / gain, sight.slowest(always=correct))
+            if (probe := sight.probe() * (fault == 0)[:, None, None]).any():
+                free = _has_room(sight.pose) & (True if limits.still is None else ~limits.still)
+                sent = sent + probe * free[..., None]
+            sent = np.clip(sent, -self._limit, self._limit)
+            fault[(fault == 0) & ~np.isfinite(sight.tracked).all(axis=(1, 2))] = Fault.POSE
+        override = np.zeros_like(clamped)
+        if self._ramp is not None:
+            override = np.abs(sent - self._sent).max(axis=-1) > self._ramp + 1e-12
+        self.meant, self._sent = meant, sent
+        sight.send(sent)
+        return Command(sent, meant, clamped, changed, override, fault, crowded)
+
+    def _pulse(self, wheels: Array, slowest: Array) -> Array:
+        """Commands under the `slowest` become pulses of that speed, with the same mean.
+
+        A wheel so strays from what the barrier allowed by one step at that speed: 2 mm at most.
+        """
+        slow = (np.abs(wheels) < slowest) & (wheels != 0)
+        owed = (self._owed + wheels) * slow
+        # Not at a half, or noise round a command of 0 would rock the wheel to and fro.
+        pulses = np.copysign(slowest, wheels) * (owed * np.sign(wheels) >= 0.75 * slowest)
+        self._owed = (owed - pulses) * slow
+        return np.where(slow, pulses, wheels)
+
+
+def _has_room(poses: Array) -> Array:
+    """Whether each robot (B, N) can turn on the spot."""
+    points, others = points_ahead(poses), ~np.eye(poses.shape[1], dtype=bool)
+    gaps = np.linalg.norm(points[:, :, None] - points[:, None], axis=-1)
+    nearest = gaps.min(axis=-1, where=others, initial=np.inf)
+    return np.asarray(nearest > COLLISION_DISTANCE + PROBE_ROOM)

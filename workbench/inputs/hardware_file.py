@@ -1,0 +1,41 @@
+"""A user's hardware, as the JSON file that `rendezvous fit` writes."""
+
+import json
+from pathlib import Path
+
+from controllers.checks import InputError
+from workbench.hardware import Hardware
+from workbench.inputs.text_files import decode
+
+
+def read_hardware(path: Path) -> Hardware:
+    """The hardware in `path`. What the file leaves out is as in `--rough`."""
+    if not path.is_file():
+        raise InputError(f"there is no file {str(path)!r}: give one that `rendezvous fit` wrote")
+    try:
+        return Hardware.from_settings(json.loads(decode(path), object_pairs_hook=_distinct))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not JSON ({error.msg}); mend it") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def write_hardware(path: Path, hardware: Hardware) -> None:
+    """Write `hardware` with one setting a line, in place of nothing but an earlier such file."""
+    if path.exists():
+        try:
+            read_hardware(path)
+        except InputError:
+            raise InputError(
+                f"{path} is no hardware file, and is left alone: give a new name"
+            ) from None
+    lines = (f'  "{name}": {json.dumps(value)}' for name, value in hardware.settings.items())
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _distinct(items: list[tuple[str, object]]) -> dict[str, object]:
+    names = [name for name, _ in items]
+    for name in {name for name in names if names.count(name) > 1}:
+        raise InputError(f"{name} is given twice: keep one")
+    return dict(items)
