@@ -46,7 +46,7 @@ def outside(poses: Array, margin: float = 0.0) -> Array:
     return beyond
 
 
-def one_cluster(points: Array, touch: float) -> Array:
+def one_cluster(points: Array, touch: Array | float) -> Array:
     """Whether hops of at most `touch` metres join every point to every other; shape (...)."""
     robots = points.shape[-2]
     first, second = pairs(robots)
@@ -55,3 +55,10 @@ def one_cluster(points: Array, touch: float) -> Array:
     for _ in range((robots - 1).bit_length()):  # each squaring doubles the number of hops
         joined = joined @ joined
     return np.asarray(joined[..., 0, :].all(axis=-1))
+
+
+def clearances(poses: Array, obstacles: Array) -> Array:
+    """How far (..., N, M) in m the robots are from touching discs (..., M, 3): x, y, radius."""
+    apart = points_ahead(poses)[..., None, :] - obstacles[..., None, :, :2]
+    distance = np.hypot(apart[..., 0], apart[..., 1])
+    return np.asarray(distance - obstacles[..., None, :, 2] - COLLISION_DISTANCE / 2)

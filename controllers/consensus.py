@@ -5,7 +5,7 @@ whose rounding depends on the array's size: a run gives the same bits in a batch
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -25,7 +25,11 @@ class View:
     state: Array  # (N, n) its own measured state
     differences: Array  # (N, N, n) x_i - x_j from j's newest message, less the formation offsets
     weights: Array  # (N, N) a_ij, or 0 where robot i has no recent message from robot j
-    error: Array  # (N, n) e_i = sum_j weights[i, j] * differences[i, j]
+    error: Array  # (N, n) e_i = sum_j weights[i, j] * differences[i, j], and any goal's term
+    dt: float = 0.099  # s since the last update
+    memory: dict[Any, Any] = field(default_factory=dict)  # the law's own, new for each run
+    poses: Array | None = None  # (N, 3) x, y and heading
+    goal: Array | None = None  # (m,) where the team is to be now
 
 
 Law = Callable[[View], Any]

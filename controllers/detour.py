@@ -22,6 +22,9 @@ ROOM = HALF_SIZE - WALL_DISTANCE - COLLISION_OFFSET - 0.005  # for the axle, at 
 PATIENCE = 4.0
 NEARER = 0.02  # m
 
+SLOW = 0.015  # m/s; a slower obstacle is gone round, like one at rest
+TURNING = 2.0  # s that a robot needs before it is under way sideways
+
 _AHEAD, _NOTCH = 15, np.radians(10)  # the turns that are tried: so many notches to either side
 _TURNS = _NOTCH * np.arange(-_AHEAD, _AHEAD + 1)
 
@@ -38,14 +41,21 @@ class Detour:
         self._best, self._waited = np.full(shape, np.inf), np.zeros(shape)
         self._first = np.zeros(shape, dtype=bool)  # has the right of way
         self._rounding = np.zeros(shape, dtype=bool)  # it is on its way round a disc
+        self.steered = np.zeros(shape, dtype=bool)  # the last call turned it from its way
 
     def __call__(
-        self, poses: Array, velocity: Array, remaining: Array, discs: Array | None = None
+        self,
+        poses: Array,
+        velocity: Array,
+        remaining: Array,
+        discs: Array | None = None,
+        to_go: Array | None = None,
     ) -> Array:
         """`velocity` (B, N, 2) turned to a clear direction. Call it once a step.
 
         `remaining` (B, N) is each robot's distance (m) from its goal. `discs` (B, M, 3) do not give
         way: x, y and radius (m) of obstacles and of robots that stay put; NaN for none.
+        `to_go` (B, N) measures progress, if `remaining` is only a guess.
         """
         position, angle = poses[..., :2], np.arctan2(velocity[..., 1], velocity[..., 0])
         blocked, passing = np.zeros(remaining.shape, dtype=np.int64), np.full(angle.shape, FINAL)
@@ -54,11 +64,12 @@ class Detour:
             berth = discs[..., 2] + self._margin / 2 + BERTH
             blocked, passing = _blocked(position, angle, remaining * under_way, discs, berth)
         rounding = (blocked >> _AHEAD) & 1 > 0
-        if self._team:
-            self._track(remaining)
-            reach = np.minimum(remaining, HORIZON) * (under_way & ~self._first)
-            berth = np.full(angle.shape, self._margin + BERTH)
-            blocked |= _blocked(position, angle, reach, points_ahead(poses), berth)[0]
+        # Robots that gather are in each other's way only while they go round something else.
+        minding = under_way if self._team else rounding
+        self._track(remaining if to_go is None else to_go, ~minding)
+        reach = np.minimum(remaining, HORIZON) * (minding & ~self._first)
+        berth = np.full(angle.shape, self._margin + BERTH)
+        blocked |= _blocked(position, angle, reach, points_ahead(poses), berth)[0]
         turned = velocity
         if (turning := (blocked >> _AHEAD) & 1 > 0).any():
             afresh = (rounding & ~self._rounding)[turning]
@@ -72,6 +83,7 @@ class Detour:
             turned = turned.copy()
             parts = (part[runs] for part in (poses, turned, remaining, self._first))
             turned[runs] = _make_way(*parts, margin=self._margin)
+        self.steered = np.asarray((turned != velocity).any(axis=-1))
         # A unicycle against a wall sticks there. Kept far enough off to turn, it slides along.
         # Any nearer, it first drives straight out.
         too_near = np.abs(position) - ROOM
@@ -80,10 +92,10 @@ class Detour:
         slid: Array = np.clip(turned, GAIN * (-ROOM - position), GAIN * (ROOM - position))
         return slid
 
-    def _track(self, remaining: Array) -> None:
+    def _track(self, remaining: Array, home: Array) -> None:
         """Note each robot's progress, and pass on the right of way."""
         self._waited += STEP
-        home, spent = remaining <= FINAL, self._first & (self._waited > 1.5 * PATIENCE)
+        spent = self._first & (self._waited > 1.5 * PATIENCE)
         self._first &= ~(home | spent)
         self._side = np.where(home, -1.0, np.where(spent, -self._side, self._side))
         longest = np.arange(home.shape[-1]) == self._waited.argmax(axis=-1)[..., None]
@@ -92,6 +104,38 @@ class Detour:
         self._first |= chosen
         afresh = chosen | spent | home | (remaining < self._best - NEARER)
         self._best[afresh], self._waited[afresh] = remaining[afresh], 0.0
+
+
+def dodge(poses: Array, velocity: Array, obstacles: Array, margin: float) -> tuple[Array, Array]:
+    """`velocity` (B, N, 2), with robots leaving the paths of moving `obstacles` (B, M, 5) in time.
+
+    Also which robots (B, N) that holds for. A unicycle cannot step sideways, so the barrier alone
+    would start too late.
+    """
+    points, wanted = (v[..., 0] + 1j * v[..., 1] for v in (poses, velocity))
+    fleeing = np.zeros(points.shape, dtype=bool)
+    for x, y, radius, *moving in np.moveaxis(obstacles, 0, -1)[..., None]:
+        if not ((speed := np.hypot(*moving)) > SLOW).any():
+            continue
+        way, berth = np.exp(1j * np.arctan2(*moving[::-1])), radius + margin / 2 + AISLE
+        # From here on, real parts lie along the obstacle's way and imaginary parts across it.
+        place, own = (
+            (points - x - 1j * y) / way,
+            wanted / np.maximum(abs(wanted) / WHEEL_LIMIT, 1) / way,
+        )
+        warning = berth + speed * (TURNING + 1.5 * berth / WHEEL_LIMIT)
+        outruns = (own.real > 1.2 * speed) & (place.real > berth + speed * TURNING)
+        ahead = (speed > SLOW) & (place.real > -berth / 2) & (place.real < warning) & ~outruns
+        side = np.where(place.imag + 0.5 * own.imag < 0, -1.0, 1.0)
+        spot = x + 1j * y + way * (place.real + 1j * side * (berth - AISLE))
+        walled = (np.abs(spot.real) > ROOM[0]) | (np.abs(spot.imag) > ROOM[1])
+        side = np.where(walled & (np.abs(place.imag) < berth - AISLE), -side, side)
+        least = np.minimum(GAIN * (berth - side * place.imag), WHEEL_LIMIT)
+        turns = ahead & (side * own.imag < least)
+        along = np.where(least > WHEEL_LIMIT / 2, np.clip(own.real, 0, speed), own.real)
+        wanted = np.where(turns, way * (along + 1j * side * least), wanted)
+        fleeing |= turns
+    return columns(wanted.real, wanted.imag), fleeing
 
 
 def _blocked(

@@ -164,7 +164,7 @@ class Estimator(Sight):
 
     def probe(self) -> Array:
         """Commands (B, N, 2) to add: a small turn, for robots that must show that they answer."""
-        return self._wheels.probe() * ~self._unseen[..., None]
+        return np.asarray(self._wheels.probe() * ~self._unseen[..., None])
 
     def _plausible(self, tracked: Array, predicted: Array, miss: Array, *facing: Array) -> Array:
         """Whether each tracked pose can be the robot's."""

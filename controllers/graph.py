@@ -128,13 +128,25 @@ def leading_groups(links: Any) -> list[Array]:
     return sorted(groups, key=lambda members: int(members[0]))
 
 
-def check_rooted(links: Sparse, name: str = "graph") -> None:
-    """Refuse a graph on which no robot reaches all the others."""
-    groups = leading_groups(links)
-    if len(groups) > 1:
-        named = listed((f"[{listed(group, 8)}]" for group in groups), 6)
+def with_leader(links: Sparse, informed: Array) -> Sparse:
+    """`links` with one more robot, which hears nobody and is heard with the weights `informed`."""
+    heard = sparse.hstack([links, sparse.csr_array(informed[:, None])])
+    return sparse.csr_array(sparse.vstack([heard, sparse.csr_array((1, len(informed) + 1))]))
+
+
+def check_rooted(links: Sparse, name: str, robots: Array, informed: Array) -> None:
+    """Refuse a graph on which no robot, or else the goal, reaches all the `robots` (indices)."""
+    groups = [robots[group] for group in leading_groups(links[robots][:, robots])]
+    deaf = [group for group in groups if not informed[group].any()]
+    named = listed((f"[{listed(group, 8)}]" for group in deaf), 6)
+    if informed.any() and deaf:
         raise InputError(
-            f"no robot in the {name} reaches all others: the groups {named} "
+            f"the goal does not reach all robots in the {name}: the groups {named} "
+            "hear nobody outside themselves; add a link, or one of each to informed"
+        )
+    if len(deaf) > 1:
+        raise InputError(
+            f"no robot in the {name} reaches all others, so it has no root: the groups {named} "
             "hear nobody outside themselves; add a link between them"
         )
 

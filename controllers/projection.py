@@ -19,8 +19,8 @@ class Bounds:
     def __post_init__(self) -> None:
         lower, upper = (as_array(name, value, infinite=True) for name, value in vars(self).items())
         shape = lower.shape if lower.size > upper.size else upper.shape
-        object.__setattr__(self, "lower", _expand("lower", lower, shape, -1))
-        object.__setattr__(self, "upper", _expand("upper", upper, shape, +1))
+        object.__setattr__(self, "lower", expand("lower", lower, shape, -1))
+        object.__setattr__(self, "upper", expand("upper", upper, shape, +1))
 
     @classmethod
     def of(cls, shape: tuple[int, int], limit: Any, lower: Any, upper: Any) -> "Bounds":
@@ -29,10 +29,10 @@ class Bounds:
         Each is one number, one per axis (m,), one per robot (N,) or (N, 1), or (N, m).
         """
         shape = as_count("N", shape[0], 1, 10**9), as_count("m", shape[1], 1, 10**9)
-        both = _expand("limit", np.inf if limit is None else limit, shape, +1)
+        both = expand("limit", np.inf if limit is None else limit, shape, +1)
         return cls(
-            -both if lower is None else _expand("lower", lower, shape, -1),
-            both if upper is None else _expand("upper", upper, shape, +1),
+            -both if lower is None else expand("lower", lower, shape, -1),
+            both if upper is None else expand("upper", upper, shape, +1),
         )
 
     @property
@@ -48,17 +48,28 @@ class Bounds:
         return projected
 
 
-def _expand(name: str, value: Any, shape: tuple[int, ...], sign: int) -> Array:
+def as_rows(bound: Array, shape: tuple[int, ...]) -> Array:
+    """A bound with axes for the robots and the inputs. If N = m, a vector is by input."""
+    by_robot = bound.shape == shape[:1] != shape[-1:]
+    return (
+        bound[:, None]
+        if by_robot
+        else bound.reshape((1,) * (min(len(shape), 2) - bound.ndim) + bound.shape)
+    )
+
+
+def expand(name: str, value: Any, shape: tuple[int, ...], sign: int) -> Array:
+    """One side's bounds as an array of `shape`; `sign` is -1 for the lower side."""
     array = as_array(name, value, infinite=True)
     if (sign * array < 0).any():
         raise InputError(
             f"{name} is {brief(value)}, so the bounds exclude 0 and a robot could never stop: "
             f"give {name} as 0 or {'more' if sign > 0 else 'less'}"
         )
-    if array.shape == shape[:1] and shape[0:1] != shape[-1:]:
-        array = array[:, None]
     try:
-        return np.broadcast_to(array, shape).copy()
+        return np.broadcast_to(
+            array if array.shape == shape else as_rows(array, shape), shape
+        ).copy()
     except ValueError:
         raise InputError(
             f"{name} has shape {array.shape}: give one number, one for each of the "

@@ -1,17 +1,24 @@
 """The last stage before the motors: wheel limit, acceleration limit, bounds and the barrier."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from controllers.arena import COLLISION_DISTANCE, points_ahead
+from controllers.arena import COLLISION_DISTANCE, clearances, points_ahead
 from controllers.barrier import MARGIN, Barrier, Solver, Teams, solve, within_reach
-from controllers.checks import Array
+from controllers.checks import Array, InputError, as_count, as_number, as_shaped, brief
+from controllers.detour import Detour, dodge
 from controllers.estimator import Estimator, Sight
-from controllers.unicycle import STEP, WHEEL_LIMIT, clamp
+from controllers.unicycle import STEP, WHEEL_LIMIT, clamp, columns, from_wheels, steer, to_wheels
 
 UNCHANGED = 1e-6  # m/s; a smaller change is rounding, not an intervention
+TESTBED_LIMIT = 0.2  # m/s, each wheel's own
+WISH_LEVER = 0.05  # m ahead of the axle, at which a unicycle's command is read as a velocity
+WISH_TIME = 2.0  # s for which a command is taken to be meant
 PROBE_ROOM = 0.02  # m beyond a collision, without which a lost robot does not try its wheels
 
 
@@ -179,6 +186,95 @@ class Safety:
         pulses = np.copysign(slowest, wheels) * (owed * np.sign(wheels) >= 0.75 * slowest)
         self._owed = (owed - pulses) * slow
         return np.where(slow, pulses, wheels)
+
+
+class SafetyFilter:
+    """The same layer for a plain rps loop, in rps's own layout: `dxu = safe(dxu, x)`.
+
+    Call it once a step, and send what it returns as it is: it learns from its own commands how the
+    robots answer, and takes a robot that does not follow them for lost.
+    """
+
+    def __init__(
+        self,
+        robots: int,
+        *,
+        limit: float = WHEEL_LIMIT,
+        margin: float = MARGIN,
+        obstacles: Sequence[Any] = (),
+        detour: bool = True,
+    ) -> None:
+        """`limit` is each wheel's (m/s), and `margin` lies between collision points (m).
+
+        `obstacles` are from `utils.obstacles`, with the time counted in steps from the first call.
+        Without `detour`, robots that block each other only stop, as they should when they gather.
+        """
+        self._robots = as_count("the number of robots", robots, 1, 50)
+        margin = as_number("margin", margin, COLLISION_DISTANCE, 1.0, above=True)
+        # A hair less, or rounding on the way to speed and turn rate could pass the limit.
+        limit = as_number("limit", limit, 0, TESTBED_LIMIT, above=True) * (1 - 1e-13)
+        if not isinstance(obstacles, Sequence) or not all(hasattr(o, "at") for o in obstacles):
+            raise InputError(f"obstacles is {brief(obstacles)}: give [Obstacle(centre, radius)]")
+        self._obstacles, self._steps = list(obstacles), 0
+        self._sight = Estimator(1, robots)
+        self._safety = Safety(self._sight, margin=margin, limit=limit)
+        self._detour = Detour((1, robots), margin, team=detour)
+        self._to_go = np.zeros((1, robots))
+        self.touches = 0  # of a robot and an obstacle, counted at each step
+
+    @property
+    def lost(self) -> Array:
+        """Which robots (N,) have been stopped, because they are not tracked or do not answer."""
+        return np.asarray(self._sight.lost[0])
+
+    def __call__(self, dxu: ArrayLike, x: ArrayLike) -> Array:
+        """Safe speeds and turn rates (2, N), from the wanted `dxu` (2, N) at poses `x` (3, N)."""
+        dxu, x, n = as_shaped("dxu", dxu), as_shaped("x", x), self._robots
+        if (dxu.shape, x.shape) != ((2, n), (3, n)):
+            raise InputError(
+                f"dxu has shape {dxu.shape} and x {x.shape}: give a column a robot, "
+                f"(2, N) and (3, N) with N = {n}, as rps does"
+            )
+        sight, safety, sound = self._sight, self._safety, np.isfinite(dxu).all()
+        before = sight.pose
+        sight.see(x.T[None].copy(), np.ones(1))
+        asked = np.clip(dxu, -1e6, 1e6) if sound else np.zeros((2, n))
+        fault = np.array([Fault.NONE if sound else Fault.LAW], np.uint8)
+        limits = Limits(obstacles=self._discs(), fault=fault, plain=True)
+
+        # The command is all that is known of where a robot wants to go.
+        poses, wheels = safety.poses, to_wheels(asked[0], asked[1])[None]
+        wish = (asked[0] + 1j * WISH_LEVER * asked[1]) * np.exp(1j * poses[..., 2])
+        velocity, moved = columns(wish.real, wish.imag), (sight.pose - before) @ [1, 1j, 0]
+        self._to_go -= (moved * np.exp(-1j * np.angle(wish))).real * (self._steps > 0)
+        remaining = WISH_TIME * np.abs(wish) * (np.abs(asked[0]) > 0.002) * ~sight.lost
+        turned = self._detour(poses, velocity, remaining, safety.discs(limits), self._to_go)
+        steered = self._detour.steered
+        if limits.obstacles is not None:
+            turned, fleeing = dodge(poses, turned, limits.obstacles, safety.margin)
+            steered = steered | fleeing
+            self.touches += int((clearances(sight.pose, limits.obstacles) < 0).sum())
+        self._steps += 1
+        sent = safety(np.where(steered[..., None], steer(poses, turned), wheels), limits).wheels
+        same = (np.abs(sent - wheels) <= 1e-13).all(axis=-1)
+        return np.where(same, asked, np.array(from_wheels(sent[0])))
+
+    def _discs(self) -> Array | None:
+        if not self._obstacles:
+            return None
+        times = STEP * self._steps, STEP * (self._steps + 1)
+        now, then = (
+            np.array([obstacle.at(time) for obstacle in self._obstacles]) for time in times
+        )
+        return moving_discs(now, then, np.array([o.radius for o in self._obstacles]))[None]
+
+
+def moving_discs(now: Array, then: Array, radii: Array) -> Array:
+    """Obstacles (..., M, 5) as `Limits` holds them, from their centres now and one step later."""
+    velocity = (then - now) / STEP
+    # A centre that jumps has no speed that robots could match.
+    velocity *= np.hypot(velocity[..., :1], velocity[..., 1:]) <= 2 * TESTBED_LIMIT
+    return np.concatenate([now, radii[:, None] + 0 * now[..., :1], velocity], axis=-1)
 
 
 def _has_room(poses: Array) -> Array:

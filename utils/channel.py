@@ -49,8 +49,11 @@ class Channel:
         self._noises = draws(seeds, 2, lambda rng, count: rng.normal(size=(count, axes, robots)))
         self.sent, self.lost = np.zeros((2, runs), dtype=np.int64)
 
-    def exchange(self, states: Array, positions: Array) -> Array:
-        """One update: each robot's error, from true states (B, N, n) and positions (B, N, 2)."""
+    def exchange(self, states: Array, positions: Array, alive: Array | None = None) -> Array:
+        """One update: each robot's error, from true states (B, N, n) and positions (B, N, 2).
+
+        Only the robots that are `alive` (B, N) send and listen.
+        """
         network = self._network
         self._update += 1
         self._time = self._update * network.update_period
@@ -60,7 +63,10 @@ class Channel:
             noise = next(self._noises).transpose(1, 2, 0)
             own[..., : noise.shape[-1]] += network.noise * noise
         turn = np.searchsorted(self._turn_ends, (self._time + 1e-9) % self._turn_ends[-1], "right")
-        self._send(self._graphs[turn] > 0, positions)
+        up = self._graphs[turn] > 0
+        if alive is not None:
+            up = up & alive.T[self._heard] & alive.T[self._hearer]
+        self._send(up, positions)
         self._receive()
 
         if network.delay_model == "loop":
@@ -70,9 +76,16 @@ class Channel:
         offsets = self._formation[self._hearer] - self._formation[self._heard]
         self._differences = mine - self._known - offsets
         self._weights = self._graphs[turn] * (self._time - self._news_at <= network.silence + 1e-9)
+        if alive is not None:
+            self._weights = self._weights * alive.T[self._hearer]
         terms = self._weights[..., None] * self._differences
         self._error = combine(self._inbox, terms.swapaxes(0, 1))
         return self._error
+
+    @property
+    def own(self) -> Array:
+        """Each robot's own state (B, N, n), as it measured it at the last update."""
+        return np.asarray(self._measured[self._update % self._depth].swapaxes(0, 1))
 
     def view(self, run: int) -> View:
         """What the robots of one run knew at the last update."""
@@ -81,7 +94,7 @@ class Channel:
         live = self._weights[:, run]
         weights[self._hearer, self._heard] = live
         differences[self._hearer, self._heard] = self._differences[:, run] * (live > 0)[:, None]
-        own = self._measured[self._update % self._depth, :, run].copy()
+        own = self.own[run].copy()
         return View(self._time, own, differences, weights, self._error[run].copy())
 
     def extent(self) -> Array:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from controllers.checks import Array, listed
+from controllers.checks import Array, InputError, brief, listed
 from controllers.consensus import spread, times
 from controllers.estimator import Sight
 from controllers.lqr import sampled
-from utils.goals import goal_of
+from utils.goals import goal_of, together
 from utils.law import TeamLaw
 from utils.scenario import Scenario
 
@@ -30,7 +30,7 @@ class Judge:
         robots = scenario.robots
         self.goal = goal_of(scenario, runs)
         self._held_at = np.full((runs, robots), -np.inf, order="F")
-        self._may_part = not (scenario.network.perfect or self.goal.lets_go)
+        self._may_part = not (scenario.network.perfect or self.goal.lets_go or scenario.until)
         self._needed = np.full(runs, np.inf if self._may_part else self._hold)  # s of being settled
         self._updates, self._every = 0, max(int(HOLD / scenario.network.update_period), 1)
         self._time, self._unsure_at = np.zeros((2, runs))  # s
@@ -44,32 +44,37 @@ class Judge:
 
     def watch(self, time: Array, sight: Sight, states: Array) -> None:
         """Take in the robots, with their states (B, N, n), `time` (B,) s into the trial."""
-        goal, gaps = self.goal, states - self._scenario.formation
+        goal, course = self.goal, self._scenario.course
+        gaps = course.of_the_living(states - self._scenario.formation, time)
         late, held = time >= self._scenario.time_limit, time - self._held_at.max(axis=1) <= RECENT
-        goal.track(time, gaps, held)
-        settled = goal.met(time, sight, gaps, self.settled)
+        settled = goal.watch(time, sight, gaps, self.settled, held)
+        if self._scenario.until is not None:  # it alone says when the task is done, or hopeless
+            settled = held = np.zeros_like(held)
         self.settled_at = np.where(self.running & ~self.settled, time, self.settled_at)
         self.settled = np.where(self.running, settled, self.settled)
         if sight.imperfect:
             # A robot that is not seen may be anywhere, and waiting for it is no stall.
-            unsure = sight.unsure.any(axis=1)
-            self._unsure_at[unsure], lost = time[unsure], sight.lost.any(axis=1)
-            goal.progress_at += (time - self._time) * lost
-            self._seen_at = np.where(sight.lost, self._seen_at, time[:, None])
+            matters = True if (alive := course.alive(time)) is None else alive
+            unsure, lost = (sight.unsure & matters).any(axis=1), sight.lost & matters
+            self._unsure_at[unsure] = time[unsure]
+            goal.progress_at += (time - self._time) * lost.any(axis=1)
+            self._seen_at = np.where(lost, self._seen_at, time[:, None])
             wait = np.where(late, np.minimum(time / 4, RECENT), GIVE_UP)
-            gone = sight.lost & (time[:, None] - self._seen_at >= wait[:, None])
+            gone = lost & (time[:, None] - self._seen_at >= wait[:, None])
             self._end(np.asarray(gone.any(axis=1)), "lost", gone)
         self._time = time
         since = np.maximum(np.maximum(self.settled_at, goal.moved_at), self._unsure_at)
         if self._may_part:
             self._needed[~self.settled] = np.inf
-        self._end(self.settled & (time - since >= self._needed), "agreed")
+        self._end(
+            self.settled & (time - since >= self._needed) & (time >= course.stops_at), "agreed"
+        )
         if held.any():
             stuck = held & (time - goal.progress_at >= np.where(late, PATIENCE / 4, PATIENCE))
             self._end(stuck & ~self.settled, "stalled", time[:, None] - self._held_at <= RECENT)
         self._end(late, "timeout")
 
-    def look_ahead(self, time: Array, law: TeamLaw, states: Array, positions: Array) -> None:
+    def look_ahead(self, time: Array, law: TeamLaw, states: Array, poses: Array) -> None:
         """Find out which settled runs will stay so. Call it before each update of the `law`.
 
         Late and lost messages can part robots that have met by chance, and no hold is long enough
@@ -85,9 +90,26 @@ class Judge:
         if (twin := law.fork(runs)) is None:
             self._needed[runs] = self._hold + AHEAD
             return
-        lasts = _rehearse(self._scenario, twin, states[runs], positions[runs])
+        lasts = _rehearse(self._scenario, twin, time[runs], states[runs], poses[runs])
         self._parts_at[runs] = np.where(np.isinf(lasts), 0.0, time[runs] + lasts)
         self._needed[runs[np.isinf(lasts)]] = self._hold
+
+    def ask(self, time: Array, law: TeamLaw) -> None:
+        """End the runs for which the user's `until` holds. Call it after each update."""
+        if (until := self._scenario.until) is None:
+            return
+        done = np.zeros_like(self.running)
+        for run in np.flatnonzero(self.running).tolist():
+            answer = np.asarray(until(law.view(run)))
+            if answer.size != 1 or answer != answer:
+                raise InputError(f"until returned {brief(answer)}: return True or False")
+            done[run] = bool(answer)
+        self.settled, self.settled_at = self.settled | done, np.where(done, time, self.settled_at)
+        self._end(done, "agreed")
+
+    def wait(self, time: Array, runs: Array) -> None:
+        """Note that the `runs` (B,) wait for an obstacle to pass, which is no stall."""
+        self.goal.progress_at[runs] = time[runs]
 
     def held(self, time: Array, robots: Array) -> None:
         """Note the robots (B, N) whose way is barred: the barrier or a detour changed it."""
@@ -110,31 +132,32 @@ class Judge:
                 self._blamed[ending] = blamed[ending]
 
 
-def _rehearse(scenario: Scenario, law: TeamLaw, states: Array, positions: Array) -> Array:
+def _rehearse(scenario: Scenario, law: TeamLaw, time: Array, states: Array, poses: Array) -> Array:
     """How long (s) each run stays settled on the sampled model; infinite if for all of AHEAD."""
-    network, axes = scenario.network, law.input.shape[-1]
+    network, course, axes = scenario.network, scenario.course, scenario.axes
     period, blurred = network.update_period, bool(network.noise or network.quantum)
     A, B = sampled(*scenario.model, period)
     # Noise alone would sooner or later carry any team past the tolerance itself.
     widest = scenario.tolerance * (2 if blurred else 1)
     # Then each robot moves to a weighted mean of what it knows, and never leaves that range.
     most = max(links.sum(axis=1).max() for links in network.graphs(scenario.adjacency))
-    averages = scenario.law is None and scenario.kind == "single" and not blurred
+    averages = scenario.law is None and scenario.kind == "single" and course.steady and not blurred
     averages &= network.delay_model == "neighbours" or not network.longest_delay
     averages &= np.count_nonzero(scenario.gain) == axes and period * most * scenario.gain.max() <= 1
 
     lasts, unsure = np.full(len(states), np.inf), np.ones(len(states), dtype=bool)
     for update in range(1, int((hold(scenario) + AHEAD + HOLD) / period) + 2):
         try:
-            law.update(states, positions, unsure)
+            law.update(time, states, poses, course.last_goal(time), unsure)
         except Exception:  # a user's law: the trial itself will meet the error, and report it
             lasts[unsure] = update * period
             break
         if averages:
             unsure &= law.channel.extent() > widest
-        states = times(A, states) + times(B, law.input)
-        positions[..., :axes] = states[..., :axes]
-        parted = unsure & ~(spread(states - scenario.formation) <= widest)
+        time, states, poses = time + period, times(A, states) + times(B, law.input), poses.copy()
+        poses[..., :axes] = states[..., :axes]
+        gaps = course.of_the_living(states - scenario.formation, time)
+        parted = unsure & ~(spread(together(gaps, course.last_goal(time))) <= widest)
         lasts[parted] = update * period
         unsure &= ~parted
         if not unsure.any():

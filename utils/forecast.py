@@ -5,8 +5,8 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from controllers.checks import InputError, brief
-from controllers.graph import separation, spectra
+from controllers.checks import as_kind
+from controllers.graph import separation, spectra, with_leader
 from controllers.stability import Loop
 from utils.scenario import Scenario
 
@@ -26,19 +26,14 @@ class Forecast:
     trusted: bool = True  # False if L's eigenvalues are too ill-conditioned for any of the above
 
 
-def check_scenario(scenario: object) -> None:
-    """Refuse what is no Scenario."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"scenario is {brief(scenario)}: give a Scenario(...)")
-
-
 def closed_loop(scenario: Scenario) -> Loop | None:
     """The unsaturated loop, or None for a user's own law or more than MAX_ROBOTS robots."""
-    if scenario.law is not None or scenario.robots > MAX_ROBOTS:
+    if scenario.own_law is not None or scenario.robots > MAX_ROBOTS:
         return None
-    loop, shaken = (
-        Loop(*scenario.model, scenario.gain, values[1:]) for values in spectra(scenario.adjacency)
-    )
+    links = scenario.adjacency
+    if scenario.goal is not None:
+        links = with_leader(links, scenario.course.informed)
+    loop, shaken = (Loop(*scenario.model, scenario.gain, values[1:]) for values in spectra(links))
     return replace(loop, trusted=_alike(loop, shaken))
 
 
@@ -56,7 +51,7 @@ def _alike(loop: Loop, other: Loop) -> bool:
 
 def forecast(scenario: Scenario) -> Forecast | None:
     """The limits, or None for a user's own law or more than MAX_ROBOTS robots."""
-    check_scenario(scenario)
+    as_kind("scenario", scenario, Scenario)
     if (loop := closed_loop(scenario)) is None:
         return None
     period = scenario.network.update_period
@@ -103,7 +98,11 @@ def warnings(scenario: Scenario) -> list[str]:
         return found
     period, delay = network.update_period, float(np.max(network.delay))
     late = network.lag(delay + network.jitter / 2) * period
-    own_share = period * scenario.gain.max() * scenario.laplacian.diagonal().max()
+    own_share = (
+        period
+        * scenario.gain.max()
+        * (scenario.laplacian.diagonal() + scenario.course.informed).max()
+    )
     if limits.sampled_convergence_rate <= 0:
         found.append(
             f"the update period of {period:.3f} s is past the longest stable period, "

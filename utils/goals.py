@@ -1,6 +1,7 @@
 """What "done" means: one class for each kind of goal. An object watches B runs of one scenario.
 
-`gaps` (B, N, n) are the robots' states less their formation offsets, and `time` is (B,) in s.
+`gaps` (B, N, n) are the robots' states less their formation offsets, with a survivor's in place of
+each failed robot's. `time` is (B,), in s.
 """
 
 import numpy as np
@@ -17,40 +18,71 @@ TOUCH, PARTED = 0.02, 0.06  # m beyond the margin; noise does not bridge the two
 WIDTH = 1.1 * 0.3  # m; a cluster is no wider than this times sqrt(N), at the usual margin
 SHRINKING = 1.0  # s without progress, after which a cluster has stopped shrinking
 STILL = np.array([0.004, 0.004, 0.06])  # m, m and rad that a robot at rest may seem to move
+WAYPOINT = 0.03  # m within which a waypoint has been reached, if the tolerance is finer
 
 
 class Agree:
-    """The robots, each in its lane, come within the tolerance of each other."""
+    """The robots, each in its lane, come within the tolerance of each other and of any goal."""
 
-    steers_round = False  # whether a robot whose way is blocked takes a detour
+    steers_round = False  # whether a robot takes a detour round its teammates
     lets_go = False  # whether the law stops driving once the goal is met
     short = 0.0  # m before its target, from which a robot no longer looks for a way round
     coming_to_rest = 0.2  # s to allow between meeting the goal and the start of the hold
 
     def __init__(self, scenario: Scenario, runs: int) -> None:
+        self._course = scenario.course
         self.width = scenario.tolerance  # m; the largest spread at which the goal can be met
         self.progress_at = np.zeros(runs)  # s; when the team last came closer
         self.moved_at = np.zeros(runs)  # s; when a goal that asks for rest last saw motion
-        self._best = np.full(runs, np.inf)
+        self._best, self._waypoint = np.full(runs, np.inf), np.zeros(runs, dtype=int)
 
-    def met(self, time: Array, sight: Sight, gaps: Array, was_met: Array) -> Array:
-        """Whether each run meets the goal now."""
+    def place(self, time: Array) -> Array | None:
+        """Where (B, n) the team is to be at `time`, if it has a goal."""
+        course = self._course
+        if course.goals is None or course.path is not None:
+            return course.last_goal(time)
+        return np.asarray(course.goals[self._waypoint])
+
+    def watch(self, time: Array, sight: Sight, gaps: Array, was_met: Array, held: Array) -> Array:
+        """Whether each run meets its last goal now. `held` (B,): some robot's way is barred."""
+        course, place = self._course, self.place(time)
+        self._track(time, gaps, place, held)
+        met = self._met(time, sight, gaps, place, was_met)
+        if place is None or course.goals is None:
+            return met
+        if course.path is not None:
+            moving = time < course.stops_at
+            self._best[moving], self.progress_at[moving] = np.inf, time[moving]
+            return met & ~moving if self.lets_go else met
+        if (on_the_way := self._waypoint < len(course.goals) - 1).any():
+            on = on_the_way & self._passes(time, gaps, place)
+            self._waypoint += on
+            self._best[on], self.progress_at[on] = np.inf, time[on]
+        return np.asarray(met & ~on_the_way)
+
+    def _met(
+        self, time: Array, sight: Sight, gaps: Array, place: Array | None, was: Array
+    ) -> Array:
+        widest = spread(together(gaps, place))
         if not sight.imperfect:
-            return spread(gaps) <= self.width
+            return widest <= self.width
         # An estimate that is too blurred to vouch for 1.5 times the tolerance must be nearer still.
         doubt = np.maximum(4 * sight.blur.max(axis=-1) - self.width / 2, 0.0)
-        return np.asarray(spread(gaps) <= self.width - doubt)
+        return np.asarray(widest <= self.width - doubt)
 
-    def track(self, time: Array, gaps: Array, held: Array) -> None:
-        """Note the progress of the runs (B,) in which some robot's way is barred."""
+    def _passes(self, time: Array, gaps: Array, place: Array) -> Array:
+        return np.asarray(_away(gaps, place).max(axis=1) <= max(self.width, WAYPOINT))
+
+    def _track(self, time: Array, gaps: Array, place: Array | None, held: Array) -> None:
         if held.any():
             # Robots that jostle for one place set small records by chance, and that is no progress.
             enough = np.minimum(0.99 * self._best, np.maximum(0.8 * self._best, self._best - 0.01))
-            self._improve(time, gaps, enough)
+            self._improve(time, gaps, place, enough)
         self._best[~held] = np.inf  # the wait is counted from the first hold
 
-    def _improve(self, time: Array, gaps: Array, enough: Array) -> None:
-        radius = np.sqrt(gaps.var(axis=1).sum(axis=-1))
+    def _improve(self, time: Array, gaps: Array, place: Array | None, enough: Array) -> None:
+        squares = _away(gaps, _mean(gaps) if place is None else place) ** 2
+        radius = np.sqrt(_mean(squares[..., None])[:, 0])
         closer = radius < enough
         self._best[closer], self.progress_at[closer] = radius[closer], time[closer]
 
@@ -70,30 +102,38 @@ class Gather(Agree):
 
     def __init__(self, scenario: Scenario, runs: int) -> None:
         super().__init__(scenario, runs)
-        robots = scenario.robots
-        self.width = WIDTH * np.sqrt(robots) * scenario.margin / MARGIN
-        self.short = self._margin = scenario.margin
-        self.short += 0.05
-        self._anchor = np.zeros((runs, robots, 3))
+        self._margin, self.short = scenario.margin, scenario.margin + 0.05
+        self._unit = WIDTH * scenario.margin / MARGIN
+        self.width = self._unit * np.sqrt(scenario.robots)
+        self._anchor = np.zeros((runs, scenario.robots, 3))
 
-    def met(self, time: Array, sight: Sight, gaps: Array, was_met: Array) -> Array:
-        poses = sight.pose
-        points = points_ahead(poses)
-        gathered = was_met.copy()
-        if gathered.any():
-            gathered &= one_cluster(points, self._margin + PARTED) & (spread(gaps) <= self.width)
-        if (ready := ~was_met & (time - self.progress_at >= SHRINKING)).any():
-            gathered |= (
-                ready & one_cluster(points, self._margin + TOUCH) & (spread(gaps) <= self.width)
-            )
+    def _met(
+        self, time: Array, sight: Sight, gaps: Array, place: Array | None, was: Array
+    ) -> Array:
+        poses, alive = self._course.of_the_living(sight.pose, time), self._course.alive(time)
+        gathered = was | (time - self.progress_at >= SHRINKING)
+        if (runs := np.flatnonzero(gathered)).size:
+            widest = self.width if alive is None else self._unit * np.sqrt(alive[runs].sum(axis=1))
+            gap = np.where(was[runs], PARTED, TOUCH)
+            met = one_cluster(points_ahead(poses[runs]), (self._margin + gap)[:, None])
+            met &= spread(gaps[runs]) <= widest
+            if place is not None:  # one of them stands on the goal, or as near as the others let it
+                met &= _away(gaps[runs], place[runs]).min(axis=1) <= 0.6 * self._margin + gap
+            gathered[runs] = met
         shift = poses - self._anchor
         shift[..., 2] = wrap(shift[..., 2])
         moved = (np.abs(shift) > STILL).any(axis=(1, 2))
         self._anchor[moved], self.moved_at[moved] = poses[moved], time[moved]
-        return gathered
+        return np.asarray(gathered)
 
-    def track(self, time: Array, gaps: Array, held: Array) -> None:
-        self._improve(time, gaps, 0.99 * self._best)
+    def _passes(self, time: Array, gaps: Array, place: Array) -> Array:
+        near = _away(gaps, place).min(axis=1) <= 0.6 * self._margin + TOUCH
+        centred = _away(_mean(gaps)[:, None], place)[:, 0] <= 2 * WAYPOINT
+        halted = near & (time - self.progress_at >= SHRINKING)
+        return np.asarray((centred | halted) & (spread(gaps) <= self.width))
+
+    def _track(self, time: Array, gaps: Array, place: Array | None, held: Array) -> None:
+        self._improve(time, gaps, place, 0.99 * self._best)
 
 
 def goal_of(scenario: Scenario, runs: int = 1) -> Agree:
@@ -101,3 +141,17 @@ def goal_of(scenario: Scenario, runs: int = 1) -> Agree:
     if scenario.model[1].shape[1] == 1:
         return Agree(scenario, runs)
     return (Gather if scenario.offsets is None else Formation)(scenario, runs)
+
+
+def together(gaps: Array, place: Array | None) -> Array:
+    """The gaps (..., N, n), with the goal's `place` (..., n) as one more member."""
+    return gaps if place is None else np.concatenate([gaps, place[..., None, :]], axis=-2)
+
+
+def _away(gaps: Array, place: Array) -> Array:
+    return np.asarray(np.sqrt(((gaps - place[:, None]) ** 2).sum(axis=-1)))
+
+
+def _mean(values: Array) -> Array:
+    """Over the robots, in an order that does not depend on the batch's size."""
+    return np.asarray(values.cumsum(axis=1)[:, -1] / values.shape[1])

@@ -4,13 +4,14 @@ import copy
 import io
 import pickle
 import sys
+from dataclasses import replace
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from controllers.checks import Array, InputError, brief
-from controllers.consensus import Law, feedback
+from controllers.consensus import Law, View, feedback
 from utils.channel import Channel
 from utils.scenario import Scenario
 
@@ -22,44 +23,85 @@ class TeamLaw:
 
     def __init__(self, scenario: Scenario, channel: Channel, runs: int) -> None:
         self._scenario, self.channel = scenario, channel
-        self._at_first = own_state(scenario.law)
+        self._at_first = own_state(scenario.own_law)
+        self._memories: list[dict[Any, Any]] = [{} for _ in range(runs)]
+        self._time = np.full(runs, -scenario.network.update_period)
         self.error = np.zeros((runs, *scenario.x0.shape))  # (B, N, n)
         self.demand = np.zeros((runs, *scenario.bounds.upper.shape))  # (B, N, m) the law's output
         self.input = np.zeros_like(self.demand)  # after projection
-        self.sound: Array = np.ones(
-            runs, dtype=bool
-        )  # the output was finite; if not, the input is 0
+        self.bounds = scenario.bounds  # of that projection
+        self.sound = np.ones(runs, dtype=bool)  # the output was finite; if not, the input is 0
 
-    def update(self, states: Array, positions: Array, running: Array) -> None:
-        """One update from states (B, N, n) and positions (B, N, 2), for the `running` runs (B,)."""
-        scenario = self._scenario
-        self.error = self.channel.exchange(states, positions)
-        if scenario.law is None:
+    def update(
+        self, time: Array, states: Array, poses: Array, goal: Array | None, running: Array
+    ) -> None:
+        """One update at `time` (B,), from states (B, N, n), poses (B, N, 3) and any goal (B, n).
+
+        A user's law is asked only for the `running` runs (B,).
+        """
+        scenario, alive = self._scenario, self._scenario.course.alive(time)
+        self._known = time - self._time, poses, goal
+        self._time, self.error = time, self.channel.exchange(states, poses[..., :2], alive)
+        if goal is not None:
+            off = self.channel.own - scenario.formation - goal[:, None]
+            self.error = self.error + scenario.course.informed[:, None] * off
+        if scenario.own_law is None:
             self.demand = feedback(self.error, scenario.gain)
         else:
             self.demand = np.zeros((len(states), *self.demand.shape[1:]))
             for run in np.flatnonzero(running).tolist():
-                self.demand[run] = self._ask(scenario.law, run)
+                self.demand[run] = ask(scenario.own_law, self.view(run), self.demand.shape[1:])
+        self.project(time)
+
+    def project(self, time: Array) -> None:
+        """Bring the demand within the bounds at `time` (B,). A failed robot asks for nothing."""
+        course = self._scenario.course
+        if (alive := course.alive(time)) is not None:
+            self.demand = np.where(alive[..., None], self.demand, 0.0)
         self.sound = np.asarray(np.isfinite(self.demand).all(axis=(1, 2)))
-        self.input = scenario.bounds.project(self.demand)
+        self.bounds = course.bounds(time)
+        self.input = self.bounds.project(self.demand)
         self.input[~self.sound] = 0.0
+
+    def view(self, run: int) -> View:
+        """What the robots of one run knew at the last update."""
+        dt, poses, goal = self._known
+        return replace(
+            self.channel.view(run),
+            time=float(self._time[run]),
+            error=self.error[run].copy(),
+            dt=float(dt[run]),
+            memory=self._memories[run],
+            poses=poses[run].copy(),
+            goal=None if goal is None else goal[run, : self._scenario.axes].copy(),
+        )
 
     def fork(self, runs: Array) -> "TeamLaw | None":
         """A copy that can run ahead for the `runs` (indices), with the same future of messages.
 
         None for a law that keeps state of its own: calling it out of turn would change the trial.
         """
-        if self._at_first is None or self._at_first != own_state(self._scenario.law):
+        if self._at_first is None or self._at_first != own_state(self._scenario.own_law):
             return None
         twin = copy.copy(self)
-        twin.channel = self.channel.fork(runs)
+        try:
+            twin._memories = [copy.deepcopy(self._memories[run]) for run in runs]
+        except TypeError:  # such as an open file
+            return None
+        twin.channel, twin._time = self.channel.fork(runs), self._time[runs]
         return twin
 
-    def _ask(self, law: Law, run: int) -> Array:
-        answer, shape = law(self.channel.view(run)), self.demand.shape[1:]
-        if np.shape(answer) != shape and (np.shape(answer), 1) != (shape[:1], shape[1]):
-            raise InputError(f"the law returned {brief(answer)}: return an array of shape {shape}")
-        return np.reshape(answer, shape)
+
+def ask(law: Law, view: View, shape: tuple[int, ...]) -> Array:
+    """A user's law's answer, as an array of `shape` (N, m)."""
+    answer = law(view)
+    try:
+        inputs = np.asarray(answer).astype(float, casting="same_kind")
+        if inputs.shape == shape or (inputs.shape, 1) == (shape[:1], shape[1]):
+            return inputs.reshape(shape)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"the law returned {brief(answer)}: return an array of shape {shape}")
 
 
 def own_state(function: object) -> bytes | None:

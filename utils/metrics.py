@@ -64,10 +64,13 @@ def _by_the_clock(record: Record) -> bool:
 
 def switches(record: Record) -> list[tuple[float, int, int, float]]:
     """The time (s), robot, axis and bound at which each input enters or leaves a bound."""
-    (rows, time), bounds = series(record), record.scenario.bounds
-    sides = np.array([bounds.lower, bounds.upper])
+    rows, time = series(record)
     known = np.isfinite(rows["demand"]).all(axis=(1, 2))
-    time, demand = time[known], rows["demand"][known]
+    time, demand, sides = (
+        time[known],
+        rows["demand"][known],
+        bounds_of(record.scenario, rows[known]),
+    )
     excess = (demand[:, None] - sides) * np.array([-1, 1])[:, None, None]
     if record.info["source"] == "ideal":
         # Its instants are exact, and lie between its rows: only their inputs are looked up here.
@@ -79,12 +82,25 @@ def switches(record: Record) -> list[tuple[float, int, int, float]]:
                 both = np.nan_to_num(excess[after - 1 : after + 1, :, robot], neginf=-1e300)
                 off = np.abs(np.tensordot([1 - share, share], both, 1))
                 for side, axis in np.argwhere(off <= off.min() + 1e-9).tolist():
-                    found.add((instant, robot, axis, float(sides[side, robot, axis])))
+                    found.add(
+                        (
+                            instant,
+                            robot,
+                            axis,
+                            float(sides[after - (share < 0.5), side, robot, axis]),
+                        )
+                    )
         return sorted(found)
     # A demand that decays onto a bound of 0 must not switch on rounding errors.
-    flips = np.argwhere(np.diff(excess > 1e-9, axis=0)).tolist()
+    flips = np.argwhere(np.diff(beyond := excess > 1e-9, axis=0)).tolist()
     return [
-        (float(time[k + 1]), i, axis, float(sides[side, i, axis])) for k, side, i, axis in flips
+        (
+            float(time[k + 1]),
+            i,
+            axis,
+            float(sides[k + (not beyond[k, side, i, axis]), side, i, axis]),
+        )
+        for k, side, i, axis in flips
     ]
 
 
@@ -98,10 +114,34 @@ def cost_curve(record: Record) -> Array:
 
 def _cost(scenario: Scenario, rows: Array, time: Array, inputs: str) -> Array:
     Q, R = scenario.weights
-    error = penalty(scenario.error(rows["state"]), Q)
+    error = penalty(scenario.error(rows["state"], field(rows, "goal"), living(rows)), Q)
     # The input is held through a step while the error changes along it.
-    rate = (error[:-1] + error[1:]) / 2 + penalty(rows[inputs][:-1], R)
+    rate = (error[:-1] + error[1:]) / 2 + penalty(_inputs(rows, inputs), R)
     return np.cumsum(np.vstack([0 * error[:1], rate * np.diff(time)[:, None]]), axis=0)
+
+
+def _inputs(rows: Array, name: str) -> Array:
+    """That field in all rows but the last; a robot that has failed counts no more."""
+    alive = living(rows)
+    return np.asarray(rows[name] if alive is None else rows[name] * alive[..., None])[:-1]
+
+
+def field(rows: Array, name: str) -> Array | None:
+    """A field that rows have only if their scenario needs it."""
+    return rows[name] if name in (rows.dtype.names or ()) else None
+
+
+def living(rows: Array) -> Array | None:
+    """Whether each robot (rows, N) has not failed yet; None if none ever does."""
+    return None if (failed := field(rows, "failed")) is None else ~failed
+
+
+def bounds_of(scenario: Scenario, rows: Array) -> Array:
+    """The lower and upper bounds in each row, (rows, 2, N, m)."""
+    if scenario.course.bounds_vary:
+        return np.stack([rows["lower"], rows["upper"]], axis=1)
+    sides = np.array([scenario.bounds.lower, scenario.bounds.upper])
+    return np.broadcast_to(sides, (len(rows), *sides.shape))
 
 
 def plain(array: Any) -> Any:
@@ -139,6 +179,7 @@ def _performance(record: Record) -> dict[str, Any]:
         return dict.fromkeys(names + more) | {"duration": 0.0}
     axes = scenario.model[1].shape[1]
     cost, last = cost_curve(record)[-1], rows["state"][-1] - scenario.formation
+    last = last if (alive := living(rows)) is None else last[alive[-1]]
     settled_from = np.flatnonzero(np.append(True, ~rows["settled"]))[-1]
     instants: list[list[float]] = [[] for _ in range(scenario.robots)]
     for instant, robot, *_ in switches(record):
@@ -148,9 +189,9 @@ def _performance(record: Record) -> dict[str, Any]:
     return {
         "cost": float(cost.sum()),
         "cost_per_robot": cost.tolist(),
-        "energy": float((rows["motion"][:-1] ** 2).sum(axis=(1, 2)) @ np.diff(time)),
+        "energy": float((_inputs(rows, "motion") ** 2).sum(axis=(1, 2)) @ np.diff(time)),
         "commanded_cost": float(_cost(scenario, rows, time, "applied")[-1].sum()),
-        "commanded_energy": float((rows["applied"][:-1] ** 2).sum(axis=(1, 2)) @ np.diff(time)),
+        "commanded_energy": float((_inputs(rows, "applied") ** 2).sum(axis=(1, 2)) @ np.diff(time)),
         "agreement": plain(last.mean(axis=0)) if agreed else None,
         "settling_time": float(time[settled_from]) if agreed else None,
         "switching_times": instants,
@@ -167,6 +208,9 @@ def _safety(record: Record) -> dict[str, Any]:
     unseen = steps["untracked"] | ~np.isfinite(steps["poses"]).all(axis=2)
     estimated = unseen | (record.info["source"] == "batch")
     poses = np.where(estimated[..., None], steps["estimate"], steps["poses"])
+    alive, discs = living(trial), field(trial, "obstacles")
+    in_trial = poses[steps["phase"] == Phase.TRIAL]
+    clear = np.zeros(0) if discs is None else arena.clearances(in_trial, discs)
     lost_for = np.diff(time, append=time[-1:] + STEP) @ unseen
     gaps = arena.distances(arena.points_ahead(poses))
     parking = steps[steps["phase"] == Phase.PARKING]
@@ -183,6 +227,9 @@ def _safety(record: Record) -> dict[str, Any]:
         "beyond_bounds": np.flatnonzero(trial["beyond"].any(axis=0)).tolist(),
         "lost_robots": np.flatnonzero(lost_for).tolist(),
         "lost_seconds": lost_for.tolist(),
+        "failed_robots": [] if alive is None else np.flatnonzero(~alive.all(axis=0)).tolist(),
+        "touches": int((clear < 0).sum()),
+        "min_clearance": float(clear.min()) if clear.size else None,
         "faults": {f.name.lower(): int((steps["fault"] == f).sum()) for f in Fault if f},
         "stalled_robots": list(record.stalled),
         "messages_sent": int(trial["sent"].max(initial=0)),
@@ -231,5 +278,12 @@ def describe(record: Record) -> str:
     add("messages", f"{s['messages_sent']} sent, {s['messages_lost']} lost", s["messages_lost"])
     closest = f", closest pair {s['min_distance']:.3f} m" if s["min_distance"] is not None else ""
     add("safety", f"{s['collisions']} collisions, {s['exits']} exits{closest}")
+    add(
+        "failed",
+        f"robots {listed(s['failed_robots'])}; the numbers are the others'",
+        s["failed_robots"],
+    )
+    if s["min_clearance"] is not None:
+        add("obstacles", f"{s['touches']} touches, least clearance {s['min_clearance']:.3f} m")
     add("record", str(record.path), record.path)
     return "\n".join(lines)

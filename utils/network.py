@@ -103,6 +103,4 @@ class Network:
             )
         if not self.schedule:
             return [fixed]
-        graphs = [graph.adjacency(entry[1], robots) for entry in self.schedule]
-        graph.check_rooted(sum(graphs), "schedule")
-        return graphs
+        return [graph.adjacency(entry[1], robots) for entry in self.schedule]

@@ -70,6 +70,11 @@ def row_type(scenario: Scenario, source: str, version: int = VERSION) -> np.dtyp
     fields: list[tuple[Any, ...]] = [("time", "<f8"), ("phase", "u1"), ("settled", "?")]
     fields += [("state", "<f8", (robots, n))]
     fields += [(name, "<f8", (robots, m)) for name in ("demand", "input", "applied")]
+    course = scenario.course
+    fields += [("goal", "<f8", (n,))] * (course.goals is not None)
+    fields += [("obstacles", "<f8", (len(scenario.obstacles or ()), 3))] * bool(scenario.obstacles)
+    fields += [("failed", "?", (robots,))] * bool(scenario.failures)
+    fields += [(name, "<f8", (robots, m)) for name in ("lower", "upper")] * course.bounds_vary
     if source == "ideal":
         return np.dtype([*fields, ("cost", "<f8", (robots,))])
     fields += [("wall_time", "<f8"), ("poses", "<f8", (robots, 3)), ("wheels", "<f8", (robots, 2))]

@@ -1,6 +1,6 @@
 """One trial's settings. The testbed, the ideal model and the batch simulator all take this."""
 
-from collections.abc import Sequence, Sized
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -27,10 +27,13 @@ from controllers.consensus import Law, View, combine
 from controllers.lqr import Dynamics, lqr, model, weight
 from controllers.projection import Bounds
 from controllers.unicycle import STEP, WHEEL_LIMIT, columns
+from utils.course import Course, Timed, restored
 from utils.network import Network
+from utils.obstacles import Obstacle
 
 MAX_SEED = 2**63 - 1
-_NUMERIC = (float, float | None, ArrayLike, ArrayLike | None)
+_TIMED = "limit", "lower", "upper", "goal"
+_NUMERIC = (float, float | None, ArrayLike, ArrayLike | None, Timed | None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,9 +47,9 @@ class Scenario:
     graph: GraphLike = "star:2"  # a name, an adjacency matrix, a Laplacian or a networkx graph
     q: ArrayLike = 6.0  # weight on the error: a number, a diagonal or (n, n)
     r: ArrayLike = 1.0  # weight on the input: a number, a diagonal or (m, m)
-    limit: ArrayLike | None = WHEEL_LIMIT  # m/s on each input, either sign; None for no bound
-    lower: ArrayLike | None = None  # replaces -limit
-    upper: ArrayLike | None = None  # replaces +limit
+    limit: Timed | None = WHEEL_LIMIT  # m/s on each input, either sign; None for no bound
+    lower: Timed | None = None  # replaces -limit
+    upper: Timed | None = None  # replaces +limit
     dynamics: Dynamics = "single"  # or "double" (inputs in m/s²), or (A, B) for the ideal model
     coupling: float = 1.0  # a factor on the LQR gain
     offsets: ArrayLike | None = None  # m, shaped like start: a formation to agree on
@@ -63,13 +66,17 @@ class Scenario:
     robot_names: Sequence[str] = ()  # by default their numbers
     margin: float = MARGIN  # m that the barrier keeps between collision points
     compensate: bool = True  # make up for each robot's latency, lag, wheel gains and dead band
-    virtual_points: bool | None = (
-        None  # the law acts on points that the robots follow; see on_points
-    )
+    virtual_points: bool | None = None  # whether the law acts on points that the robots follow
+    goal: Timed | None = None  # m, where to meet: a point, waypoints, or a function of the time
+    informed: Sequence[int] | None = None  # the robots that hear the goal; by default all
+    obstacles: Sequence[Obstacle] = ()
+    failures: Mapping[int, float] | None = None  # s at which each of these robots stops for good
+    until: Callable[[View], object] | None = None  # ends the trial as agreed, in place of our rule
 
     def __post_init__(self) -> None:
         for name in (f.name for f in fields(self) if f.type in _NUMERIC):
-            object.__setattr__(self, name, without_text(name, getattr(self, name)))
+            if name not in _TIMED or not callable(getattr(self, name)):
+                object.__setattr__(self, name, without_text(name, getattr(self, name)))
         object.__setattr__(self, "name", str(self.name or ""))
         for name in ("coupling", "tolerance", "time_limit", "lane_gap"):
             as_number(name, getattr(self, name), above=True)
@@ -80,20 +87,35 @@ class Scenario:
         for name in ("compensate", "virtual_points"):
             if not isinstance(value := getattr(self, name), bool | np.bool_ | None):
                 raise InputError(f"{name} is {brief(value)}: give True or False")
-        if self.virtual_points and self.kind != "single":
-            raise InputError("virtual_points is True, which needs dynamics='single': leave it out")
+        if self.virtual_points and not self._planar:
+            raise InputError("virtual_points needs single integrators in the plane: leave it out")
         as_count("seed", self.seed, 0, MAX_SEED)
-        if self.law is not None and not callable(self.law):
-            raise InputError(f"law is {brief(self.law)}: give a function of one argument, the view")
+        for name in ("law", "until"):
+            if (value := getattr(self, name)) is not None and not callable(value):
+                raise InputError(f"{name} is {brief(value)}: give a function of the view")
         if not isinstance(self.network, Network):
             raise InputError(f"network is {brief(self.network)}: give a Network(...)")
         if not isinstance(self.robot_names, Sized) or len(self.robot_names) not in (0, self.robots):
             raise InputError(f"robot_names is {brief(self.robot_names)}: give {self.robots} names")
         if as_array("headings", self.headings).shape not in ((), (self.robots,)):
             raise InputError(f"headings is {brief(self.headings)}: give 1 or {self.robots} angles")
-        graphs.check_rooted(self.adjacency)
+        self._check_graphs()
         # Computing the rest now finds any error before a robot moves.
         _ = self.x0, self.formation, self.gain, self.bounds, self.settings
+
+    def _check_graphs(self) -> None:
+        course, schedule = self.course, self.network.schedule
+        informed = course.informed
+        if self.goal is not None and not informed.any():
+            raise InputError("informed is empty, so no robot hears the goal: name at least one")
+        used = {"graph": self.adjacency}
+        used |= {"schedule": sum(self.network.graphs(self.adjacency))} if schedule else {}
+        for name, links in used.items():
+            graphs.check_rooted(links, name, np.arange(self.robots), informed)
+        if not course.survivors.all():
+            graphs.check_rooted(
+                links, f"survivors' {name}", np.flatnonzero(course.survivors), informed
+            )
 
     @cached_property
     def _start(self) -> Array:
@@ -156,13 +178,33 @@ class Scenario:
 
     @cached_property
     def bounds(self) -> Bounds:
-        """The bounds on the (N, m) inputs."""
-        return Bounds.of((self.robots, self.model[1].shape[1]), self.limit, self.lower, self.upper)
+        """The bounds on the (N, m) inputs at the start."""
+        return self.course.bounds(0.0)
+
+    @cached_property
+    def course(self) -> Course:
+        """The goal, obstacles, bounds and failures, at any time."""
+        return Course(self)
+
+    @property
+    def axes(self) -> int:
+        """How many coordinates a place has: m for integrators, or else n."""
+        return int(self.model[1].shape[0 if self.kind == "general" else 1])
+
+    @property
+    def own_law(self) -> Law | None:
+        """The user's own law, if there is one."""
+        return self.law
+
+    @property
+    def _planar(self) -> bool:
+        return self.kind == "single" and self.axes == 2
 
     @cached_property
     def leaders(self) -> Array:
-        """The robots (N,) that hear nobody, or whose bounds are all 0. The others go round them."""
+        """The robots (N,) that hear nobody and no goal, or whose bounds start out all 0."""
         hears = np.any([links.sum(axis=1) for links in self.network.graphs(self.adjacency)], axis=0)
+        hears = hears | (self.course.informed > 0)
         return np.asarray(~hears | (self.bounds.lower == self.bounds.upper).all(axis=-1))
 
     @property
@@ -173,7 +215,8 @@ class Scenario:
         links, network = self.adjacency, self.network
         complete = links.nnz == self.robots * (self.robots - 1) and not np.ptp(links.data)
         sparse = not complete or bool(network.schedule or network.radio_range or self.leaders.any())
-        return self.kind == "single" and self.x0.shape[1] == 2 and self.law is None and sparse
+        hindered = self.goal is not None or bool(self.obstacles or self.failures)
+        return self._planar and self.own_law is None and (sparse or hindered)
 
     @property
     def labels(self) -> list[str]:
@@ -186,9 +229,22 @@ class Scenario:
         q, r = (f"{w:g}" if np.ndim(w) == 0 else brief(w) for w in map(np.array, (self.q, self.r)))
         return f"{self.name}: Q = {q}, R = {r}" if self.name else f"Q = {q}, R = {r}"
 
-    def error(self, states: Array) -> Array:
-        """e = (L ⊗ I)(x - offsets) for states (..., N, n)."""
-        return combine(self.laplacian, states - self.formation)
+    def error(
+        self, states: Array, goal: Array | None = None, alive: Array | None = None, L: Sparse = None
+    ) -> Array:
+        """e = (L ⊗ I)(x - offsets) for states (..., N, n), among the robots `alive` (..., N).
+
+        A `goal` (..., n) is one more neighbour of the informed robots.
+        """
+        L, gaps = self.laplacian if L is None else L, states - self.formation
+        if alive is None:
+            error = combine(L, gaps)
+        else:
+            living = alive[..., None] + 0.0 * gaps[..., :1]
+            error = combine(L, gaps * living) - gaps * combine(L, living)
+        if goal is not None:
+            error = error + self.course.informed[:, None] * (gaps - goal[..., None, :])
+        return error if alive is None else error * alive[..., None]
 
     def states(self, poses: Array, rates: Array) -> Array:
         """The (..., N, n) states of robots with these poses, and these rates of them."""
@@ -204,7 +260,7 @@ class Scenario:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """Every setting as plain data for JSON; a user's law is kept by name only."""
+        """Every setting as plain data for JSON; a user's `law` and `until` by name only."""
         network = {f.name: getattr(self.network, f.name) for f in fields(Network)}
         network["schedule"] = [
             [entry[0], _stored(entry[1], links)]
@@ -212,8 +268,8 @@ class Scenario:
                 self.network.schedule, self.network.graphs(self.adjacency), strict=False
             )
         ]
-        law = None if self.law is None else getattr(self.law, "__name__", type(self.law).__name__)
-        changed = {"graph": _stored(self.graph, self.adjacency), "network": network, "law": law}
+        changed = {"graph": _stored(self.graph, self.adjacency), "network": network}
+        changed |= {"law": _named(self.law), "until": _named(self.until)} | self.course.settings
         changed["robot_names"] = list(self.robot_names)
         plain: dict[str, Any] = _plain(
             {f.name: getattr(self, f.name) for f in fields(self)} | changed
@@ -228,7 +284,14 @@ class Scenario:
         changed: dict[str, Any] = {
             "graph": _restored(settings["graph"], robots),
             "network": Network(**network),
-            "law": _absent(settings["law"]) if settings["law"] else None,
+            "obstacles": [
+                Obstacle(restored(o["centre"]), o["radius"]) for o in settings.get("obstacles", ())
+            ],
+            "failures": {int(robot): time for robot, time in settings.get("failures", {}).items()},
+        }
+        changed |= {name: restored(settings.get(name)) for name in _TIMED}
+        changed |= {
+            name: _absent(settings[name]) for name in ("law", "until") if settings.get(name)
         }
         # Before this was a setting, the law always acted on the robots themselves.
         changed["virtual_points"] = settings.get("virtual_points", False)
@@ -269,9 +332,15 @@ def _plain(value: Any) -> Any:
     return np.asarray(value).tolist()
 
 
+def _named(function: object) -> str | None:
+    return None if function is None else getattr(function, "__name__", type(function).__name__)
+
+
 def _absent(name: str) -> Law:
     def law(view: View) -> None:
-        raise InputError(f"a record keeps only the name of the law {name!r}: run its script again")
+        raise InputError(
+            f"a record keeps only the name of the function {name!r}: run its script again"
+        )
 
     law.__name__ = name
     return law

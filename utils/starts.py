@@ -4,6 +4,8 @@ import numpy as np
 
 from controllers import arena
 from controllers.checks import Array, InputError, as_count, as_number
+from controllers.detour import ROOM
+from controllers.unicycle import STEP
 from utils.scenario import MAX_SEED, Scenario
 
 # The testbed's drive-in keeps points 5 cm ahead of the axles at least 0.25 m apart, and closes
@@ -53,6 +55,7 @@ def start_poses(scenario: Scenario) -> Array:
             )
         poses = np.column_stack([x0[:, 0], lanes, np.zeros(robots)])
     check_poses(poses, WALL_MARGIN)
+    _check_course(scenario, poses)
     return poses
 
 
@@ -72,3 +75,37 @@ def check_poses(poses: Array, margin: float) -> None:
             f"robots {first} and {second} start {gaps.min():.3f} m apart, so the drive-in would "
             f"never finish: keep every pair at least {DRIVE_IN_SPACING} m apart (0.4 m is quicker)"
         )
+
+
+def _check_course(scenario: Scenario, poses: Array) -> None:
+    """Refuse a start inside an obstacle, and a goal at which some robot could not stand."""
+    course = scenario.course
+    if course.discs is not None:
+        for robot, number in np.argwhere(arena.clearances(poses, course.discs.values[0]) < 0):
+            raise InputError(
+                f"robot {robot} starts at ({poses[robot, 0]:g}, {poses[robot, 1]:g}) m, inside "
+                f"obstacle {number} or touching it: move one of them"
+            )
+    if course.goals is None:
+        return
+    axes, robots = scenario.axes, np.flatnonzero(course.survivors)
+    slots = np.tile(poses[robots, :2], (len(course.goals), 1, 1))
+    slots[..., :axes] = (course.goals[:, None] + scenario.formation[robots])[..., :axes]
+
+    def refusal(index: int, robot: int, where: str) -> InputError:
+        when = "" if course.path is None else f" at {index * STEP:.3f} s"
+        x, y = slots[index, robot]
+        return InputError(f"the goal{when} puts robot {robots[robot]} at ({x:g}, {y:g}) m, {where}")
+
+    for index, robot in np.argwhere((np.abs(slots) > ROOM + 1e-9).any(axis=-1)):
+        within = f"keep x within ±{ROOM[0]:g} m and y within ±{ROOM[1]:g} m"
+        raise refusal(index, robot, f"outside the arena or against its wall: {within}")
+    if course.discs is None:
+        return
+    # Robots go round what lies on a moving goal's way, and wait for what will move off a waypoint.
+    last, first = course.discs.values[-1], 0 if course.path is None else len(slots) - 1
+    apart = np.linalg.norm(slots[first:, :, None] - last[:, :2], axis=-1)
+    inside = (apart < last[:, 2] + arena.COLLISION_DISTANCE / 2) & ~last[:, 3:].any(axis=1)
+    inside[:-1] &= (course.discs.values[..., :2] == last[:, :2]).all(axis=(0, 2))
+    for index, robot, number in np.argwhere(inside):
+        raise refusal(first + index, robot, f"inside obstacle {number} or touching it: move either")

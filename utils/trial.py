@@ -4,12 +4,13 @@ The testbed runs one of these on its tracked poses, and the batch simulator runs
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from controllers.checks import Array
-from controllers.detour import Detour
+from controllers.detour import Detour, dodge
 from controllers.estimator import Sight
 from controllers.parking import WARM_UP, Parking
 from controllers.projection import Bounds
@@ -45,19 +46,21 @@ class Approach:
         self._parking = Parking(start_poses(scenario), runs, scenario.margin)
         # The same path at a share of the speed needs the square of that share in acceleration.
         self._pace = min(np.sqrt((scenario.acceleration_limit or np.inf) / PARKING_ACCELERATION), 1)
+        discs = scenario.course.obstacles(np.zeros(runs))  # they wait for the trial to begin
+        self._limits = Limits(obstacles=None if discs is None else discs * [1, 1, 1, 0, 0])
         self._moves = ~scenario.leaders[:, None] + np.zeros((runs, 1, 1))
         self.warms_up = scenario.compensate and scenario.parking_limit > 2 * STEP * len(WARM_UP)
 
     def warm_up(self, step: int) -> Command:
         """The command for one step of WARM_UP. It goes out as it is, to show the robots' flaws."""
-        return self._safety(WARM_UP[step] * self._moves, Limits(plain=True))
+        return self._safety(WARM_UP[step] * self._moves, replace(self._limits, plain=True))
 
     def park(self) -> tuple[Command, Array]:
         """The command for one step of parking, and which teams (B,) are parked."""
         safety, sight = self._safety, self._safety.sight
-        wheels = self._parking.wheels(safety.poses, sight.lost, safety.discs(Limits()))
+        wheels = self._parking.wheels(safety.poses, sight.lost, safety.discs(self._limits))
         done = self._parking.done(sight.pose) & ~sight.unsure
-        return safety(self._pace * clamp(wheels)), np.asarray(done.all(axis=-1))
+        return safety(self._pace * clamp(wheels), self._limits), np.asarray(done.all(axis=-1))
 
 
 class Trial:
@@ -74,6 +77,7 @@ class Trial:
             (*shape, 3), order="F"
         )  # of the poses: meant, and real
         self.state = np.zeros((*shape, scenario.x0.shape[1]))  # (B, N, n) as estimated
+        self._time, self.goal = np.zeros(len(seeds)), self.judge.goal.place(np.zeros(len(seeds)))
         self.applied = np.zeros((*shape, self._axes))  # (B, N, m) the input after every limit
         self.motion = self.applied  # the input that the robots really carry out, as estimated
 
@@ -85,22 +89,29 @@ class Trial:
         own = scenario.states(poses, self._rates)
         points.move(time, own, law.input)
         judge.watch(time, sight, scenario.states(sight.pose, self._rates))
+        self._time, self.goal = time, judge.goal.place(time)
         if self._steps % scenario.network.stride == 0:
-            judge.look_ahead(time, law, points.states, poses[..., :2])
-            law.update(points.states, poses[..., :2], judge.running)
+            judge.look_ahead(time, law, points.states, poses)
+            law.update(time, points.states, poses, self.goal, judge.running)
+            judge.ask(time, law)
+        elif not scenario.course.steady:
+            law.project(time)
         self._steps += 1
 
-        velocity, remaining = points.follow(own, law)
-        bounds = scenario.bounds
+        driving = judge.running & ~judge.settled if judge.goal.lets_go else judge.running
+        wanted, remaining = points.follow(own, law)
         limits = Limits(
-            still=self._still(remaining),
-            forward=_forward_speeds(poses, bounds) if scenario.kind == "single" else None,
+            still=self._still(time, remaining),
+            forward=_forward_speeds(poses, law.bounds) if scenario.kind == "single" else None,
+            obstacles=scenario.course.obstacles(time),
             fault=np.where(law.sound, np.uint8(Fault.NONE), np.uint8(Fault.LAW)),
             running=judge.running,
         )
-        velocity = self._route(time, poses, self._velocity(poses, velocity), remaining, limits)
-        driving = judge.running & ~judge.settled if judge.goal.lets_go else judge.running
-        command = self.safety(steer(poses, velocity) * driving[:, None, None], limits)
+        velocity = self._route(time, poses, self._velocity(poses, wanted), remaining, limits)
+        velocity = velocity * driving[:, None, None]
+        if limits.obstacles is not None:
+            velocity, limits = self._dodge(time, poses, velocity, limits)
+        command = self.safety(steer(poses, velocity), limits)
         judge.held(time, command.barrier)
 
         before, self._rates = self._rates, rates(poses, command.meant)
@@ -113,9 +124,12 @@ class Trial:
 
     def row(self, run: int) -> dict[str, Any]:
         """One run's part of a record's row."""
-        applied = self.applied[run]
-        beyond = (np.abs(applied - self.scenario.bounds.project(applied)) > 1e-6).any(axis=-1)
-        return {
+        applied, bounds, time = self.applied[run], self.law.bounds, float(self._time[run])
+        if self.scenario.course.bounds_vary:
+            bounds = Bounds(bounds.lower[run], bounds.upper[run])
+        beyond = (np.abs(applied - bounds.project(applied)) > 1e-6).any(axis=-1)
+        goal = None if self.goal is None else self.goal[run]
+        return self.scenario.course.row(time, goal, bounds) | {
             "state": self.state[run],
             "points": self.points.states[run],
             "demand": self.law.demand[run],
@@ -128,17 +142,33 @@ class Trial:
             "lost": self.channel.lost[run],
         }
 
-    def _still(self, remaining: Array) -> Array | None:
-        """The leaders (B, N) that the law leaves where they are. The barrier must not move them."""
-        if not self.scenario.leaders.any():
+    def _still(self, time: Array, remaining: Array) -> Array | None:
+        """The robots (B, N) that the barrier must not move: failed ones, and leaders at rest."""
+        scenario, bounds = self.scenario, self.law.bounds
+        if scenario.course.steady and not scenario.leaders.any():
             return None
         idle = ~self.law.input.any(axis=-1) & (remaining < 0.01)
-        if self.scenario.kind == "double":
+        if scenario.kind == "double":
             idle &= self._rates[..., 0] == 0
-        bounds = self.scenario.bounds
-        return np.asarray(
-            self.scenario.leaders & idle | (bounds.lower == bounds.upper).all(axis=-1)
-        )
+        still = scenario.leaders & idle | (bounds.lower == bounds.upper).all(axis=-1)
+        alive = scenario.course.alive(time)
+        return np.asarray(still if alive is None else still | ~alive)
+
+    def _dodge(
+        self, time: Array, poses: Array, velocity: Array, limits: Limits
+    ) -> tuple[Array, Limits]:
+        """Leave the paths of moving obstacles. For that, leaders move and bounds give way."""
+        assert limits.obstacles is not None
+        velocity, fleeing = dodge(poses, velocity, limits.obstacles, self.scenario.margin)
+        if (alive := self.scenario.course.alive(time)) is not None:
+            fleeing &= alive
+        self.judge.wait(time, np.asarray(fleeing.any(axis=-1)))
+        if limits.still is not None:
+            limits = replace(limits, still=limits.still & ~fleeing)
+        if limits.forward is not None:
+            free = np.where(fleeing[..., None], [-np.inf, np.inf], limits.forward)
+            limits = replace(limits, forward=free)
+        return velocity * self.judge.running[:, None, None], limits
 
     def _velocity(self, poses: Array, wanted: Array) -> Array:
         """The (B, N, 2) velocity that carries out the `wanted` input."""
@@ -155,7 +185,9 @@ class Trial:
     ) -> Array:
         """`velocity`, turned to go round what is in the way, and kept within the bounds."""
         goal = self.judge.goal
-        discs = self.safety.discs(limits) if self._axes == 2 else None
+        discs = (
+            self.safety.discs(limits) if self._axes == 2 or limits.obstacles is not None else None
+        )
         if goal.steers_round or discs is not None:
             remaining = np.maximum(remaining - goal.short, 0.0) * ~self.safety.fixed(limits)
             direct, velocity = velocity, self._detour(poses, velocity, remaining, discs)
@@ -164,7 +196,7 @@ class Trial:
             return velocity
         # A robot that heads along a bound of 0 may not drive until its heading is exact, which it
         # never is. It aims slightly inside instead.
-        bounds = self.scenario.bounds
+        bounds = self.law.bounds
         inside = 0.02 * np.hypot(velocity[..., :1], velocity[..., 1:])
         velocity = np.clip(
             velocity,

@@ -9,10 +9,9 @@ from scipy.linalg import block_diag, expm, schur, solve_continuous_are
 from scipy.optimize import linprog
 from scipy.sparse.linalg import splu
 
-from controllers.checks import Array, InputError, Sparse
+from controllers.checks import Array, InputError, Sparse, as_kind
 from controllers.lqr import lqr, sampled
 from controllers.nearest import SolverError
-from utils.forecast import check_scenario
 from utils.scenario import Scenario
 
 ACCURACY = 1e-3  # of the optimum, relatively
@@ -31,7 +30,11 @@ def optimal_cost(scenario: Scenario) -> float | None:
     are added until the unbounded optimum, whose cost is known exactly, can take over, and are then
     halved until J converges. Where it does not, SolverError is raised.
     """
-    check_scenario(scenario)
+    as_kind("scenario", scenario, Scenario)
+    if not scenario.course.steady or scenario.obstacles:
+        raise InputError(
+            "the optimum knows no goal, obstacle, failure or changing bound: give none"
+        )
     check_size(scenario)
     x0, offsets = scenario.x0, scenario.formation
     start = (x0 - x0[0]) - (offsets - offsets[0])

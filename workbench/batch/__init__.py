@@ -1,5 +1,6 @@
 """Many seeded runs at once: the testbed's control step on simulated unicycles, without rps."""
 
+import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from controllers.estimator import Estimator, Sight
 from controllers.parking import WARM_UP
 from controllers.safety import Command
 from controllers.unicycle import STEP, rates, wrap
+from utils.law import own_state
 from utils.provenance import provenance
 from utils.record import Phase, Record, make_row, row_type
 from utils.scenario import MAX_SEED, Scenario
@@ -30,6 +32,11 @@ RESULTS = (
     "messages_lost",
     "min_distance",
     "true_spread",
+    "touches",
+)
+KEEPS_STATE = (
+    "the law or until keeps state of its own (in a closure, an attribute, a global or a random "
+    "generator), which all runs would share: keep it in view.memory"
 )
 PARKING_STEPS = 120  # after the warm-up; the same for every run, so that none waits for another
 
@@ -42,18 +49,25 @@ def simulate(
     Without `hardware` the robots are perfect, and begin exactly at the start. A run depends on
     nothing but `scenario`, `hardware` and its seed.
     """
-    runs = Runs(scenario, seeds, hardware)
+    runs, kept = Runs(scenario, seeds, hardware), _Forgetful(scenario, seeds[0], hardware)
     trial, (Q, R) = runs.trial, scenario.weights
     judge, live = trial.judge, trial.judge.running
     cost, energy, last_rate = np.zeros((3, scenario.robots, len(seeds))).swapaxes(1, 2)
-    widths, (collisions, sent, lost) = np.zeros((2, len(seeds))), np.zeros((3, len(seeds)), int)
+    widths, (collisions, touches, sent, lost) = (
+        np.zeros((2, len(seeds))),
+        np.zeros((4, len(seeds)), int),
+    )
     closest, seconds = np.full(len(seeds), np.inf), np.zeros((len(seeds), 1))
-    for _ in runs:
+    for step, _ in enumerate(runs):
+        if step.bit_count() == 1:
+            kept.check()
         # A row is part of a run up to the one at which it ends; its input, up to the one before.
-        rate = penalty(scenario.error(runs.state), Q)
+        alive = scenario.course.alive(runs.time)
+        rate = penalty(scenario.error(runs.state, trial.goal, alive), Q)
         cost += (last_rate + rate) * (live[:, None] * seconds / 2)
         seconds = (runs.ticks * STEP)[:, None]
         motion = runs.motion * judge.running[:, None, None]
+        motion = motion if alive is None else motion * alive[..., None]
         cost += penalty(motion, R) * seconds
         energy += penalty(motion, np.eye(len(R))) * (2 * seconds)
         gaps = arena.distances(arena.points_ahead(runs.poses))
@@ -61,15 +75,31 @@ def simulate(
         closest = np.minimum(closest, nearest)
         if (hit := nearest <= arena.COLLISION_DISTANCE).any():
             collisions[hit] += (gaps[hit] <= arena.COLLISION_DISTANCE).sum(axis=-1)
+        if (discs := scenario.course.obstacles(runs.time)) is not None:
+            touches += (arena.clearances(runs.poses, discs) < 0).sum(axis=(1, 2)) * live
         if (ended := live & ~judge.running).any():
             for width, state in zip(widths, (trial.state, runs.state), strict=True):
-                width[ended] = spread(state[ended] - scenario.formation)
+                width[ended] = spread(
+                    scenario.course.of_the_living(state - scenario.formation, runs.time)[ended]
+                )
             sent[ended], lost[ended] = trial.channel.sent[ended], trial.channel.lost[ended]
         live, last_rate = judge.running, rate
+    kept.check()
     settling = np.where(judge.outcome == "agreed", judge.settled_at, np.nan)
     # Summed in C order, so that the rounding is the same in a batch of one.
     totals = (np.ascontiguousarray(part).sum(axis=1) for part in (cost, energy))
-    values = judge.outcome, settling, *totals, widths[0], collisions, sent, lost, closest, widths[1]
+    values = (
+        judge.outcome,
+        settling,
+        *totals,
+        widths[0],
+        collisions,
+        sent,
+        lost,
+        closest,
+        widths[1],
+        touches,
+    )
     return dict(zip(RESULTS, values, strict=True))
 
 
@@ -98,6 +128,28 @@ def batch_size(scenario: Scenario) -> int:
     network = scenario.network
     in_flight = int(network.lag(network.longest_delay)) + 1
     return min(2500, 10**7 // (scenario.robots**2 * (in_flight + 128)))
+
+
+class _Forgetful:
+    """Refuses a user's functions if they keep state of their own, which all runs would share."""
+
+    def __init__(self, scenario: Scenario, seed: int, hardware: Hardware | None) -> None:
+        self._functions = [f for f in (scenario.own_law, scenario.until) if f is not None]
+        self._before = self._picture()
+        if self._functions and self._before[0] is None:
+            # What they hold cannot be looked into, so only their behaviour can tell.
+            first, second = (replay(scenario, seed, hardware).steps.tobytes() for _ in range(2))
+            if first != second:
+                raise InputError(KEEPS_STATE)
+
+    def check(self) -> None:
+        if self._picture() != self._before:
+            raise InputError(KEEPS_STATE)
+
+    def _picture(self) -> tuple[object, ...]:
+        if not self._functions:
+            return ()
+        return own_state(self._functions), own_state((np.random.get_state(), random.getstate()))
 
 
 class Runs:

@@ -1,16 +1,17 @@
-"""The ideal model: the paper's law in continuous time, with no bodies and no network."""
+"""The ideal model: the law in continuous time, with no bodies and no messages."""
 
 from itertools import pairwise
 
 import numpy as np
 
-from controllers.checks import InputError
+from controllers.checks import InputError, as_kind
 from controllers.consensus import penalty, spread
-from utils.forecast import check_scenario, closed_loop
+from utils.forecast import closed_loop
 from utils.metrics import plain
 from utils.provenance import provenance
 from utils.record import Phase, Record, row_type
 from utils.scenario import Scenario
+from workbench.ideal import general
 from workbench.ideal.events import NODES, WEIGHTS, Settling, Switches
 from workbench.ideal.integrator import Flow, Piece
 
@@ -27,14 +28,16 @@ def simulate(scenario: Scenario) -> Record:
     A loop that is unstable on its graph is followed up to the scenario's `time_limit`.
     A settling time too long to be had to 1 ms is None, and the record's note gives it roughly.
     """
-    check_scenario(scenario)
-    if scenario.law is not None:
-        raise InputError("the ideal model has only the paper's law: use workbench.batch for yours")
+    as_kind("scenario", scenario, Scenario)
+    if scenario.obstacles:
+        raise InputError("the ideal model has no bodies, so no obstacles: use workbench.batch")
     if scenario.tolerance < (least := smallest_tolerance(scenario)):
         raise InputError(
             f"tolerance is {scenario.tolerance:g}, which rounding hides in the ideal model "
             f"from this start: give {least:g} or more"
         )
+    if not _is_the_papers(scenario):
+        return general.simulate(scenario)
     # Single integrators are stable on every graph that a Scenario accepts.
     loop = closed_loop(scenario) if scenario.kind != "single" else None
     unstable = loop is not None and loop.trusted and loop.rate() <= 0
@@ -63,8 +66,16 @@ def smallest_tolerance(scenario: Scenario) -> float:
 
     Below it, the time would depend on how the start was rounded. Below 10⁻¹⁵⁰, squares underflow.
     """
+    if not _is_the_papers(scenario):  # that model's states are absolute, and its steps coarser
+        return float(f"1e{np.ceil(np.log10(np.abs(scenario.x0).max() + 1)) - 6:.0f}")
     scale = Flow(scenario).scale
     return max(float(f"1e{np.ceil(np.log10(scale)) - 10:.0f}"), 1e-150) if scale else 0.0
+
+
+def _is_the_papers(scenario: Scenario) -> bool:
+    """Whether it is the paper's law on one graph, with nothing that changes."""
+    more = scenario.law, scenario.until, scenario.network.schedule
+    return scenario.course.steady and not any(more)
 
 
 class _Run:

@@ -70,11 +70,11 @@ class Trace:
 
     @cached_property
     def ideal(self) -> "Trace | None":
-        """The ideal model from the measured start; there is none for a user's own law."""
+        """The ideal model from the measured start; none for a user's own `law` or `until`."""
         scenario = self.record.scenario
-        if not self.on_robots or scenario.law is not None or not len(self.rows):
+        if not self.on_robots or scenario.own_law or scenario.until or not len(self.rows):
             return None
-        scenario = replace(scenario, start=self.rows["state"][0])
+        scenario = replace(scenario, start=self.rows["state"][0], obstacles=())
         tolerance = max(scenario.tolerance, smallest_tolerance(scenario))
         return Trace(simulate(replace(scenario, tolerance=tolerance)))
 

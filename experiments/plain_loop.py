@@ -1,0 +1,45 @@
+"""A plain rps loop with our safety layer: robots on a circle cross to the opposite side.
+
+python experiments/plain_loop.py
+"""
+
+import os
+
+import numpy as np
+from rps.robotarium import Robotarium
+
+from controllers.safety import SafetyFilter
+
+N = 8  # robots
+RADIUS = 0.8  # m
+ARRIVED = 0.02  # m from its goal
+STEPS = 3600  # of 0.033 s, at most
+
+angle = 2 * np.pi * np.arange(N) / N
+start = np.array([RADIUS * np.cos(angle), RADIUS * np.sin(angle), angle - np.pi])
+watch = not os.environ.get("RENDEZVOUS_HEADLESS")
+todays = hasattr(Robotarium, "debug")  # the window of the 2020 rps no longer opens
+r = Robotarium(
+    number_of_robots=N,
+    show_figure=watch and todays,
+    sim_in_real_time=watch,
+    initial_conditions=start.copy(),
+)
+safe = SafetyFilter(N)
+
+for _ in range(STEPS):
+    x = r.get_poses()
+    gap = -start[:2] - x[:2]
+    distance, bearing = np.hypot(*gap), np.arctan2(gap[1], gap[0]) - x[2]
+    speed = np.minimum(distance, 0.11) * (distance > ARRIVED / 2)
+    dxu = np.array(
+        [speed * np.cos(bearing), 20 * speed * np.sin(bearing) * np.sign(np.cos(bearing))]
+    )
+    r.set_velocities(np.arange(N), safe(dxu, x))
+    r.step()
+    if distance.max() < ARRIVED:
+        break
+
+print(f"{(distance < ARRIVED).sum()} of {N} robots arrived")
+np.save("crossing.npy", x)
+(r.debug if todays else r.call_at_scripts_end)()

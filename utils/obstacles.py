@@ -1,0 +1,30 @@
+"""Discs on the floor that the robots keep clear of."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from controllers.checks import Array, InputError, as_array, as_number, brief
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacle:
+    """A disc of `radius` (m), whose `centre` is (x, y) in m or a function of the time in s."""
+
+    centre: ArrayLike | Callable[[float], ArrayLike]
+    radius: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "radius", as_number("an obstacle's radius", self.radius, 0, 10))
+        if not callable(self.centre):
+            self.at(0.0)
+
+    def at(self, time: float) -> Array:
+        """The centre (2,) at `time`."""
+        name, centre = "an obstacle's centre", self.centre
+        if callable(centre):
+            name, centre = f"{name} at {time:.3f} s", centre(time)
+        if (point := as_array(name, centre)).shape != (2,):
+            raise InputError(f"{name} is {brief(centre)}: give (x, y)")
+        return point
