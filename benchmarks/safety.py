@@ -1,118 +1,117 @@
-"""Seeded runs under the imperfect-hardware layer, judged on the simulator's true poses.
+"""Seeded runs on rps with imperfect hardware, judged on the simulator's true poses.
 
-Exits with 1 on any collision, exit, or wheel command above 0.11 m/s.
+Exits with 1 on any collision, exit, touch of an obstacle, wheel command above 0.11 m/s or false
+`agreed`, and if under 99% finish.
 
-    python benchmarks/safety.py [--runs 1000] [--exact] [--jobs 2]
+    python benchmarks/safety.py [--runs 1000] [--first 0] [--exact] [--jobs 2] [--rows FILE]
 """
 
 import argparse
 import contextlib
 import io
+import json
 import os
 import sys
 import tempfile
 from collections import Counter
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.spatial.distance import pdist
+from missions import TASKS, ahead, bounds, finished, hardware_for, mission
 
-from utils.metrics import summarise
 from utils.runner import run
-from utils.scenario import Scenario
-from utils.starts import circle, scatter
 from utils.testbed import interface, simulator
 from workbench.hardware.rps_layer import roughen
 
-KINDS = ("cluster", "swap", "formation", "cluster, acceleration limit", "swap, acceleration limit")
 
+def one_run(number, rough):
+    scenario, truth, wheels = mission(number), [], []
 
-def trials(kind, robots, seed):
-    """A cluster and then parking again; a mirror image of the start; or a circle."""
-    rng = np.random.default_rng(seed)
-    start = scatter(robots, seed)
-    settings = {"start": start, "graph": "complete", "q": 1, "r": robots**2, "time_limit": 180}
-    settings["headings"] = rng.uniform(-np.pi, np.pi, robots)
-    if "acceleration" in kind:
-        settings["acceleration_limit"] = rng.choice([0.05, 0.1, 0.3])
-        settings["parking_limit"] = 180
-    if kind.startswith("cluster"):
-        return [Scenario(**settings), Scenario(**settings | {"time_limit": 0.1})]
-    return [Scenario(**settings, offsets=circle(robots) if kind == "formation" else -start)]
-
-
-def one_run(seed, rough):
-    kind, robots = KINDS[seed % len(KINDS)], 2 + seed % 19
-    truth, wheels = [], []
-
-    class True_(simulator().Robotarium):
+    class Truth(simulator().Robotarium):
         def __init__(self, **settings):
             # The drive-in is not under test, and would take most of the time.
             super().__init__(**settings | ({"skip_initialization": True} if today else {}))
 
-        def get_poses(self):
-            truth.append(np.array(super().get_poses()))
-            return truth[-1].copy()
+        def _validate(self, errors=None):
+            return {}  # its own count of errors is slow, and adds nothing to ours
 
-    class Commanded(roughen(True_, seed) if rough else True_):
+        def get_poses(self):
+            truth.append(np.array(super().get_poses()).T)
+            return truth[-1].T.copy()
+
+    class Commanded(roughen(Truth, 1000 * number, hardware_for(scenario)) if rough else Truth):
         def set_velocities(self, ids, velocities):
             wheels.append((np.abs(velocities[0]) + 0.055 * np.abs(velocities[1])).max())
             super().set_velocities(ids, velocities)
 
-    today = interface() == "2.x"
+    today, task = interface() == "2.x", scenario.name.partition(";")[0]
+    back = [replace(scenario, time_limit=0.1)] * (task == "cluster")  # parks again, from the crowd
     with (
         tempfile.TemporaryDirectory() as folder,
         patch.dict(os.environ, RENDEZVOUS_HEADLESS="1", RENDEZVOUS_OUT=folder),
         patch.object(simulator(), "Robotarium", Commanded),
         contextlib.redirect_stdout(io.StringIO()),
     ):
-        summaries = [summarise(record) for record in run(*trials(kind, robots, seed))]
-    poses = np.array(truth)
-    points = poses[:, :2] + 0.025 * np.stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])], axis=1)
+        records = run(scenario, *back)
+    poses, (first, second) = np.array(truth), np.triu_indices(scenario.robots, 1)
+    began, ended = np.rint(records[0].trial["time"][[0, -1]] / 0.033).astype(int)
+    points, clear = ahead(poses), np.inf
+    for obstacle in scenario.obstacles:
+        centres = np.array([obstacle.at(0.033 * tick) for tick in range(ended - began + 1)])
+        distance = np.linalg.norm(points[began : ended + 1] - centres[:, None], axis=-1)
+        clear = min(clear, distance.min() - obstacle.radius - 0.0675)
     return {
-        "seed": seed,
-        "kind": kind,
-        "closest": min(pdist(team.T).min() for team in points),
-        "wall": (np.array([[1.6], [1.0]]) - np.abs(poses[:, :2])).min(),
+        "mission": number,
+        "task": task,
+        "closest": np.linalg.norm(points[:, first] - points[:, second], axis=-1).min(),
+        "wall": ([1.6, 1.0] - np.abs(poses[..., :2])).min(),
+        "clear": clear,
         "wheel": max(wheels),
-        "outcome": summaries[0]["outcome"],
-        "duration": summaries[0]["duration"],
-        "spread": summaries[0]["final_spread"],
-        "parked": all(summary["parked"] for summary in summaries),
-        "faults": sum(sum(summary["faults"].values()) for summary in summaries),
+        "outcome": records[0].outcome,
+        "finished": bool(finished(scenario, poses[ended], 0.033 * (ended - began))),
+        "seconds": 0.033 * (ended - began),
+        "parked": all(r.steps["settled"][r.steps["phase"] == 0][-1] for r in records),
     }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=0, help="the first mission's number")
     parser.add_argument("--exact", action="store_true", help="leave the imperfections out")
     parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
-    work = (delayed(one_run)(seed, not options.exact) for seed in range(options.runs))
-    rows = Parallel(options.jobs)(work)
+    parser.add_argument("--rows", default=os.devnull, help="a file for one line of JSON a run")
+    options, rows = parser.parse_args(), []
+    numbers = range(options.first, options.first + options.runs)
+    work = (delayed(one_run)(number, not options.exact) for number in numbers)
+    with open(options.rows, "w", buffering=1) as file:
+        for row in Parallel(options.jobs, return_as="generator")(work):
+            rows.append(row)
+            print(json.dumps(row), file=file)
     print(f"rps {interface()}, {len(rows)} simulated runs of 2 to 20 robots")
-    for kind in KINDS:
-        own = [row for row in rows if row["kind"] == kind]
-        print(
-            f"{kind:28} closest pair {min(r['closest'] for r in own):.4f} m, "
-            f"wall {min(r['wall'] for r in own):.3f} m, "
-            f"median {np.median([r['duration'] for r in own]):.0f} s, "
-            f"{dict(Counter(r['outcome'] for r in own))}, "
-            f"not parked {sum(not r['parked'] for r in own)}, "
-            f"faults {sum(r['faults'] for r in own)}"
-        )
-    unfinished = [row for row in rows if row["outcome"] != "agreed"]
-    far = [row["seed"] for row in unfinished if row["spread"] > 0.025]
-    print(f"{len(unfinished)} did not agree; these seeds ended over 25 mm from their goal: {far}")
-    unsafe = {
-        "collisions": sum(row["closest"] <= 0.135 for row in rows),
-        "exits": sum(row["wall"] < 0 for row in rows),
-        "wheels above 0.11 m/s": sum(row["wheel"] > 0.11 + 1e-12 for row in rows),
+    for task in TASKS:
+        if own := [row for row in rows if row["task"] == task]:
+            print(
+                f"{task:16} closest pair {min(r['closest'] for r in own):.4f} m, "
+                f"wall {min(r['wall'] for r in own):.3f} m, "
+                f"median {np.median([r['seconds'] for r in own]):.0f} s, "
+                f"{dict(Counter(r['outcome'] for r in own))}, "
+                f"not parked {sum(not r['parked'] for r in own)}"
+            )
+    faults = {
+        "collisions": lambda row: row["closest"] <= 0.135,
+        "exits": lambda row: row["wall"] < 0,
+        "touches": lambda row: row["clear"] < 0,
+        "wheels above 0.11 m/s": lambda row: row["wheel"] > 0.11 + 1e-12,
+        "false agreements": lambda row: row["outcome"] == "agreed" and not row["finished"],
+        "not finished": lambda row: not row["finished"],
     }
-    print("runs with " + ", ".join(f"{name}: {count}" for name, count in unsafe.items()))
-    return int(any(unsafe.values()))
+    found = {name: [row["mission"] for row in rows if test(row)] for name, test in faults.items()}
+    for name, missions in found.items():
+        print(f"{name}: {bounds(len(missions), len(rows))} {missions or ''}")
+    return int(len(found.pop("not finished")) > len(rows) / 100 or any(found.values()))
 
 
 if __name__ == "__main__":

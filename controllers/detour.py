@@ -9,7 +9,7 @@ import numpy as np
 from controllers.arena import COLLISION_OFFSET, HALF_SIZE, points_ahead
 from controllers.barrier import GAIN, MARGIN, WALL_DISTANCE
 from controllers.checks import Array
-from controllers.unicycle import STEP, WHEEL_LIMIT, columns, wrap
+from controllers.unicycle import STEP, WHEEL_LIMIT, columns, wrap, zeros
 
 BERTH = 0.03  # m beyond the margin, by which a path should miss what is in the way
 AISLE = 0.05  # m beyond the margin to either side, which is cleared for the right of way
@@ -25,8 +25,8 @@ NEARER = 0.02  # m
 SLOW = 0.015  # m/s; a slower obstacle is gone round, like one at rest
 TURNING = 2.0  # s that a robot needs before it is under way sideways
 
-_AHEAD, _NOTCH = 15, np.radians(10)  # the turns that are tried: so many notches to either side
-_TURNS = _NOTCH * np.arange(-_AHEAD, _AHEAD + 1)
+AHEAD, NOTCH = 15, np.radians(10)  # the turns that are tried: so many notches to either side
+_TURNS = NOTCH * np.arange(-AHEAD, AHEAD + 1)
 
 
 class Detour:
@@ -37,11 +37,20 @@ class Detour:
     ) -> None:
         """Without `team`, robots are not in each other's way, as when they are to gather."""
         self._margin, self._team = margin, team
-        self._side = np.full(shape, -1.0)  # the sign of its turns: -1 is to the right
-        self._best, self._waited = np.full(shape, np.inf), np.zeros(shape)
-        self._first = np.zeros(shape, dtype=bool)  # has the right of way
-        self._rounding = np.zeros(shape, dtype=bool)  # it is on its way round a disc
-        self.steered = np.zeros(shape, dtype=bool)  # the last call turned it from its way
+        self._side = zeros(*shape) - 1  # the sign of its turns: -1 is to the right
+        self._best, self._waited = zeros(*shape) + np.inf, zeros(*shape)
+        self._first = zeros(*shape, dtype=bool)  # has the right of way
+        self._rounding = zeros(*shape, dtype=bool)  # it is on its way round a disc
+        self.steered = zeros(*shape, dtype=bool)  # the last call turned it from its way
+
+    @property
+    def stuck(self) -> Array | None:
+        """The robots (B, N) that should go nose first; None if there are none.
+
+        One that reverses away from something swings its nose into it, and the barrier stops both.
+        """
+        stuck = self._first | (self._waited > PATIENCE / 2)
+        return stuck if stuck.any() else None
 
     def __call__(
         self,
@@ -57,30 +66,41 @@ class Detour:
         way: x, y and radius (m) of obstacles and of robots that stay put; NaN for none.
         `to_go` (B, N) measures progress, if `remaining` is only a guess.
         """
+        if discs is None and not self._team:
+            self._track(remaining, np.ones_like(self._first))
+            self._rounding = self.steered = np.zeros_like(self._first)
+            return velocity
         position, angle = poses[..., :2], np.arctan2(velocity[..., 1], velocity[..., 0])
         blocked, passing = np.zeros(remaining.shape, dtype=np.int64), np.full(angle.shape, FINAL)
         under_way = remaining > FINAL
         if discs is not None:
             berth = discs[..., 2] + self._margin / 2 + BERTH
-            blocked, passing = _blocked(position, angle, remaining * under_way, discs, berth)
-        rounding = (blocked >> _AHEAD) & 1 > 0
+            blocked, passing = self.blocked(
+                position, angle, remaining * under_way, discs[..., :2], berth
+            )
+        rounding = (blocked >> AHEAD) & 1 > 0
         # Robots that gather are in each other's way only while they go round something else.
         minding = under_way if self._team else rounding
-        self._track(remaining if to_go is None else to_go, ~minding)
+        wedged = minding
+        if discs is not None and not self._team:
+            wedged = minding | (
+                self.blocked(position, angle, 0.01 * under_way, discs[..., :2], berth)[0] > 0
+            )
+        self._track(remaining if to_go is None else to_go, ~wedged)
         reach = np.minimum(remaining, HORIZON) * (minding & ~self._first)
         berth = np.full(angle.shape, self._margin + BERTH)
-        blocked |= _blocked(position, angle, reach, points_ahead(poses), berth)[0]
+        blocked |= self.blocked(position, angle, reach, points_ahead(poses), berth)[0]
         turned = velocity
-        if (turning := (blocked >> _AHEAD) & 1 > 0).any():
+        if (turning := (blocked >> AHEAD) & 1 > 0).any():
             afresh = (rounding & ~self._rounding)[turning]
             parts = (part[turning] for part in (position, angle, blocked, passing))
-            turn, self._side[turning] = _choose(*parts, self._side[turning], afresh)
+            turn, self._side[turning] = self.choose(*parts, self._side[turning], afresh)
             x, y, cos, sin = *velocity[turning].T, np.cos(turn), np.sin(turn)
-            turned = velocity.copy()
+            turned = velocity.copy("K")
             turned[turning] = columns(x * cos - y * sin, x * sin + y * cos)
         self._rounding = rounding
         if (runs := self._first.any(axis=-1)).any():
-            turned = turned.copy()
+            turned = turned.copy("K")
             parts = (part[runs] for part in (poses, turned, remaining, self._first))
             turned[runs] = _make_way(*parts, margin=self._margin)
         self.steered = np.asarray((turned != velocity).any(axis=-1))
@@ -90,7 +110,64 @@ class Detour:
         too_near = np.maximum(too_near[..., :1], too_near[..., 1:])
         turned = turned * np.clip((0.025 - too_near) / 0.015, 0.0, 1.0)
         slid: Array = np.clip(turned, GAIN * (-ROOM - position), GAIN * (ROOM - position))
-        return slid
+        if discs is None or self._team:
+            return slid
+        return np.where(np.isfinite(discs[..., 2:]).any(axis=1, keepdims=True), slid, velocity)
+
+    @staticmethod
+    def blocked(*teams: Array) -> tuple[Array, Array]:
+        """For each robot, a bit for each turn whose path of length `reach` is within a `berth`.
+
+        Also how far (m) it must go to be past what blocks the straight way. `centres` is (B, M, 2).
+        """
+        position, angle, reach, centres, berth = teams
+        blocked, passing = np.zeros(reach.shape, dtype=np.int64), np.full(reach.shape, FINAL)
+        run, robot = np.nonzero(reach)
+        x, y = (centres[run, :, k] - position[run, robot, k, None] for k in (0, 1))
+        squared, length = x * x + y * y, reach[run, robot]
+        # What is as near as a robot's own collision point is that point.
+        near = (squared < (length[:, None] + berth[run]) ** 2) & (squared > 0.03**2)
+        row, other = np.nonzero(near)
+        who, radius, length, squared = (
+            (run[row], robot[row]),
+            berth[run[row], other],
+            length[row],
+            squared[near],
+        )
+        distance = np.sqrt(squared)
+        bearing = wrap(np.arctan2(y[near], x[near]) - angle[who])
+        # Each blocks a sector: out to its tangents, or to where the path's end would touch it.
+        length = np.clip(np.sqrt(np.maximum(squared - radius**2, 0.0)), 1e-9, length)
+        cosine = (np.maximum(squared - radius**2, 0.0) + length**2) / (2 * distance * length)
+        half = np.arccos(np.minimum(cosine, 1.0))
+        bits = np.zeros(len(row), dtype=np.int64)
+        for middle in (bearing, bearing - np.copysign(2 * np.pi, bearing)):
+            low, high = np.floor((middle - half) / NOTCH) + 1, np.ceil((middle + half) / NOTCH)
+            low, high = (
+                np.clip(end + AHEAD, 0, len(_TURNS)).astype(np.int64) for end in (low, high)
+            )
+            bits |= np.maximum((1 << high) - (1 << low), 0)
+        np.bitwise_or.at(blocked, who, bits)
+        np.maximum.at(passing, who, distance * (np.abs(bearing) < half))
+        return blocked, passing
+
+    @staticmethod
+    def choose(*robots: Array) -> tuple[Array, Array]:
+        """The turn (rad) and the side of K blocked robots; those `afresh` take the nearer."""
+        position, angle, blocked, passing, side, afresh = (part[:, None] for part in robots)
+        clear = (blocked >> np.arange(len(_TURNS))) & 1 == 0
+        # A detour must not run into a wall.
+        room = np.maximum(ROOM, np.abs(position))
+        for axis, part in enumerate((np.cos, np.sin)):
+            clear &= np.abs(position[..., axis] + passing * part(angle + _TURNS)) <= room[..., axis]
+        own_side = side * _TURNS >= 0
+        # A slight turn the other way still beats a long way round.
+        effort = np.where(
+            clear, np.abs(_TURNS) * np.where(own_side, 1, np.where(afresh, 1.2, 5)), np.inf
+        )
+        turn = np.where(clear.any(axis=-1), _TURNS[effort.argmin(axis=-1)], 0.0)
+        kept = np.where(afresh[:, 0], turn * side[:, 0] >= 0, (clear & own_side).any(axis=-1))
+        return turn, np.where(kept, side[:, 0], -side[:, 0])
 
     def _track(self, remaining: Array, home: Array) -> None:
         """Note each robot's progress, and pass on the right of way."""
@@ -123,7 +200,7 @@ def dodge(poses: Array, velocity: Array, obstacles: Array, margin: float) -> tup
             (points - x - 1j * y) / way,
             wanted / np.maximum(abs(wanted) / WHEEL_LIMIT, 1) / way,
         )
-        warning = berth + speed * (TURNING + 1.5 * berth / WHEEL_LIMIT)
+        warning = berth + speed * (TURNING + 2.5 * berth / WHEEL_LIMIT)
         outruns = (own.real > 1.2 * speed) & (place.real > berth + speed * TURNING)
         ahead = (speed > SLOW) & (place.real > -berth / 2) & (place.real < warning) & ~outruns
         side = np.where(place.imag + 0.5 * own.imag < 0, -1.0, 1.0)
@@ -136,60 +213,6 @@ def dodge(poses: Array, velocity: Array, obstacles: Array, margin: float) -> tup
         wanted = np.where(turns, way * (along + 1j * side * least), wanted)
         fleeing |= turns
     return columns(wanted.real, wanted.imag), fleeing
-
-
-def _blocked(
-    position: Array, angle: Array, reach: Array, centres: Array, berth: Array
-) -> tuple[Array, Array]:
-    """For each robot, a bit for each of _TURNS whose path of length `reach` is within a `berth`.
-
-    Also how far (m) it must go to be past what blocks the straight way. `centres` is (B, M, 2).
-    """
-    blocked, passing = np.zeros(reach.shape, dtype=np.int64), np.full(reach.shape, FINAL)
-    run, robot = np.nonzero(reach)
-    x, y = (centres[run, :, k] - position[run, robot, k, None] for k in (0, 1))
-    squared, length = x * x + y * y, reach[run, robot]
-    # What is as near as a robot's own collision point is that point.
-    near = (squared < (length[:, None] + berth[run]) ** 2) & (squared > 0.03**2)
-    row, other = np.nonzero(near)
-    who, radius, length, squared = (
-        (run[row], robot[row]),
-        berth[run[row], other],
-        length[row],
-        squared[near],
-    )
-    distance = np.sqrt(squared)
-    bearing = wrap(np.arctan2(y[near], x[near]) - angle[who])
-    # Each blocks a sector: out to its tangents, or to where the path's end would touch it.
-    length = np.clip(np.sqrt(np.maximum(squared - radius**2, 0.0)), 1e-9, length)
-    cosine = (np.maximum(squared - radius**2, 0.0) + length**2) / (2 * distance * length)
-    half = np.arccos(np.minimum(cosine, 1.0))
-    bits = np.zeros(len(row), dtype=np.int64)
-    for middle in (bearing, bearing - np.copysign(2 * np.pi, bearing)):
-        low, high = np.floor((middle - half) / _NOTCH) + 1, np.ceil((middle + half) / _NOTCH)
-        low, high = (np.clip(end + _AHEAD, 0, len(_TURNS)).astype(np.int64) for end in (low, high))
-        bits |= np.maximum((1 << high) - (1 << low), 0)
-    np.bitwise_or.at(blocked, who, bits)
-    np.maximum.at(passing, who, distance * (np.abs(bearing) < half))
-    return blocked, passing
-
-
-def _choose(*robots: Array) -> tuple[Array, Array]:
-    """The turn (rad) and the side of each of K blocked robots; `afresh` ones take the nearer."""
-    position, angle, blocked, passing, side, afresh = (part[:, None] for part in robots)
-    clear = (blocked >> np.arange(len(_TURNS))) & 1 == 0
-    # A detour must not run into a wall.
-    room = np.maximum(ROOM, np.abs(position))
-    for axis, part in enumerate((np.cos, np.sin)):
-        clear &= np.abs(position[..., axis] + passing * part(angle + _TURNS)) <= room[..., axis]
-    own_side = side * _TURNS >= 0
-    # A slight turn the other way still beats a long way round.
-    effort = np.where(
-        clear, np.abs(_TURNS) * np.where(own_side, 1, np.where(afresh, 1.2, 5)), np.inf
-    )
-    turn = np.where(clear.any(axis=-1), _TURNS[effort.argmin(axis=-1)], 0.0)
-    kept = np.where(afresh[:, 0], turn * side[:, 0] >= 0, (clear & own_side).any(axis=-1))
-    return turn, np.where(kept, side[:, 0], -side[:, 0])
 
 
 def _make_way(*teams: Array, margin: float) -> Array:

@@ -21,6 +21,7 @@ from controllers.unicycle import (
     from_wheels,
     to_wheels,
     wrap,
+    zeros,
 )
 
 EXACT = 1e-9  # m and rad; a robot that has never missed its commanded pose by more is perfect
@@ -46,13 +47,13 @@ class Sight:
     def __init__(self, runs: int, robots: int) -> None:
         shape = runs, robots
         self.imperfect = False  # whether any robot has been found to be
-        self.tracked = np.zeros((*shape, 3))  # the latest poses, as they came
+        self.tracked = zeros(*shape, 3)  # the latest poses, as they came
         self.pose = self.tracked  # the estimate
         self.ahead = self.tracked  # where each robot would come to rest if told to stop now
-        self.blur = np.zeros(shape)  # m, the standard deviation of an estimated coordinate
-        self.speeds = np.zeros((*shape, 2))  # m/s, at which the wheels turn in this step
-        self.lost = np.zeros(shape, dtype=bool)
-        self.unsure = np.zeros(shape, dtype=bool)  # lost, or may be about to be
+        self.blur = zeros(*shape)  # m, the standard deviation of an estimated coordinate
+        self.speeds = zeros(*shape, 2)  # m/s, at which the wheels turn in this step
+        self.lost = zeros(*shape, dtype=bool)
+        self.unsure = zeros(*shape, dtype=bool)  # lost, or may be about to be
 
     def see(self, tracked: Array, ticks: Array) -> None:
         """Take in the poses (B, N, 3), `ticks` (B,) steps of 0.033 s after the last ones."""
@@ -85,21 +86,23 @@ class Estimator(Sight):
         super().__init__(runs, robots)
         shape = runs, robots
         self.response, self._wheels = response or Response(shape), _Liveness(shape)
-        self.exact = np.ones(shape, dtype=bool)
-        self.located = np.full(shape, expected is not None)  # it has a pose at all
-        self._expected, self._met = expected, np.zeros(shape, dtype=bool)
+        self.exact = ~zeros(*shape, dtype=bool)
+        self.located = zeros(*shape, dtype=bool) | (expected is not None)  # it has a pose at all
+        self._expected, self._met = expected, zeros(*shape, dtype=bool)
         self.pose = self.tracked + (0.0 if expected is None else expected)
         self._believed = self.pose  # the last tracked pose, or the prediction in its place
-        self._unseen, self._repeats = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=int)
+        self._unseen, self._repeats = zeros(*shape, dtype=bool), zeros(*shape, dtype=int)
         # These hold a position's value in m and a heading's in rad.
-        self._pace, self._blind = np.zeros((2, *shape, 2))  # a second; since it was last seen
-        self._variance, self._noise = np.ones((*shape, 2)), np.zeros((*shape, 2))  # squared
-        self._samples, self._turned = np.zeros((2, *shape))
+        self._pace = self._blind = self._pending = zeros(
+            *shape, 2
+        )  # a second; since it was last seen
+        self._variance, self._noise = zeros(*shape, 2) + 1, zeros(*shape, 2)  # squared
+        self._samples = self._turned = zeros(*shape)
 
     def see(self, tracked: Array, ticks: Array) -> None:
         ticks = np.minimum(ticks, PAUSE / STEP)
         seconds = STEP * ticks[:, None, None]
-        asked = self.response.stretch(ticks) * seconds
+        asked = np.asfortranarray(self.response.stretch(ticks)) * seconds
         speed, turn = from_wheels(asked)
         cos, sin = np.cos(self.pose[..., 2]), np.sin(self.pose[..., 2])
         predicted = self.pose + columns(speed * cos, speed * sin, turn)
@@ -125,33 +128,35 @@ class Estimator(Sight):
         self._filter(predicted, miss * seen[..., None], seen, first, seconds)
         self.pose[..., 2] = wrap(self.pose[..., 2])
         self.pose = np.where((self.exact | (first & seen))[..., None], believed, self.pose)
-        coasted = advance(self.pose, self.response.pending)
+        self._pending = np.asfortranarray(self.response.pending)
+        coasted = advance(self.pose, self._pending)
         self.ahead = np.where(self.exact[..., None], self.pose, coasted)
         self.lost = self._unseen | self._wheels.doubted.any(axis=-1)
         self.unsure = self.lost | (self._wheels.overdue > 0).any(axis=-1)
 
     def send(self, wheels: Array) -> None:
         self.response.send(wheels)
-        self.speeds = self.response.speeds.copy()
+        self.speeds = self.response.speeds.copy("F")
         # What was asked counts too, since the model may not know yet how late it will show.
         pace = np.maximum(*(np.abs(columns(*from_wheels(w))) for w in (wheels, self.speeds)))
         self._pace = np.maximum(pace, self._pace * np.where(self._unseen, 1.0, 0.85)[..., None])
 
     def whereabouts(self, poses: Array) -> tuple[Array, Array]:
         # Should a robot's wheels stick, those that follow it need room until that is noticed.
-        pending = self.response.pending
+        pending = self._pending
         room = np.abs(pending[..., 0] + pending[..., 1]) / 4 + HEADWAY * self._pace[..., 0]
         room *= ~self.exact
         if not self.unsure.any():
             return poses, room
-        poses = np.where(self.unsure[..., None], self.pose, poses)
-        missing = (self._wheels.missing() + pending) * self.unsure[..., None]
-        shift = (points_ahead(advance(poses, missing)) - points_ahead(poses)) / 2
-        room *= ~self.unsure
-        room += np.hypot(shift[..., 0], shift[..., 1]) + DRIFT / 2 * np.abs(missing).max(axis=-1)
-        room += DRIFT * (self._blind[..., 0] + COLLISION_OFFSET * self._blind[..., 1])
-        room += 0.01 * self.lost + DRIVE_IN[0] / 2 * ~self._met
-        return poses + np.pad(shift, ((0, 0), (0, 0), (0, 1))), room
+        unsure, poses = self.unsure, poses.copy("K")
+        pose, missing = self.pose[unsure], self._wheels.missing()[unsure] + pending[unsure]
+        shift = (points_ahead(advance(pose, missing)) - points_ahead(pose)) / 2
+        pose[:, :2] += shift
+        blind = (self._blind[unsure] * [1, COLLISION_OFFSET]).sum(axis=-1) + np.abs(missing).max(
+            axis=-1
+        ) / 2
+        room[unsure], poses[unsure] = np.hypot(shift[:, 0], shift[:, 1]) + DRIFT * blind, pose
+        return poses, room + 0.01 * self.lost + DRIVE_IN[0] / 2 * ~self._met
 
     def slowest(self, *, always: bool) -> Array:
         """The least command (B, N, 2) that is sure to turn each wheel, in m/s.
@@ -160,7 +165,7 @@ class Estimator(Sight):
         """
         usual = (1.25 * BANDS[self.response.band] + 0.012) * ~self.exact[..., None]
         usual = np.minimum(usual * self._wheels.boost, WHEEL_LIMIT) * always
-        return np.where(self._wheels.late, np.maximum(usual, STRONG), usual)
+        return np.asarray(np.where(self._wheels.late, np.maximum(usual, STRONG), usual))
 
     def probe(self) -> Array:
         """Commands (B, N, 2) to add: a small turn, for robots that must show that they answer."""
@@ -178,15 +183,16 @@ class Estimator(Sight):
         distance = np.hypot(miss[..., 0], miss[..., 1])
         near = (distance < gate[..., 0]) & (np.abs(miss[..., 2]) < np.minimum(gate[..., 1], 2.4))
         near &= across < gate[..., 0] - PAUSE / 2 * self._pace[..., 0]
-        if (self._wheels.overdue > 0).any():  # a frozen pose comes back where the robot has got to
+        # A frozen pose comes back where the robot has got to.
+        if (awaited := self._wheels.overdue.any(axis=-1) & ~near).any():
             missing = self._wheels.missing()
             off = _apart(miss + predicted, advance(predicted, missing))
             off = columns(np.hypot(off[..., 0], off[..., 1]), np.abs(off[..., 2]))
             drift = DRIFT * np.abs(missing).max(axis=-1, keepdims=True) * [1, 2 / BASE]
-            near |= (off < gate + drift).all(axis=-1)
-        if (near & (distance > 0.05)).any():  # or is it a neighbour's?
+            near |= awaited & (off < gate + drift).all(axis=-1)
+        if (far := near & (distance > 0.05)).any():  # or is it a neighbour's?
             others = (miss + predicted)[..., None, :2] - predicted[..., None, :, :2]
-            near &= np.hypot(others[..., 0], others[..., 1]).min(axis=-1) > distance - 1e-9
+            near &= ~far | (np.hypot(others[..., 0], others[..., 1]).min(axis=-1) > distance - 1e-9)
         if not self._met.all():
             # An rps that ignores the start that it was given must not lose the whole team.
             astray = ~(near | self._met).any(axis=-1, keepdims=True) & (near.shape[-1] > 2)
@@ -213,7 +219,7 @@ class Estimator(Sight):
         variance += surprise * (surprise > 25 * (variance + noise))  # it is back, or was pushed
         share = variance / (variance + noise) * seen[..., None]
         self._variance = np.where(first[..., None], 1.0, variance * (1 - share))
-        self.pose = predicted + miss * share[..., [0, 0, 1]]
+        self.pose = predicted + miss * columns(share[..., 0], share[..., 0], share[..., 1])
         self.blur = np.sqrt(self._variance[..., 0]) * ~self.exact
 
 
@@ -223,34 +229,35 @@ class _Liveness:
     SMOOTH = 0.3  # the share of each new step in the smoothed travel
 
     def __init__(self, shape: tuple[int, int]) -> None:
-        self._steps = np.zeros((2, *shape, 2))  # m, smoothed: as modelled, and as tracked
+        self._steps = zeros(*shape, 2, 2)  # m, smoothed: as modelled, and as tracked
         self._since = np.zeros_like(self._steps)  # m, their sums since the wheel was seen to turn
-        self._visible = np.zeros((*shape, 1))  # m of travel that noise cannot feign
-        self.overdue = np.zeros((*shape, 2))  # s
-        self.late = np.zeros((*shape, 2), dtype=bool)  # overdue for longer than any latency
+        self._visible = zeros(*shape, 1)  # m of travel that noise cannot feign
+        self.overdue = zeros(*shape, 2)  # s
+        self.late = zeros(*shape, 2, dtype=bool)  # overdue for longer than any latency
         self.doubted = np.zeros_like(self.late)
-        self.boost = np.ones((*shape, 2))  # on the least command, for a wheel that needed a push
+        self.boost = zeros(*shape, 2) + 1  # on the least command, for a wheel that needed a push
 
     def watch(self, asked: Array, shown: Array, seen: Array, noise: Array, seconds: Array) -> None:
-        self._steps += self.SMOOTH * (np.array([asked, shown]) - self._steps)
-        self._since += self._steps * seen[..., None]
+        self._steps += self.SMOOTH * (columns(asked, shown) - self._steps)
+        self._since += self._steps * seen[..., None, None]
         self._visible = np.maximum(2.2 * noise, 0.0004)[..., None]
-        asked, shown = np.abs(self._since)
+        asked, shown = np.moveaxis(np.abs(self._since), -1, 0)
         # Smoothing lets a wheel that has just stopped seem to go on, though ever more slowly.
-        keeps_up = np.abs(self._steps[1]) > 0.4 * np.abs(self._steps[0])
+        keeps_up = np.abs(self._steps[..., 1]) > 0.4 * np.abs(self._steps[..., 0])
         live = (shown > self._visible * (1 + self.doubted)) & (keeps_up | self.late)
         self.boost = np.minimum(self.boost * (1 + (live & self.late & ~self.doubted)), 8)
-        self._since *= ~live
+        self._since *= ~live[..., None]
         self.doubted &= ~live
         waiting = ((asked > 2.5 * self._visible) | self.late) & ~live
         self.overdue = (self.overdue + seconds) * waiting
         late, self.late = self.late, self.overdue > OVERDUE
-        self._since -= self._since[1] * (self.late & ~late)  # from here on, any travel will do
+        # From here on, any travel will do.
+        self._since -= (self._since[..., 1] * (self.late & ~late))[..., None]
         self.doubted |= self.late & ((asked > BLIND[0]) | (self.overdue > BLIND[1]))
 
     def missing(self) -> Array:
         """The travel (m) that has not shown, for robots with a wheel that is overdue."""
-        asked, shown = self._since + self._steps * (1 / self.SMOOTH - 1)
+        asked, shown = np.moveaxis(self._since + self._steps * (1 / self.SMOOTH - 1), -1, 0)
         return np.asarray((asked - shown) * (self.overdue > 0).any(axis=-1, keepdims=True))
 
     def probe(self) -> Array:

@@ -35,7 +35,8 @@ class Parking:
         distance = np.hypot(gap[..., 0], gap[..., 1])
         self._arrived = distance <= np.where(self._arrived, STRAYED, ARRIVED)
         velocity = gap * (GAIN / np.maximum(GAIN * distance / WHEEL_LIMIT, 1.0))[..., None]
-        approach = steer(poses, self._detour(poses, velocity, distance * ~lost, discs))
+        velocity = self._detour(poses, velocity, distance * ~lost, discs)
+        approach = steer(poses, velocity, self._detour.stuck)
         along, turn = self._remaining(poses)
         return np.where(self._arrived[..., None], to_wheels(GAIN * along, GAIN * turn), approach)
 

@@ -16,9 +16,9 @@ BANDS = np.array([0.0, 0.006, 0.012, 0.02, 0.03, 0.04])  # m/s
 GAINS = 0.6, 1.4
 
 LEAK = 0.97  # a tick; travel is compared over the last second, so that errors do not pile up
-FORGET = 0.996  # at each choice; about 100 s of memory
+FORGET = 0.995  # at each choice; a few minutes of memory
 OUTLIER = 0.012  # m; a misfit well past this is a tracking fault, and teaches little
-LEARN_EVERY, CHOOSE_EVERY = 2, 12  # steps; the first choices are made sooner
+EAGER = 300  # steps, about the warm-up's, in which it learns from every second one, not every sixth
 
 KEEP = np.exp(-STEP / np.maximum(LAGS, 1e-9))  # the share of its speed that a motor keeps a tick
 # Until the data says otherwise: a little late, and no dead band. In units of the noise's variance.
@@ -70,10 +70,11 @@ class Response:
         left = LEAK**self._ticks
         self._tracked = left * self._tracked + STEP * speeds * (1 - left) / (1 - LEAK)
         self._steps += 1
-        if self._steps % LEARN_EVERY == 0:
+        every = 2 if self._steps < EAGER else 6
+        if self._steps % every == 0:
             misfit = (self._tracked - self.expected) / OUTLIER
             self.weigh(self._tracked, trusted[..., None] / (1 + misfit**2))
-        if self._steps % (CHOOSE_EVERY if self._steps > 5 * CHOOSE_EVERY else 4) == 0:
+        if self._steps % (every * (2 if self._steps < 60 else 4)) == 0:
             self.choose(noise**2 + 1e-8, exact)
 
     def feed(self, wheels: Array, runs: Array) -> None:

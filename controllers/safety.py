@@ -13,11 +13,21 @@ from controllers.barrier import MARGIN, Barrier, Solver, Teams, solve, within_re
 from controllers.checks import Array, InputError, as_count, as_number, as_shaped, brief
 from controllers.detour import Detour, dodge
 from controllers.estimator import Estimator, Sight
-from controllers.unicycle import STEP, WHEEL_LIMIT, clamp, columns, from_wheels, steer, to_wheels
+from controllers.unicycle import (
+    STEP,
+    WHEEL_LIMIT,
+    clamp,
+    columns,
+    from_wheels,
+    steer,
+    to_wheels,
+    wrap,
+    zeros,
+)
 
 UNCHANGED = 1e-6  # m/s; a smaller change is rounding, not an intervention
 TESTBED_LIMIT = 0.2  # m/s, each wheel's own
-WISH_LEVER = 0.05  # m ahead of the axle, at which a unicycle's command is read as a velocity
+WISH_LEVERS = 0.03, 0.4  # m ahead of the axle, between which a controller's point may lie
 WISH_TIME = 2.0  # s for which a command is taken to be meant
 PROBE_ROOM = 0.02  # m beyond a collision, without which a lost robot does not try its wheels
 
@@ -80,8 +90,8 @@ class Safety:
         self._ramp = None if acceleration_limit is None else acceleration_limit * STEP
         runs, robots = sight.lost.shape
         self._barrier = Barrier(robots, solver)
-        self.meant = self._sent = np.zeros((runs, robots, 2), order="F")  # by the last command
-        self._owed = np.zeros((runs, robots, 2))
+        self.meant = self._sent = zeros(runs, robots, 2)  # by the last command
+        self._owed = zeros(runs, robots, 2)
         self._no_room, self._no_obstacles = np.zeros((runs, robots)), np.zeros((runs, 0, 5))
         self._any_speed = np.zeros((runs, robots, 2)) + np.array([-np.inf, np.inf])
 
@@ -117,7 +127,7 @@ class Safety:
             poses, room = sight.whereabouts(poses)
             fixed = fixed | ~sight.located.all(axis=-1, keepdims=True)
             if correct:
-                gain = sight.response.gain
+                gain = np.asfortranarray(sight.response.gain)
                 strength = np.minimum(gain.min(axis=-1, keepdims=True), 1.0)
         limit, size = self._limit * strength, np.abs(wheels)
         clamped = (np.maximum(size[..., :1], size[..., 1:]) > limit + UNCHANGED)[..., 0]
@@ -219,7 +229,7 @@ class SafetyFilter:
         self._sight = Estimator(1, robots)
         self._safety = Safety(self._sight, margin=margin, limit=limit)
         self._detour = Detour((1, robots), margin, team=detour)
-        self._to_go = np.zeros((1, robots))
+        self._to_go, self._aim = np.zeros((2, 1, robots))
         self.touches = 0  # of a robot and an obstacle, counted at each step
 
     @property
@@ -242,11 +252,10 @@ class SafetyFilter:
         fault = np.array([Fault.NONE if sound else Fault.LAW], np.uint8)
         limits = Limits(obstacles=self._discs(), fault=fault, plain=True)
 
-        # The command is all that is known of where a robot wants to go.
         poses, wheels = safety.poses, to_wheels(asked[0], asked[1])[None]
-        wish = (asked[0] + 1j * WISH_LEVER * asked[1]) * np.exp(1j * poses[..., 2])
+        wish = self._wish(asked, poses[..., 2])
         velocity, moved = columns(wish.real, wish.imag), (sight.pose - before) @ [1, 1j, 0]
-        self._to_go -= (moved * np.exp(-1j * np.angle(wish))).real * (self._steps > 0)
+        self._to_go -= (moved * np.exp(-1j * self._aim)).real * (self._steps > 0)
         remaining = WISH_TIME * np.abs(wish) * (np.abs(asked[0]) > 0.002) * ~sight.lost
         turned = self._detour(poses, velocity, remaining, safety.discs(limits), self._to_go)
         steered = self._detour.steered
@@ -255,9 +264,24 @@ class SafetyFilter:
             steered = steered | fleeing
             self.touches += int((clearances(sight.pose, limits.obstacles) < 0).sum())
         self._steps += 1
-        sent = safety(np.where(steered[..., None], steer(poses, turned), wheels), limits).wheels
+        sent = safety(
+            np.where(steered[..., None], steer(poses, turned, self._detour.stuck), wheels), limits
+        ).wheels
         same = (np.abs(sent - wheels) <= 1e-13).all(axis=-1)
         return np.where(same, asked, np.array(from_wheels(sent[0])))
+
+    def _wish(self, asked: Array, heading: Array) -> Array:
+        """The velocity (1, N) that each robot seems to want, as a complex number.
+
+        A command bounds that direction, but controllers differ in how hard they turn for it. So
+        the direction is kept from step to step, and moved only as far as the command requires.
+        """
+        near, far = (np.angle(asked[0] + 1j * lever * asked[1]) for lever in WISH_LEVERS)
+        off = wrap(self._aim - heading - near) * (self._steps > 0)
+        self._aim = (
+            heading + near + np.clip(off, np.minimum(far - near, 0), np.maximum(far - near, 0))
+        )
+        return np.asarray(np.hypot(asked[0], WISH_LEVERS[0] * asked[1]) * np.exp(1j * self._aim))
 
     def _discs(self) -> Array | None:
         if not self._obstacles:

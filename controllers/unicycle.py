@@ -24,11 +24,17 @@ def columns(*parts: Array) -> Array:
     return np.array([part.T for part in parts]).T
 
 
-def steer(poses: ArrayLike, velocity: ArrayLike) -> Array:
+def zeros(*shape: int, dtype: type = float) -> Array:
+    """`np.zeros`, laid out like `columns`."""
+    return np.zeros(shape, dtype, order="F")
+
+
+def steer(poses: ArrayLike, velocity: ArrayLike, nose_first: Array | None = None) -> Array:
     """Wheel speeds that move a look-ahead point at `velocity` (..., N, 2), in m/s.
 
     The point lies on the side towards which the robot travels. Were it always in front, reversing
-    would be unstable: the least heading error would grow until the robot had swung round.
+    would be unstable: the least heading error would grow until the robot had swung round. That is
+    wanted only of the robots that are to go `nose_first` (..., N).
     """
     poses, velocity = as_shaped("poses", poses, 3), as_shaped("velocity", velocity, 2)
     _check_teams(poses=poses.shape[:-1], velocity=velocity.shape[:-1])
@@ -36,7 +42,8 @@ def steer(poses: ArrayLike, velocity: ArrayLike) -> Array:
     x, y = velocity[..., 0], velocity[..., 1]
     forward, sideways = x * cos + y * sin, y * cos - x * sin
     distance = np.clip(LOOK_AHEAD_TIME * np.sqrt(x * x + y * y), *LOOK_AHEAD_RANGE)
-    return to_wheels(forward, sideways / np.copysign(distance, forward))
+    side = forward if nose_first is None else np.where(nose_first, 1.0, forward)
+    return to_wheels(forward, sideways / np.copysign(distance, side))
 
 
 def to_wheels(speed: ArrayLike, turn: ArrayLike) -> Array:

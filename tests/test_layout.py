@@ -22,7 +22,7 @@ REFERENCE = "".join(page.read_text(encoding="utf-8") for page in PAGES)
 MAY_IMPORT = {
     "controllers": {"controllers", "numpy", "scipy", "cvxopt"},
     "utils": {"utils", "controllers", "numpy", "scipy", "matplotlib"},
-    "experiments": {"utils", "controllers", "numpy"},
+    "experiments": {"utils", "controllers", "numpy", "rps"},
 }
 
 
@@ -42,7 +42,8 @@ def test_imports_point_one_way_and_stay_within_the_testbeds_libraries(package):
 
 def test_only_the_testbed_module_touches_rps():
     files = [path for package in MAY_IMPORT for path in (ROOT / package).glob("*.py")]
-    assert [path.name for path in files if b'"rps' in path.read_bytes()] == ["testbed.py"]
+    using = [path.name for path in files if b'"rps' in path.read_bytes() or "rps" in imported(path)]
+    assert using == ["testbed.py", "plain_loop.py"]  # the latter shows a user's own loop
 
 
 def test_the_uploaded_packages_can_lie_flat():
@@ -53,8 +54,12 @@ def test_the_uploaded_packages_can_lie_flat():
     assert all(len(ast.parse(p.read_bytes()).body) == 1 for p in files if p.stem == "__init__")
 
 
-def test_the_example_of_an_own_law_is_short():
-    assert len((ROOT / "experiments/own_law.py").read_bytes().splitlines()) <= 30
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [("own_law", 30), ("waypoints", 45), ("robot_failure", 45), ("plain_loop", 45)],
+)
+def test_the_examples_are_short(name, most):
+    assert len((ROOT / f"experiments/{name}.py").read_bytes().splitlines()) <= most
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

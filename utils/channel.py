@@ -158,10 +158,13 @@ class Channel:
         # Entries left in the ring from earlier laps are never newer than what is known.
         due = self._due[self._update % self._depth]
         news = due > self._newest
-        message = self._measured[due % self._depth, self._heard[:, None], self._run]
+        if self._depth == 1:  # nothing is ever in flight, and this is far quicker
+            message = self._measured[0, self._heard]
+        else:
+            message = self._measured[due % self._depth, self._heard[:, None], self._run]
         if quantum := self._network.quantum:
             message = np.round(message / quantum) * quantum
-        self._known = np.where(news[..., None], message, self._known)
+        self._known = message if news.all() else np.where(news[..., None], message, self._known)
         self._news_at = np.where(news, self._time, self._news_at)
         np.maximum(self._newest, due, out=self._newest)
 

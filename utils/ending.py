@@ -34,7 +34,7 @@ class Judge:
         self._needed = np.full(runs, np.inf if self._may_part else self._hold)  # s of being settled
         self._updates, self._every = 0, max(int(HOLD / scenario.network.update_period), 1)
         self._time, self._unsure_at = np.zeros((2, runs))  # s
-        self._seen_at = np.zeros((runs, scenario.robots))
+        self._lost_for = np.zeros((runs, scenario.robots))  # s
         self._blamed = np.zeros((runs, scenario.robots), dtype=bool)
         self._parts_at = np.zeros(runs)  # s; until then, there is no use in looking again
         self.running = np.ones(runs, dtype=bool)
@@ -58,9 +58,9 @@ class Judge:
             unsure, lost = (sight.unsure & matters).any(axis=1), sight.lost & matters
             self._unsure_at[unsure] = time[unsure]
             goal.progress_at += (time - self._time) * lost.any(axis=1)
-            self._seen_at = np.where(lost, self._seen_at, time[:, None])
+            self._lost_for = (self._lost_for + (time - self._time)[:, None]) * lost
             wait = np.where(late, np.minimum(time / 4, RECENT), GIVE_UP)
-            gone = lost & (time[:, None] - self._seen_at >= wait[:, None])
+            gone = lost & (self._lost_for > wait[:, None])
             self._end(np.asarray(gone.any(axis=1)), "lost", gone)
         self._time = time
         since = np.maximum(np.maximum(self.settled_at, goal.moved_at), self._unsure_at)

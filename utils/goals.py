@@ -63,9 +63,12 @@ class Agree:
     def _met(
         self, time: Array, sight: Sight, gaps: Array, place: Array | None, was: Array
     ) -> Array:
-        widest = spread(together(gaps, place))
+        gaps = together(gaps, place)
+        widest = np.ptp(gaps[..., 0], axis=1)  # no more than the spread, and far quicker
+        if gaps.shape[-1] > 1 and (near := widest <= self.width).any():
+            widest[near] = spread(gaps[near])
         if not sight.imperfect:
-            return widest <= self.width
+            return np.asarray(widest <= self.width)
         # An estimate that is too blurred to vouch for 1.5 times the tolerance must be nearer still.
         doubt = np.maximum(4 * sight.blur.max(axis=-1) - self.width / 2, 0.0)
         return np.asarray(widest <= self.width - doubt)
@@ -102,7 +105,7 @@ class Gather(Agree):
 
     def __init__(self, scenario: Scenario, runs: int) -> None:
         super().__init__(scenario, runs)
-        self._margin, self.short = scenario.margin, scenario.margin + 0.05
+        self._margin, self.short = scenario.margin, scenario.margin + 0.1
         self._unit = WIDTH * scenario.margin / MARGIN
         self.width = self._unit * np.sqrt(scenario.robots)
         self._anchor = np.zeros((runs, scenario.robots, 3))

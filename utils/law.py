@@ -41,7 +41,8 @@ class TeamLaw:
         """
         scenario, alive = self._scenario, self._scenario.course.alive(time)
         self._known = time - self._time, poses, goal
-        self._time, self.error = time, self.channel.exchange(states, poses[..., :2], alive)
+        self._time = time
+        self.error = np.asfortranarray(self.channel.exchange(states, poses[..., :2], alive))
         if goal is not None:
             off = self.channel.own - scenario.formation - goal[:, None]
             self.error = self.error + scenario.course.informed[:, None] * off

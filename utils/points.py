@@ -5,6 +5,7 @@ from scipy.ndimage import distance_transform_edt
 
 from controllers.checks import Array
 from controllers.detour import BERTH, ROOM
+from controllers.unicycle import zeros
 from utils.law import TeamLaw
 from utils.scenario import Scenario
 
@@ -46,7 +47,7 @@ class VirtualPoints(Bodies):
 
     def move(self, time: Array, own: Array, inputs: Array) -> None:
         if self._time is None:
-            self.states, self._resting = own.copy(), np.zeros(own.shape[:2], dtype=bool)
+            self.states, self._resting = own.copy("F"), zeros(*own.shape[:2], dtype=bool)
         else:
             self.states = self.states + inputs * (time - self._time)[:, None, None]
         self._time = time

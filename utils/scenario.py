@@ -33,7 +33,7 @@ from utils.obstacles import Obstacle
 
 MAX_SEED = 2**63 - 1
 _TIMED = "limit", "lower", "upper", "goal"
-_NUMERIC = (float, float | None, ArrayLike, ArrayLike | None, Timed | None)
+NUMERIC = (float, float | None, ArrayLike, ArrayLike | None, Timed | None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,7 +74,7 @@ class Scenario:
     until: Callable[[View], object] | None = None  # ends the trial as agreed, in place of our rule
 
     def __post_init__(self) -> None:
-        for name in (f.name for f in fields(self) if f.type in _NUMERIC):
+        for name in (f.name for f in fields(self) if f.type in NUMERIC):
             if name not in _TIMED or not callable(getattr(self, name)):
                 object.__setattr__(self, name, without_text(name, getattr(self, name)))
         object.__setattr__(self, "name", str(self.name or ""))
@@ -215,7 +215,11 @@ class Scenario:
         links, network = self.adjacency, self.network
         complete = links.nnz == self.robots * (self.robots - 1) and not np.ptp(links.data)
         sparse = not complete or bool(network.schedule or network.radio_range or self.leaders.any())
-        hindered = self.goal is not None or bool(self.obstacles or self.failures)
+        hindered = (
+            self.goal is not None
+            or self.offsets is not None
+            or bool(self.obstacles or self.failures)
+        )
         return self._planar and self.own_law is None and (sparse or hindered)
 
     @property

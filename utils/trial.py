@@ -11,7 +11,7 @@ import numpy as np
 
 from controllers.checks import Array
 from controllers.detour import Detour, dodge
-from controllers.estimator import Sight
+from controllers.estimator import Estimator, Sight
 from controllers.parking import WARM_UP, Parking
 from controllers.projection import Bounds
 from controllers.safety import Command, Fault, Limits, Safety
@@ -66,16 +66,32 @@ class Approach:
 class Trial:
     """B runs of one scenario, one for each seed. Its arrays describe the latest step."""
 
-    def __init__(self, scenario: Scenario, seeds: Sequence[int], safety: Safety) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        seeds: Sequence[int],
+        safety: Safety,
+        detour: type[Detour] = Detour,
+    ) -> None:
         self.scenario, self.safety = scenario, safety
         self.channel, self.judge = Channel(scenario, seeds), Judge(scenario, len(seeds))
         self.law, self.points = TeamLaw(scenario, self.channel, len(seeds)), points_of(scenario)
         self._lanes, self._axes = start_poses(scenario)[:, 1], scenario.model[1].shape[1]
         self._steps, shape = 0, (len(seeds), scenario.robots)
-        self._detour = Detour(shape, scenario.margin, team=self.judge.goal.steers_round)
-        self._rates = self._moved = np.zeros(
-            (*shape, 3), order="F"
-        )  # of the poses: meant, and real
+        self._detour = detour(shape, scenario.margin, team=self.judge.goal.steers_round)
+        self.rates = self._moved = np.zeros((*shape, 3), order="F")  # of the poses: meant, and real
+        # Whether anything can be in the way: a teammate, an obstacle, or a robot that stays put.
+        stays = (
+            isinstance(safety.sight, Estimator)
+            or scenario.leaders.any()
+            or not scenario.course.steady
+        )
+        self._detours = bool(
+            scenario.obstacles or self.judge.goal.steers_round or (self._axes == 2 and stays)
+        )
+        # Whether the velocity has bounds that the wheel limit does not see to anyway.
+        narrow = min(scenario.bounds.upper.min(), -scenario.bounds.lower.max()) < WHEEL_LIMIT
+        self._bounded = scenario.kind == "single" and (narrow or scenario.course.bounds_vary)
         self.state = np.zeros((*shape, scenario.x0.shape[1]))  # (B, N, n) as estimated
         self._time, self.goal = np.zeros(len(seeds)), self.judge.goal.place(np.zeros(len(seeds)))
         self.applied = np.zeros((*shape, self._axes))  # (B, N, m) the input after every limit
@@ -86,9 +102,9 @@ class Trial:
         scenario, judge, law, points = self.scenario, self.judge, self.law, self.points
         sight, poses = self.safety.sight, self.safety.poses
         self.state = scenario.states(sight.pose, self._moved)
-        own = scenario.states(poses, self._rates)
+        own = scenario.states(poses, self.rates)
         points.move(time, own, law.input)
-        judge.watch(time, sight, scenario.states(sight.pose, self._rates))
+        judge.watch(time, sight, scenario.states(sight.pose, self.rates))
         self._time, self.goal = time, judge.goal.place(time)
         if self._steps % scenario.network.stride == 0:
             judge.look_ahead(time, law, points.states, poses)
@@ -102,21 +118,24 @@ class Trial:
         wanted, remaining = points.follow(own, law)
         limits = Limits(
             still=self._still(time, remaining),
-            forward=_forward_speeds(poses, law.bounds) if scenario.kind == "single" else None,
+            forward=_forward_speeds(poses, law.bounds) if self._bounded else None,
             obstacles=scenario.course.obstacles(time),
             fault=np.where(law.sound, np.uint8(Fault.NONE), np.uint8(Fault.LAW)),
             running=judge.running,
         )
         velocity = self._route(time, poses, self._velocity(poses, wanted), remaining, limits)
-        velocity = velocity * driving[:, None, None]
+        if not driving.all():
+            velocity = velocity * driving[:, None, None]
         if limits.obstacles is not None:
             velocity, limits = self._dodge(time, poses, velocity, limits)
-        command = self.safety(steer(poses, velocity), limits)
+        command = self.safety(
+            steer(poses, velocity, self._detour.stuck if self._detours else None), limits
+        )
         judge.held(time, command.barrier)
 
-        before, self._rates = self._rates, rates(poses, command.meant)
-        self.applied = self.motion = scenario.inputs(self._rates, before)
-        before, self._moved = self._moved, self._rates
+        before, self.rates = self.rates, rates(poses, command.meant)
+        self.applied = self.motion = scenario.inputs(self.rates, before)
+        before, self._moved = self._moved, self.rates
         if sight.imperfect:
             self._moved = rates(sight.pose, sight.speeds)
             self.motion = scenario.inputs(self._moved, before)
@@ -149,7 +168,7 @@ class Trial:
             return None
         idle = ~self.law.input.any(axis=-1) & (remaining < 0.01)
         if scenario.kind == "double":
-            idle &= self._rates[..., 0] == 0
+            idle &= self.rates[..., 0] == 0
         still = scenario.leaders & idle | (bounds.lower == bounds.upper).all(axis=-1)
         alive = scenario.course.alive(time)
         return np.asarray(still if alive is None else still | ~alive)
@@ -177,21 +196,23 @@ class Trial:
             return wanted
         along = wanted[..., 0]
         if self.scenario.kind == "double":
-            along = self._rates[..., 0] + along * STEP
+            along = self.rates[..., 0] + along * STEP
         return columns(along, np.abs(along) * (self._lanes - poses[..., 1]) / LANE_RETURN)
 
     def _route(
         self, time: Array, poses: Array, velocity: Array, remaining: Array, limits: Limits
     ) -> Array:
         """`velocity`, turned to go round what is in the way, and kept within the bounds."""
-        goal = self.judge.goal
-        discs = (
-            self.safety.discs(limits) if self._axes == 2 or limits.obstacles is not None else None
-        )
-        if goal.steers_round or discs is not None:
-            remaining = np.maximum(remaining - goal.short, 0.0) * ~self.safety.fixed(limits)
-            direct, velocity = velocity, self._detour(poses, velocity, remaining, discs)
-            self.judge.held(time, (velocity != direct).any(axis=-1))
+        if self._detours:
+            remaining = np.maximum(remaining - self.judge.goal.short, 0) * ~self.safety.fixed(
+                limits
+            )
+            direct, velocity = (
+                velocity,
+                self._detour(poses, velocity, remaining, self.safety.discs(limits)),
+            )
+            turned = velocity != direct
+            self.judge.held(time, turned[..., 0] | turned[..., 1])
         if limits.forward is None or self._axes == 1:
             return velocity
         # A robot that heads along a bound of 0 may not drive until its heading is exact, which it
@@ -206,13 +227,8 @@ class Trial:
         return bounds.project(velocity)
 
 
-def _forward_speeds(poses: Array, bounds: Bounds) -> Array | None:
-    """The lowest and highest forward speed (B, N, 2) at which the bounds on the velocity hold.
-
-    None if the wheel limit sees to that anyway.
-    """
-    if min(bounds.upper.min(), -bounds.lower.max()) >= WHEEL_LIMIT:
-        return None
+def _forward_speeds(poses: Array, bounds: Bounds) -> Array:
+    """The lowest and highest forward speed (B, N, 2) at which the bounds on the velocity hold."""
     axes = bounds.upper.shape[-1]
     facing = columns(np.cos(poses[..., 2]), np.sin(poses[..., 2]))[..., :axes]
     # A unicycle cannot keep exactly off one axis, so that bound is 1% of the wheel limit.

@@ -3,12 +3,14 @@
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from controllers import arena
 from controllers.checks import Array, InputError, as_count, as_kind, brief
 from controllers.consensus import penalty, spread
+from controllers.detour import Detour
 from controllers.estimator import Estimator, Sight
 from controllers.parking import WARM_UP
 from controllers.safety import Command
@@ -33,10 +35,6 @@ RESULTS = (
     "min_distance",
     "true_spread",
     "touches",
-)
-KEEPS_STATE = (
-    "the law or until keeps state of its own (in a closure, an attribute, a global or a random "
-    "generator), which all runs would share: keep it in view.memory"
 )
 PARKING_STEPS = 120  # after the warm-up; the same for every run, so that none waits for another
 
@@ -84,7 +82,7 @@ def simulate(
                 )
             sent[ended], lost[ended] = trial.channel.sent[ended], trial.channel.lost[ended]
         live, last_rate = judge.running, rate
-    kept.check()
+    kept.check(last=True)
     settling = np.where(judge.outcome == "agreed", judge.settled_at, np.nan)
     # Summed in C order, so that the rounding is the same in a batch of one.
     totals = (np.ascontiguousarray(part).sum(axis=1) for part in (cost, energy))
@@ -121,13 +119,22 @@ def replay(scenario: Scenario, seed: int, hardware: Hardware | None = None) -> R
     return Record(scenario, info, steps, *runs.trial.judge.verdict(0))
 
 
-def batch_size(scenario: Scenario) -> int:
+def batch_size(scenario: Scenario, hardware: Hardware | None = None) -> int:
     """How many runs to simulate at once: enough to be fast, in tens of megabytes at most."""
-    if scenario.model[1].shape[1] == 2 or scenario.law is not None:
-        return 16  # the barrier and a user's law take the runs one by one anyway
-    network = scenario.network
+    network, robots = scenario.network, scenario.robots
+    if scenario.own_law or scenario.until:
+        return 64  # they take the runs one by one anyway
     in_flight = int(network.lag(network.longest_delay)) + 1
-    return min(2500, 10**7 // (scenario.robots**2 * (in_flight + 128)))
+    links = max(graph.nnz for graph in network.graphs(scenario.adjacency)) + robots
+    fitting = 10**7 // (links * (in_flight + (20 if network.perfect else 400)))
+    return max(min(fitting, (1600 if hardware else 10_000) // robots), 1)
+
+
+def _solve(*problem: Any) -> Array:
+    # Numba takes most of a second to load, and runs in lanes seldom need the barrier.
+    from workbench.batch.compiled_barrier import solve
+
+    return solve(*problem)
 
 
 class _Forgetful:
@@ -135,21 +142,24 @@ class _Forgetful:
 
     def __init__(self, scenario: Scenario, seed: int, hardware: Hardware | None) -> None:
         self._functions = [f for f in (scenario.own_law, scenario.until) if f is not None]
-        self._before = self._picture()
-        if self._functions and self._before[0] is None:
-            # What they hold cannot be looked into, so only their behaviour can tell.
-            first, second = (replay(scenario, seed, hardware).steps.tobytes() for _ in range(2))
-            if first != second:
-                raise InputError(KEEPS_STATE)
+        self._run = scenario, seed, hardware
+        self._before, self._chance = own_state(self._functions), self._generators()
 
-    def check(self) -> None:
-        if self._picture() != self._before:
-            raise InputError(KEEPS_STATE)
-
-    def _picture(self) -> tuple[object, ...]:
+    def check(self, *, last: bool = False) -> None:
         if not self._functions:
-            return ()
-        return own_state(self._functions), own_state((np.random.get_state(), random.getstate()))
+            return
+        kept = own_state(self._functions) != self._before
+        # What they hold cannot be looked into, or something has drawn from a global generator.
+        if last and not kept and (self._before is None or self._chance != self._generators()):
+            kept = len({replay(*self._run).steps.tobytes() for _ in range(2)}) > 1
+        if kept:
+            raise InputError(
+                "the law or until keeps state of its own (in a closure, an attribute, a global or "
+                "a random generator), which all runs would share: keep it in view.memory"
+            )
+
+    def _generators(self) -> bytes | None:
+        return own_state((np.random.get_state(), random.getstate())) if self._functions else None
 
 
 class Runs:
@@ -164,9 +174,16 @@ class Runs:
         self._robots = None
         if hardware is not None:
             self._robots = Robots(as_kind("hardware", hardware, Hardware), seeds, scenario.robots)
-        self.sight = Estimator(*shape, start) if hardware else Sight(*shape)
-        self._safety = safety_for(scenario, self.sight)
-        self.trial = Trial(scenario, seeds, self._safety)
+        self.sight = Sight(*shape)
+        if hardware is not None:
+            from workbench.batch.compiled_response import CompiledResponse
+
+            self.sight = Estimator(*shape, start, CompiledResponse(shape))
+        self._safety = safety_for(scenario, self.sight, solver=_solve)
+        detour = Detour
+        if scenario.axes == 2:
+            from workbench.batch.compiled_detour import CompiledDetour as detour
+        self.trial = Trial(scenario, seeds, self._safety, detour)
         # With the runs contiguous, NumPy's inner loops are long.
         self.poses = np.asfortranarray(np.broadcast_to(start, (*shape, 3)))
         self.time, self.ticks = np.zeros(len(seeds)), np.ones(len(seeds), dtype=int)
@@ -201,7 +218,7 @@ class Runs:
     def _move(self, command: Command) -> Array:
         """The mean rates (B, N, 3) of the true poses through this step, which lasts `ticks`."""
         if self._robots is None:
-            return rates(self.poses, command.wheels)
+            return self.trial.rates
         self.ticks, total = self._robots.stretch(), np.zeros_like(self.poses)
         for tick in range(self.ticks.max()):
             runs = np.flatnonzero(self.ticks > tick)

@@ -11,7 +11,6 @@ from workbench.cli import options as o
 
 if TYPE_CHECKING:
     from utils.record import Record
-    from utils.scenario import Scenario
 
 app = typer.Typer(
     help="LQR consensus under input saturation: experiments for the Robotarium.",
@@ -193,34 +192,37 @@ def sweep(
     limit: o.Limit = None,
     tolerance: o.Tolerance = None,
     acceleration_limit: o.Acceleration = None,
-    trial: o.Trial = 1,
+    vary: o.Vary = None,
+    trial: o.Trials = "1",
+    rough: o.Rough = False,
+    hardware: o.HardwareFile = None,
     seed: o.FirstSeed = None,
     jobs: o.Jobs = None,
     dask: o.Dask = None,
 ) -> None:
-    """Run many seeds over a grid of weights, losses and delays.
+    """Run many seeds over a grid of settings, and compare trials on them.
 
     The same command again resumes an interrupted sweep.
     """
     from controllers.checks import as_number
     from workbench.cli import arguments, printing
-    from workbench.sweep import plan as plans
     from workbench.sweep.execution import sweep
-    from workbench.sweep.summary import sentence, survey, table
+    from workbench.sweep.plan import Plan
+    from workbench.sweep.summary import Summary
 
     given = dict(context.params)
-    values = {axis: arguments.grid(axis, given.pop(axis)) for axis in plans.AXES}
     if duration is not None:
         given["time_limit"] = as_number("--duration", duration, 0, 600, above=True)
-    path, base = _base(script, trial)
-    plan = plans.Plan(arguments.scenario(base, given), values, runs, path, trial)
+    values, (path, trials) = arguments.varied(given), arguments.trials(script, trial)
+    trials = {number: arguments.scenario(base, given) for number, base in trials.items()}
+    plan = Plan(trials, values, runs, arguments.hardware(rough, hardware), path)
     try:
-        sweep(plan, out, jobs, dask)
+        summary = Summary.of(sweep(plan, out, jobs, dask), out)
     except (KeyboardInterrupt, SystemExit):
         arguments.note(f"the finished rows are in {out}; the same command resumes")
         raise
-    cells, page = survey(plan, out)
-    print(f"{printing.table(*table(cells))}\n{sentence(plan, cells)}\nOpen {page}")
+    print(printing.table(*summary.table()), summary.sentence(), *summary.findings(), sep="\n")
+    print(f"Open {summary.write(out)}")
 
 
 @app.command()
@@ -228,13 +230,24 @@ def replay(
     folder: Annotated[Path, typer.Argument(help="A sweep's folder.")],
     row: Annotated[int, typer.Option(metavar="N", help="From the first column of its runs.csv.")],
     out: o.Out = Path("results/replay"),
+    rough: o.Rough = False,
+    hardware: o.HardwareFile = None,
 ) -> None:
-    """Run one row of a sweep again, as a full record with figures."""
-    from utils.metrics import describe
-    from workbench.sweep.execution import replay
-    from workbench.sweep.plan import load_plan
+    """Run one row of a sweep again, as a full record with figures.
 
-    record = replay(load_plan(folder), row)
+    It runs on the sweep's own hardware, unless other is given.
+    """
+    from dataclasses import replace
+
+    from utils.metrics import describe
+    from workbench.cli import arguments
+    from workbench.sweep.execution import replay
+    from workbench.sweep.folder import difference, load_plan
+
+    plan, robots = load_plan(folder), arguments.hardware(rough, hardware)
+    record = replay(replace(plan, hardware=robots or plan.hardware), row)
+    if differs := difference(folder, row, record):
+        arguments.note(differs)
     print(f"{describe(record)}\nOpen {_save_and_report(record, out, f'row{row}')}")
 
 
@@ -260,6 +273,8 @@ def tune(
     tolerance: o.Tolerance = None,
     acceleration_limit: o.Acceleration = None,
     trial: o.Trial = 1,
+    rough: o.Rough = False,
+    hardware: o.HardwareFile = None,
     seed: o.FirstSeed = None,
     jobs: o.Jobs = None,
 ) -> None:
@@ -268,9 +283,9 @@ def tune(
     from workbench.sweep.execution import workers
     from workbench.sweep.tuning import tune
 
-    scenario = arguments.scenario(_base(script, trial)[1], context.params)
+    scenario = arguments.scenario(arguments.trials(script, str(trial))[1][trial], context.params)
     with workers(jobs):
-        advice = tune(scenario, settle, runs)
+        advice = tune(scenario, settle, runs, arguments.hardware(rough, hardware))
     print(advice.words(settle))
     raise typer.Exit(int(not advice.met))
 
@@ -296,16 +311,6 @@ def main() -> int:
             raise
         print(f"Error: {message}", file=sys.stderr)
         return 2
-
-
-def _base(script: str | None, trial: int) -> "tuple[Path | None, Scenario]":
-    from controllers.checks import as_count
-    from utils.scenario import Scenario
-    from workbench import scripts
-
-    path = None if script is None else scripts.find(script)
-    trials = (Scenario(),) if path is None else scripts.scenarios(path)
-    return path, trials[as_count("--trial", trial, 1, len(trials)) - 1]
 
 
 def _save_and_report(record: "Record", out: Path, stem: str) -> Path:

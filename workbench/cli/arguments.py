@@ -12,10 +12,12 @@ from controllers.checks import Array, InputError
 from controllers.graph import NAMES
 from utils.network import Network
 from utils.scenario import Scenario
+from workbench import scripts
 from workbench.hardware import Hardware
 from workbench.inputs import graph_and_start
 from workbench.inputs.hardware_file import read_hardware
 from workbench.inputs.tables import Table
+from workbench.sweep.plan import AXES
 
 
 def note(text: str) -> None:
@@ -45,6 +47,33 @@ def grid(option: str, text: str | None) -> list[float]:
             f"--{option} is {text!r}: give a list of numbers; put matrices in a script"
         )
     return sorted(set(values.ravel().tolist()))
+
+
+def varied(given: dict[str, Any]) -> dict[str, list[float]]:
+    """The values of a sweep's settings. Their options are taken out of `given`."""
+    values = {axis: grid(axis, given.pop(axis)) for axis in AXES}
+    for text in given.pop("vary") or ():
+        name, equals, numbers = (part.strip() for part in text.partition("="))
+        name = name.lower().replace("-", "_")
+        if not equals:
+            raise InputError(
+                f"--vary is {text!r}: give a setting and its values, as margin=0.2,0.3"
+            )
+        if values.get(name) or given.get(name) is not None:
+            raise InputError(f"{name} is set twice: give all its values in one --vary")
+        values[name] = grid(f"vary {name}", numbers)
+    return values
+
+
+def trials(script: str | None, which: str) -> tuple[Path | None, dict[int, Scenario]]:
+    """The script's path and the trials that --trial names, by number; by default the paper's."""
+    path = None if script is None else scripts.find(script)
+    found = dict(enumerate((Scenario(),) if path is None else scripts.scenarios(path), 1))
+    if which.lower() == "all":
+        return path, found
+    if not which.isdecimal() or int(which) not in found:
+        raise InputError(f"--trial is {which}: give a whole number from 1 to {len(found)}, or all")
+    return path, {int(which): found[int(which)]}
 
 
 def scenario(base: Scenario, options: dict[str, Any]) -> Scenario:

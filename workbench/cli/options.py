@@ -19,6 +19,10 @@ Script = Annotated[str, Argument(help=_SCRIPT)]
 BaseScript = Annotated[
     str | None, Argument(help=f"{_SCRIPT} By default the paper's case in lanes.")
 ]
+Trials = Annotated[str, _text("N", "Which of the script's trials to take, from 1; or all.")]
+Vary = Annotated[
+    list[str] | None, _text("NAME=LIST", "Any numeric setting, as margin=0.2,0.3; repeatable.")
+]
 Trial = Annotated[int, _text("N", "Which of the script's trials to take, from 1.")]
 Out = Annotated[Path, _text("DIR", "The folder to write to.")]
 MaybeOut = Annotated[Path | None, _text("DIR", "The folder to write a record and figures to.")]

@@ -129,7 +129,7 @@ class Robots:
         """What the cameras make of the true `poses` (B, N, 3)."""
         hardware = self._hardware
         sizes = hardware.position_noise, hardware.position_noise, hardware.heading_noise
-        shown = poses + next(self._noises).T * sizes
+        shown = np.add(poses, next(self._noises).transpose(2, 1, 0) * sizes, order="F")
         for run, robot in np.argwhere(self._change_at <= STEP * self._ticks[:, None]).tolist():
             self._toggle(run, robot)
         for run, robot in np.argwhere(self._kind >= 0).tolist():

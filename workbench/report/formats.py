@@ -7,6 +7,17 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+UNITS = {  # of the settings
+    **dict.fromkeys(("period", "delay", "jitter", "silence", "time_limit", "parking_limit"), "s"),
+    **dict.fromkeys(("noise", "quantum", "radio_range", "tolerance", "lane_gap", "margin"), "m"),
+    **dict.fromkeys(("start", "offsets", "goal", "position_noise"), "m"),
+    **dict.fromkeys(("limit", "lower", "upper", "dead_band"), "m/s"),
+    **dict.fromkeys(("latency", "lag", "dropout_seconds"), "s"),
+    **dict.fromkeys(("headings", "heading_noise"), "rad"),
+    **{"acceleration_limit": "m/s²", "rate": "1/s", "dropouts": "1/min", "burst": "messages"},
+    "loss": "of messages",
+}
+
 
 def shown(value: object) -> str:
     """A value as it reads in a table."""

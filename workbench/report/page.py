@@ -12,11 +12,13 @@ import numpy as np
 
 from controllers.arena import HALF_SIZE
 from utils.palette import colours
-from workbench.report.formats import shown
+from utils.scenario import Scenario
+from workbench.report.formats import UNITS, shown
 from workbench.report.series import Trace
 
 FRAMES = 300  # of each animation, at most
 MOST_ANIMATED = 60  # robots
+_MAIN = "start", "graph", "q", "r", "limit", "period", "tolerance", "time_limit"
 
 
 class Page:
@@ -26,9 +28,35 @@ class Page:
         self._folder, self._title, self._result = folder, title, result
         self._parts: list[str] = []
 
-    def heading(self, text: str, remark: str = "") -> None:
-        """Begin a section, perhaps with a paragraph."""
-        self._parts.append(f"<h2>{escape(text)}</h2>" + (remark and f"<p>{escape(remark)}</p>"))
+    def heading(self, text: str, *remarks: str) -> None:
+        """Begin a section, perhaps with paragraphs."""
+        paragraphs = "".join(f"<p>{escape(remark)}</p>" for remark in remarks if remark)
+        self._parts.append(f"<h2>{escape(text)}</h2>{paragraphs}")
+
+    def scenarios(
+        self,
+        trials: dict[int, Scenario],
+        varied: dict[str, list[float]] | None = None,
+        hardware: dict[str, Any] | None = None,
+    ) -> None:
+        """The trials' settings side by side: the main ones, and all that are not the defaults."""
+        changed = {name: values for name, values in (varied or {}).items() if values}
+        usual, *flat = (s.settings | s.settings["network"] for s in (Scenario(), *trials.values()))
+        flat = [settings | changed for settings in flat]
+        names = [
+            n for n in usual if n in _MAIN or any(settings[n] != usual[n] for settings in flat)
+        ]
+        rows = [
+            [name, *(settings[name] for settings in flat)] for name in names if name != "network"
+        ]
+        rows += [[name, *[value] * len(flat)] for name, value in (hardware or {}).items()]
+        self.heading(
+            "Scenario", "A list of a setting that is swept gives its values." * bool(changed)
+        )
+        self.table(
+            ["setting", "unit", *(f"trial {number}" for number in trials)],
+            ([name, UNITS.get(name, ""), *map(_setting, values)] for name, *values in rows),
+        )
 
     def figure(self, png: Path, caption: str) -> None:
         """Embed a saved figure."""
@@ -67,6 +95,18 @@ class Page:
         )
         path.write_text(text, encoding="utf-8", errors="replace")
         return path
+
+
+def _setting(value: object) -> str:
+    if isinstance(value, dict):
+        if "values" in value or "hearer" in value:
+            return "a function of time" if "values" in value else f"{len(value['hearer'])} links"
+        text = ", ".join(f"{name}: {_setting(item)}" for name, item in value.items()) or "–"
+    elif isinstance(value, list):
+        text = f"({', '.join(map(_setting, value))})" if value else "–"
+    else:
+        text = shown(value)
+    return text if len(text) <= 200 else f"{text[:199]}…"
 
 
 def _template(name: str) -> Template:

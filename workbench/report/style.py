@@ -25,6 +25,7 @@ SWITCH: dict[str, Any] = {
     "mfc": "w",
     "zorder": 4,
 }
+MARKERS = "osD^vP*"
 PANEL = 3.3, 2.5  # inches
 MOST_IN_LEGEND = 10
 

@@ -1,57 +1,91 @@
 """`rendezvous sweep`: run a plan's rows in order, on the local cores or on a Dask cluster."""
 
+import pickle
+import sys
+import tempfile
+import time
+import traceback
 import warnings
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from joblib import Parallel, delayed, parallel_config
+import cloudpickle
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 
 from controllers.checks import InputError, as_count
 from utils.record import Record
 from utils.runner import leave, on_signals
-from utils.scenario import Scenario
 from workbench import batch
 from workbench.progress import progress
-from workbench.sweep import plan as plans
+from workbench.scripts import PACKAGES
+from workbench.sweep import folder
+from workbench.sweep.plan import Plan
+from workbench.upload.files import beside
+
+ALONE = 20.0  # s for which a cluster that has lost all its workers is waited for
+
+Job = tuple[bytes, dict[str, bytes], range, int, dict[str, Any], list[str]]
 
 
-def sweep(plan: plans.Plan, out: Path, jobs: int | None = None, dask: str | None = None) -> None:
-    """Append the rows that `out` still lacks to its runs.csv."""
-    with workers(jobs, dask):
-        done = plans.begin(plan, out)
-        work = (delayed(_lines)(*chunk) for chunk in _chunks(plan, done))
+def sweep(plan: Plan, out: Path, jobs: int | None = None, dask: str | None = None) -> Plan:
+    """Append the rows that `out` still lacks to its runs.csv; returns the plan that they follow."""
+    with workers(jobs), _cluster(dask) as client:
+        plan, names, done = folder.begin(plan, out)
+        hands = sum(client.nthreads().values()) if client else effective_n_jobs(None)
+        work = _jobs(plan, names, done, hands)
+        if client:
+            results = _on_cluster(client, work, 2 * hands)
+        else:
+            results = Parallel(return_as="generator", batch_size=1)(
+                delayed(_lines)(*j) for j in work
+            )
         text = f"Resuming at row {done:,}" if done else f"{plan.rows:,} runs"
         with progress(text, plan.rows, done) as advance, (out / "runs.csv").open("ab") as file:
-            for lines in Parallel(return_as="generator", batch_size=1)(work):
+            for lines in _or_one_line(results, out):
                 file.write(lines)
                 file.flush()
                 advance(lines.count(b"\n"))
+    return plan
 
 
-def replay(plan: plans.Plan, row: int) -> Record:
+def replay(plan: Plan, row: int) -> Record:
     """One row of the sweep as a full record."""
     cell, run = divmod(as_count("row", row, 0, plan.rows - 1), plan.runs)
-    return batch.replay(plan.scenario(plan.cells[cell]), plan.base.seed + run)
+    return batch.replay(plan.scenario(plan.cells[cell]), plan.seeds[run], plan.hardware)
 
 
 @contextmanager
-def workers(jobs: int | None, dask: str | None = None) -> Iterator[None]:
-    """Have joblib use `jobs` cores (None or -1 for all), or the Dask scheduler at `dask`."""
+def workers(jobs: int | None) -> Iterator[None]:
+    """Have joblib use `jobs` cores; None or -1 for all."""
     count = -1 if jobs in (None, -1) else as_count("jobs", jobs, 1, 1024)
     # Left to its default, SIGTERM would leave the worker processes behind.
     with warnings.catch_warnings(), on_signals(leave, "SIGTERM", "SIGHUP"):
         warnings.filterwarnings("ignore", ".*tasks .* (cancelled|not used)")  # after an interrupt
-        if dask is None:
-            with parallel_config(n_jobs=count):
-                yield
-        else:
-            with _connect(dask), parallel_config(backend="dask", n_jobs=count):
-                yield
+        with parallel_config(n_jobs=count):
+            yield
 
 
-def _connect(address: str) -> Any:
+def _or_one_line(results: Iterator[bytes], out: Path) -> Iterator[bytes]:
+    try:
+        yield from results
+    except InputError as error:
+        raise InputError(f"{error}; any finished rows are in {out}") from error
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+        raise InputError(
+            f"a worker failed ({cause}): the finished rows are in {out}; the same command resumes"
+        ) from error
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
     try:
         from distributed import Client
     except ImportError:
@@ -62,28 +96,132 @@ def _connect(address: str) -> Any:
         raise InputError(
             f"no Dask scheduler answers at {address!r}: start one, and give its tcp://HOST:PORT"
         ) from None
-    if not client.nthreads():
-        client.close()
-        raise InputError(f"the Dask scheduler at {address} has no workers: start some")
-    return client
+    with closing(client):
+        if not client.nthreads():
+            raise InputError(f"the Dask scheduler at {address} has no workers: start some")
+        yield client
 
 
-def _chunks(plan: plans.Plan, done: int) -> Iterator[tuple[Scenario, range, int]]:
-    """Each batch's scenario, seeds and first row, from row `done` on."""
+def _on_cluster(client: Any, work: Iterator[Job], ahead: int) -> Iterator[bytes]:
+    """The results in order. Dask itself gives a dead worker's jobs to the others."""
+    futures: deque[Any] = deque()
+    while True:
+        more = islice(work, ahead - len(futures))
+        # As bytes, so that what a worker cannot import fails in the job, and not unseen before it.
+        futures.extend(
+            client.submit(pickle.loads, pickle.dumps(_Call(job)), pure=False) for job in more
+        )
+        if not futures:
+            return
+        manned_at = time.monotonic()
+        while not futures[0].done():
+            with suppress(TimeoutError):
+                futures[0].exception(timeout=1)
+            if client.nthreads():
+                manned_at = time.monotonic()
+            elif time.monotonic() - manned_at > ALONE:
+                raise RuntimeError("the cluster has no workers left")
+        yield futures.popleft().result()
+
+
+class _Call:
+    """Unpickling this runs the job."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def __reduce__(self) -> tuple[Any, Job]:
+        return _lines, self._job
+
+
+def _jobs(plan: Plan, names: list[str], done: int, hands: int) -> Iterator[Job]:
+    """What `_lines` needs for each batch, from row `done` on."""
+    files = beside(plan.script) if plan.script and plan.has_functions else []
+    sources = {path.name: path.read_bytes() for path in files}
     for index, cell in list(enumerate(plan.cells))[done // plan.runs :]:
         scenario, first = plan.scenario(cell), index * plan.runs
-        seeds = range(plan.base.seed, plan.base.seed + plan.runs)
-        size = batch.batch_size(scenario)
+        parcel = _pack((scenario, plan.hardware), plan.script)
+        size = min(batch.batch_size(scenario, plan.hardware), -(-plan.rows // hands))
         for run in range(max(done - first, 0), plan.runs, size):
-            yield scenario, seeds[run : run + size], first + run
+            yield (
+                parcel,
+                sources,
+                plan.seeds[run : run + size],
+                first + run,
+                plan.labels(cell),
+                names,
+            )
 
 
-def _lines(scenario: Scenario, seeds: range, first: int) -> bytes:
+def _pack(things: object, script: Path | None) -> bytes:
+    """`things` pickled, with the code of the modules beside the script: workers have no others."""
+    home = script and script.resolve().parent
+    own = [
+        module
+        for name, module in list(sys.modules.items())
+        if (top := name.partition(".")[0]) not in PACKAGES and home
+        if (file := getattr(module, "__file__", None)) and module.__name__ == name
+        if Path(file) == home / f"{top}.py" or home / top in Path(file).parents
+    ]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(things))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"the law or until holds what cannot be copied for each batch ({error}): "
+            "keep its state in view.memory, and open no file in it"
+        ) from error
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _lines(
+    parcel: bytes,
+    sources: dict[str, bytes],
+    seeds: range,
+    first: int,
+    labels: dict[str, Any],
+    names: list[str],
+) -> bytes:
     """A batch's lines of runs.csv. A value that does not exist is an empty cell."""
-    results = [column.tolist() for column in batch.simulate(scenario, seeds).values()]
-    cell = plans.axis_values(scenario).values()
-    rows = ((first + i, *cell, *row) for i, row in enumerate(zip(seeds, *results, strict=True)))
-    return "".join(",".join(map(_cell, row)) + "\n" for row in rows).encode()
+    scenario, hardware = pickle.loads(parcel)
+    try:
+        with _importable(sources):
+            results = batch.simulate(scenario, seeds, hardware)
+    except InputError:
+        raise
+    except Exception as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"the function {frame.name}, at line {frame.lineno},"
+        raise InputError(
+            " ".join(f"{where} raises {error!r} in a worker: mend it".split())
+        ) from error
+    table = {name: [_cell(value)] * len(seeds) for name, value in labels.items()}
+    table |= {name: list(map(_cell, column.tolist())) for name, column in results.items()}
+    table |= {
+        "row": list(map(str, range(first, first + len(seeds)))),
+        "seed": list(map(str, seeds)),
+    }
+    rows = zip(*(table[name] for name in names), strict=True)
+    return "".join(",".join(row) + "\n" for row in rows).encode()
+
+
+@contextmanager
+def _importable(sources: dict[str, bytes]) -> Iterator[None]:
+    """For a law that imports a module beside the script only when it is called."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, source in sources.items():
+            Path(scratch, name).write_bytes(source)
+        sys.path.append(scratch)
+        try:
+            yield
+        finally:
+            sys.path.remove(scratch)
+            for name in (Path(name).stem for name in sources):
+                if Path(getattr(sys.modules.get(name), "__file__", "")).parent == Path(scratch):
+                    del sys.modules[name]
 
 
 def _cell(value: object) -> str:

@@ -17,10 +17,10 @@ from utils.goals import goal_of
 from utils.scenario import Scenario
 from utils.starts import start_poses
 from workbench import batch
+from workbench.hardware import Hardware
 from workbench.progress import progress
-from workbench.sweep.summary import interval
+from workbench.sweep.statistics import SHARE, interval
 
-SHARE = 0.95  # of runs that must settle in time
 COARSE = np.geomspace(1e-8, 1e4, 37)  # Q/R
 COARSE_RUNS = 100
 FINE = 9  # ratios between the neighbours of the best one so far
@@ -82,7 +82,9 @@ class Advice:
         )
 
 
-def tune(base: Scenario, settle: float, runs: int = 1000) -> Advice:
+def tune(
+    base: Scenario, settle: float, runs: int = 1000, hardware: Hardware | None = None
+) -> Advice:
     """Scale Q, and keep R, so that SHARE of runs settle within `settle` s at the least energy.
 
     The search shares its seeds among the weights. Each choice is then checked on seeds of its own,
@@ -91,19 +93,21 @@ def tune(base: Scenario, settle: float, runs: int = 1000) -> Advice:
     as_number("settle", settle, 0, 600, above=True)
     as_count("runs", runs, COARSE_RUNS, 100_000)
     start_poses(base)
-    if base.law is not None:
+    if base.own_law is not None:
         raise InputError("Q and R do not steer a law of your own: tune a trial of the paper's law")
-    hurried = replace(base, time_limit=settle + hold(base) + goal_of(base).coming_to_rest)
+    # The verdict also waits for a robot that is out of sight, and for a goal that still moves.
+    waits = max(base.course.stops_at - settle, 0) + (3 if hardware else 0)
+    hurried = replace(base, time_limit=settle + waits + hold(base) + goal_of(base).coming_to_rest)
     patient = replace(base, time_limit=max(base.time_limit, 2 * hurried.time_limit))
     fresh = count(runs, runs)
     for scenario in (hurried, patient):
-        samples = _search(scenario, settle, runs)
+        samples = _search(scenario, settle, runs, hardware)
         for sample in (sample for sample in samples if sample.sure(settle)):
-            if (check := _sample(sample.scenario, runs, next(fresh))).sure(settle):
+            if (check := _sample(sample.scenario, runs, hardware, next(fresh))).sure(settle):
                 return Advice(True, check)
     reached = None
     if samples:
-        check = _sample(min(samples, key=lambda s: s.reach).scenario, runs, next(fresh))
+        check = _sample(min(samples, key=lambda s: s.reach).scenario, runs, hardware, next(fresh))
         reached = check if np.isfinite(check.reach) else None
     if reached and reached.sure(settle):
         return Advice(True, reached)
@@ -116,7 +120,7 @@ def _needed(runs: int) -> int:
     return next((k for k in range(runs, 0, -1) if interval(k - 1, runs)[0] < SHARE), runs)
 
 
-def _search(base: Scenario, settle: float, runs: int) -> list[Sample]:
+def _search(base: Scenario, settle: float, runs: int, hardware: Hardware | None) -> list[Sample]:
     """Zoom in on the best Q/R; returns the samples of full size, best first."""
 
     def rank(sample: Sample) -> tuple[float, ...]:
@@ -128,7 +132,7 @@ def _search(base: Scenario, settle: float, runs: int) -> list[Sample]:
     step, samples = COARSE[1] / COARSE[0], []
     with progress(f"Runs of {base.time_limit:g} s", len(ratios) + 2 * FINE) as advance:
         for level, size in enumerate((COARSE_RUNS, runs, runs)):
-            work, found = (delayed(_sample)(_weighted(base, x), size) for x in ratios), []
+            work, found = (delayed(_sample)(_weighted(base, x), size, hardware) for x in ratios), []
             for sample in Parallel(return_as="generator")(work):
                 found.append(sample)
                 advance()
@@ -158,12 +162,12 @@ def _worth_trying(scenario: Scenario) -> bool:
     return quick and 2 * limits.longest_period > scenario.network.update_period
 
 
-def _sample(scenario: Scenario, runs: int, skip: int = 0) -> Sample:
+def _sample(scenario: Scenario, runs: int, hardware: Hardware | None, skip: int = 0) -> Sample:
     seeds, size = (
         range(scenario.seed + skip, scenario.seed + skip + runs),
-        batch.batch_size(scenario),
+        batch.batch_size(scenario, hardware),
     )
-    parts = [batch.simulate(scenario, seeds[i : i + size]) for i in range(0, runs, size)]
+    parts = [batch.simulate(scenario, seeds[i : i + size], hardware) for i in range(0, runs, size)]
     times, energy = (
         np.concatenate([p[name] for p in parts]) for name in ("settling_time", "energy")
     )

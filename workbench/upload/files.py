@@ -83,6 +83,14 @@ def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
     return upload
 
 
+def beside(script: Path) -> list[Path]:
+    """The user's own modules that `script` imports, and that they import in turn."""
+    files = collect(script).files
+    return [
+        path for name, path in files.items() if name != "main.py" and path.parent == script.parent
+    ]
+
+
 def write(upload: Upload, folder: Path) -> None:
     """Make `folder` hold the upload and nothing else."""
     check_folder(folder)

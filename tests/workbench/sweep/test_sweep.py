@@ -2,31 +2,53 @@
 
 import csv
 import json
+import os
+import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from scipy import stats
 
+from support import DATA, Tags
 from utils.metrics import summarise
 from utils.network import Network
 from utils.record import load
 from utils.scenario import Scenario
 from workbench import batch
-from workbench.sweep import plan as plans
+from workbench.sweep import execution
 from workbench.sweep.execution import sweep
-from workbench.sweep.summary import interval
+from workbench.sweep.folder import NUMBERS
+from workbench.sweep.plan import Plan
+from workbench.sweep.statistics import interval, of_cell, paired
 
 LOSSY = Network(loss=0.3, burst=2, delay=0.1, jitter=0.15, noise=0.001, quantum=0.001)
 
 
 def plan(runs=30, **values):
-    values = {axis: values.get(axis, []) for axis in plans.AXES}
-    return plans.Plan(Scenario(network=LOSSY, time_limit=6), values, runs)
+    return Plan({1: Scenario(network=LOSSY, time_limit=6)}, values, runs)
+
+
+def table(folder):
+    with Path(folder, "runs.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def script(name, text):
+    head = "from utils.runner import run\nfrom utils.scenario import Scenario\n"
+    Path(name).write_text(head + text)
+    return name
+
+
+LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
 
 
 def test_a_sweep_from_the_command_line_and_a_row_replayed(command):
@@ -59,10 +81,9 @@ def test_a_scripts_own_law_is_swept_by_workers_and_replayed(command):
 
 def test_rows_are_the_same_on_any_batches_workers_or_cluster(monkeypatch):
     sweep(plan(q=[1, 6]), Path("one"), jobs=1)
-    monkeypatch.setattr(batch, "batch_size", lambda _: 13)
+    monkeypatch.setattr(batch, "batch_size", lambda *_: 13)
     sweep(plan(q=[1, 6]), Path("two"), jobs=2)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
-    with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=2, **LOCAL) as cluster:
         sweep(plan(q=[1, 6]), Path("dask"), dask=cluster.scheduler_address)
         with Client(cluster) as client:
             assert (
@@ -91,3 +112,192 @@ def test_a_killed_sweep_keeps_its_rows_and_resumes(command):
 
 def test_wilsons_interval():
     assert interval(81, 263) == pytest.approx((0.2553, 0.3662), abs=1e-4)
+
+
+def numbers(times, cost=0.0, energy=0.0):
+    runs = np.zeros(len(times), [(name, float) for name in NUMBERS])
+    runs["settling_time"], runs["cost"], runs["energy"] = times, cost, energy
+    return runs
+
+
+def test_a_cell_gives_the_median_time_and_the_mean_cost_of_those_that_agreed():
+    runs = numbers([1, 2, 9, np.nan], [1, 2, 6, 100], [3, 3, 9, 100])
+    runs["collisions"], runs["min_distance"] = [0, 5, 0, 2], [0.3, 0.1, 0.2, 0.12]
+    cell = of_cell(Scenario(), runs)
+    assert (cell["median_settling_time"], cell["mean_cost"], cell["mean_energy"]) == (2, 3, 5)
+    assert (cell["runs"], cell["agreed"], cell["collided"], cell["min_distance"]) == (4, 3, 2, 0.1)
+    assert (cell["success_rate"], cell["predicted_delay_margin"]) == (0.75, None)
+    assert (cell["success_low"], cell["success_high"]) == pytest.approx((0.3006, 0.9544), abs=1e-4)
+
+
+def test_paired_differences_match_scipy_and_a_worked_example():
+    rng = np.random.default_rng(0)
+    base, ours = rng.uniform(1, 2, (3, 40)), rng.uniform(1, 3, (3, 40))
+    base[0, :7], ours[0, 5:8] = np.nan, np.nan  # five seeds are won, and one is lost
+    found = paired(numbers(*ours), numbers(*base))
+    for name, a, b in zip(
+        ("settling_time", "cost", "energy"), ours[:, 8:], base[:, 8:], strict=True
+    ):
+        expected = (a - b).mean(), *stats.ttest_rel(a, b).confidence_interval()
+        assert [found[f"{name}_{part}"] for part in ("difference", "low", "high")] == pytest.approx(
+            expected
+        )
+    half = 1.96 * np.sqrt((8 / 42 - (4 / 42) ** 2) / 42)
+    success = [found[f"success_{part}"] for part in ("difference", "low", "high")]
+    assert success == pytest.approx([0.1, 4 / 42 - half, 4 / 42 + half], abs=1e-4)
+    assert (found["pairs"], found["both_agreed"]) == (40, 32)
+
+
+def test_all_trials_are_compared_on_the_same_seeds_as_a_setting_varies(command):
+    mine = script("two.py", "run(Scenario(q=1, seed=5), Scenario(q=4, seed=9, name='Keen'))")
+    options = "--trial all --vary limit=0.05,0.11 --vary silence=2 --loss 0.3 --runs 20 --jobs 1"
+    result = command("sweep", mine, *options.split(), "--out", "out")
+    rows, summary = table("out"), json.loads(Path("out/summary.json").read_text())
+    assert [(r["trial"], r["limit"], r["seed"]) for r in rows[::20]] == [
+        (trial, limit, "5") for trial in "12" for limit in ("0.05", "0.11")
+    ]
+    times = np.array([float(row["settling_time"]) for row in rows]).reshape(2, 2, 20)
+    network = Network(loss=0.3, silence=2)
+    alone = batch.simulate(Scenario(q=4, limit=0.05, network=network), range(5, 25))
+    assert times[1, 0] == pytest.approx(alone["settling_time"])
+    sooner = (times[1] - times[0]).mean(axis=1)
+    assert [pair["settling_time_difference"] for pair in summary["comparisons"]] == pytest.approx(
+        sooner
+    )
+    assert f"settles sooner ({sooner[0]:+.3g} s" in result.out
+    assert "no clear difference in success" in result.out
+    assert "weights differ" in result.out
+    page = Tags("out/index.html").text
+    for words in (
+        "20 runs a cell are too few",
+        "star:2",
+        "cost J",
+        f"{summary['cells'][0]['mean_cost']:.4g}",
+    ):
+        assert words in page
+    assert all(
+        Path("out", name).stat().st_size > 5000 for name in ("comparison.png", "vary_limit.png")
+    )
+    assert command("replay", "out", "--row", 47, "--out", "again").err == ""
+    assert summarise(load("again/row47.npy"))["settling_time"] == pytest.approx(times[1, 0, 7])
+
+
+def test_a_rough_sweep_replays_to_the_same_numbers(command):
+    assert command("sweep", "--rough", "--runs", 80, "--jobs", 1, "--out", "out").code == 0
+    assert "1 of 1 cells show a rate of 95%" in Tags("out/index.html").text
+    row = table("out")[7]
+    command("replay", "out", "--row", 7, "--out", "again")
+    record = load("again/row7.npy")
+    summary = summarise(record) | {"true_spread": summarise(record)["final_spread"]}
+    for column in ("settling_time", "cost", "energy", "min_distance", "true_spread"):
+        assert summary[column] == pytest.approx(float(row[column]), rel=1e-9)
+    assert row["final_spread"] != row["true_spread"]
+    assert np.std(record.steps["poses"] - record.steps["estimate"], axis=(0, 1))[0] > 0.0015
+    assert command("sweep", "--runs", 80, "--out", "out").code == 2  # other hardware
+
+
+@pytest.mark.parametrize("name", ["format1_sweep", "format2_sweep"])
+def test_a_released_sweep_resumes_where_it_was_cut(name, command):
+    shutil.copytree(DATA / name, "old")
+    whole = table("old")
+    lines = Path("old/runs.csv").read_text().splitlines(keepends=True)
+    Path("old/runs.csv").write_text("".join(lines[:-1]))
+    more = "--vary tolerance=0.005,0.01" * (name == "format2_sweep")
+    assert command("sweep", *f"--loss 0.3 --runs 2 --jobs 1 --out old {more}".split()).code == 0
+    assert table("old")[:-1] == whole[:-1]
+    for column, value in whole[-1].items():
+        assert table("old")[-1][column] == value or float(
+            table("old")[-1][column]
+        ) == pytest.approx(float(value))
+    assert command("replay", "old", "--row", 1).err == ""
+
+
+INTEGRAL = """
+def law(view):
+    {kept}["sum"] = {kept}.get("sum", 0) + view.error * view.dt
+    return -2 * view.error - 0.5 * {kept}["sum"]
+shared = {{}}
+run(Scenario(law=law, time_limit=30))
+"""
+
+
+def test_a_law_with_memory_gives_the_row_of_its_replay_or_is_refused(command):
+    options = "--loss", 0.2, "--runs", 3, "--jobs", 1, "--out", "out"
+    refused = command("sweep", script("mine.py", INTEGRAL.format(kept="shared")), *options)
+    assert refused.code == 2
+    assert "view.memory" in refused.err.splitlines()[-1]
+    assert (
+        command("sweep", script("mine.py", INTEGRAL.format(kept="view.memory")), *options).code == 0
+    )
+    command("replay", "out", "--row", 2, "--out", "again")
+    assert summarise(load("again/row2.npy"))["cost"] == pytest.approx(
+        float(table("out")[2]["cost"])
+    )
+
+
+HELPER = """
+import time
+def law(view):
+    import gains_beside
+    if view.time == 0:
+        time.sleep(0.02)
+    return {answer}
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="kills a worker by signal")
+def test_a_cluster_gets_the_files_beside_the_script_and_survives_a_killed_worker(
+    command, monkeypatch
+):
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster,
+        Client(cluster) as client,
+    ):
+        Path("work").mkdir()  # after the workers have started, and not in their folder
+        Path("work/gains_beside.py").write_text("K = 2\n")
+        Path("work/law_beside.py").write_text(HELPER.format(answer="-gains_beside.K * view.error"))
+        mine = script("work/mine.py", "from law_beside import law\nrun(Scenario(law=law))")
+        monkeypatch.setattr(batch, "batch_size", lambda *_: 4)
+        victim = next(iter(client.run(os.getpid).values()))
+
+        def kill():
+            while not (Path("far/runs.csv").exists() and len(table("far")) >= 16):
+                time.sleep(0.02)
+            os.kill(victim, signal.SIGKILL)
+
+        threading.Thread(target=kill, daemon=True).start()
+        dask = "--dask", cluster.scheduler_address
+        assert command("sweep", mine, "--runs", 48, *dask, "--out", "far").code == 0
+        assert victim not in client.run(os.getpid).values()
+        command("sweep", mine, "--runs", 48, "--jobs", 1, "--out", "near")
+        assert table("far") == table("near")
+
+        failing = "def law(view):\n    return -view.error / (view.weights.sum() > 5 or None)\n"
+        mine = script("bad.py", failing + "run(Scenario(law=law))")
+        result = command(
+            "sweep", mine, "--runs", 4, "--loss", "0,1", "--duration", 1, *dask, "--out", "bad"
+        )
+        assert result.code == 2
+        assert re.match(
+            r"Error: the function law, at line 4, raises TypeError", result.err.splitlines()[-1]
+        )
+        assert len(table("bad")) == 4
+
+
+def test_a_cluster_that_loses_all_its_workers_ends_in_one_line(command, monkeypatch):
+    monkeypatch.setattr(execution, "ALONE", 0.5)
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, **LOCAL, protocol="tcp"
+    ) as cluster:
+        submit = Client.submit
+
+        def abandon(self, *arguments, **more):
+            cluster.scale(0)
+            while self.nthreads():
+                time.sleep(0.05)
+            return submit(self, *arguments, **more)
+
+        monkeypatch.setattr(Client, "submit", abandon)
+        result = command("sweep", "--runs", 2, "--dask", cluster.scheduler_address, "--out", "out")
+    assert result.code == 2
+    assert "no workers left" in result.err.splitlines()[-1]

@@ -12,6 +12,7 @@ from workbench import scripts
 from workbench.upload import files as uploads
 
 OURS = sorted(path.stem for path in scripts.EXPERIMENTS.glob("[a-z]*.py"))
+OURS.remove("plain_loop")  # it has no scenario and no record
 
 # As the portal runs it, with every way to an installed copy taken off the path.
 ALONE = """
@@ -59,7 +60,7 @@ def plain(**changes):
 @pytest.mark.parametrize("name", OURS)
 def test_each_bundle_runs_alone_and_holds_the_files_unchanged(name, command, python):
     result = command("bundle", name, "--out", "up load", "--no-preflight")
-    robots = 10 if name == "planar" else 4
+    robots = {"planar": 10, "robot_failure": 7}.get(name, 4)
     assert result.code == 0
     assert f"Number of robots:   {robots}\n" in result.out
     originals = {

@@ -1,0 +1,219 @@
+"""A sweep's figures: the delay-by-loss map, time against energy, a varied setting, and pairs."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.ticker import StrMethodFormatter
+
+from controllers.unicycle import STEP
+from utils.palette import colours
+from workbench.report import style
+from workbench.report.formats import UNITS, shown
+from workbench.sweep.plan import AXES, Plan
+from workbench.sweep.statistics import PAIRED, SHARE
+
+MOST_PANELS = 12
+MOST_CURVES = 7
+MOST_PAIRS = 24
+_MARGIN: dict[str, Any] = {"color": "#D55E00", "linewidth": 2.5, "linestyle": "--"}
+
+Cell = dict[str, Any]
+
+
+def with_unit(setting: str) -> str:
+    """A setting's name as a column or an axis is labelled."""
+    return (
+        f"{setting} ({UNITS[setting]})"
+        if setting in UNITS
+        else {"q": "Q", "r": "R"}.get(setting, setting)
+    )
+
+
+def named(values: Cell) -> str:
+    """Settings and their values, in words."""
+    return ", ".join(
+        f"{name} {shown(v)} {UNITS.get(name, '')}".strip() for name, v in values.items()
+    )
+
+
+def choose(plan: Plan) -> Iterator[tuple[str, Callable[[Path, Plan, list[Cell]], None], str]]:
+    """The name, the drawing function and the caption of each figure that `plan` gets."""
+    for name in plan.varied:
+        caption = (
+            f"Against {name}. The band is Wilson's 95% interval; time and cost are of the runs"
+        )
+        yield f"vary_{name}", partial(_along, name), f"{caption} that agreed."
+    model = next(iter(plan.trials.values())).network.delay_model
+    yield (
+        "delay_loss_map",
+        _map,
+        f"The share of runs that agreed, with the {model} delay model. The predicted margin is "
+        f"for the loop model without loss, and is drawn only for it. At most {MOST_PANELS} panels.",
+    )
+    yield (
+        "settling_energy",
+        _trade_off,
+        "The median settling time against the mean energy of the runs that agreed, labelled with "
+        f"Q/R. A cell is filled if it shows a rate of {SHARE:.0%} or more with 95% confidence, and "
+        f"left out if under half agreed. At most {MOST_CURVES} curves are drawn.",
+    )
+
+
+def comparison(path: Path, plan: Plan, pairs: list[Cell]) -> None:
+    """A panel for each paired difference, and a line for each pair of trials in each cell."""
+    pairs = pairs[:MOST_PAIRS]
+    changing = [name for name in plan.cells[0] if len(plan.values.get(name, ())) > 1]
+    labels = [
+        f"{pair['trial']}: {style.short(plan.trials[pair['trial']].title, 34)}\n"
+        f"{named({name: pair[name] for name in changing})}".strip()
+        for pair in pairs
+    ]
+    units = (
+        "success (percentage points)",
+        "settling time (s)",
+        "cost J (by the weights)",
+        _energy(plan),
+    )
+    with style.figure(path, 10.5, 1.3 + 0.42 * len(pairs)) as drawing:
+        panels = drawing.subplots(1, len(PAIRED), sharey=True)
+        for axes, name, label in zip(panels, PAIRED, units, strict=True):
+            values = [
+                [pair[f"{name}_{part}"] for pair in pairs] for part in ("difference", "low", "high")
+            ]
+            mean, low, high = np.array(values, dtype=float) * (100 if name == "success" else 1)
+            axes.axvline(0, color="0.3", linewidth=1)
+            axes.hlines(range(len(pairs)), low, high, color=colours(1)[0], linewidth=2)
+            axes.plot(mean, range(len(pairs)), "o", color=colours(1)[0], markersize=5)
+            axes.set(xlabel=label, ylim=(len(pairs) - 0.5, -0.5))
+            axes.locator_params("x", nbins=4)
+            axes.margins(x=0.12)
+        panels[0].set_yticks(range(len(pairs)), labels)
+        first = pairs[0]["against"]
+        drawing.suptitle(
+            f"Difference from trial {first}: {style.short(plan.trials[first].title, 60)}"
+        )
+
+
+def _energy(plan: Plan) -> str:
+    single = all(trial.kind == "single" for trial in plan.trials.values())
+    return f"energy ({'m²/s' if single else 'm²/s³'})"
+
+
+def _groups(plan: Plan, cells: list[Cell], *across: str) -> dict[str, list[Cell]]:
+    """The cells by all that tells them apart, other than the settings `across`."""
+    names = [name for name in ("trial", *plan.varied, *AXES) if name not in across]
+    names = [name for name in names if len({cell[name] for cell in cells}) > 1]
+    groups: dict[str, list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault(named({name: cell[name] for name in names}), []).append(cell)
+    return groups
+
+
+def _sample(items: list[Any], most: int) -> list[Any]:
+    return [items[round(i)] for i in np.linspace(0, len(items) - 1, min(most, len(items)))]
+
+
+def _along(setting: str, path: Path, plan: Plan, cells: list[Cell]) -> None:
+    curves = _sample(list(_groups(plan, cells, setting).items()), MOST_CURVES)
+    names = {
+        "success_rate": "runs that agreed (%)",
+        "median_settling_time": "median settling time (s)",
+    }
+    names["mean_cost"] = "mean cost J (by the weights)"
+    with style.figure(path, 10, 3.3) as drawing:
+        for axes, (name, label) in zip(drawing.subplots(1, 3), names.items(), strict=True):
+            for (title, curve), shade, marker in zip(
+                curves, colours(7), style.MARKERS, strict=False
+            ):
+                x, y, low, high = (
+                    np.array([cell[part] for cell in curve], dtype=float)
+                    for part in (setting, name, "success_low", "success_high")
+                )
+                if name == "success_rate":
+                    axes.fill_between(
+                        x, 100 * low, 100 * high, color=shade, alpha=0.15, linewidth=0
+                    )
+                y = 100 * y if name == "success_rate" else y
+                axes.plot(x, y, color=shade, marker=marker, label=title)
+            axes.set(xlabel=with_unit(setting), ylabel=label)
+        if len(curves) > 1:
+            drawing.legend(
+                handles=axes.lines, loc="outside lower center", ncols=min(len(curves), 3)
+            )
+
+
+def _map(path: Path, plan: Plan, cells: list[Cell]) -> None:
+    panels = _sample(list(_groups(plan, cells, "loss", "delay").items()), MOST_PANELS)
+    bands, across = style.layout(len(panels))
+    with style.figure(path, across * 3.7 + 1, bands * 2.9 + 0.3) as drawing:
+        for index, (title, panel) in enumerate(panels):
+            losses, delays = (
+                list(dict.fromkeys(cell[axis] for cell in panel)) for axis in AXES[2:]
+            )
+            title = title or f"Q = {shown(panel[0]['q'])}, R = {shown(panel[0]['r'])}"
+            axes = drawing.add_subplot(bands, across, index + 1)
+            axes.set(xlabel=with_unit("delay"), ylabel=with_unit("loss"))
+            rates = 100 * np.reshape([cell["success_rate"] for cell in panel], (len(losses), -1))
+            mesh = axes.pcolormesh(rates, cmap="cividis", vmin=0, vmax=100, edgecolors="w", lw=0.5)
+            for ticks, values in ((axes.set_xticks, delays), (axes.set_yticks, losses)):
+                marks = list(enumerate(values))[:: -(-len(values) // 8)]
+                ticks([i + 0.5 for i, _ in marks], [shown(value) for _, value in marks])
+            for (row, column), rate in np.ndenumerate(rates if max(rates.shape) <= 9 else []):
+                look: dict[str, Any] = {
+                    "ha": "center",
+                    "va": "center",
+                    "color": "k" if rate > 55 else "w",
+                }
+                axes.text(column + 0.5, row + 0.5, f"{np.floor(rate + 1e-9):.0f}", size=8, **look)
+            if (margin := panel[0]["predicted_delay_margin"]) is not None and None not in delays:
+                # Delays are rounded to steps, so the line parts the columns by that rule.
+                axes.axvline(np.searchsorted(delays, margin + STEP / 2), clip_on=False, **_MARGIN)
+                title += f"; margin {margin:.3g} s"
+            axes.set_title(fill(title, 40))
+            axes.grid(False)
+        drawing.colorbar(mesh, ax=drawing.axes, label="runs that agreed (%)", aspect=25)
+        if any(cell["predicted_delay_margin"] is not None for cell in cells):
+            key = style.key("predicted margin without loss: stable to its left", _MARGIN)
+            drawing.legend(handles=[key], loc="outside lower center")
+
+
+def _trade_off(path: Path, plan: Plan, cells: list[Cell]) -> None:
+    # A few lucky runs of an unstable setting would make it look quick.
+    groups = _groups(plan, cells, "q", "r").items()
+    networks = {label: [c for c in group if c["success_rate"] >= 0.5] for label, group in groups}
+    networks = {label: group for label, group in networks.items() if group}
+    with style.figure(path, 7.2, 3.8) as drawing:
+        axes = drawing.add_subplot(
+            xlabel=f"mean {_energy(plan)}", ylabel="median settling time (s)"
+        )
+        keys: list[Line2D] = []
+        labelled = set()
+        for label, shade in zip(_sample(list(networks), MOST_CURVES), colours(7), strict=False):
+            curve = sorted(networks[label], key=_ratio)
+            x, y = (
+                [cell[name] for cell in curve] for name in ("mean_energy", "median_settling_time")
+            )
+            keys += axes.plot(x, y, color=shade, label=label)
+            faces = [shade if cell["success_low"] >= SHARE else "w" for cell in curve]
+            axes.scatter(x, y, s=24, facecolors=faces, edgecolors=shade, zorder=3)
+            for cell, *point in _sample(list(zip(curve, x, y, strict=True)), 10):
+                if _ratio(cell) and _ratio(cell) not in labelled:
+                    labelled.add(_ratio(cell))
+                    text = f"Q/R = {_ratio(cell):.3g}"
+                    place: Any = {"xytext": (-5, -10), "textcoords": "offset points", "ha": "right"}
+                    axes.annotate(text, (point[0], point[1]), **place)
+        axes.margins(0.22, 0.12)
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.3g}"))
+        if any(networks):
+            drawing.legend(handles=keys, loc="outside right center")
+        elif not keys:
+            axes.set_title("In no cell did half the runs agree")
+
+
+def _ratio(cell: Cell) -> float:
+    return cell["q"] / cell["r"] if cell["q"] and cell["r"] else 0.0
