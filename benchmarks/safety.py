@@ -47,7 +47,7 @@ def one_run(number, rough):
             super().set_velocities(ids, velocities)
 
     today, task = interface() == "2.x", scenario.name.partition(";")[0]
-    back = [replace(scenario, time_limit=0.1)] * (task == "cluster")  # parks again, from the crowd
+    back = [replace(scenario, time_limit=0.1)] * (number % 21 == 0)  # parks again, from a cluster
     with (
         tempfile.TemporaryDirectory() as folder,
         patch.dict(os.environ, RENDEZVOUS_HEADLESS="1", RENDEZVOUS_OUT=folder),

@@ -178,7 +178,7 @@ def _rows(teams: Teams, demand: Demand, run: int) -> tuple[Array, Array, Array]:
     apart = points[first] - points[second] + 1e-30  # coincident: part along x
     distance = np.abs(apart)
     walls = _WALL_LIMITS - (points[:, None] * _WALL_NORMALS.conj()).real - room[:, None]
-    normals = [apart / distance, np.tile(_WALL_NORMALS, len(poses))]
+    normals = [apart / distance, (_WALL_NORMALS + 0 * points[:, None]).ravel()]
     gaps = [distance - teams.margin - room[first] - room[second], walls.ravel()]
     if len(discs):
         towards = discs[:, 0] + 1j * discs[:, 1] - points[:, None] + 1e-30
@@ -201,6 +201,6 @@ def _rows(teams: Teams, demand: Demand, run: int) -> tuple[Array, Array, Array]:
     G = (normal[near, None] * effect).real * signs[near].repeat(2, axis=1)
     slowest, quickest = teams.forward[run].T
     bounds = np.concatenate([quickest, -slowest, high.ravel(), -low.ravel()])
-    held = np.concatenate([quickest < fastest, -slowest < fastest, np.tile(free.repeat(2), 2)])
+    held = np.concatenate([quickest < fastest, -slowest < fastest, *[free.repeat(2)] * 2])
     ids = np.concatenate([near, len(allowed) + held.nonzero()[0]])
     return ids, np.concatenate([G, constant[held]]), np.concatenate([allowed[near], bounds[held]])

@@ -1,7 +1,7 @@
 """The error for bad input, and the checks that turn a user's values into arrays."""
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -24,7 +24,7 @@ class NetworkxGraph(Protocol):
     def is_directed(self) -> bool: ...
 
 
-GraphLike: TypeAlias = str | ArrayLike | SparseMatrix | NetworkxGraph
+GraphLike: TypeAlias = str | ArrayLike | SparseMatrix | NetworkxGraph | Collection[Any]
 
 
 class InputError(ValueError):
@@ -86,7 +86,10 @@ def as_shaped(name: str, value: Any, *last: int | None) -> Array:
 
     An array of floats is not copied: this stands at the door of functions in the control step.
     """
-    if not (isinstance(value, np.ndarray) and value.dtype == float):
+    if type(value) is np.ndarray and value.dtype.char == "d":
+        if not last or value.shape[-len(last) :] == last:
+            return value
+    else:
         try:
             value = np.asarray(value).astype(float, casting="same_kind")
         except (TypeError, ValueError):

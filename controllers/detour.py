@@ -41,6 +41,7 @@ class Detour:
         self._best, self._waited = zeros(*shape) + np.inf, zeros(*shape)
         self._first = zeros(*shape, dtype=bool)  # has the right of way
         self._rounding = zeros(*shape, dtype=bool)  # it is on its way round a disc
+        self._beside = zeros(*shape, dtype=bool)  # it gathers, and is up against a disc
         self.steered = zeros(*shape, dtype=bool)  # the last call turned it from its way
 
     @property
@@ -49,7 +50,7 @@ class Detour:
 
         One that reverses away from something swings its nose into it, and the barrier stops both.
         """
-        stuck = self._first | (self._waited > PATIENCE / 2)
+        stuck = self._first | self._beside | (self._waited > PATIENCE / 2)
         return stuck if stuck.any() else None
 
     def __call__(
@@ -68,7 +69,7 @@ class Detour:
         """
         if discs is None and not self._team:
             self._track(remaining, np.ones_like(self._first))
-            self._rounding = self.steered = np.zeros_like(self._first)
+            self._rounding = self._beside = self.steered = np.zeros_like(self._first)
             return velocity
         position, angle = poses[..., :2], np.arctan2(velocity[..., 1], velocity[..., 0])
         blocked, passing = np.zeros(remaining.shape, dtype=np.int64), np.full(angle.shape, FINAL)
@@ -81,14 +82,12 @@ class Detour:
         rounding = (blocked >> AHEAD) & 1 > 0
         # Robots that gather are in each other's way only while they go round something else.
         minding = under_way if self._team else rounding
-        wedged = minding
         if discs is not None and not self._team:
-            wedged = minding | (
-                self.blocked(position, angle, 0.01 * under_way, discs[..., :2], berth)[0] > 0
-            )
-        self._track(remaining if to_go is None else to_go, ~wedged)
+            step = np.full(angle.shape, 0.01)
+            self._beside = self.blocked(position, angle, step, discs[..., :2], berth)[0] > 0
+        self._track(remaining if to_go is None else to_go, ~minding)
         reach = np.minimum(remaining, HORIZON) * (minding & ~self._first)
-        berth = np.full(angle.shape, self._margin + BERTH)
+        berth = np.where(minding | self._team, self._margin + BERTH, np.nan)
         blocked |= self.blocked(position, angle, reach, points_ahead(poses), berth)[0]
         turned = velocity
         if (turning := (blocked >> AHEAD) & 1 > 0).any():
@@ -183,11 +182,13 @@ class Detour:
         self._best[afresh], self._waited[afresh] = remaining[afresh], 0.0
 
 
-def dodge(poses: Array, velocity: Array, obstacles: Array, margin: float) -> tuple[Array, Array]:
+def dodge(
+    poses: Array, velocity: Array, obstacles: Array, discs: Array, margin: float
+) -> tuple[Array, Array]:
     """`velocity` (B, N, 2), with robots leaving the paths of moving `obstacles` (B, M, 5) in time.
 
     Also which robots (B, N) that holds for. A unicycle cannot step sideways, so the barrier alone
-    would start too late.
+    would start too late. `discs` (B, K, 3) are all that stands in a robot's way.
     """
     points, wanted = (v[..., 0] + 1j * v[..., 1] for v in (poses, velocity))
     fleeing = np.zeros(points.shape, dtype=bool)
@@ -204,15 +205,30 @@ def dodge(poses: Array, velocity: Array, obstacles: Array, margin: float) -> tup
         outruns = (own.real > 1.2 * speed) & (place.real > berth + speed * TURNING)
         ahead = (speed > SLOW) & (place.real > -berth / 2) & (place.real < warning) & ~outruns
         side = np.where(place.imag + 0.5 * own.imag < 0, -1.0, 1.0)
-        spot = x + 1j * y + way * (place.real + 1j * side * (berth - AISLE))
-        walled = (np.abs(spot.real) > ROOM[0]) | (np.abs(spot.imag) > ROOM[1])
-        side = np.where(walled & (np.abs(place.imag) < berth - AISLE), -side, side)
+        # It leaves to the nearer side, unless a wall or a disc bars that and not the other.
+        middle, edge = x + 1j * y + way * place.real, 1j * way * side * (berth - AISLE)
+        near, far = (_barred(points, middle + sign * edge, discs, margin) for sign in (1, -1))
+        side = np.where(near & ~far & (np.abs(place.imag) < berth - AISLE), -side, side)
         least = np.minimum(GAIN * (berth - side * place.imag), WHEEL_LIMIT)
+        # Those who stand outside the path make room for those who are still in it.
+        inside, beside = ahead & (least > GAIN * AISLE), side * place.imag < berth + 2 * margin
+        left, right = ((inside & (side == sign)).any(axis=-1, keepdims=True) for sign in (1, -1))
+        making_room = beside & np.where(side > 0, left, right) & (side * place.imag > berth - AISLE)
+        least = np.where(making_room, np.maximum(least, WHEEL_LIMIT / 2), least)
         turns = ahead & (side * own.imag < least)
         along = np.where(least > WHEEL_LIMIT / 2, np.clip(own.real, 0, speed), own.real)
         wanted = np.where(turns, way * (along + 1j * side * least), wanted)
         fleeing |= turns
     return columns(wanted.real, wanted.imag), fleeing
+
+
+def _barred(start: Array, end: Array, discs: Array, margin: float) -> Array:
+    """Whether each way between two complex points (B, N) ends at a wall or meets a disc."""
+    way = (end - start)[..., None] + 1e-12
+    centres = (discs[:, None, :, 0] + 1j * discs[:, None, :, 1] - start[..., None]) / way
+    missed_by = np.abs((centres - np.clip(centres.real, 0, 1)) * way)
+    meets = (missed_by < discs[:, None, :, 2] + margin / 2) & (centres.real > 0)
+    return np.asarray(meets.any(axis=-1) | (abs(end.real) > ROOM[0]) | (abs(end.imag) > ROOM[1]))
 
 
 def _make_way(*teams: Array, margin: float) -> Array:

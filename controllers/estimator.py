@@ -241,7 +241,7 @@ class _Liveness:
         self._steps += self.SMOOTH * (columns(asked, shown) - self._steps)
         self._since += self._steps * seen[..., None, None]
         self._visible = np.maximum(2.2 * noise, 0.0004)[..., None]
-        asked, shown = np.moveaxis(np.abs(self._since), -1, 0)
+        asked, shown = np.abs(self._since[..., 0]), np.abs(self._since[..., 1])
         # Smoothing lets a wheel that has just stopped seem to go on, though ever more slowly.
         keeps_up = np.abs(self._steps[..., 1]) > 0.4 * np.abs(self._steps[..., 0])
         live = (shown > self._visible * (1 + self.doubted)) & (keeps_up | self.late)
@@ -261,6 +261,8 @@ class _Liveness:
         return np.asarray((asked - shown) * (self.overdue > 0).any(axis=-1, keepdims=True))
 
     def probe(self) -> Array:
+        if not self.late.any():
+            return zeros(*self.late.shape)
         # A wheel that was asked for little may only need a push. It gets one before it is doubted.
         after = np.where(self.doubted.any(axis=-1, keepdims=True), PROBE_AFTER, 2.5 * OVERDUE)
         waited = self.overdue.max(axis=-1, keepdims=True) - after

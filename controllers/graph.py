@@ -1,35 +1,34 @@
 """Who hears whom. `adjacency[i, j] > 0` means that robot i hears robot j; robots count from 0."""
 
-from fractions import Fraction
-from itertools import pairwise
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import polynomial
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import connected_components
 
 from controllers.checks import Array, InputError, Sparse, as_array, as_count, brief, listed
+from controllers.eigenvalues import by_modulus, group_spectra
 
 NAMES = ("star", "line", "ring", "directed-ring", "complete")
 MAX_ROBOTS = 10_000
 MAX_LINKS = 1_000_000
-MAX_EXACT = 20  # robots in a group, up to which repeated eigenvalues are found without rounding
-EPSILON = float(np.finfo(float).eps)
 
 
 def adjacency(graph: Any, robots: int) -> Sparse:
     """The sparse (robots, robots) adjacency matrix of `graph`.
 
     `graph` is a name (`star:K`, `line`, `ring`, `directed-ring`, `complete`), a dense or sparse
-    adjacency matrix or Laplacian, or a networkx graph, whose edge u -> v means that v hears u.
+    adjacency matrix or Laplacian, a networkx graph, a list of edges (u, v) or (u, v, weight), or a
+    dict {u: [v, ...]}. An edge from u to v means that v hears u.
     Self-loops have no effect on the law and are dropped.
     """
     robots = as_count("the number of robots", robots, 2, MAX_ROBOTS)
     if isinstance(graph, str):
         return _named(graph, robots)
-    if hasattr(graph, "is_directed"):
-        graph = _from_networkx(graph)
+    graph = named_matrix(graph, robots)[0]
     if not sparse.issparse(graph):
         graph = as_array("graph", graph)
     if graph.shape != (robots, robots):
@@ -54,6 +53,7 @@ def _links(name: str, graph: Any) -> Sparse:
         )
     matrix = sparse.csr_array(graph, copy=True)
     matrix.data = as_array(name, matrix.data)
+    check_meaning(name, matrix)
     if is_laplacian(matrix):
         matrix = -matrix
     links = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
@@ -110,9 +110,9 @@ def spectra(links: Any) -> tuple[Array, Array]:
     """
     links = _links("links", links)
     count, group = connected_components(links, connection="strong")
-    parts = [_group_spectra(links, np.flatnonzero(group == g)) for g in range(count)]
+    parts = [group_spectra(links, np.flatnonzero(group == g)) for g in range(count)]
     values, shaken = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return _by_modulus(values), _by_modulus(shaken)
+    return by_modulus(values), by_modulus(shaken)
 
 
 def leading_groups(links: Any) -> list[Array]:
@@ -151,112 +151,6 @@ def check_rooted(links: Sparse, name: str, robots: Array, informed: Array) -> No
         )
 
 
-def _by_modulus(values: Array) -> Array:
-    return values[np.argsort(np.abs(values))]
-
-
-def _group_spectra(links: Sparse, members: Array) -> list[Array]:
-    """`spectra` for the block of L that belongs to one strongly connected group."""
-    rows = links[members]
-    degrees, inner = rows.sum(axis=1), rows[:, members]
-    if len(members) == 1:
-        return [degrees, degrees]
-    unit = degrees.max()
-    diagonal, weights = np.diag(degrees / unit), inner.toarray() / unit
-    # A bias along the links makes L far from normal. Scaling each robot's state takes it out.
-    if _symmetrisable(weights):
-        values = np.linalg.eigvalsh(diagonal - np.sqrt(weights) * np.sqrt(weights.T))
-        shaken = values + 10 * EPSILON
-    else:
-        values, shaken = _shaken(diagonal - _balanced(weights))
-        if len(members) <= MAX_EXACT and separation(values, shaken).max() > 1e-9:
-            values, shaken = _repeated(rows.toarray(), members, unit) or (values, shaken)
-    both = []
-    for found in map(_by_modulus, (values, shaken)):
-        found = found + np.maximum(EPSILON - found.real, 0)  # no mode lies left of 0
-        found[0] *= inner.nnz < rows.nnz  # a group that hears nobody else has the eigenvalue 0
-        both.append(unit * found)
-    return both
-
-
-def separation(values: Array, others: Array) -> Array:
-    """How far each of the (N,) `values` is from the nearest of `others`."""
-    return np.array([np.abs(others - value).min() for value in values])
-
-
-def _symmetrisable(weights: Array) -> bool:
-    """Whether every link is returned, and each cycle has the same product in both directions."""
-    linked = weights > 0
-    if (linked != linked.T).any():
-        return False
-    logs = np.log(np.where(linked, weights, 1.0))  # the scales themselves would overflow
-    bias, level = logs - logs.T, np.zeros(len(weights))
-    order, parent = breadth_first_order(sparse.csr_array(linked), 0)
-    for robot in order[1:]:
-        level[robot] = level[parent[robot]] + bias[robot, parent[robot]]
-    return bool(np.abs(bias - level[:, None] + level)[linked].max() < 1e-10)
-
-
-def _balanced(weights: Array) -> Array:
-    """S⁻¹ W S of least norm over diagonal S, which is the nearest to normal, by Newton's method.
-
-    LAPACK's own balancing looks at one robot at a time, and sees nothing to do along a chain.
-    """
-    hearer, heard = weights.nonzero()
-    logs, balanced = np.log(weights[hearer, heard]), weights.copy()
-    for _ in range(100):
-        squares = balanced**2
-        both, slope = squares + squares.T, squares.sum(axis=0) - squares.sum(axis=1)
-        sizes = both.sum(axis=1) + 1e-300
-        if (np.abs(slope) <= 1e-8 * sizes).all():
-            break
-        level = np.linalg.solve(np.diag((1 + 1e-12) * sizes) - both, -slope / 2)
-        change = level[heard] - level[hearer]
-        logs += change / max(1.0, 2 * change.max())  # further up, Newton's model does not hold
-        balanced[hearer, heard] = np.exp(logs)
-        if np.abs(change).max() < 1e-4:
-            break
-    return balanced
-
-
-def _shaken(matrix: Array) -> tuple[Array, Array]:
-    """The eigenvalues of a matrix of norm about 1, and those after 1,000 times its rounding."""
-    values = np.linalg.eigvals(matrix)
-    if np.abs(matrix @ matrix.T - matrix.T @ matrix).max() <= EPSILON:
-        return values, values + 10 * EPSILON  # normal, so they move no more than its entries
-    noise = np.random.default_rng(0).normal(size=matrix.shape) / np.sqrt(len(matrix))
-    return values, np.linalg.eigvals(matrix + 1000 * EPSILON * noise)
-
-
-def _repeated(rows: Array, members: Array, unit: float) -> tuple[Array, Array] | None:
-    """As `_shaken`, for a group with the adjacency `rows`; None if no eigenvalue is repeated.
-
-    Rounding splits a defective k-fold eigenvalue by its k-th root. So the characteristic
-    polynomial is divided, in fractions, into factors that have only simple roots.
-    """
-    exact = np.array([[Fraction(str(weight)) for weight in row] for row in rows.tolist()])
-    block, eye = np.diag(exact.sum(axis=1)) - exact[:, members], np.eye(len(rows), dtype=object)
-    centre = block.trace() / len(block)  # roots about 0 are the best conditioned
-    block = (block - centre * eye) / Fraction(str(unit))
-    coefficients, power = [Fraction(1)], 0 * eye
-    for k in range(1, len(block) + 1):  # Faddeev and LeVerrier
-        power = block @ (power + coefficients[0] * eye)
-        coefficients.insert(0, -power.trace() / k)
-    chain = [np.array(coefficients)]
-    while len(common := chain[-1]) > 1:  # Euclid on p and p' takes one of each root away
-        rest = common[1:] * np.arange(1, len(common)).astype(object)
-        while rest.any():
-            common, rest = rest / rest[-1], polynomial.polydiv(common, rest)[1]
-        chain.append(common)
-    if len(chain) == 2:
-        return None
-    factors = [polynomial.polydiv(*pair)[0].astype(float) for pair in pairwise(chain)]
-    noise = 1 + 100 * EPSILON * np.random.default_rng(0).normal(size=len(coefficients))
-    values = np.concatenate([polynomial.polyroots(f) for f in factors])
-    shaken = np.concatenate([polynomial.polyroots(f * noise[: len(f)]) for f in factors])
-    return values + float(centre) / unit, shaken + float(centre) / unit
-
-
 def _named(name: str, robots: int) -> Sparse:
     kind, colon, centre = name.strip().lower().partition(":")
     if kind not in NAMES or (colon and kind != "star"):
@@ -279,11 +173,106 @@ def _named(name: str, robots: int) -> Sparse:
     return links if kind == "directed-ring" else links.maximum(links.T)
 
 
-def _from_networkx(graph: Any) -> Sparse:
-    # Numbered nodes are robots in numerical order, whichever edge was added first.
-    numbered = all(isinstance(node, int | np.integer) for node in graph)
-    index = {node: i for i, node in enumerate(sorted(graph) if numbered else graph)}
-    edges = list(graph.to_directed().edges(data="weight", default=1.0))
+def named_matrix(graph: Any, robots: int) -> tuple[Any, list[str]]:
+    """A networkx graph, a list of edges or a dict as a matrix, with its nodes' names.
+
+    Numbered nodes are taken in numerical order, and others as they come. Anything else is returned
+    as it is, without names.
+    """
+    if hasattr(graph, "is_directed"):
+        nodes, edges = list(graph), list(graph.to_directed().edges(data="weight", default=1.0))
+    elif isinstance(graph, Mapping):
+        nodes, edges = [key for key in graph if not isinstance(key, tuple)], _edges_of(graph)
+    elif _is_edge_list(graph, robots):
+        nodes, edges = [], [(*edge, 1.0)[:3] for edge in graph]
+    else:
+        return graph, []
+    try:
+        nodes = list(dict.fromkeys([*nodes, *(node for edge in edges for node in edge[:2])]))
+    except TypeError:
+        raise InputError(
+            f"graph is {brief(graph)}: give edges such as (0, 1) or (0, 1, 0.5)"
+        ) from None
+    if all(isinstance(node, Real) for node in nodes):
+        nodes = [int(node) if node % 1 == 0 else node for node in sorted(nodes)]
+    index = {node: i for i, node in enumerate(nodes)}
     where = [index[edge[1]] for edge in edges], [index[edge[0]] for edge in edges]
-    weights = as_array("graph", [edge[2] for edge in edges])
-    return sparse.csr_array((weights, where), shape=(len(index), len(index)))
+    weights = [
+        edge[2].get("weight", 1.0) if isinstance(edge[2], Mapping) else edge[2] for edge in edges
+    ]
+    if not hasattr(graph, "is_directed") and len(set(zip(*where, strict=True))) < len(edges):
+        raise InputError("graph lists an edge twice: give each once in each direction")
+    matrix = sparse.csr_array((as_array("graph", weights), where), shape=(len(index), len(index)))
+    return matrix - sparse.diags_array(matrix.diagonal()), [str(node) for node in nodes]
+
+
+def _edges_of(graph: Mapping[Any, Any]) -> list[tuple[Any, ...]]:
+    """Of {u: [v, ...]}, {u: {v: weight}} or {(u, v): weight}."""
+    edges: list[tuple[Any, ...]] = []
+    for key, value in graph.items():
+        if isinstance(key, tuple) and len(key) == 2:
+            edges.append((*key, value))
+        elif isinstance(value, Mapping):
+            edges += [(key, *pair) for pair in value.items()]
+        elif isinstance(value, Iterable) and not isinstance(value, str):
+            edges += [(key, other, 1.0) for other in value]
+        else:
+            raise InputError(f"graph is {brief(graph)}: give a list of those who hear each key")
+    return edges
+
+
+def _is_edge_list(graph: Any, robots: int) -> bool:
+    if isinstance(graph, str) or sparse.issparse(graph) or not isinstance(graph, Collection):
+        return False
+    rows = list(graph) if getattr(graph, "ndim", 2) == 2 else []
+    if not rows or not all(
+        isinstance(row, Sequence | np.ndarray) and len(row) in (2, 3) for row in rows
+    ):
+        return False
+    if any(isinstance(row, str) for row in rows):
+        return False
+    # What is square is a matrix, unless it names its robots, or has too few rows to be theirs.
+    square = all(len(row) == len(rows) for row in rows) and not isinstance(graph, Set)
+    named = any(isinstance(row[0], str) and not re.fullmatch(r"[\d.e+-]+", row[0]) for row in rows)
+    ends = {node for row in rows for node in row[:2] if isinstance(node, Real)}
+    return named or ((not square or len(rows) != robots) and ends in _numberings(robots))
+
+
+def _numberings(robots: int) -> tuple[set[Any], ...]:
+    return set(range(robots)), set(range(1, robots + 1))
+
+
+def check_meaning(name: str, matrix: Sparse, *, labelled: bool = False) -> None:
+    """Refuse a square matrix that looks like an edge list, or like a Laplacian of another kind."""
+    size, diagonal = matrix.shape[0], matrix.diagonal()
+    if size in (2, 3) and diagonal.any() and not labelled:
+        rows = matrix.toarray()
+        edges = {(first, second) for first, second in rows[:, :2].tolist() if first != second}
+        counts = {
+            frozenset(range(base, base + n)) for base in (0, 1) for n in range(2, 2 * size + 1)
+        }
+        if (
+            len(edges) == size
+            and frozenset(rows[:, :2].ravel()) in counts
+            and (rows[:, 2:] > 0).all()
+        ):
+            raise InputError(
+                f"{name} could be a matrix with a diagonal, or {size} edges: give a matrix a "
+                "diagonal of 0; for edges, use the header from,to,weight, or {(from, to): weight}"
+            )
+    if (
+        matrix.min() >= 0
+        or is_laplacian(matrix)
+        or (matrix - sparse.diags_array(diagonal)).max() > 0
+    ):
+        return
+    if is_laplacian(sparse.csr_array(matrix.T)):
+        raise InputError(
+            f"{name} is a Laplacian whose columns sum to 0, as SciPy makes it from in-degrees: "
+            "give the adjacency matrix in which row i lists whom robot i hears, or this transposed"
+        )
+    if np.allclose(diagonal[diagonal != 0], 1) and diagonal.any():
+        raise InputError(
+            f"{name} is a normalised Laplacian, whose rows do not sum to 0: "
+            "give the adjacency matrix, or the plain Laplacian D - A"
+        )

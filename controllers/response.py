@@ -43,6 +43,7 @@ class Response:
         self.pending = np.zeros(wheels)  # m that they will still travel if told to stop now
         self.expected = np.zeros(wheels)  # m, the chosen model's leaky travel
         self._tracked, self._sent = np.zeros((2, *wheels))
+        self._places = np.indices((shape[1], 2, LATENCIES), sparse=True)
         self._steps, self._spare, self._ticks = 0, np.zeros(shape[0]), np.ones((shape[0], 1, 1))
 
     def send(self, wheels: Array) -> None:
@@ -79,7 +80,7 @@ class Response:
 
     def feed(self, wheels: Array, runs: Array) -> None:
         """Move every model of the `runs` (indices) on by one tick under the commands `wheels`."""
-        robot, wheel, ages = np.ogrid[: wheels.shape[1], :2, :LATENCIES]
+        robot, wheel, ages = self._places
         for run in runs.tolist():
             motors, travel, before = self.motors[run], self.travel[run], self.now[run]
             now = self.now[run] = (before + 1) % LATENCIES

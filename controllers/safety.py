@@ -257,10 +257,11 @@ class SafetyFilter:
         velocity, moved = columns(wish.real, wish.imag), (sight.pose - before) @ [1, 1j, 0]
         self._to_go -= (moved * np.exp(-1j * self._aim)).real * (self._steps > 0)
         remaining = WISH_TIME * np.abs(wish) * (np.abs(asked[0]) > 0.002) * ~sight.lost
-        turned = self._detour(poses, velocity, remaining, safety.discs(limits), self._to_go)
+        discs = safety.discs(limits)
+        turned = self._detour(poses, velocity, remaining, discs, self._to_go)
         steered = self._detour.steered
-        if limits.obstacles is not None:
-            turned, fleeing = dodge(poses, turned, limits.obstacles, safety.margin)
+        if limits.obstacles is not None and discs is not None:
+            turned, fleeing = dodge(poses, turned, limits.obstacles, discs, safety.margin)
             steered = steered | fleeing
             self.touches += int((clearances(sight.pose, limits.obstacles) < 0).sum())
         self._steps += 1

@@ -53,7 +53,8 @@ def python():
             cwd=cwd,
             env=os.environ | variables,
             capture_output=True,
-            text=True,
+            encoding="utf-8",
+            errors="replace",
             timeout=300,
         )
 

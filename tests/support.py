@@ -1,10 +1,12 @@
 """What several test files share. Nothing here uses the product's own verdicts."""
 
 import json
+import os
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.spatial.distance import pdist
 
 from utils.record import load
@@ -12,6 +14,7 @@ from utils.record import load
 DATA = Path(__file__).with_name("data")
 DOUBLE = str(Path(__file__).with_name("double"))
 KEPT = DATA / "format1_testbed.npy"
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or limits")
 
 
 def records():

@@ -5,8 +5,9 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from controllers.checks import as_kind
-from controllers.graph import separation, spectra, with_leader
+from controllers.checks import as_kind, listed
+from controllers.eigenvalues import separation
+from controllers.graph import is_directed, leading_groups, spectra, with_leader
 from controllers.stability import Loop
 from utils.scenario import Scenario
 
@@ -119,3 +120,16 @@ def warnings(scenario: Scenario) -> list[str]:
             "to be harmless below 1: shorten the period or lower Q/R"
         )
     return found
+
+
+def who_leads(scenario: Scenario) -> str | None:
+    """On a directed graph, the robots that all the others follow: a reversed graph shows in it."""
+    links = scenario.adjacency
+    if not is_directed(links) or scenario.network.schedule or scenario.goal is not None:
+        return None
+    (group,), labels = leading_groups(links), scenario.labels
+    if len(group) == scenario.robots:
+        heard = listed((labels[robot] for robot in links[[0]].indices), 8)
+        return f"all robots lead, since each reaches all others; robot {labels[0]} hears {heard}"
+    names = listed((labels[robot] for robot in group), 8)
+    return f"robot {names} leads" if len(group) == 1 else f"robots {names} lead"

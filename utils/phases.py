@@ -20,13 +20,14 @@ PARKED_STEPS = 6  # in a row, so that one lucky measurement does not end parking
 class Phases:
     """Takes the robots on `testbed` through one trial after another, and learns how they answer."""
 
-    def __init__(self, testbed: Testbed, sight: Estimator) -> None:
+    def __init__(self, testbed: Testbed, sight: Estimator, overlay: bool = True) -> None:
         self._testbed, self._sight, self._warm = testbed, sight, False
+        self._axes = testbed.axes if overlay else None
 
     def play(self, scenario: Scenario, writer: Writer) -> tuple[str, str, tuple[int, ...]]:
         """Run `scenario` to its end, writing each step; returns the judge's verdict."""
         self._writer, self._safety = writer, safety_for(scenario, self._sight)
-        self._overlay = Overlay(self._testbed.axes, scenario)
+        self._overlay = Overlay(self._axes, scenario)
         self._park(scenario)
         trial, began = Trial(scenario, [scenario.seed], self._safety), self._testbed.time
         while trial.judge.running[0]:

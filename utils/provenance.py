@@ -1,13 +1,15 @@
-"""The versions that made a result."""
+"""What a run says about itself: the versions that made a result, and the lines of its log."""
 
 import platform
+import sys
+from contextlib import suppress
 from datetime import datetime, timezone
 from typing import Any
 
 import numpy as np
 import scipy
 
-__version__ = "1.0.0"  # here, not in the package's metadata, because an upload has none
+__version__ = "2.0.0"  # here, not in the package's metadata, because an upload has none
 
 
 def provenance(source: str) -> dict[str, Any]:
@@ -22,3 +24,11 @@ def provenance(source: str) -> dict[str, Any]:
             "scipy": scipy.__version__,
         },
     }
+
+
+def say(text: str, *, aside: bool = False) -> None:
+    """Print, or with `aside` to standard error. Whatever the log can take, this never raises."""
+    stream = sys.stderr if aside else sys.stdout
+    with suppress(Exception):  # a closed log, a full disk, or no stream at all
+        encoding = getattr(stream, "encoding", None) or "utf-8"  # a Windows code page has no λ
+        print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)

@@ -4,8 +4,10 @@ The file holds one structured value whose last field, `steps`, is an array of ro
 appended and then counted in the header, so whenever the process dies the file is a valid .npy.
 """
 
+import errno
 import itertools
 import json
+import os
 import re
 from dataclasses import dataclass
 from enum import IntEnum
@@ -133,7 +135,12 @@ class Writer:
         self._template = repr({"descr": described, "fortran_order": False, "shape": ()})
         self._rows = 0
         self.path, self._file = _create(folder, stem)
-        self._write(0, self._header() + self._head.tobytes())
+        try:
+            self._write(0, self._header() + self._head.tobytes())
+        except InputError:
+            self._file.close()
+            self.path.unlink()
+            raise
 
     def extend(self, rows: Array) -> None:
         """Append rows. They reach the operating system at once, so they outlive a SIGKILL."""
@@ -160,9 +167,14 @@ class Writer:
         return npy.magic(1, 0) + size.to_bytes(2, "little") + text.encode()
 
     def _write(self, offset: int, data: bytes) -> None:
-        self._file.seek(offset)
-        if self._file.write(data) != len(data):
-            raise OSError(f"{self.path} could not be written in full: free some disk space")
+        try:
+            self._file.seek(offset)
+            if self._file.write(data) != len(data):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        except OSError as error:
+            raise InputError(
+                f"{self.path} cannot be written further ({error.strerror}): free some disk space"
+            ) from error
 
 
 def load(path: str | Path) -> Record:

@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path
 from types import TracebackType
@@ -13,31 +13,38 @@ from typing import Any
 
 from controllers.checks import InputError, brief, listed
 from controllers.estimator import Estimator
-from utils.forecast import warnings
+from utils.forecast import warnings, who_leads
 from utils.metrics import describe
 from utils.phases import Phases
-from utils.provenance import provenance
+from utils.provenance import provenance, say
 from utils.record import Record, Writer, load
 from utils.scenario import Scenario
 from utils.starts import start_poses
 from utils.testbed import Testbed, identify
 
 
-def run(*trials: Scenario) -> list[Record]:
+def run(
+    *trials: Scenario, headless: bool = False, out: str | Path | None = None, overlay: bool = True
+) -> list[Record]:
     """Run the trials one after another on the same robots; print and record each.
 
-    Records go to the working directory, or to RENDEZVOUS_OUT. With RENDEZVOUS_HEADLESS=1 there
-    is no window and no waiting. However the script ends, the robots are told to stop, the record
-    is closed and its summary is printed before the exception goes on its way.
+    Records go to the folder `out`, by default the working directory. A `headless` simulator has no
+    window and does not wait; the testbed ignores that. Without `overlay`, nothing of ours is
+    projected. RENDEZVOUS_OUT and RENDEZVOUS_HEADLESS=1 in the environment have the last word.
+
+    However the script ends, the robots are told to stop, the record is closed and its summary is
+    printed before the exception goes on its way.
     """
     check(trials)
     for scenario in trials:
         for warning in warnings(scenario):
-            print(f"Warning ({scenario.title}): {warning}", flush=True)
-    headless = os.environ.get("RENDEZVOUS_HEADLESS", "").lower() not in ("", "0", "false", "no")
-    folder = Path(os.environ.get("RENDEZVOUS_OUT", "."))
+            say(f"Warning ({scenario.title}): {warning}")
+        if leads := who_leads(scenario):
+            say(f"Directed graph ({scenario.title}): {leads}")
+    info, asked = provenance("testbed") | identify(), os.environ.get("RENDEZVOUS_HEADLESS", "")
+    headless = (headless and info["simulated"]) or asked.lower() not in ("", "0", "false", "no")
+    folder, info["real_time"] = Path(os.environ.get("RENDEZVOUS_OUT") or out or "."), not headless
     stem = f"{Path(sys.argv[0]).stem.strip('-') or 'record'}_{datetime.now():%Y%m%d-%H%M%S}"
-    info = provenance("testbed") | identify() | {"real_time": not headless}
 
     testbed, phases, writers = None, None, []
     endings: list[tuple[str, str, tuple[int, ...]]] = []
@@ -48,7 +55,7 @@ def run(*trials: Scenario) -> list[Record]:
                 writers.append(_open(folder, name, scenario, info | {"trial": number}))
                 if phases is None:
                     testbed = Testbed(start := start_poses(scenario), headless)
-                    phases = Phases(testbed, Estimator(1, scenario.robots, start))
+                    phases = Phases(testbed, Estimator(1, scenario.robots, start), overlay)
                 endings.append(phases.play(scenario, writers[-1]))
                 writers[-1].close(*endings[-1])
     except BaseException as error:
@@ -56,18 +63,16 @@ def run(*trials: Scenario) -> list[Record]:
         endings.append((outcome, " ".join(f"{type(error).__name__} {error}".split()), ()))
         raise
     finally:
-        with on_signals(signal.SIG_IGN, "SIGINT", "SIGTERM", "SIGHUP"):
+        with on_signals(signal.SIG_IGN, "SIGINT", "SIGTERM", "SIGHUP"), ExitStack() as last:
             if testbed:
                 testbed.stop()
+                last.callback(testbed.close)  # whatever becomes of the records
             for writer, ending in zip(writers, endings, strict=False):
                 writer.close(*ending)
             # Summaries wait until now, because the robots' steps must not.
             records = [load(writer.path) for writer in writers]
-            with suppress(BrokenPipeError):  # a closed log must not cost the end-of-script call
-                for record in records:
-                    print(describe(record), flush=True)
-            if testbed:
-                testbed.close()
+            for record in records:
+                say(describe(record))
     return records
 
 
@@ -83,6 +88,7 @@ def check(trials: tuple[Scenario, ...]) -> None:
 
 def _open(folder: Path, name: str, scenario: Scenario, info: dict[str, Any]) -> Writer:
     try:
+        folder.mkdir(parents=True, exist_ok=True)
         return Writer(folder, name, scenario, info)
     except OSError as error:
         raise InputError(
@@ -113,7 +119,7 @@ def on_signals(handler: Any, *names: str) -> Iterator[None]:
 
 def _explain(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
     if isinstance(error, InputError):
-        print(f"Error: {error}", file=sys.stderr)
+        say(f"Error: {error}", aside=True)
     else:
         _usual_hook(kind, error, trace)
 

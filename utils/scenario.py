@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from controllers.consensus import Law, View, combine
 from controllers.lqr import Dynamics, lqr, model, weight
 from controllers.projection import Bounds
 from controllers.unicycle import STEP, WHEEL_LIMIT, columns
+from utils import graph_files
 from utils.course import Course, Timed, restored
 from utils.network import Network
 from utils.obstacles import Obstacle
@@ -34,6 +36,13 @@ from utils.obstacles import Obstacle
 MAX_SEED = 2**63 - 1
 _TIMED = "limit", "lower", "upper", "goal"
 NUMERIC = (float, float | None, ArrayLike, ArrayLike | None, Timed | None)
+
+
+class _Default(str):
+    """A default that can be told from the same text typed by a user."""
+
+
+_STAR = _Default("star:2")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,7 +53,7 @@ class Scenario:
     """
 
     start: ArrayLike = (-0.2, -0.1, 0.0, 0.3)  # m; (N,) x in lanes, (N, 2) in the plane, or (N, n)
-    graph: GraphLike = "star:2"  # a name, an adjacency matrix, a Laplacian or a networkx graph
+    graph: GraphLike | Path = _STAR  # a name, a matrix, edges, a networkx graph or a file
     q: ArrayLike = 6.0  # weight on the error: a number, a diagonal or (n, n)
     r: ArrayLike = 1.0  # weight on the input: a number, a diagonal or (m, m)
     limit: Timed | None = WHEEL_LIMIT  # m/s on each input, either sign; None for no bound
@@ -123,6 +132,16 @@ class Scenario:
         if start.ndim not in (1, 2) or not start.size:
             raise InputError(f"start is {brief(self.start)}: give a number or a row for each robot")
         graphs.check_size(len(start), 0)
+        if (
+            len(start) == 3
+            and start.size > 9
+            and isinstance(self.dynamics, str)
+            and self.dynamics == "single"
+        ):
+            raise InputError(
+                f"start has shape {start.shape}, like the initial_conditions of rps, with a column "
+                "a robot: give start=poses[:2].T and headings=poses[2]"
+            )
         return start.reshape(len(start), -1)
 
     @property
@@ -158,7 +177,16 @@ class Scenario:
     @cached_property
     def adjacency(self) -> Sparse:
         """The sparse (N, N) adjacency matrix."""
-        return graphs.adjacency(self.graph, self.robots)
+        return self._named[0]
+
+    @cached_property
+    def _named(self) -> tuple[Sparse, list[str]]:
+        return graph_files.resolve(self._graph, self.robots, self.robot_names)
+
+    @property
+    def _graph(self) -> GraphLike | Path:
+        # The paper's star needs a robot 2. With two robots, every star is the same.
+        return "star:1" if self.graph is _STAR and self.robots == 2 else self.graph
 
     @cached_property
     def laplacian(self) -> Sparse:
@@ -272,9 +300,9 @@ class Scenario:
                 self.network.schedule, self.network.graphs(self.adjacency), strict=False
             )
         ]
-        changed = {"graph": _stored(self.graph, self.adjacency), "network": network}
+        changed = {"graph": _stored(self._graph, self.adjacency), "network": network}
         changed |= {"law": _named(self.law), "until": _named(self.until)} | self.course.settings
-        changed["robot_names"] = list(self.robot_names)
+        changed["robot_names"] = self._named[1]
         plain: dict[str, Any] = _plain(
             {f.name: getattr(self, f.name) for f in fields(self)} | changed
         )
@@ -313,8 +341,8 @@ class Scenario:
 
 
 def _stored(graph: Any, links: Sparse) -> Any:
-    if isinstance(graph, str):
-        return graph
+    if isinstance(graph, str) and not graph_files.is_file_name(graph):
+        return str(graph)
     entries = links.tocoo()
     return {"hearer": entries.row, "heard": entries.col, "weight": entries.data}
 

@@ -35,6 +35,11 @@ def start_poses(scenario: Scenario) -> Array:
     """The (N, 3) poses from which `scenario` starts; refuses one that robots cannot run."""
     x0, robots = scenario.x0, scenario.robots
     axes = scenario.model[1].shape[1]
+    if (scenario.kind, axes) == ("single", 3):
+        raise InputError(
+            "start has three columns, which robots cannot agree on. If they are poses, give "
+            "start=poses[:, :2] and headings=poses[:, 2]; for those of rps, transpose them first"
+        )
     if (scenario.kind, axes) not in (("single", 1), ("single", 2), ("double", 1)):
         raise InputError(
             f"robots cannot run {scenario.kind} dynamics with {x0.shape[1]} states: use 'single' "

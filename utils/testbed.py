@@ -1,15 +1,22 @@
 """The robots, through `rps`: its 2020 release (0.0.0), 2.x, or the testbed's own implementation."""
 
+import hashlib
+import sys
 import time
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from controllers.checks import Array
+from controllers.checks import Array, InputError
 from controllers.unicycle import STEP, from_wheels
 from utils.window import Window
+
+OLD_DIGEST = "4b4ffc3745859539"  # of the text of rps/robotarium.py in the 2020 release
+DRIVE_IN_LIMIT = 300.0  # simulated s
 
 
 def simulator() -> Any:
@@ -18,18 +25,51 @@ def simulator() -> Any:
 
 
 def interface() -> str:
-    """Which interface the installed `rps` has: `2.x` or `0.0.0`."""
-    return "2.x" if hasattr(simulator().Robotarium, "debug") else "0.0.0"
+    """The installed `rps`: the `2.x` interface, `0.0.0` (that very simulator), or `unknown`."""
+    robots = simulator().Robotarium
+    if hasattr(robots, "debug"):
+        return "2.x"
+    # Neither a version number nor a missing name would do: the testbed's rps may share both.
+    files = {getattr(sys.modules.get(kind.__module__), "__file__", None) for kind in robots.__mro__}
+    return "0.0.0" if OLD_DIGEST in map(_digest, filter(None, files)) else "unknown"
+
+
+@cache
+def _digest(file: str) -> str:
+    with suppress(OSError, UnicodeError):
+        return hashlib.sha256(Path(file).read_text("utf-8").encode()).hexdigest()[:16]
+    return ""
 
 
 def identify() -> dict[str, Any]:
     """For a record: the interface, and whether this rps is known to be simulated, and rough."""
     robots = simulator().Robotarium
-    # The testbed's own rps has real sensors to read.
-    simulated = interface() == "0.0.0" or hasattr(robots, "simulate_gyros")
     rough = hasattr(robots, "stretched_steps")
-    known = {"interface": interface(), "simulated": simulated or rough, "rough": rough}
+    # The testbed's own rps has real sensors to read.
+    simulated = rough or interface() == "0.0.0" or hasattr(robots, "simulate_gyros")
+    known = {"interface": interface(), "simulated": simulated, "rough": rough}
     return known | {"hardware": getattr(robots, "hardware_settings", None)}
+
+
+def impatient(base: Any) -> Any:
+    """The `Robotarium` class `base`, with a limit on the 2.x simulator's drive-in."""
+    if not hasattr(base, "simulate_gyros") or hasattr(base, "_waited"):
+        return base
+
+    class Impatient(base):  # type: ignore[misc]
+        _waited = 0.0
+
+        def step(self) -> None:
+            if vars(self).get("initializing"):
+                self._waited += STEP
+            if self._waited > DRIVE_IN_LIMIT:
+                raise InputError(
+                    f"the simulator's drive-in had not ended after {DRIVE_IN_LIMIT:g} s, as "
+                    "sometimes happens: run again (with another --seed), or start further apart"
+                )
+            super().step()
+
+    return Impatient
 
 
 class Testbed:
@@ -39,7 +79,7 @@ class Testbed:
         # The window of 0.0.0 crashes on current matplotlib, and without it 0.0.0 keeps no time.
         own_window = interface() == "0.0.0" and not headless
         self._window = Window() if own_window else None
-        self._robots = simulator().Robotarium(
+        self._robots = impatient(simulator().Robotarium)(
             number_of_robots=len(poses),
             show_figure=not headless and not own_window,
             sim_in_real_time=not headless,
@@ -100,4 +140,7 @@ class Testbed:
         """Make the end-of-script call, which the testbed requires."""
         if self._window:
             self._window.close()
-        (self._robots.debug if interface() == "2.x" else self._robots.call_at_scripts_end)()
+        for name in [
+            name for name in ("debug", "call_at_scripts_end") if hasattr(self._robots, name)
+        ][:1]:
+            getattr(self._robots, name)()

@@ -177,8 +177,10 @@ class Trial:
         self, time: Array, poses: Array, velocity: Array, limits: Limits
     ) -> tuple[Array, Limits]:
         """Leave the paths of moving obstacles. For that, leaders move and bounds give way."""
-        assert limits.obstacles is not None
-        velocity, fleeing = dodge(poses, velocity, limits.obstacles, self.scenario.margin)
+        obstacles, discs = limits.obstacles, self.safety.discs(limits)
+        if obstacles is None or discs is None:
+            return velocity, limits
+        velocity, fleeing = dodge(poses, velocity, obstacles, discs, self.scenario.margin)
         if (alive := self.scenario.course.alive(time)) is not None:
             fleeing &= alive
         self.judge.wait(time, np.asarray(fleeing.any(axis=-1)))

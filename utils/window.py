@@ -9,6 +9,7 @@ import numpy as np
 from controllers.arena import HALF_SIZE
 from controllers.checks import Array
 from controllers.unicycle import STEP
+from utils.provenance import say
 
 _BODY = np.array([-4 - 5j, 5 - 5j, 8, 5 + 5j, -4 + 5j]) / 100  # m, about the axle, heading along x
 
@@ -30,15 +31,19 @@ class Window:
         # A slow frame is made up for by skipping the next ones, but a long pause is not.
         self._due = now + STEP if self._due is None else max(self._due + STEP, now - 0.25)
         if self.axes is not None and self._due - now > STEP / 2:
-            x, y, heading = poses.T[..., None]
-            outline = x + 1j * y + np.exp(1j * heading) * _BODY
-            try:
-                self._bodies.set_verts(list(np.stack([outline.real, outline.imag], axis=-1)))
-                self.axes.figure.canvas.draw_idle()
-                self.axes.figure.canvas.flush_events()
-            except Exception as error:
-                self._give_up(error)
+            self.draw(poses)
         time.sleep(max(self._due - time.perf_counter(), 0.0))
+
+    def draw(self, poses: Array) -> None:
+        """Draw one frame."""
+        x, y, heading = poses.T[..., None]
+        outline = x + 1j * y + np.exp(1j * heading) * _BODY
+        try:
+            self._bodies.set_verts(list(np.stack([outline.real, outline.imag], axis=-1)))
+            self.axes.figure.canvas.draw_idle()
+            self.axes.figure.canvas.flush_events()
+        except Exception as error:
+            self._give_up(error)
 
     def close(self) -> None:
         """Close the window, if it is still open."""
@@ -68,5 +73,5 @@ class Window:
         pyplot.show(block=False)
 
     def _give_up(self, error: Exception) -> None:
-        print(f"Going on without a window: {error}")
+        say(f"Going on without a window: {error}")
         self.axes = None

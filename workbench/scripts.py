@@ -15,7 +15,7 @@ import experiments
 from controllers.checks import InputError, as_count, listed
 from utils import runner
 from utils.scenario import Scenario
-from utils.testbed import simulator
+from utils.testbed import impatient, simulator
 from workbench.hardware import Hardware
 from workbench.hardware.rps_layer import roughen
 
@@ -52,9 +52,9 @@ def execute(
     variables |= {"RENDEZVOUS_HEADLESS": "1"} if headless else {}
     with ExitStack() as stack:
         stack.enter_context(patch.dict(os.environ, variables))
-        if hardware is not None:
-            layer = roughen(simulator().Robotarium, seed, hardware)
-            stack.enter_context(patch.object(simulator(), "Robotarium", layer))
+        layer = impatient(simulator().Robotarium)
+        layer = layer if hardware is None else roughen(layer, seed, hardware)
+        stack.enter_context(patch.object(simulator(), "Robotarium", layer))
         _run_path(script)
 
 
@@ -62,7 +62,7 @@ def scenarios(script: Path) -> tuple[Scenario, ...]:
     """The trials that `script` gives to `run`. It is executed up to that call; no robot moves."""
     refusal = InputError(f"{script} never calls utils.runner.run: give a script with a Scenario")
 
-    def capture(*trials: Scenario) -> NoReturn:
+    def capture(*trials: Scenario, **_: object) -> NoReturn:
         runner.check(trials)
         raise _Captured(*trials)
 

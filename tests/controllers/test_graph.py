@@ -10,6 +10,7 @@ from scipy import sparse
 
 from controllers import graph
 from controllers.checks import InputError
+from controllers.eigenvalues import separation
 
 turns = 2 * np.pi * np.arange(7) / 7
 
@@ -71,7 +72,7 @@ def test_a_biased_chain_in_any_order(robots, back):
 def test_a_biased_chain_of_directed_rings():
     links = sparse.kronsum(chain(100), 0.7 * np.eye(3)[[2, 0, 1]])
     exact = np.add.outer(chain_spectrum(100), 0.7 - 0.7 * np.exp(2j * np.pi * np.arange(3) / 3))
-    assert graph.separation(exact.ravel(), graph.spectrum(links)).max() < 1e-9
+    assert separation(exact.ravel(), graph.spectrum(links)).max() < 1e-9
 
 
 def test_groups_that_follow_each_other():

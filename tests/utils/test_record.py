@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from controllers.checks import InputError
-from support import DATA, KEPT
+from support import DATA, KEPT, posix
 from utils.metrics import summarise
 from utils.network import Network
 from utils.record import load
@@ -35,6 +35,7 @@ run(Scenario(law=law))
 """
 
 
+@posix
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_a_signalled_process_leaves_a_whole_record(name):
     Path("waits.py").write_text(WAITS)

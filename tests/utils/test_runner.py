@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from controllers import barrier
-from support import DOUBLE, assert_safe, records
+from support import DOUBLE, assert_safe, posix, records
 from utils.metrics import summarise
 from utils.record import Phase
 from utils.runner import run
@@ -160,3 +160,51 @@ def test_an_interrupt_inside_the_testbeds_step_loses_nothing(python):
     assert (record.outcome, len(record.steps)) == ("interrupted", 20)
     assert record.steps["wheels"][-1].any()
     assert "debug() with velocities of 0.0" in result.stdout
+
+
+def test_an_unknown_rps_is_taken_for_the_testbed(python):
+    code = "from utils.runner import run, Scenario; run(Scenario(), headless=True)"
+    result = python("-c", code, PYTHONPATH=DOUBLE, DOUBLE="older testbed", RENDEZVOUS_HEADLESS="")
+    assert "show_figure=True sim_in_real_time=True" in result.stdout, result.stderr
+    assert "debug() with velocities of 0.0" in result.stdout
+    assert "simulated" not in result.stdout
+    assert (records()[0].info["interface"], summarise(records()[0])["clock"]) == ("unknown", "wall")
+
+
+def test_a_drive_in_that_never_ends_is_given_up(python):
+    result = python(SATURATED, PYTHONPATH=DOUBLE, DOUBLE="endless drive-in")
+    assert re.fullmatch(
+        r"Error: the simulator's drive-in had not ended after 300 s.*\n", result.stderr
+    )
+
+
+def test_a_log_that_cannot_print_greek_loses_nothing(python):
+    ring = (
+        "Scenario(dynamics='double', graph='directed-ring', coupling=0.01, name='τ', time_limit=1)"
+    )
+    Path("greek.py").write_text(
+        f"from utils.runner import run, Scenario\nrun({ring})", encoding="utf-8"
+    )
+    result = python("greek.py", PYTHONPATH=DOUBLE, PYTHONIOENCODING="cp1252")
+    assert result.returncode == 0, result.stderr
+    assert "A - ?BK is unstable" in result.stdout
+    assert "debug()" in result.stdout
+
+
+@posix
+def test_a_full_disk_stops_the_robots_and_gets_one_line(python):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)); "
+    result = python(
+        "-B", "-c", f"from utils.runner import *; {limit}run(Scenario())", PYTHONPATH=DOUBLE
+    )
+    assert re.fullmatch(r"Error: .* free some disk space\n", result.stderr)
+    assert "debug() with velocities of 0.0" in result.stdout
+    assert (records()[0].outcome, len(records()[0].steps) > 10) == ("failed", True)
+
+
+def test_the_folder_of_the_records_is_made(seen, monkeypatch):
+    monkeypatch.delenv("RENDEZVOUS_HEADLESS")
+    (record,) = run(Scenario(time_limit=0.1), headless=True, out="a/b")
+    assert (record.path.parent, record.info["real_time"]) == (Path("a/b"), False)
+    monkeypatch.setenv("RENDEZVOUS_OUT", "c/d")
+    assert run(Scenario(time_limit=0.1), headless=True, out="a/b")[0].path.parent == Path("c/d")

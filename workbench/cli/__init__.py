@@ -1,5 +1,6 @@
 """The `rendezvous` command. Each subcommand imports what it needs, so that --help is quick."""
 
+import errno
 import io
 import sys
 from pathlib import Path
@@ -20,6 +21,23 @@ app = typer.Typer(
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from utils.provenance import __version__
+
+        print(f"robotarium-rendezvous {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command()
 def reproduce(out: o.Out = Path("results/paper"), seed: o.Seed = 0) -> None:
     """Draw the paper's Figures 1 to 7, and measure its claims."""
@@ -32,8 +50,8 @@ def reproduce(out: o.Out = Path("results/paper"), seed: o.Seed = 0) -> None:
 @app.command()
 def simulate(
     context: typer.Context,
-    graph: o.Graph = "star:2",
-    start: o.Start = "-0.2,-0.1,0,0.3",
+    graph: o.Graph = None,
+    start: o.Start = None,
     q: o.Q = "20",
     r: o.R = "1",
     limit: o.Limit = "0.5",
@@ -52,7 +70,7 @@ def simulate(
     json: Annotated[bool, typer.Option("--json", help="Print only a JSON object.")] = False,
     out: o.MaybeOut = None,
 ) -> None:
-    """Run the ideal model, and predict the law's limits."""
+    """Run the ideal model, by default on the paper's start and graph, and predict its limits."""
     from utils.scenario import Scenario
     from workbench.cli import arguments, printing
     from workbench.ideal.summary import study
@@ -123,8 +141,8 @@ def bundle(
 
     settings: dict[str, Any] = {"seed": seed, "time_limit": time_limit}
     settings["hardware"] = arguments.hardware(rough, hardware)
-    if not bundle(find(script), out, include or [], preflight=preflight, **settings):
-        raise typer.Exit(1)
+    files = arguments.expanded(include or [])
+    raise typer.Exit(bundle(find(script), out, files, preflight=preflight, **settings))
 
 
 @app.command()
@@ -133,10 +151,10 @@ def report(
     out: o.Out = Path("results/report"),
 ) -> None:
     """Turn records into figures, time series and a page."""
-    from workbench.cli.arguments import note
+    from workbench.cli.arguments import expanded, note
     from workbench.report import gather, report
 
-    found, errors = gather(records, note)
+    found, errors = gather(expanded(records), note)
     if found:
         print(f"Open {report(found, out)}")
     for error in errors:
@@ -158,7 +176,7 @@ def fit(
     from workbench.inputs.hardware_file import write_hardware
     from workbench.report import gather, hardware_fit
 
-    found, errors = gather(records, arguments.note)
+    found, errors = gather(arguments.expanded(records), arguments.note)
     if errors:
         raise InputError(errors[0])
     result, labels = fit(found), found[0].scenario.labels
@@ -305,6 +323,12 @@ def main() -> int:
             message = f"{error.format_message().rstrip('.')}; see --help"
         elif isinstance(error, InputError | SolverError):
             message = str(error)
+        elif isinstance(error, OSError) and error.errno in (
+            errno.ENOSPC,
+            errno.EFBIG,
+            errno.EDQUOT,
+        ):
+            message = f"the results cannot be written ({error.strerror}): free some disk space"
         elif isinstance(error, OSError) and error.filename:
             message = f"{error.filename} cannot be used ({error.strerror}): give another path"
         else:

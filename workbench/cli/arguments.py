@@ -3,6 +3,7 @@
 import re
 import sys
 from dataclasses import fields, replace
+from glob import glob
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,14 @@ from workbench.sweep.plan import AXES
 def note(text: str) -> None:
     """Say something beside the result, where it cannot spoil JSON."""
     print(f"Note: {text}", file=sys.stderr)
+
+
+def expanded(paths: list[Path]) -> list[Path]:
+    """The paths, with wildcards filled in: cmd.exe and PowerShell leave that to the program."""
+    matches = (
+        [path] if path.exists() else sorted(map(Path, glob(str(path)))) or [path] for path in paths
+    )
+    return [path for found in matches for path in found]
 
 
 def matrix(option: str, text: str) -> Array:
@@ -86,7 +95,7 @@ def scenario(base: Scenario, options: dict[str, Any]) -> Scenario:
         if name in "qr" and changes[name].ndim == 1:
             raise InputError(
                 f"--{name} is {given[name]!r}, a list, which only sweep takes: "
-                "give one number, or a matrix such as '3,0;0,1'"
+                'give one number, or a matrix such as "3,0;0,1"'
             )
     if "a" in given or "b" in given:
         if not ("a" in given and "b" in given) or "dynamics" in given:
@@ -119,6 +128,8 @@ def _team(base: Scenario, graph: str | None, start: str | None) -> dict[str, Any
     else:
         states = Table(np.atleast_1d(matrix("start", start)))
     changes = {"start": states.values, "robot_names": states.rows}
+    if states.headings is not None:
+        changes["headings"] = states.headings
     if links:
         changes["graph"], changes["robot_names"] = graph_and_start.match(links, states, note)
     return changes

@@ -3,7 +3,7 @@
 from typing import Any
 
 from controllers.checks import listed
-from utils.forecast import MAX_ROBOTS
+from utils.forecast import MAX_ROBOTS, who_leads
 from utils.metrics import numbers
 from utils.scenario import Scenario
 from workbench.hardware import Hardware
@@ -11,9 +11,10 @@ from workbench.hardware import Hardware
 
 def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
     """The summary `s` of `rendezvous simulate`."""
-    graph = scenario.graph if isinstance(scenario.graph, str) else "your graph"
+    graph = name if isinstance(name := scenario.settings["graph"], str) else "your graph"
     single = scenario.kind == "single"
     rows = [("why", s["note"])] if s["note"] else []
+    rows += [("directed graph", leads)] if (leads := who_leads(scenario)) else []
     rows.append(("gain K", numbers(s["gain"])))
     if s["cost"] is not None:
         rows.append(("cost J", f"{s['cost']:.6g}, by robot {numbers(s['cost_per_robot'])}"))

@@ -2,42 +2,62 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
-from controllers.checks import InputError, brief, listed
-from controllers.graph import is_directed, is_laplacian
-from workbench.inputs.tables import LABEL_HEADER, Note, Table, from_rows, read_array
+from controllers.checks import InputError, listed
+from controllers.graph import check_meaning, is_laplacian
+from workbench.inputs import units
+from workbench.inputs.edge_lists import read_edges
+from workbench.inputs.tables import LABEL_HEADER, Table, fill_blanks, from_rows, read_array
 from workbench.inputs.text_files import (
-    EDGE_COLUMNS,
+    Note,
     Row,
+    comments,
     is_edge_header,
     is_number,
     read_rows,
-    to_numbers,
+    trimmed,
 )
+from workbench.inputs.workbooks import read_sheet
+
+_SENDS = r"from|source|src|sender|tx"
+_HEARS = r"to|target|dst|dest(ination)?|receiver|hearer|rx"
 
 
 def read_graph(source: str, note: Note) -> Table:
     """An edge list, or an adjacency matrix or Laplacian whose row i lists whom robot i hears."""
-    table = _read(source, True, note)
-    rows, columns = table.values.shape
-    if rows != columns:
+    path, table = _open(source, True, note)
+    if not isinstance(table, Table):
+        rows = trimmed(table)
+        top = next((i for i, row in enumerate(rows[:20]) if is_edge_header(row.cells)), None)
+        if top is not None:
+            return read_edges(path, rows[top], rows[top + 1 :], note)
+        table = from_rows(path, fill_blanks(path, table, note) or rows, square=True, note=note)
+    height, width = table.values.shape
+    if height != width:
         where = f", lines {table.lines[0]} to {table.lines[-1]}" if table.lines else ""
         raise InputError(
-            f"{source}{where}: {rows} rows of {columns} numbers; "
+            f"{source}{where}: {height} rows of {width} numbers; "
             "give a square matrix, or an edge list under the header from,to"
         )
     matrix = sparse.csr_array(table.values)
     if table.rows and sorted(table.rows) == sorted(table.columns):
         matrix = matrix[:, [table.columns.index(name) for name in _distinct(source, table.rows)]]
+    if re.fullmatch(rf"({_SENDS})(\W+({_HEARS}))?\W*", table.corner, re.I):
+        note(f"{source} has {table.corner} in its corner, so each column hears the rows")
+        matrix = sparse.csr_array(matrix.T)
+    check_meaning(source, matrix, labelled=bool(table.rows))
     if is_laplacian(matrix):
         note(f"{source} is a Laplacian, and is read as one")
     elif matrix.min() < 0 and table.lines:
+        line = table.lines[sparse.csr_array(table.values).argmin() // height]
         raise InputError(
-            f"{source}, line {table.lines[matrix.argmin() // rows]}: the weight {matrix.min():g} "
+            f"{source}, line {line}: the weight {matrix.min():g} "
             "is negative; give weights of at least 0, or a Laplacian whose rows sum to 0"
         )
     return Table(matrix, _distinct(source, table.rows or table.columns))
@@ -45,17 +65,28 @@ def read_graph(source: str, note: Note) -> Table:
 
 def read_start(source: str, note: Note, robots: int | None = None) -> Table:
     """One row a robot, or a single row of x. `robots` is the graph's size, if it has one."""
-    table = _read(source, False, note)
-    values, names = table.values, table.rows
-    rows, columns = values.shape
-    if rows == 1 or [name.lower() for name in names] == ["x", "y"]:
-        values, names = values.T, table.columns
-    elif rows != robots and (columns == robots or columns > max(rows, 3)):
+    path, table = _open(source, False, note)
+    remarks = [] if path.suffix.lower() in (".npy", ".mat", ".xlsx") else comments(path)
+    if not isinstance(table, Table):
+        rows = _by_header(path, trimmed(table), note)
+        table = from_rows(path, rows, square=False, note=note)
+        remarks += [" ".join(row.cells) for row in rows if row.line < table.lines[0]]
+    height, width = table.values.shape
+    sideways = [units.quantity(name, source)[0] for name in table.rows] in (
+        ["x", "y"],
+        ["x", "y", "heading"],
+    )
+    if not sideways and height == 3 and width == robots != 3 and not table.columns:
+        note(f"{source} has a column for each robot, and is read as poses: x, y and heading")
+        table, sideways = replace(table, rows=["x", "y", "heading"]), True
+    if height == 1 or sideways:
+        table = Table(table.values.T, table.columns, table.rows)
+    elif height != robots and (width == robots or width > max(height, 3)):
         raise InputError(
-            f"{source} has {rows} rows of {columns} numbers, which looks like a column a robot: "
-            "save it transposed, with one row a robot and no headings"
+            f"{source} has {height} rows of {width} numbers, which looks like a column a robot, as "
+            "in the initial_conditions of rps: save it transposed, under the header x,y,theta"
         )
-    return Table(values, _distinct(source, names))
+    return _in_metres(source, table, remarks, note)
 
 
 def match(graph: Table, start: Table, note: Note) -> tuple[Any, list[str]]:
@@ -74,19 +105,45 @@ def match(graph: Table, start: Table, note: Note) -> tuple[Any, list[str]]:
     return graph.values, start.rows or graph.rows
 
 
-def _read(source: str, square: bool, note: Note) -> Table:
-    named = re.fullmatch(r"(.+\.mat):(\w+)", source, re.I)
-    path, variable = (Path(named[1]), named[2]) if named else (Path(source), "")
+def _open(source: str, square: bool, note: Note) -> tuple[Path, Table | list[Row]]:
+    named = re.fullmatch(r"(.+\.(?:mat|xlsx)):(.+)", source, re.I)
+    path, part = (Path(named[1]), named[2]) if named else (Path(source), "")
     if not path.is_file():
         raise InputError(f"there is no file {source!r}: check its name and folder")
     if path.suffix.lower() in (".npy", ".mat"):
-        return read_array(path, variable, square=square, note=note)
-    rows = read_rows(path, column_possible=not square)
-    top = next((i for i, row in enumerate(rows[:20]) if is_edge_header(row.cells)), None)
-    if square and top is not None:
-        return _edges(path, rows[top], rows[top + 1 :], note)
-    return from_rows(
-        path, rows if square else _by_header(path, rows, note), square=square, note=note
+        return path, read_array(path, part, square=square, note=note)
+    if path.suffix.lower() == ".xlsx":
+        return path, read_sheet(path, part, note)
+    return path, read_rows(path, column_possible=not square)
+
+
+def _in_metres(source: str, table: Table, remarks: list[str], note: Note) -> Table:
+    """With the units of its labels applied, and a column of headings set apart."""
+    width = table.values.shape[1]
+    # The names along a single row are the robots', and may carry the unit too.
+    along = [name for name in table.rows if width == 1 and re.search(r"[(\[]", name)]
+    labels = table.columns or [""] * width
+    names, factors = zip(*(units.quantity(label, source) for label in labels), strict=True)
+    scale = np.array(factors) * np.ones((len(table.values), 1))
+    if len(along) == len(scale):
+        scale *= [[units.quantity(name, source)[1]] for name in along]
+    if (scale != 1).any():
+        note(f"{source}: converted to metres and radians, from {listed(table.columns or along, 4)}")
+    elif unit := next(filter(None, map(units.stray, [*remarks, *labels])), None):
+        raise InputError(f"{source} speaks of {unit}: give metres, or a header such as x ({unit})")
+    bare = [label.lower() in ("x", "y") for label in labels]
+    if any(bare) and any(
+        name in "xy" and factor != 1 for name, factor in zip(names, factors, strict=True)
+    ):
+        raise InputError(f"{source} gives a unit for only one of x and y: give it for both")
+    values, heading = table.values * scale, np.array(names) == "heading"
+    if width == 3 and not table.columns:
+        note(f"{source} is read as x, y and z; for poses, put the header x,y,theta above it")
+    headings = values[:, heading][:, 0] if heading.any() and width > 1 else None
+    return Table(
+        values[:, ~heading] if width > 1 else values,
+        _distinct(source, table.rows),
+        headings=headings,
     )
 
 
@@ -94,8 +151,10 @@ def _by_header(path: Path, rows: list[Row], note: Note) -> list[Row]:
     """Under a header that names x: the labels, x, y and other numbers, in that order."""
     for top, header in enumerate(rows[:20]):
         names, below = [cell.lower() for cell in header.cells], rows[top + 1 :]
-        axes = [re.sub(r"[_ ]?0?\s*([(\[]m[)\]])?$", "", name) for name in names]
-        if "x" in axes and not any(map(is_number, names)) and below:
+        if any(map(is_number, names)) or not below:
+            continue
+        axes = [units.quantity(name, f"{path}, line {header.line}")[0] for name in names]
+        if "x" in axes:
             break
     else:
         return rows
@@ -109,59 +168,12 @@ def _by_header(path: Path, rows: list[Row], note: Note) -> list[Row]:
     labels = [i for i, name in enumerate(names) if LABEL_HEADER.fullmatch(name)]
     labels += [i for i in text if i == 0]
     label = [i for i in labels if all(columns[i])][:1]
-    headings = [i for i, name in enumerate(names) if re.match(r"theta|heading|yaw|θ", name)]
-    places += [i for i in range(len(names)) if i not in (*places, *text, *labels, *headings)]
+    places += [i for i in range(len(names)) if i not in (*places, *text, *labels)]
     if unused := [name for i, name in enumerate(names) if i not in label + places]:
         note(f"{path}, line {header.line}: the column {listed(unused)} is not used")
     tidy = Row(header.line, ["name"] * len(label) + [names[i] for i in places])
     lines = (Row(row.line, [columns[i][k] for i in label + places]) for k, row in enumerate(below))
     return [*rows[:top], tidy, *lines]
-
-
-def _edges(path: Path, header: Row, rows: list[Row], note: Note) -> Table:
-    place = {EDGE_COLUMNS.get(cell.lower(), cell): i for i, cell in enumerate(header.cells)}
-    if unknown := [cell for cell in header.cells if cell and cell.lower() not in EDGE_COLUMNS]:
-        note(f"{path}, line {header.line}: the column {listed(unknown)} is not used")
-    wanted = [place[name] for name in ("to", "from", "weight") if name in place]
-    for row in rows or [Row(header.line + 1, [])]:
-        if not max(wanted) < len(row.cells) <= len(header.cells) or not all(
-            row.cells[i] for i in wanted
-        ):
-            raise InputError(
-                f"{path}, line {row.line}: {brief(row.cells)} does not fit the header; "
-                f"give {','.join(header.cells)}"
-            )
-    weights = [[1.0]] * len(rows)
-    if "weight" in place:
-        weights = to_numbers(path, [Row(row.line, [row.cells[wanted[2]]]) for row in rows])
-    links: dict[tuple[str, str], float] = {}
-    for row, (weight,) in zip(rows, weights, strict=True):
-        link = _node(row.cells[wanted[0]]), _node(row.cells[wanted[1]])
-        if weight < 0 or links.setdefault(link, weight) != weight:
-            fault = "is negative" if weight < 0 else "differs from an earlier line's for this edge"
-            raise InputError(f"{path}, line {row.line}: the weight {weight:g} {fault}; correct it")
-
-    names = sorted({name for link in links for name in link}, key=_natural)
-    if all(name.isdecimal() for name in names) and names[-1] != str(len(names) - 1):
-        note(f"{path}: its robots {listed(names, 8)} are robots 0 to {len(names) - 1} here")
-    index = {name: i for i, name in enumerate(names)}
-    where = tuple([index[link[side]] for link in links] for side in (0, 1))
-    matrix = sparse.csr_array((list(links.values()), where), shape=(len(names), len(names)))
-    if is_directed(matrix):
-        note(f"{path} is directed: 'to' hears 'from'; list an edge both ways to make it mutual")
-    return Table(matrix, names)
-
-
-def _node(cell: str) -> str:
-    """A robot's name; np.savetxt writes robot 3 as 3.000e+00."""
-    if re.fullmatch(r"\d+([.,]\d*)?(e[+-]?\d{1,2})?", cell, re.I | re.ASCII):
-        value = float(cell.replace(",", "."))
-        return str(int(value)) if value.is_integer() else cell
-    return cell
-
-
-def _natural(name: str) -> list[Any]:
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
 
 
 def _distinct(source: str, names: list[str]) -> list[str]:

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.io import loadmat
 
-from controllers.checks import InputError, as_array, brief, listed
-from workbench.inputs.text_files import Row, is_number, to_numbers
-
-Note = Callable[[str], None]  # told of every choice that the file left open
+from controllers.checks import Array, InputError, as_array, brief, listed
+from workbench.inputs.text_files import Note, Row, is_number, to_numbers, trimmed
 
 LABEL_HEADER = re.compile(r"((robot|agent|node)s?[ _]?)?(id|name|label|index|no\.?|number|i)?")
 _NOT_TEXT = re.compile(r"\W*\d\S*|[+-]?(nan|inf)|#?n/?a|#\S+", re.I)  # a bad number, not a title
@@ -28,6 +25,8 @@ class Table:
     rows: list[str] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
+    corner: str = ""  # the cell above the rows' labels
+    headings: Array | None = None  # rad, in a start of poses
 
 
 def read_array(path: Path, variable: str, *, square: bool, note: Note) -> Table:
@@ -66,6 +65,35 @@ def read_array(path: Path, variable: str, *, square: bool, note: Note) -> Table:
     return Table(np.atleast_2d(as_array(str(path), values)))
 
 
+def fill_blanks(path: Path, rows: list[Row], note: Note) -> list[Row] | None:
+    """A square matrix whose blank cells stand for 0, filled in; None if `rows` are none.
+
+    Its size must be certain: from the same labels along both sides, or from as many rows as cells.
+    """
+    used = trimmed(rows)
+    for top, header in enumerate(used[:20]):
+        names, below = header.cells[1:], used[top + 1 :]
+        labelled = len(names) > 1 and sorted(names) == sorted(row.cells[0] for row in below)
+        labelled &= not is_number(header.cells[0])
+        if labelled and all(names) and all(len(row.cells) <= len(header.cells) for row in below):
+            kept, body, width = used[: top + 1], below, len(header.cells)
+            break
+    else:
+        kept, body, width = [], rows, len(rows)
+        whole = all(len(row.cells) == len(used) and all(row.cells) for row in used)
+        if {len(row.cells) for row in rows} != {width} or (whole and len(used) > 1):
+            return None
+        if not all(is_number(cell) for row in rows for cell in row.cells if cell):
+            return None
+    filled = [
+        Row(row.line, [cell or "0" for cell in [*row.cells, *[""] * width][:width]]) for row in body
+    ]
+    if all(new.cells == old.cells for new, old in zip(filled, body, strict=True)):
+        return None
+    note(f"{path}: its blank cells are read as 0")
+    return kept + filled
+
+
 def from_rows(path: Path, rows: list[Row], *, square: bool, note: Note) -> Table:
     """The numbers in `rows`, without the titles above them and the labels around them."""
     numeric = [row.cells for row in rows if is_number(row.cells[-1])]
@@ -84,7 +112,7 @@ def from_rows(path: Path, rows: list[Row], *, square: bool, note: Note) -> Table
         header, rows = rows[0].cells, rows[1:]
     for title in titles:
         note(f"{path}, line {title.line}: skipped {brief(' '.join(title.cells))} as a title")
-    if width == 1 and header and header[0].lower() != "x":
+    if width == 1 and header and not re.match(r"x\b", header[0], re.I):
         note(f"{path}: took {brief(header[0])} for the column's name, not for a robot")
     for row in rows:
         if row.cells[0].lower() in ("total", "sum", "mean", "average"):
@@ -105,7 +133,8 @@ def from_rows(path: Path, rows: list[Row], *, square: bool, note: Note) -> Table
     )
     values = np.array(to_numbers(path, [Row(row.line, row.cells[labelled:]) for row in rows]))
     columns = header[-values.shape[1] :] if len(header) >= values.shape[1] else []
-    return Table(values, column if labelled else [], columns, [row.line for row in rows])
+    corner = header[0] if labelled and len(header) == width else ""
+    return Table(values, column if labelled else [], columns, [row.line for row in rows], corner)
 
 
 def _is_text(cells: list[str], width: int, named: bool) -> bool:

@@ -3,14 +3,22 @@
 import codecs
 import csv
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from controllers.checks import InputError, brief
 
 MAX_BYTES = 50_000_000
-EDGE_COLUMNS = {"from": "from", "source": "from", "to": "to", "target": "to", "weight": "weight"}
 
+Note = Callable[[str], None]  # told of every choice that the file left open
+
+_EDGE_COLUMNS = {
+    "from": r"(from|source|src|sender)(_?(node|robot|id))?|(endnodes|node)_?1",
+    "to": r"(to|target|dst|dest|destination|receiver)(_?(node|robot|id))?|(endnodes|node)_?2",
+    "weight": r"(edge_?)?weights?|w",
+}
+_COMMENT = re.compile(r'"?(#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*')  # Excel's #N/A and #DIV/0! are none
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|true|false", re.I | re.ASCII)
 _COMMA_PAIR = re.compile(r"([+-]?\d+)(?:,(\d+(?:e[+-]?\d+)?))?", re.I | re.ASCII)
@@ -18,7 +26,7 @@ _COMMA_PAIR = re.compile(r"([+-]?\d+)(?:,(\d+(?:e[+-]?\d+)?))?", re.I | re.ASCII
 
 @dataclass(frozen=True)
 class Row:
-    """The cells of one line, without empty ones at its end."""
+    """The cells of one line."""
 
     line: int
     cells: list[str]
@@ -29,36 +37,64 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
+def edge_column(cell: str) -> str | None:
+    """`from`, `to` or `weight`, if `cell` names that column of an edge list."""
+    word = cell.lower().replace(" ", "_")
+    return next((role for role, names in _EDGE_COLUMNS.items() if re.fullmatch(names, word)), None)
+
+
 def is_edge_header(cells: list[str]) -> bool:
     """Whether these are the column names of an edge list."""
-    return {"from", "to"} <= {EDGE_COLUMNS.get(cell.lower()) for cell in cells}
+    roles, numbered = (
+        set(map(edge_column, cells)),
+        re.fullmatch(r"node.?\d+", cells[-1] if cells else "", re.I),
+    )
+    # The columns of a matrix may well be called node1, node2, node3.
+    return {"from", "to"} <= roles and not (numbered and len(cells) > 2)
+
+
+def comments(path: Path) -> list[str]:
+    """The lines that are comments."""
+    return [line for line in decode(path).splitlines() if _COMMENT.match(line.strip())]
 
 
 def read_rows(path: Path, *, column_possible: bool) -> list[Row]:
-    """The rows that are neither empty nor comments.
+    """The lines that are not comments, with their empty cells.
 
     With `column_possible`, a file such as `0,5` on each line may be one column of decimal commas.
     """
     lines = []
     for number, raw in enumerate(re.split(r"\r\n|\r|\n", decode(path)), 1):
-        text = raw.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ").strip(" ")
-        # Excel's #N/A and #DIV/0! are not comments.
-        if comment := re.match(r'"?(#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*', text):
+        text = raw.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ").strip(" \x1a")
+        if (comment := _COMMENT.match(text)) and not _counts_edges(text):
             text = text[comment.end() :]
             # np.savetxt writes its header as a comment.
             if not any(_names_edges(_split(text, mark)) for mark in _DELIMITERS):
                 continue
-        if text.strip('\t;|," \x1a') and not re.fullmatch(r'"?sep=."?', text):
+        if text and not re.fullmatch(r'"?sep=."?', text):
             lines.append((number, text))
-    if not lines:
+    if not (filled := [line for line in lines if line[1].strip('\t;|," ')]):
         raise InputError(f"{path} holds no numbers: give a file with one row a robot")
-    mark = _delimiter([text for _, text in lines])
-    if mark == "," and column_possible and _is_decimal_column(path, lines):
+    mark = _delimiter([text for _, text in filled])
+    if mark == "," and column_possible and _is_decimal_column(path, filled):
         mark = ";"
-    rows = [Row(number, _split(text, mark)) for number, text in lines]
-    rows = [row for row in rows if row.cells]
-    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
-    return [Row(row.line, row.cells[margin:]) for row in rows]
+    blank = set(lines) - set(filled)
+    return [
+        Row(n, [c * ((n, text) not in blank) for c in _split(text, mark, keep=True)])
+        for n, text in lines
+    ]
+
+
+def trimmed(rows: list[Row]) -> list[Row]:
+    """Without empty rows, empty cells at the ends of rows, and empty columns on the left."""
+    used = [(row, [i for i, cell in enumerate(row.cells) if cell]) for row in rows]
+    margin = min((places[0] for _, places in used if places), default=0)
+    return [Row(row.line, row.cells[margin : places[-1] + 1]) for row, places in used if places]
+
+
+def _counts_edges(text: str) -> bool:
+    """Whether a line that begins with # is a header whose first column numbers the edges."""
+    return text[:2] in ("#,", "#;", "#\t") and is_edge_header(_split(text, text[1]))
 
 
 def to_numbers(path: Path, rows: list[Row]) -> list[list[float]]:
@@ -107,10 +143,10 @@ def decode(path: Path) -> str:
             continue
         if not re.search(r"[\x00-\x08]", text):
             return text
-    raise InputError(f"{path} is not a text file: save it as CSV, .npy or .mat")
+    raise InputError(f"{path} is not a text file: save it as CSV, .xlsx, .npy or .mat")
 
 
-def _split(text: str, mark: str) -> list[str]:
+def _split(text: str, mark: str, *, keep: bool = False) -> list[str]:
     if mark == " ":
         text = text.replace("\t", " ").strip(" ;")
     try:
@@ -118,21 +154,33 @@ def _split(text: str, mark: str) -> list[str]:
         cells = [cell.strip() for cell in next(reader)]
     except csv.Error:
         return [text]
-    while cells and not cells[-1]:
+    while cells and not cells[-1] and not keep:
         cells.pop()
     return cells
 
 
 def _names_edges(cells: list[str]) -> bool:
-    return is_edge_header(cells) and all(cell.lower() in EDGE_COLUMNS for cell in cells)
+    return is_edge_header(cells) and all(map(edge_column, cells))
+
+
+def _fits_below(header: list[str], cells: list[str]) -> bool:
+    """Whether a line has the cells that `header` announces, and its first is an edge's end."""
+    return (
+        edge_column(header[0]) is not None
+        and len(header) <= len(cells)
+        and any(map(is_number, cells))
+    )
 
 
 def _delimiter(lines: list[str]) -> str:
     """The one that splits an edge list's header, or else the one that leaves most cells numbers."""
     for mark in _DELIMITERS:
-        for cells in (_split(text, mark) for text in lines[:20]):
+        for cells, below in (
+            (_split(text, mark), lines[i + 1 :]) for i, text in enumerate(lines[:20])
+        ):
             # A title may well say "from" and "to", among other words.
-            if _names_edges(cells) or (mark != " " and is_edge_header(cells)):
+            titled = mark == " " and not (below and _fits_below(cells, _split(below[0], mark)))
+            if _names_edges(cells) or (is_edge_header(cells) and not titled):
                 return mark
 
     def score(mark: str) -> int:
@@ -154,7 +202,7 @@ def _is_decimal_column(path: Path, lines: list[tuple[int, str]]) -> bool:
         return False
     if any(whole == "-0" or re.match(r"0\d", rest) for whole, rest in parts):
         return True  # nobody writes a coordinate as -0 or 05
-    if first and lines[first - 1][1].lower() == "x":
+    if first and re.fullmatch(r"x( ?[(\[].*)?", lines[first - 1][1], re.I):
         return True
     number, text = next(line for line in lines[first:] if "," in line[1])
     raise InputError(

@@ -65,6 +65,12 @@ def report(records: Sequence[Record], out: Path) -> Path:
     (out / "summary.json").write_text(to_json({"runs": [trace.summary for trace in traces]}))
     for number, trace in enumerate(traces, 1):
         _write_series(out / f"trial{number}.csv", trace)
+    for old in out.glob("trial*.csv"):  # of an earlier report with more trials
+        if old.stem[5:].isdecimal() and int(old.stem[5:]) > len(traces):
+            with old.open("rb") as file:
+                ours = file.read(11) == b"time,robot,"
+            if ours:
+                old.unlink()
     page = Page(out, "Rendezvous report", _sentence(traces))
     add_numbers(page, traces)
     if drawn := [trace for trace in traces if len(trace.rows)][:MOST_DRAWN]:

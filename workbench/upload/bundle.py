@@ -13,6 +13,7 @@ from workbench.upload import portal, static_checks
 from workbench.upload.preflight import Verdict, trial_run
 
 SLOWER = 1.25  # than the simulator, allowed for on hardware
+PASSES, FAILS, CANNOT_TELL = 0, 1, 3
 
 
 def bundle(
@@ -24,35 +25,37 @@ def bundle(
     hardware: Hardware | None,
     seed: int,
     time_limit: float,
-) -> bool:
-    """Write the upload to `out` if it passes its checks, and return whether it did."""
+) -> int:
+    """Write the upload to `out` unless it fails a check; returns PASSES, FAILS or CANNOT_TELL."""
     as_count("seed", seed, 0, scripts.MAX_SEED)
     uploads.check_folder(out)
     files = uploads.collect(script, include)
-    problems = static_checks.problems(files)
-    # Old calls do run locally, and the user should hear of everything else in the same go.
-    if preflight and all("only in the 2020 rps" in problem for problem in problems):
+    problems, doubts = static_checks.check(files)
+    if preflight and not problems:
         verdict = trial_run(files, hardware=hardware, seed=seed, time_limit=time_limit)
     else:
         verdict = Verdict() if problems else _unrun(script, "runner.py" in files.files)
     duration = _duration(verdict)
     for label, lines in (
         ("", verdict.facts),
-        ("Warning: ", verdict.warnings),
+        ("Warning: ", doubts + verdict.warnings),
         ("Failure: ", problems + verdict.failures),
     ):
         for line in lines:
             print(f"  {label}{line}")
     if problems or verdict.failures:
         print(f"Preflight FAILED: do not upload {script}. Nothing was written to {out}.")
-        return False
+        return FAILS
     uploads.write(files, out)
     print(f"Upload all {len(list(out.iterdir()))} files in {out}, and fill in the portal's form:")
     print("  Main file:          main.py")
     print(f"  Number of robots:   {verdict.robots or 'as in your script'}")
     print(f"  Estimated duration: {duration}")
+    if verdict.untried:
+        print(f"Static checks PASSED, but preflight CANNOT TELL here: {verdict.untried}")
+        return CANNOT_TELL
     print("Preflight PASSED." if preflight else "Static checks PASSED; the script was not tried.")
-    return True
+    return PASSES
 
 
 def _unrun(script: Path, has_scenarios: bool) -> Verdict:
@@ -75,7 +78,7 @@ def _duration(verdict: Verdict) -> str:
     if verdict.seconds is None:
         return f"your script's own time, plus {allowance:.0f} s for the drive-in"
     total = 10 * math.ceil((SLOWER * verdict.seconds + allowance) / 10)
-    if total >= portal.MAX_SECONDS:
-        total = portal.MAX_SECONDS - 1
-        verdict.warnings.append(f"a slow drive-in may push the run past {portal.MAX_SECONDS} s")
+    if verdict.seconds + verdict.drive_in < portal.SAFE_SECONDS <= total:
+        verdict.warnings.append(f"a slow drive-in may push the run past {portal.SAFE_SECONDS} s")
+    total = min(total, portal.MAX_SECONDS)
     return f"{total} s, which allows for the drive-in"

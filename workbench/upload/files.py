@@ -3,12 +3,15 @@
 import ast
 import hashlib
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from controllers.checks import InputError, listed
+from utils import graph_files
 from workbench.scripts import EXPERIMENTS
+from workbench.upload.source import Source, imports
 
 UPLOADED = ("controllers", "utils")
 
@@ -22,6 +25,7 @@ class Upload:
     """Where each file of the upload comes from, by its name there."""
 
     files: dict[str, Path] = field(default_factory=dict)
+    made: dict[str, bytes] = field(default_factory=dict)  # those that are converted for it
     problems: list[str] = field(default_factory=list)
 
     def add(self, name: str, source: Path) -> bool:
@@ -34,16 +38,6 @@ class Upload:
                 return False
         self.files[name] = source
         return True
-
-
-def imports(tree: ast.AST) -> Iterator[tuple[ast.stmt, str]]:
-    """Each import statement, with every dotted name that it may load."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from ((node, alias.name) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            module = "." * node.level + (node.module or "")
-            yield from ((node, f"{module}.{alias.name}") for alias in node.names)
 
 
 def our_module(top: str, second: str) -> Path | None:
@@ -65,9 +59,12 @@ def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
             queue.append(path)
     for path in queue:
         try:
-            names = [name for _, name in imports(ast.parse(path.read_bytes()))]
+            tree = ast.parse(path.read_bytes())
         except (SyntaxError, ValueError):
             continue  # the static checks say where
+        names = [name for _, name, _ in imports(tree)]
+        if path.parent == script.parent and "utils.scenario" in " ".join(names):
+            _convert_graphs(upload, tree, script.parent)
         for top, second, *_ in (f"{name}.".split(".") for name in names):
             source = script.parent / f"{top}.py"
             if ours := our_module(top, second):
@@ -83,6 +80,16 @@ def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
     return upload
 
 
+def _convert_graphs(upload: Upload, tree: ast.AST, folder: Path) -> None:
+    """Graph files that a script names go up as .npy: the portal takes no tables."""
+    source = Source(tree)
+    words = (node for node in source.nodes if isinstance(node, ast.keyword) and node.arg == "graph")
+    for text in {source.text(word.value) for word in words}:
+        if text and graph_files.is_file_name(text):
+            with suppress(InputError):  # the trial run says what is wrong with it
+                upload.made[graph_files.packed_name(text)] = graph_files.pack(text, folder)
+
+
 def beside(script: Path) -> list[Path]:
     """The user's own modules that `script` imports, and that they import in turn."""
     files = collect(script).files
@@ -94,7 +101,7 @@ def beside(script: Path) -> list[Path]:
 def write(upload: Upload, folder: Path) -> None:
     """Make `folder` hold the upload and nothing else."""
     check_folder(folder)
-    contents = {name: source.read_bytes() for name, source in upload.files.items()}
+    contents = {name: source.read_bytes() for name, source in upload.files.items()} | upload.made
     if folder.is_dir():
         shutil.rmtree(folder / "__pycache__", ignore_errors=True)
         for old in list(folder.iterdir()):

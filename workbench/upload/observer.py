@@ -3,7 +3,7 @@
     python observer.py NOTES.json SEED HARDWARE
 
 It is a program of its own, which lets main.py import nothing of the project from outside its
-folder. It judges nothing, but gives up on a run that can no longer pass.
+folder. It judges nothing, but gives up on a run that can no longer pass, or cannot be tried here.
 """
 
 import json
@@ -19,16 +19,17 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any, NoReturn
 
+import matplotlib
 import numpy as np
 from scipy.spatial.distance import pdist
 
-PORTAL = runpy.run_path(str(Path(__file__).with_name("portal.py")))
-MAX_STEPS = PORTAL["MAX_SECONDS"] / 0.033
 OURS = "controllers", "experiments", "utils", "workbench"
 SILENCE = 30  # s without a step, after which the script is taken to hang
 HOPELESS = 0.25  # m between two starts, at which the drive-in never ends
+DRAW_EVERY = 101  # steps; drawing each of them would take as long as the real run
 
-notes: dict[str, Any] = {"built": 0, "drive_in": 0, "poses": [], "seconds": [], "ended": False}
+notes: dict[str, Any] = {"built": 0, "drive_in": 0, "ended": False}
+notes |= {"poses": [], "seconds": [], "drawing": [], "outside": []}
 heard_at = time.perf_counter()
 
 
@@ -41,23 +42,29 @@ class OnlyFromHere:
             raise ModuleNotFoundError(f"No module named {name!r}", name=name)
 
 
-def borrow_layer(settings: object) -> tuple[Any, Any]:
-    """`roughen` and the hardware, leaving no module of the project for main.py to find."""
-    if settings is None:
-        return None, None
+def borrow(*names: str) -> list[Any]:
+    """These modules of the workbench, leaving none of the project for main.py to find."""
     sys.path.insert(0, str(Path(__file__).parents[2]))
-    layer = import_module("workbench.hardware.rps_layer")
+    modules = [import_module(f"workbench.{name}") for name in names]
     del sys.path[0]
     for name in [name for name in sys.modules if name.partition(".")[0] in OURS]:
         del sys.modules[name]
-    return layer.roughen, layer.Hardware.from_settings(settings)
+    return modules
+
+
+def save(**more: Any) -> None:
+    NOTES.write_text(json.dumps(notes | more, default=np.ndarray.tolist))
 
 
 def finish(**more: Any) -> NoReturn:
     """Save the notes and leave at once, past any handler in the script."""
-    NOTES.write_text(json.dumps(notes | more, default=np.ndarray.tolist))
+    save(**more)
     sys.stdout.flush()
     os._exit(0)
+
+
+def lacking(name: str) -> NoReturn:
+    finish(gave_up="lacking", lacking=name, where=place(traceback.extract_stack()))
 
 
 def watched(base: Any) -> Any:
@@ -67,24 +74,26 @@ def watched(base: Any) -> Any:
         driving_in = True
 
         def __init__(self, *args: Any, **settings: Any) -> None:
-            names = "number_of_robots", "show_figure", "sim_in_real_time", "initial_conditions"
-            settings |= dict(zip(names, args, strict=False))
+            if args or "number_of_robots" not in settings:
+                raise TypeError("Robotarium takes keywords only, and needs number_of_robots")
             start = np.asarray(settings.get("initial_conditions", []))
             notes["built"] += 1
-            notes["robots"] = int(settings.get("number_of_robots", 0))
+            notes["robots"], notes["shown"] = (
+                int(settings["number_of_robots"]),
+                bool(settings.get("show_figure")),
+            )
             notes["start"], notes["integers"] = start.T.tolist(), start.dtype.kind in "iu"
-            notes["positional"], notes["shown"] = bool(args), bool(settings.get("show_figure"))
             tight = start.ndim == 2 and pdist(start[:2].T).min(initial=1) <= HOPELESS + 1e-9
             if tight or not 1 <= notes["robots"] <= 20:
                 finish(gave_up="start")
             settings.pop("skip_initialization", None)  # the verifier never skips it
             super().__init__(**settings | {"show_figure": False, "sim_in_real_time": False})
-            self._fig, self._axes_handle = import_module("matplotlib.pyplot").subplots()
-            if notes["simulator"] == "0.0.0":
-                self.figure, self.axes = self._fig, self._axes_handle
-                for old, new in PORTAL["RENAMED_MEMBERS"].items():
-                    setattr(self, new, getattr(self, old))
-                self.BOUNDARIES = np.array([-1.6, 1.6, -1.0, 1.0])
+            self._fig = import_module("matplotlib.pyplot").figure(figsize=(8.25, 5.25))
+            self._axes_handle = self._fig.add_axes((0, 0, 1, 1), aspect="equal")
+            self._axes_handle.set(xlim=(-1.65, 1.65), ylim=(-1.05, 1.05))
+            self._axes_handle.set_axis_off()
+            # A window draws once a step, however often it is asked to; this canvas would each time.
+            self._fig.canvas.draw_idle = lambda: None
             self.driving_in = False
 
         def get_poses(self) -> Any:
@@ -99,28 +108,36 @@ def watched(base: Any) -> Any:
                 notes["drive_in"] += 1
             elif len(notes["poses"]) > 1:
                 notes["seconds"].append(time.perf_counter() - heard_at)
-            if notes["drive_in"] + len(notes["poses"]) > MAX_STEPS:
+                if len(notes["seconds"]) % DRAW_EVERY == 10:
+                    notes["drawing"].append(min(self._draw() for _ in range(2)))
+            if 0.033 * (notes["drive_in"] + len(notes["poses"])) > portal.MAX_SECONDS:
                 finish(gave_up="drive-in" if self.driving_in else "long")
             super().step()
             heard_at = time.perf_counter()
 
         def debug(self) -> None:
             notes["ended"] = True
-            getattr(super(), "debug" if notes["simulator"] == "2.x" else "call_at_scripts_end")()
+            super().debug()
 
-        def call_at_scripts_end(self) -> None:
-            Watched.debug(self)
+        def _draw(self) -> float:
+            began = time.perf_counter()
+            self._fig.canvas.draw()
+            return time.perf_counter() - began
 
     return Watched
 
 
-def lend_todays_names() -> None:
-    """Let a script that is written for the testbed be tried on rps 0.0.0."""
-    for name in ("barrier_certificates", "controllers", "graph", "misc", "transformations"):
-        module = import_module(f"rps.utilities.{name}")
-        for old, new in PORTAL["RENAMED_FUNCTIONS"].items():
-            if hasattr(module, old):
-                setattr(module, new, getattr(module, old))
+def note_reading(event: str, details: tuple[Any, ...]) -> None:
+    """Note data files that are read from where the testbed has none, or in the wrong case."""
+    if event != "open" or not isinstance(details[0], str | os.PathLike) or details[2] & os.O_WRONLY:
+        return
+    path = Path(os.path.abspath(details[0]))
+    if path.suffix.lower() not in portal.DATA_TYPES or not path.is_file():
+        return
+    inside = path.is_relative_to(HOME)
+    ours = any(path.is_relative_to(root) for root in LIBRARIES) or path.stat().st_mtime > BEGAN
+    if path.name not in os.listdir(path.parent) if inside else not ours:
+        notes["outside"].append([str(details[0]), inside, place(traceback.extract_stack())])
 
 
 def keep_watch() -> None:
@@ -131,32 +148,47 @@ def keep_watch() -> None:
 
 def place(stack: traceback.StackSummary) -> str:
     """The innermost line of `stack` that lies in the upload."""
-    own = [frame for frame in stack if str(Path(frame.filename).parent) == sys.path[0]]
+    own = [frame for frame in stack if Path(frame.filename).parent == HOME]
     return f"{Path(own[-1].filename).name}, line {own[-1].lineno}" if own else "main.py"
 
 
 if __name__ == "__main__":
     NOTES, MAIN, seed = Path(sys.argv[1]), threading.get_ident(), int(sys.argv[2])
-    roughen, hardware = borrow_layer(json.loads(sys.argv[3]))
-    sys.path[:] = [os.getcwd(), *(p for p in sys.path if Path(p) != Path(__file__).parent)]
-    sys.meta_path.insert(0, OnlyFromHere)
+    HOME, BEGAN = Path.cwd(), time.time()
+    sys.path[:] = [p for p in sys.path if Path(p) != Path(__file__).parent]
+    portal, lending, layer = borrow("upload.portal", "upload.lending", "hardware.rps_layer")
     rps: Any = import_module("rps.robotarium")
+    LIBRARIES = [
+        sys.prefix,
+        sys.base_prefix,
+        os.path.dirname(rps.__file__),
+        matplotlib.get_cachedir(),
+    ]
+    LIBRARIES += [p for p in sys.path if Path(p).name in ("site-packages", "dist-packages")]
+    sys.path.insert(0, str(HOME))
+    sys.meta_path.insert(0, OnlyFromHere)
     notes["simulator"] = "2.x" if hasattr(rps.Robotarium, "debug") else "0.0.0"
     if notes["simulator"] == "0.0.0":
-        lend_todays_names()
+        rps.Robotarium = lending.lend(rps.Robotarium, lacking)
     rps.Robotarium = watched(rps.Robotarium)
-    if hardware:
-        rps.Robotarium = roughen(rps.Robotarium, seed, hardware)
+    if (hardware := json.loads(sys.argv[3])) is not None:
+        rps.Robotarium = layer.roughen(rps.Robotarium, seed, layer.Hardware.from_settings(hardware))
     random.seed(seed)
     np.random.seed(seed)
+    sys.addaudithook(note_reading)
     heard_at = time.perf_counter()
     threading.Thread(target=keep_watch, daemon=True).start()
-    sys.argv = [str(Path.cwd() / "main.py")]
+    sys.argv = [str(HOME / "main.py")]
     try:
         runpy.run_path(sys.argv[0], run_name="__main__")
     except BaseException as error:
+        where = place(traceback.extract_tb(error.__traceback__))
+        missing = (error.name or "") if isinstance(error, ModuleNotFoundError) else ""
+        if missing in portal.LIBRARIES or (
+            missing.startswith("rps.") and notes["simulator"] != "2.x"
+        ):
+            finish(gave_up="lacking", lacking=missing, where=where)
         if not isinstance(error, SystemExit) or error.code:
-            where = place(traceback.extract_tb(error.__traceback__))
             finish(gave_up="error", where=where, error=f"{type(error).__name__}: {error}")
     # A script may save its data from an exit handler, or leave a file to be closed at exit.
-    NOTES.write_text(json.dumps(notes, default=np.ndarray.tolist))
+    save()

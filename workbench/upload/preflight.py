@@ -16,18 +16,21 @@ from controllers.checks import Array, InputError, listed
 from controllers.unicycle import STEP
 from utils.starts import check_poses
 from workbench.hardware import Hardware
-from workbench.upload import portal
+from workbench.upload import portal, static_checks
 from workbench.upload.files import Upload, write
 
+INSTRUCTIONS = "https://github.com/robotarium/robotarium_python_simulator"
 PAUSE = 0.5  # s without a command, after which the hardware stops the robots
+ROBOTS_DRAWN = 0.008  # s allowed in each step for the simulator's own picture of the robots
 
 
 @dataclass
 class Verdict:
-    """What a trial run showed. It passed if there are no `failures`."""
+    """What a trial run showed. It passed if there are no `failures`, and nothing is `untried`."""
 
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    untried: str = ""  # why there is no verdict here, if nothing failed
     facts: list[str] = field(default_factory=list)
     robots: int | None = None
     seconds: float | None = None  # of the script's own steps
@@ -80,7 +83,10 @@ def _judge(notes: dict[str, Any], saved: list[str], log: str, rough: bool) -> Ve
         _judge_start(notes, verdict)
     if notes["poses"] and notes["built"] == 1:
         _judge_motion(np.array(notes["poses"], dtype=float), verdict)
-        _judge_time(np.array(notes["seconds"] or [0.0]), verdict)
+        _judge_time(np.array(notes["seconds"] or [0.0]), np.median(notes["drawing"] or 0), verdict)
+    for path, inside, where in notes["outside"]:
+        text = (static_checks.wrong_case if inside else static_checks.absolute)(path)
+        verdict.failures += [line for line in [f"{where}: {text}"] if line not in verdict.failures]
     _judge_ending(notes, saved, verdict)
     for line in log.splitlines():
         if line.startswith(("Warning", "Going on without")):
@@ -101,12 +107,14 @@ def _judge_start(notes: dict[str, Any], verdict: Verdict) -> None:
             check_poses(start, 0.0)
         except InputError as error:
             # Between hopeless and roomy, a drive-in that was seen to finish has the last word.
-            passed = notes["drive_in"] and notes["poses"]
-            (verdict.warnings.append if passed else fail)(str(error).replace("would", "may"))
+            text = str(error).replace("would", "may")
+            if notes.get("gave_up") in ("start", "drive-in") or "drive-in" not in text:
+                fail(text)
+            else:
+                verdict.warnings.append(text)
+                verdict.untried = _needs_todays("the drive-in") * (notes["simulator"] == "0.0.0")
     if notes["built"] > 1:
         fail(f"the script makes {notes['built']} Robotarium objects: make one, and park to restart")
-    if notes["positional"]:
-        fail("Robotarium is given arguments by position: name each, as today's rps requires")
     if notes["integers"]:
         verdict.warnings.append("integer initial_conditions truncate the motion: give floats")
     if not notes["shown"]:
@@ -136,17 +144,22 @@ def _judge_motion(poses: Array, verdict: Verdict) -> None:
         verdict.facts.append(f"closest pair {gaps.min():.3f} m ({limit} m is a collision)")
 
 
-def _judge_time(seconds: Array, verdict: Verdict) -> None:
-    verdict.seconds = float(np.maximum(seconds, STEP).sum())  # a slow step stretches
+def _judge_time(seconds: Array, drawing: float, verdict: Verdict) -> None:
+    verdict.seconds = float(np.maximum(seconds + drawing, STEP).sum())  # a slow step stretches
     median, slowest = 1000 * np.median(seconds), f"{1000 * seconds.max():.0f} ms"
     verdict.facts.append(
-        f"{verdict.seconds:.0f} s long; a step computes for {median:.1f} ms, {slowest} at most"
+        f"{verdict.seconds:.0f} s long; a step computes for {median:.1f} ms, {slowest} at most, "
+        f"and draws for {1000 * drawing:.1f} ms"
     )
     slow = seconds > STEP
     if slow.mean() > 0.1:
         verdict.failures.append(
             f"{slow.sum()} of {len(slow)} steps compute for over 33 ms, from "
             f"{slow.argmax() * STEP:.2f} s on: move work out of the loop, or do it less often"
+        )
+    elif np.median(seconds) + drawing + ROBOTS_DRAWN > STEP:
+        verdict.warnings.append(
+            "with its drawing, a step may take over 33 ms: draw less, and text above all"
         )
     elif seconds.max() > PAUSE:
         verdict.warnings.append(
@@ -159,17 +172,23 @@ def _judge_ending(notes: dict[str, Any], saved: list[str], verdict: Verdict) -> 
     when = f"{notes.get('where')} at {len(notes['poses']) * STEP:.2f} s"
     if cause == "long" or (verdict.seconds or 0) + verdict.drive_in >= limit:
         fail(f"the run and its drive-in last {limit} s or more: shorten it, or split it in two")
+    elif (verdict.seconds or 0) + verdict.drive_in >= portal.SAFE_SECONDS:
+        verdict.warnings.append(
+            f"the run and its drive-in last over {portal.SAFE_SECONDS} s: the guide allows "
+            f"{limit} s, but the portal may not"
+        )
+    if cause == "lacking":
+        verdict.seconds = None  # it was cut short
     if cause == "drive-in":
         fail(f"the drive-in had not finished after {limit} s: start the robots further apart")
     elif cause == "silent":
         fail(f"the script hangs in {when}: keep stepping, and wait for no input or window")
+    elif cause == "lacking" and notes["lacking"] in portal.LIBRARIES:
+        verdict.untried = f"the trial needs {notes['lacking']}, which the testbed has: install it"
+    elif cause == "lacking":
+        verdict.untried = _needs_todays(f"{notes['lacking']} ({notes['where']})")
     elif cause == "error":
-        lacking = any(
-            kind in notes["error"] for kind in ("NameE", "AttributeE", "ImportE", "TypeE")
-        )
         mend = "mend it, and --include any file that it reads"
-        if lacking and notes["simulator"] == "0.0.0":
-            mend = "mend it; if the call is new in rps 2.x, install that and bundle again"
         message = " ".join(notes["error"].split())
         ours = message.startswith("InputError: ")
         fail(message.partition(": ")[2] if ours else f"{when} raises {message}: {mend}")
@@ -181,6 +200,10 @@ def _judge_ending(notes: dict[str, Any], saved: list[str], verdict: Verdict) -> 
         if saved:
             verdict.facts.append(f"it saves {listed(saved, 2)}")
         else:
-            fail("no data file is written: np.save the results in the working directory")
+            verdict.warnings.append("no data file is written: only the video and log come back")
         if saved and not any(name.endswith((".npy", ".txt")) for name in saved):
             verdict.warnings.append("only .npy and .txt files are known to come back")
+
+
+def _needs_todays(what: str) -> str:
+    return f"for {what}, the trial needs the 2.x simulator; its instructions are at {INSTRUCTIONS}"

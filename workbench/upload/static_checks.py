@@ -2,45 +2,88 @@
 
 import ast
 import io
+import re
 import sys
 import tokenize
 from collections.abc import Iterator
 from pathlib import Path
 
-from workbench.upload import portal
-from workbench.upload.files import UPLOADED, Upload, imports, our_module
+from workbench.upload import portal, static_rps
+from workbench.upload.files import UPLOADED, Upload, our_module
+from workbench.upload.source import Source
 
 _ADDED_SINCE_3_10 = {"annotationlib", "compression", "tomllib"}
 _STANDARD = sys.stdlib_module_names - _ADDED_SINCE_3_10
+_READERS = ("load", "loadtxt", "genfromtxt", "fromfile", "loadmat", "imread", "open", "read_text")
+_LINES = Path(__file__).with_name("newer_than_3_10.txt").read_text().splitlines()[1:]
+_NEWER = {
+    f"{home}.{name}" for home, names in (x.split(": ") for x in _LINES) for name in names.split()
+}
 
 
-def problems(upload: Upload) -> list[str]:
-    """One line for each reason why the portal would refuse the upload, or crash on it."""
-    found = list(upload.problems)
-    for name, source in upload.files.items():
-        if Path(name).suffix.lower() not in portal.FILE_TYPES:
-            found.append(
-                f"{source}: the portal takes only .py, .npy, .mat, .m and images; "
-                "save the data as .npy"
-            )
-        elif name.endswith(".py"):
-            if name[:-3] in _STANDARD | portal.LIBRARIES:
-                found.append(f"{source} would hide the module {name[:-3]}: rename the file")
-            found += [f"{source}, line {line}: {text}" for line, text in _in_file(source, upload)]
-    return list(dict.fromkeys(found))
+def check(upload: Upload) -> tuple[list[str], list[str]]:
+    """Why the portal would refuse the upload, or crash on it; and warnings. A line for each."""
+    failures, warnings = list(upload.problems), []
+    for name, path in upload.files.items():
+        if (kind := Path(name).suffix.lower()) not in portal.FILE_TYPES:
+            mend = "rename it to .tiff" if kind == ".tif" else "save the data as .npy"
+            failures.append(f"{path}: the portal takes only {' '.join(portal.FILE_TYPES)}; {mend}")
+        if kind != ".py":
+            continue
+        if name[:-3] in _STANDARD | portal.LIBRARIES:
+            failures.append(f"{path} would hide the module {name[:-3]}: rename the file")
+        code = path.read_bytes()
+        try:
+            source = Source(ast.parse(code, feature_version=(3, 10)))
+        except (SyntaxError, ValueError) as error:
+            reason, line = getattr(error, "msg", error), getattr(error, "lineno", 1) or 1
+            failures.append(f"{path}, line {line}: not Python 3.10 ({reason}); rewrite it")
+            continue
+        found = {*_newer_f_strings(code), *_newer_names(source), *_bad_imports(source, upload)}
+        found |= {*_bad_paths(source, upload), *static_rps.problems(source)}
+        failures += [f"{path}, line {line}: {text}" for line, text in sorted(found)]
+        warnings += [f"{path}, line {line}: {text}" for line, text in static_rps.doubts(source)]
+    return failures, warnings
 
 
-def _in_file(source: Path, upload: Upload) -> Iterator[tuple[int, str]]:
-    code = source.read_bytes()
-    try:
-        tree = ast.parse(code, feature_version=(3, 10))
-    except (SyntaxError, ValueError) as error:
-        reason = getattr(error, "msg", error)
-        yield getattr(error, "lineno", 1) or 1, f"not Python 3.10 ({reason}); rewrite it"
-        return
-    yield from _newer_f_strings(code)
-    yield from _bad_imports(tree, upload)
-    yield from _old_calls(tree)
+def _newer_names(source: Source) -> Iterator[tuple[int, str]]:
+    for node, name in source.names:
+        name = name.replace("rps.utilities.*", "builtins")
+        if name in _NEWER and not source.is_guarded(node, name):
+            name = name.removeprefix("builtins.")
+            yield node.lineno, f"{name} is newer than the testbed's Python 3.10; do without it"
+
+
+def _bad_paths(source: Source, upload: Upload) -> Iterator[tuple[int, str]]:
+    """Data files that are found here, but will not be there."""
+    by_case = {name.lower(): name for name in upload.files}
+    for call, name in source.calls:
+        modes = [
+            source.text(value) or ""
+            for value in (*call.args[1:2], *(k.value for k in call.keywords))
+        ]
+        writes = name.endswith("open") and any(
+            set(mode) & set("wax") and len(mode) < 4 for mode in modes
+        )
+        path = source.text(call.args[0]) if call.args else None
+        if not path or name.rpartition(".")[2] not in _READERS or writes:
+            continue
+        if re.match(r"/(?!user_data|dev/|proc/)|~|[A-Za-z]:[\\/]|\\\\", path):
+            yield call.lineno, absolute(path)
+        elif by_case.get((bare := path.removeprefix("./")).lower(), bare) != bare:
+            yield call.lineno, wrong_case(path)
+
+
+def absolute(path: str) -> str:
+    """What to say of a file that is read from outside the upload."""
+    return f"{path} is an absolute path, not on the testbed; --include the file, and use its name"
+
+
+def wrong_case(path: str) -> str:
+    """What to say of a file that is read under a name with other capitals."""
+    return (
+        f"{path} is in the wrong letter case, which matters on the testbed; match the file's name"
+    )
 
 
 def _newer_f_strings(code: bytes) -> Iterator[tuple[int, str]]:
@@ -58,18 +101,11 @@ def _newer_f_strings(code: bytes) -> Iterator[tuple[int, str]]:
             quotes.pop()
 
 
-def _bad_imports(tree: ast.AST, upload: Upload) -> Iterator[tuple[int, str]]:
-    optional = {
-        node
-        for guard in ast.walk(tree)
-        if isinstance(guard, ast.Try | ast.If) and _may_fail(guard)
-        for statement in guard.body
-        for node in ast.walk(statement)
-    }
-    for node, name in imports(tree):
+def _bad_imports(source: Source, upload: Upload) -> Iterator[tuple[int, str]]:
+    for node, name, _ in source.imports:
         top, second, *_ = f"{name}.".split(".")
         known = top in _STANDARD | portal.LIBRARIES or f"{top}.py" in upload.files
-        if our_module(top, second) or known or node in optional:
+        if our_module(top, second) or known or source.is_guarded(node, name):
             continue
         if not top:
             why = "a relative import needs a package; import the module by its name"
@@ -82,46 +118,3 @@ def _bad_imports(tree: ast.AST, upload: Upload) -> Iterator[tuple[int, str]]:
         else:
             why = f"the testbed has no module {top}; do without it, or use it on the record later"
         yield node.lineno, why
-
-
-def _may_fail(guard: ast.Try | ast.If) -> bool:
-    """Whether the script is ready for the imports under `guard` to be missing."""
-    if isinstance(guard, ast.If):
-        return ast.unparse(guard.test).endswith("TYPE_CHECKING")
-    caught = " ".join(ast.unparse(handler.type) for handler in guard.handlers if handler.type)
-    return "ImportError" in caught or "ModuleNotFoundError" in caught
-
-
-def _old_calls(tree: ast.AST) -> Iterator[tuple[int, str]]:
-    """Names that only rps 0.0.0 has. A file that also uses today's name is taken to serve both."""
-    nodes = list(ast.walk(tree))
-    used = [(getattr(node, "lineno", 1), name, node) for node in nodes if (name := _name(node))]
-    spoken = {name for _, name, _ in used}
-    spoken |= {str(node.value) for node in nodes if isinstance(node, ast.Constant)}  # for getattr
-    defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-    defined |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
-    testbeds = {
-        ast.unparse(target)
-        for node in nodes
-        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Call)
-        if _name(node.value.func) == "Robotarium"
-        for target in node.targets
-    }
-    uses_rps = any(name.split(".")[0] == "rps" for _, name in imports(tree))
-    successors = portal.RENAMED_MEMBERS | portal.RENAMED_FUNCTIONS | portal.REPLACED
-    for line, name, node in sorted(used, key=lambda use: use[0]):
-        if name not in successors or successors[name] in spoken:
-            continue
-        if name in portal.RENAMED_MEMBERS or name == "boundaries":
-            owner = ast.unparse(node.value) if isinstance(node, ast.Attribute) else None
-            old = owner in testbeds or name == "call_at_scripts_end"
-        else:
-            old = uses_rps and name not in defined
-        if old:
-            yield line, f"{name} exists only in the 2020 rps; the testbed has {successors[name]}"
-
-
-def _name(node: ast.AST) -> str:
-    if isinstance(node, ast.alias):
-        return node.name
-    return str(getattr(node, "attr", "") or getattr(node, "id", ""))

@@ -41,3 +41,20 @@ class Robotarium:
 
     def debug(self):
         print(f"double: debug() with velocities of {np.abs(self._velocities).max()}")
+
+
+if FAULT == "older testbed":
+    Robotarium.call_at_scripts_end = Robotarium.debug
+    del Robotarium.debug
+
+if FAULT == "endless drive-in":
+
+    class Robotarium(Robotarium):
+        simulate_gyros = None
+
+        def __init__(self, **settings):
+            super().__init__(**settings)
+            self.initializing = True
+            while self.initializing:
+                self.get_poses()
+                self.step()

@@ -1,11 +1,12 @@
 """The command's own manners."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 
-from support import runs
+from support import KEPT, runs
 
 
 def test_a_new_script_runs_and_is_never_overwritten(command):
@@ -57,3 +58,19 @@ def test_help_loads_no_numerical_library(python):
     result = python("-X", "importtime", "-m", "workbench", "--help")
     assert "reproduce" in result.stdout
     assert not re.search(r"\| +(numpy|scipy|matplotlib)\b", result.stderr)
+
+
+def test_two_robots_need_no_graph_and_the_version_is_given(command):
+    assert "2 robots on star:1" in command("simulate", "--start", "0,1").out
+    assert "'star:2'" in command("simulate", "--start", "0,1", "--graph", "star:2").err
+    assert re.fullmatch(r"robotarium-rendezvous \d+\.\d+\.\d+\n", command("--version").out)
+
+
+def test_wildcards_are_filled_in_and_an_earlier_longer_report_leaves_nothing(command):
+    for name in ("a1.npy", "a2.npy", "b.npy"):
+        shutil.copy(KEPT, name)
+    assert command("report", "a*.npy", "--out", "out").code == 0
+    assert len(runs("out")) == 2
+    Path("out/trial9.csv").write_text("mine")
+    command("report", "b.npy", "--out", "out")
+    assert sorted(path.name for path in Path("out").glob("*.csv")) == ["trial1.csv", "trial9.csv"]

@@ -3,7 +3,9 @@
 import json
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -12,6 +14,9 @@ from scipy.io import savemat
 
 from controllers.checks import InputError
 from controllers.graph import adjacency
+from utils.record import load
+from utils.runner import run
+from utils.scenario import Scenario
 from workbench.inputs.graph_and_start import read_graph, read_start
 
 GRAPH = np.array([[0, 1.5, 0], [0, 0, 2], [0.25, 1, 0]])
@@ -44,6 +49,16 @@ def graph_in(source):
         "a,b,c\n" + CLEAN,
         "Réseau 2026,,\n,,\n" + CLEAN + ",,\n\n",
         "# who hears whom\n% of 3\n0,1.5,0\n\n0,0,2\n0.25,1,0\n",
+        ",1.5,\n,,2\n0.25,1,\n",
+        ",a,b,c\na,,1.5\nb,,,2\nc,0.25,1,\n",
+        "from\\to,a,b,c\na,0,0,0.25\nb,1.5,0,1\nc,0,2,0\n",
+        "Source / Target;0;1;2\n0;;;0,25\n1;1,5;;1\n2;;2;\n",
+        "to\\from,a,b,c\na,0,1.5,0\nb,0,0,2\nc,0.25,1,0\n",
+        "node1,node2,node3\n" + CLEAN,
+        "EndNodes_1,EndNodes_2,Weight\n2,1,1.5\n3,2,2\n1,3,0.25\n2,3,1\n",
+        "#,note,Weight,Target,Source\n1,ok,1.5,0,1\n2,,2,1,2\n3,a b,0.25,2,0\n4,,1,2,1\n",
+        "weight,to,from,remark\n1.5,0,1,slow, at times; lossy\n2,1,2\n0.25,2,0,\n1,2,1,x\n",
+        "from to weight remark\n1 0 1.5 the long one\n2 1 2 b\n0 2 0.25 c\n1 2 1 d\n",
         "sep=;\n0;1.5;0\n0;0;2\n0.25;1;0\n",
         "1.5,-1.5,0\n0,2,-2\n-0.25,-1,1.25\n",
         "from,to,weight\n1,0,1.5\n2,1,2\n0,2,0.25\n1,2,1\n",
@@ -83,11 +98,17 @@ def test_numpy_and_matlab_files():
         ("y (m),x (m),name,remark\n1,0.5,a,ok\n0,1,b,", [[0.5, 1], [1, 0]]),
         ("x,v\n0.5,1\n1,0", [[0.5, 1], [1, 0]]),
         ("y;x\n1;0,5\n0;1", [[0.5, 1], [1, 0]]),
+        ("x (cm)\n-20\n0\n30", [[-0.2], [0], [0.3]]),
+        ("Position [mm]\n-200\n0\n300", [[-0.2], [0], [0.3]]),
+        ("name,y_mm,x / cm\na,1000,50\nb,0,100", [[0.5, 1], [1, 0]]),
+        ("x (cm),50,100\ny (cm),100,0", [[0.5, 1], [1, 0]]),
+        ("x (cm),-20,0,30", [[-0.2], [0], [0.3]]),
+        ("x,0.5,1\ny,1,0\ntheta,3,3", [[0.5, 1], [1, 0]]),
         ("Run 3\n0.5 1\n1 0", [[0.5, 1], [1, 0]]),
     ],
 )
 def test_starts(text, expected):
-    assert read_start(saved(text), print).values.tolist() == expected
+    assert read_start(saved(text), print).values == pytest.approx(np.array(expected))
 
 
 @pytest.mark.parametrize(
@@ -95,7 +116,18 @@ def test_starts(text, expected):
     [
         (read_graph, "0,1,0\n1,0\n0,1,0", "line 2: 2 cells"),
         (read_graph, "0,1,O\n1,0,1\n0,1,0", "line 1: 'O' is not"),
-        (read_graph, "0,1,0\n1,,1\n0,1,0", "line 2: a cell is empty"),
+        (read_graph, "0,1,0\n1,,1\n0,1,0\n0,0,1", "line 2: a cell is empty"),
+        (read_graph, "0,1,1\n1,2,1\n2,0,1", "matrix with a diagonal, or 3 edges"),
+        (read_graph, "a,b,c\n1,2,1\n2,3,1\n1,3,2", "matrix with a diagonal, or 3 edges"),
+        (read_graph, "1,-1,0\n0,1,-2\n-1,0,2", "columns sum to 0"),
+        (read_graph, "1,-0.707,0\n-0.707,1,-0.707\n0,-0.707,1", "normalised Laplacian"),
+        (read_graph, "from,to,weight\n0,1,1,5\n1,0,2", "line 2"),
+        (read_start, "x (furlong)\n1\n2", "unit 'furlong'"),
+        (read_start, "x_px,y_px\n1,2\n3,4", "unit 'px'"),
+        (read_start, "x (cm),y\n1,2\n3,4", "only one of x and y"),
+        (read_start, "Positions in cm\nx\n1\n2", "speaks of cm"),
+        (read_start, "# x (mm)\n1\n2", "speaks of mm"),
+        (read_start, "0,1,2,3\n0,1,0,1\n0,0,3,3", "initial_conditions"),
         (read_graph, "0,1,0\n1,0,nan\n0,1,0", "line 2: 'nan'"),
         (read_graph, "0,1,0\n1,0,-1\n0,1,0", "line 2: the weight -1"),
         (read_graph, "0;1,000\n1;0", "line 1: .*decimals or thousands"),
@@ -148,3 +180,112 @@ def test_a_labelled_start_is_matched_to_the_graph_by_name(command):
     result = command("simulate", "--graph", "graph.csv", "--start", "start.csv", "--json")
     assert json.loads(result.out)["agreement"] == pytest.approx(0.7, abs=1e-5)
     assert "is directed" in result.err
+
+
+def test_a_leaders_blank_row_keeps_its_place():
+    assert graph_in(saved(",,\n1,,\n,2,\n")).tolist() == [[0, 0, 0], [1, 0, 0], [0, 2, 0]]
+
+
+def test_workbooks():
+    book = openpyxl.Workbook()
+    for row in (
+        ["My graph"],
+        [],
+        [None, "a", "b", "c"],
+        ["a", None, 1.5],
+        ["b", 0, None, 2],
+        ["c", 0.25, 1],
+    ):
+        book.active.append(row)
+    start, sums = book.create_sheet("the start"), book.create_sheet("sums")
+    for row in (["x (cm)", "y (cm)", "heading (deg)"], [50, 100, 90], [100, 0, -180]):
+        start.append(row)
+    sums.append([0, "=1+1"])
+    sums.append([1, 0])
+    book.save("team.xlsx")
+    assert np.array_equal(graph_in("team.xlsx"), GRAPH)
+    table = read_start("team.xlsx:the start", print)
+    assert (table.values.tolist(), table.headings.tolist()) == (
+        [[0.5, 1], [1, 0]],
+        [np.pi / 2, -np.pi],
+    )
+    for source, words in (
+        ("team.xlsx:sums", "B1: its formula"),
+        ("team.xlsx:no", "name one"),
+        (saved("1", name="a.xlsx"), "not a whole"),
+    ):
+        with pytest.raises(InputError, match=words):
+            graph_in(source)
+
+
+def test_the_poses_of_rps_are_read_where_the_graph_makes_that_certain(command):
+    np.save("poses.npy", [[0, 1, 0, 1], [0, 0, 0.5, 0.5], [0.1, 0.2, 0.3, 0.4]])
+    np.save("graph.npy", np.ones((4, 4)))
+    result = command("simulate", "--start", "poses.npy", "--graph", "graph.npy", "--out", "out")
+    scenario = load("out/ideal.npy").scenario
+    assert "read as poses" in result.err
+    assert (scenario.x0[2].tolist(), scenario.headings) == ([0, 0.5], [0.1, 0.2, 0.3, 0.4])
+    assert "initial_conditions" in command("simulate", "--start", "poses.npy").err
+    with pytest.raises(InputError, match=r"initial_conditions.*start=poses\[:2\]\.T"):
+        Scenario(start=np.load("poses.npy"))
+    with pytest.raises(InputError, match="If they are poses"):
+        run(Scenario(start=np.load("poses.npy").T))
+
+
+EDGES = [(1, 0, 1.5), (2, 1, 2), (0, 2, 0.25), (1, 2, 1)]
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        EDGES,
+        np.array(EDGES),
+        set(EDGES),
+        [(u + 1, v + 1, w) for u, v, w in EDGES],
+        [(u, v, {"weight": w}) for u, v, w in EDGES],
+        {(u, v): w for u, v, w in EDGES},
+        {2: {1: 2}, 1: {0: 1.5, 2: 1}, 0: {2: 0.25}},
+    ],
+    ids=str,
+)
+def test_edges_in_python(graph):
+    assert np.array_equal(Scenario(start=[0, 1, 2], graph=graph).adjacency.toarray(), GRAPH)
+
+
+def test_short_lists_of_edges_are_not_taken_for_matrices():
+    chain = np.eye(3, k=-1)
+    for graph in ([(0, 1), (1, 2)], {0: [1], 1: [2]}, [("a", "b"), ("b", "c")]):
+        assert np.array_equal(Scenario(start=[0, 1, 2], graph=graph).adjacency.toarray(), chain)
+    with pytest.raises(InputError, match="or 3 edges"):
+        Scenario(start=[0, 1, 2], graph=[(0, 1, 1), (1, 2, 1), (2, 0, 1)])
+
+
+def test_named_nodes_are_matched_by_robot_names_or_their_order_is_said(capsys):
+    graph = nx.DiGraph([("lead", "b"), ("b", "a")])
+    matched = Scenario(start=[0, 1, 2], graph=graph, robot_names=["a", "lead", "b"])
+    assert matched.adjacency.toarray().tolist() == [[0, 0, 1], [0, 0, 0], [0, 1, 0]]
+    assert capsys.readouterr().err == ""
+    assert Scenario(start=[0, 1, 2], graph=graph).labels == ["lead", "b", "a"]
+    assert "the graph's order, lead, b, a" in capsys.readouterr().err
+    with pytest.raises(InputError, match="only one of graph and robot_names has a, c"):
+        Scenario(start=[0, 1, 2], graph=graph, robot_names=["c", "lead", "b"])
+
+
+def test_a_run_on_a_directed_graph_says_who_leads(seen, capsys):
+    graph = nx.DiGraph([(0, 1), (1, 2)])
+    for form, leader in ((graph, 0), (nx.adjacency_matrix(graph), 2)):
+        run(Scenario(start=[0, 0.1, 0.2], graph=form, time_limit=0.1))
+        assert f"robot {leader} leads" in capsys.readouterr().out
+
+
+def test_a_scripts_graph_file_goes_up_with_it(command, python):
+    Path("work").mkdir()
+    saved("from;to\nlead;b\nb;a", name="work/edges.csv")
+    Path("work/mine.py").write_text(
+        "from utils.runner import run\nfrom utils.scenario import Scenario\nFILE = 'edges.csv'\n"
+        "run(Scenario(start=[0, 0.3, 0.1], graph=FILE, robot_names=['a', 'lead', 'b']))\n"
+    )
+    assert "agreement     0.29" in python("work/mine.py").stdout
+    result = command("bundle", "work/mine.py")
+    assert result.code == 0, result.out
+    assert "agreement     0.29" in python("main.py", cwd="upload").stdout

@@ -18,7 +18,7 @@ import pytest
 from distributed import Client, LocalCluster
 from scipy import stats
 
-from support import DATA, Tags
+from support import DATA, Tags, posix
 from utils.metrics import summarise
 from utils.network import Network
 from utils.record import load
@@ -92,6 +92,7 @@ def test_rows_are_the_same_on_any_batches_workers_or_cluster(monkeypatch):
     assert len({Path(name, "runs.csv").read_bytes() for name in ("one", "two", "dask")}) == 1
 
 
+@posix
 def test_a_killed_sweep_keeps_its_rows_and_resumes(command):
     options = shlex.split("sweep --q 1,2,3 --loss 0.2 --runs 1000 --duration 6 --jobs 1 --out")
     table = Path("cut/runs.csv")
@@ -245,7 +246,7 @@ def law(view):
 """
 
 
-@pytest.mark.skipif(os.name != "posix", reason="kills a worker by signal")
+@posix
 def test_a_cluster_gets_the_files_beside_the_script_and_survives_a_killed_worker(
     command, monkeypatch
 ):

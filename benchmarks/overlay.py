@@ -1,0 +1,76 @@
+"""What the projector's overlay adds to a step of 20 robots, in a real window.
+
+Needs a display; without one, put `xvfb-run -a` in front. Steps with and without the overlay take
+turns in one run, and the simulator does not wait, so that both sides do the same other work.
+
+    python benchmarks/overlay.py
+"""
+
+import sys
+import time
+
+import numpy as np
+from matplotlib import pyplot
+
+from controllers.estimator import Sight
+from controllers.unicycle import STEP
+from utils import overlay
+from utils.obstacles import Obstacle
+from utils.scenario import Scenario
+from utils.starts import scatter, start_poses
+from utils.testbed import interface, simulator
+from utils.trial import Trial, safety_for
+from utils.window import Window
+
+
+def floor(poses):
+    """The axes, and a function that draws one frame of the robots as the installed rps would."""
+    if interface() != "2.x":
+        window = Window()
+        return window.axes, window.draw
+    robots = simulator().Robotarium(
+        number_of_robots=len(poses),
+        show_figure=True,
+        initial_conditions=poses.T,
+        skip_initialization=True,
+    )
+    pyplot.show(block=False)
+
+    def draw(poses):
+        robots._poses = poses.T.copy()
+        robots._draw_robots()
+
+    return robots._axes_handle, draw
+
+
+def main():
+    moving = Obstacle(lambda t: (0.04 * t - 2, 0), 0.1)
+    scenario = Scenario(start=scatter(20), graph="ring", q=9, goal=[0, 0], obstacles=[moving])
+    poses, sight = start_poses(scenario), Sight(1, 20)
+    (axes, draw), trial = floor(poses), Trial(scenario, [0], safety_for(scenario, sight))
+    if axes is None or axes.figure.canvas.required_interactive_framework is None:
+        sys.exit("There is no display.")
+    overlay.SLOW = np.inf  # measure it whole
+    projector, seconds = overlay.Overlay(axes, scenario), ([], [])
+    for step in range(600):
+        sight.see(poses[None], np.ones(1))
+        trial.step(np.array([step * STEP]))
+        shown = step // 30 % 2
+        for artist in projector.artists.values():
+            artist.set_visible(shown)
+        began = time.perf_counter()
+        if shown:
+            projector.draw(sight, trial)
+        draw(poses)
+        seconds[shown].append(time.perf_counter() - began)
+        poses = poses + STEP * trial.rates[0]
+    bare, full = (1000 * np.mean(part[30:]) for part in seconds)
+    print(
+        f"rps {interface()}: a frame takes {bare:.1f} ms without the overlay, {full:.1f} ms with it"
+    )
+    print(f"its share: {full - bare:.1f} ms, {(full - bare) / 33:.0%} of a step (target: < 5 ms)")
+    return int(full - bare >= 5)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

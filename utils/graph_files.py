@@ -1,0 +1,107 @@
+"""A graph as a user names it: by a file, by edges, or with robots that have names of their own.
+
+An edge from u to v means that v hears u, here as in networkx.
+"""
+
+import io
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+from weakref import WeakSet
+
+import numpy as np
+from scipy import sparse
+
+from controllers import graph as graphs
+from controllers.checks import InputError, Sparse, listed
+from utils.provenance import say
+
+_said: "WeakSet[Any]" = WeakSet()
+
+
+@dataclass(frozen=True, eq=False)
+class _File:
+    weights: Sparse
+    names: list[str]
+
+
+def resolve(graph: Any, robots: int, names: Sequence[str]) -> tuple[Sparse, list[str]]:
+    """The adjacency matrix in the order of the robots' `names`, and the names to go by."""
+    given = graph
+    if isinstance(graph, Path) or (isinstance(graph, str) and is_file_name(graph)):
+        given = _read(str(graph), Path(sys.argv[0]).parent)
+        graph, own = given.weights, given.names
+    else:
+        graph, own = graphs.named_matrix(graph, robots)
+    links, names = graphs.adjacency(graph, robots), [str(name) for name in names]
+    if own and sorted(own) == sorted(names):
+        order = [own.index(name) for name in names]
+        return graphs.adjacency(links[order][:, order], robots), names
+    if not own or all(name.isdecimal() for name in own):
+        return links, names
+    if set(own) & set(names):
+        odd = listed(sorted(set(own) ^ set(names)), 6)
+        raise InputError(f"only one of graph and robot_names has {odd}: use the same names in both")
+    if isinstance(given, Mapping | Sequence) or given not in _said:
+        say(
+            f"Note: start is taken in the graph's order, {listed(own, 8)}; see robot_names",
+            aside=True,
+        )
+        if not isinstance(given, Mapping | Sequence):
+            _said.add(given)
+    return links, names or own
+
+
+def is_file_name(graph: str) -> bool:
+    """Whether `graph` names a file, and not one of the usual graphs."""
+    return graph.partition(":")[0].strip().lower() not in graphs.NAMES and bool(
+        re.search(r"\.\w+(:.+)?$", graph)
+    )
+
+
+def packed_name(source: str) -> str:
+    """What the file `source` is called in an upload."""
+    return re.sub(r"[^\w.-]", "_", re.split(r"[/\\]", source)[-1]) + ".graph.npy"
+
+
+def pack(source: str, folder: Path) -> bytes:
+    """The graph in the file `source`, as the .npy file that stands for it in an upload."""
+    graph, data = _read(source, folder), io.BytesIO()
+    weights, names = graph.weights.toarray(), np.array(graph.names or [""] * graph.weights.shape[0])
+    rows = np.zeros(len(weights), [("name", names.dtype), ("hears", float, len(weights))])
+    rows["name"], rows["hears"] = names, weights
+    np.save(data, rows)
+    return data.getvalue()
+
+
+def _read(source: str, folder: Path) -> _File:
+    """From the working directory, or else from `folder`, where the script is."""
+    for home in (Path(), folder):
+        for path in (home / source, home / source.rpartition(":")[0], home / packed_name(source)):
+            if path.is_file():
+                stamp = path.resolve(), path.stat().st_mtime_ns, path.stat().st_size
+                return _load(
+                    str(path if path.name.endswith(".graph.npy") else home / source), stamp
+                )
+    raise InputError(
+        f"there is no file {source!r}: check its name and folder. For bundle to take it along, "
+        'write the name in the script, as graph="edges.csv"'
+    )
+
+
+@lru_cache(16)
+def _load(source: str, _: object) -> _File:
+    if source.endswith(".graph.npy"):
+        rows = np.load(source, allow_pickle=False)
+        return _File(
+            sparse.csr_array(rows["hears"]), [name for name in rows["name"].tolist() if name]
+        )
+    # Tables are read only at the desk, and their readers are never uploaded.
+    reader = import_module("workbench.inputs.graph_and_start")
+    table = reader.read_graph(source, lambda text: say(f"Note: {text}", aside=True))
+    return _File(sparse.csr_array(table.values), table.rows)
