@@ -22,7 +22,9 @@ class Channel:
         self._hearer, self._heard = np.nonzero(graphs.any(axis=0))
         self._graphs = graphs[:, self._hearer, self._heard, None]
         self._turn_ends = np.cumsum([seconds for seconds, _ in network.schedule] or [np.inf])
-        robots, n = scenario.x0.shape
+        (robots, self._n), relayed = scenario.x0.shape, scenario.named_law.relayed
+        self._mutual = np.minimum(self._graphs, graphs[:, self._heard, self._hearer, None])
+        n = self._n + relayed  # a message holds the state, and then what the law passes on
         links, runs = len(self._hearer), len(seeds)
         self._link, self._run = np.arange(links)[:, None], np.arange(runs)
         self._inbox = sparse.csr_array(
@@ -42,6 +44,7 @@ class Channel:
         self._known = np.zeros((links, runs, n))
         self._was_lost: Array | None = None
         self._update = -1
+        self.relayed = np.zeros((runs, robots, relayed))
 
         axes = scenario.model[1].shape[1]
         self._losses = draws(seeds, 0, lambda rng, count: rng.random((count, links)))
@@ -49,16 +52,25 @@ class Channel:
         self._noises = draws(seeds, 2, lambda rng, count: rng.normal(size=(count, axes, robots)))
         self.sent, self.lost = np.zeros((2, runs), dtype=np.int64)
 
-    def exchange(self, states: Array, positions: Array, alive: Array | None = None) -> Array:
+    def exchange(
+        self,
+        states: Array,
+        positions: Array,
+        alive: Array | None = None,
+        message: Array | None = None,
+    ) -> Array:
         """One update: each robot's error, from true states (B, N, n) and positions (B, N, 2).
 
-        Only the robots that are `alive` (B, N) send and listen.
+        Only the robots that are `alive` (B, N) send and listen. A `message` (B, N, k) travels with
+        the states, and `relayed` is then its error, over the links that go both ways.
         """
-        network = self._network
+        network, n = self._network, self._n
         self._update += 1
         self._time = self._update * network.update_period
         own = self._measured[self._update % self._depth]
-        own[:] = states.swapaxes(0, 1)
+        own[..., :n] = states.swapaxes(0, 1)
+        if message is not None:
+            own[..., n:] = message.swapaxes(0, 1)
         if network.noise:
             noise = next(self._noises).transpose(1, 2, 0)
             own[..., : noise.shape[-1]] += network.noise * noise
@@ -74,18 +86,22 @@ class Channel:
         else:
             mine = own[self._hearer]
         offsets = self._formation[self._hearer] - self._formation[self._heard]
-        self._differences = mine - self._known - offsets
+        differences = mine - self._known
+        self._differences = differences[..., :n] - offsets
         self._weights = self._graphs[turn] * (self._time - self._news_at <= network.silence + 1e-9)
         if alive is not None:
             self._weights = self._weights * alive.T[self._hearer]
         terms = self._weights[..., None] * self._differences
         self._error = combine(self._inbox, terms.swapaxes(0, 1))
+        if own.shape[-1] > n:
+            terms = np.minimum(self._weights, self._mutual[turn])[..., None] * differences[..., n:]
+            self.relayed = combine(self._inbox, terms.swapaxes(0, 1))
         return self._error
 
     @property
     def own(self) -> Array:
         """Each robot's own state (B, N, n), as it measured it at the last update."""
-        return np.asarray(self._measured[self._update % self._depth].swapaxes(0, 1))
+        return np.asarray(self._measured[self._update % self._depth, ..., : self._n].swapaxes(0, 1))
 
     def view(self, run: int) -> View:
         """What the robots of one run knew at the last update."""
@@ -100,8 +116,8 @@ class Channel:
     def extent(self) -> Array:
         """How far apart (B,) the states are that a robot has in hand or may yet receive."""
         # Slots of the ring that have not been filled yet hold no state.
-        sent = self._measured[: self._update + 1] - self._formation
-        held = self._known - self._formation[self._heard]
+        sent = self._measured[: self._update + 1, ..., : self._n] - self._formation
+        held = self._known[..., : self._n] - self._formation[self._heard]
         in_use = self._time - self._news_at <= self._network.silence + 1e-9
         held = np.where(in_use[..., None], held, sent[0, 0])
         everything = np.concatenate([*sent, held])

@@ -28,8 +28,8 @@ class Forecast:
 
 
 def closed_loop(scenario: Scenario) -> Loop | None:
-    """The unsaturated loop, or None for a user's own law or more than MAX_ROBOTS robots."""
-    if scenario.own_law is not None or scenario.robots > MAX_ROBOTS:
+    """The unsaturated loop; None for a user's law, the optimal one, or over MAX_ROBOTS robots."""
+    if scenario.own_law or not scenario.named_law.linearises or scenario.robots > MAX_ROBOTS:
         return None
     links = scenario.adjacency
     if scenario.goal is not None:
@@ -51,7 +51,7 @@ def _alike(loop: Loop, other: Loop) -> bool:
 
 
 def forecast(scenario: Scenario) -> Forecast | None:
-    """The limits, or None for a user's own law or more than MAX_ROBOTS robots."""
+    """The limits, or None for a user's own law, the optimal one, or more than MAX_ROBOTS robots."""
     as_kind("scenario", scenario, Scenario)
     if (loop := closed_loop(scenario)) is None:
         return None

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array, InputError, brief
-from controllers.consensus import Law, View, feedback
+from controllers.consensus import Law, View
 from utils.channel import Channel
 from utils.scenario import Scenario
 
@@ -29,30 +29,41 @@ class TeamLaw:
         self.error = np.zeros((runs, *scenario.x0.shape))  # (B, N, n)
         self.demand = np.zeros((runs, *scenario.bounds.upper.shape))  # (B, N, m) the law's output
         self.input = np.zeros_like(self.demand)  # after projection
+        self._message = np.zeros_like(channel.relayed)
         self.bounds = scenario.bounds  # of that projection
         self.sound = np.ones(runs, dtype=bool)  # the output was finite; if not, the input is 0
 
     def update(
-        self, time: Array, states: Array, poses: Array, goal: Array | None, running: Array
+        self,
+        time: Array,
+        states: Array,
+        poses: Array,
+        goal: Array | None,
+        running: Array,
+        radios: Array | None = None,
     ) -> None:
         """One update at `time` (B,), from states (B, N, n), poses (B, N, 3) and any goal (B, n).
 
-        A user's law is asked only for the `running` runs (B,).
+        A user's law is asked only for the `running` runs (B,). `radios` are the poses by which the
+        radio's range goes, where the robots are not where they believe.
         """
         scenario, alive = self._scenario, self._scenario.course.alive(time)
         self._known = time - self._time, poses, goal
         self._time = time
-        self.error = np.asfortranarray(self.channel.exchange(states, poses[..., :2], alive))
+        law, places = scenario.named_law, (poses if radios is None else radios)[..., :2]
+        # A robot knows its error only once it has heard the others, so it sends the one before.
+        self.error = np.asfortranarray(self.channel.exchange(states, places, alive, self._message))
         if goal is not None:
             off = self.channel.own - scenario.formation - goal[:, None]
             self.error = self.error + scenario.course.informed[:, None] * off
         if scenario.own_law is None:
-            self.demand = feedback(self.error, scenario.gain)
+            self.demand = law.demand(time, self.channel.own, self.error, self.channel.relayed)
         else:
             self.demand = np.zeros((len(states), *self.demand.shape[1:]))
             for run in np.flatnonzero(running).tolist():
                 self.demand[run] = ask(scenario.own_law, self.view(run), self.demand.shape[1:])
         self.project(time)
+        self._message = law.message(self.error, self.bounds)
 
     def project(self, time: Array) -> None:
         """Bring the demand within the bounds at `time` (B,). A failed robot asks for nothing."""
@@ -90,6 +101,7 @@ class TeamLaw:
         except TypeError:  # such as an open file
             return None
         twin.channel, twin._time = self.channel.fork(runs), self._time[runs]
+        twin._message = self._message[runs]
         return twin
 
 

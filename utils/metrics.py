@@ -131,6 +131,13 @@ def field(rows: Array, name: str) -> Array | None:
     return rows[name] if name in (rows.dtype.names or ()) else None
 
 
+def drift(rows: Array) -> Array | None:
+    """How far (m) dead reckoning is from the tracked position, (rows, N); None if not used."""
+    if (believed := field(rows, "odometry")) is None:
+        return None
+    return np.asarray(np.linalg.norm((believed - rows["estimate"])[..., :2], axis=-1))
+
+
 def living(rows: Array) -> Array | None:
     """Whether each robot (rows, N) has not failed yet; None if none ever does."""
     return None if (failed := field(rows, "failed")) is None else ~failed
@@ -163,7 +170,7 @@ def summarise(record: Record) -> dict[str, Any]:
         "q": scenario.settings["q"],
         "r": scenario.settings["r"],
         "law": scenario.settings["law"],
-        "gain": plain(scenario.gain) if scenario.law is None else None,
+        "gain": plain(scenario.gain) if scenario.own_law is None else None,
         "seed": scenario.seed,
     }
     if info["source"] == "ideal":
@@ -176,7 +183,7 @@ def _performance(record: Record) -> dict[str, Any]:
     if not len(rows):
         names = "cost", "cost_per_robot", "energy", "agreement", "settling_time", "switching_times"
         more = "commanded_cost", "commanded_energy", "start", "start_error", "final_spread"
-        return dict.fromkeys(names + more) | {"duration": 0.0}
+        return dict.fromkeys((*names, *more, "drift")) | {"duration": 0.0}
     axes = scenario.model[1].shape[1]
     cost, last = cost_curve(record)[-1], rows["state"][-1] - scenario.formation
     last = last if (alive := living(rows)) is None else last[alive[-1]]
@@ -185,8 +192,9 @@ def _performance(record: Record) -> dict[str, Any]:
     for instant, robot, *_ in switches(record):
         instants[robot].append(instant)
     start = rows["estimate"][0, :, :axes]
-    agreed = record.outcome == "agreed"
+    agreed, drifted = record.outcome == "agreed", drift(rows)
     return {
+        "drift": None if drifted is None else drifted[-1].tolist(),
         "cost": float(cost.sum()),
         "cost_per_robot": cost.tolist(),
         "energy": float((_inputs(rows, "motion") ** 2).sum(axis=(1, 2)) @ np.diff(time)),
@@ -241,6 +249,8 @@ def numbers(values: Any, digits: int = 4) -> str:
     """A number, or a nested list of them, with `digits` decimals; a long list is cut short."""
     if isinstance(values, list):
         return f"[{listed((numbers(value, digits) for value in values), 10)}]"
+    if isinstance(values, int):
+        return str(values)
     return "none" if values is None else f"{round(values, digits) + 0.0:.{digits}f}"
 
 
@@ -264,6 +274,8 @@ def describe(record: Record) -> str:
             add("agreement", f"{numbers(s['agreement'])}, settled at {s['settling_time']:.2f} s")
         add("spread", f"{s['final_spread']:.4f} m at the end")
         add("cost J", f"{s['cost']:.4f}")
+        if s["drift"]:
+            add("odometry", f"drifted by up to {1000 * max(s['drift']):.1f} mm by the end")
     add("wheels", f"at most {s['max_wheel_speed']:.4f} m/s")
     clamped = s["clamped_robots"]
     add("wheel limit", f"reached: the clamp slowed robots {listed(clamped)}", clamped)

@@ -32,7 +32,8 @@ class Phases:
         trial, began = Trial(scenario, [scenario.seed], self._safety), self._testbed.time
         while trial.judge.running[0]:
             self._look()
-            command = trial.step(np.array([self._testbed.time - began]))
+            counts = self._testbed.counts()[None] if scenario.sensing == "odometry" else None
+            command = trial.step(np.array([self._testbed.time - began]), counts)
             self._overlay.draw(self._sight, trial)
             self._move(Phase.TRIAL, command, **trial.row(0))
         self._stop(scenario)

@@ -11,6 +11,7 @@ import os
 import re
 from dataclasses import dataclass
 from enum import IntEnum
+from html import escape
 from pathlib import Path
 from typing import IO, Any
 
@@ -39,7 +40,7 @@ class ForeignFileError(InputError):
     """The file is not one of this package's records."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """One trial, whichever model ran it."""
 
@@ -50,6 +51,23 @@ class Record:
     note: str = ""  # why it stalled, failed or was interrupted
     stalled: tuple[int, ...] = ()  # the robots that the barrier held
     path: Path | None = None
+
+    def __repr__(self) -> str:
+        title = " ".join(self.scenario.title.split())
+        size = f"{self.scenario.robots} robots, {len(self.steps)} steps"
+        return f"<Record {title!r}: {self.outcome}, {size}, {self.info['source']}>"
+
+    def _repr_html_(self) -> str:
+        """Jupyter shows this: the summary, without what is empty."""
+        from utils.metrics import numbers, summarise  # which import this module
+
+        rows = (
+            (name, numbers(value) if isinstance(value, float | list) else str(value))
+            for name, value in summarise(self).items()
+            if value not in (None, "", [])
+        )
+        cells = "".join(f"<tr><th>{name}</th><td>{escape(text)}</td></tr>" for name, text in rows)
+        return f"<table>{cells}</table>"
 
     @property
     def trial(self) -> Array:
@@ -86,6 +104,7 @@ def row_type(scenario: Scenario, source: str, version: int = VERSION) -> np.dtyp
         fields += [("estimate", "<f8", (robots, 3)), ("points", "<f8", (robots, n))]
         fields += [("motion", "<f8", (robots, m))]
         fields += [(name, "?", (robots,)) for name in ("untracked", "beyond")]
+        fields += [("odometry", "<f8", (robots, 3))] * (scenario.sensing == "odometry")
     return np.dtype(fields)
 
 

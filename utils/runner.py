@@ -20,7 +20,7 @@ from utils.provenance import provenance, say
 from utils.record import Record, Writer, load
 from utils.scenario import Scenario
 from utils.starts import start_poses
-from utils.testbed import Testbed, identify
+from utils.testbed import Testbed, has_encoders, identify
 
 
 def run(
@@ -37,6 +37,9 @@ def run(
     """
     check(trials)
     for scenario in trials:
+        if scenario.sensing == "odometry" and not has_encoders():
+            raise InputError("this rps has no get_encoders(): leave out sensing='odometry'")
+        scenario.named_law.prepare()
         for warning in warnings(scenario):
             say(f"Warning ({scenario.title}): {warning}")
         if leads := who_leads(scenario):

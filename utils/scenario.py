@@ -22,6 +22,7 @@ from controllers.checks import (
     as_count,
     as_number,
     brief,
+    listed,
     without_text,
 )
 from controllers.consensus import Law, View, combine
@@ -30,6 +31,7 @@ from controllers.projection import Bounds
 from controllers.unicycle import STEP, WHEEL_LIMIT, columns
 from utils import graph_files
 from utils.course import Course, Timed, restored
+from utils.named_laws import LAWS, Paper
 from utils.network import Network
 from utils.obstacles import Obstacle
 
@@ -62,7 +64,7 @@ class Scenario:
     dynamics: Dynamics = "single"  # or "double" (inputs in m/s²), or (A, B) for the ideal model
     coupling: float = 1.0  # a factor on the LQR gain
     offsets: ArrayLike | None = None  # m, shaped like start: a formation to agree on
-    law: Law | None = None  # a function to use in place of the paper's law
+    law: Law | str | None = None  # in place of the paper's: a function, "two-hop" or "optimal"
     network: Network = field(default_factory=Network)
     tolerance: float = 0.005  # m between any two robots that agree
     time_limit: float = 60.0  # s for the trial on robots
@@ -81,6 +83,7 @@ class Scenario:
     obstacles: Sequence[Obstacle] = ()
     failures: Mapping[int, float] | None = None  # s at which each of these robots stops for good
     until: Callable[[View], object] | None = None  # ends the trial as agreed, in place of our rule
+    sensing: str = "tracking"  # or "odometry": the law goes by the wheels' encoders
 
     def __post_init__(self) -> None:
         for name in (f.name for f in fields(self) if f.type in NUMERIC):
@@ -99,9 +102,16 @@ class Scenario:
         if self.virtual_points and not self._planar:
             raise InputError("virtual_points needs single integrators in the plane: leave it out")
         as_count("seed", self.seed, 0, MAX_SEED)
-        for name in ("law", "until"):
-            if (value := getattr(self, name)) is not None and not callable(value):
-                raise InputError(f"{name} is {brief(value)}: give a function of the view")
+        if self.until is not None and not callable(self.until):
+            raise InputError(f"until is {brief(self.until)}: give a function of the view")
+        if not (self.law is None or callable(self.law) or str(self.law) in LAWS):
+            raise InputError(
+                f"law is {brief(self.law)}: give a function of the view, or one of {listed(LAWS)}"
+            )
+        if self.law == "paper":
+            object.__setattr__(self, "law", None)
+        if str(self.sensing) not in ("tracking", "odometry"):
+            raise InputError(f"sensing is {brief(self.sensing)}: give tracking or odometry")
         if not isinstance(self.network, Network):
             raise InputError(f"network is {brief(self.network)}: give a Network(...)")
         if not isinstance(self.robot_names, Sized) or len(self.robot_names) not in (0, self.robots):
@@ -110,7 +120,7 @@ class Scenario:
             raise InputError(f"headings is {brief(self.headings)}: give 1 or {self.robots} angles")
         self._check_graphs()
         # Computing the rest now finds any error before a robot moves.
-        _ = self.x0, self.formation, self.gain, self.bounds, self.settings
+        _ = self.x0, self.formation, self.gain, self.bounds, self.named_law, self.settings
 
     def _check_graphs(self) -> None:
         course, schedule = self.course, self.network.schedule
@@ -222,7 +232,12 @@ class Scenario:
     @property
     def own_law(self) -> Law | None:
         """The user's own law, if there is one."""
-        return self.law
+        return self.law if callable(self.law) else None
+
+    @cached_property
+    def named_law(self) -> Paper:
+        """The law of that name; otherwise the paper's."""
+        return LAWS[self.law if isinstance(self.law, str) else "paper"](self)
 
     @property
     def _planar(self) -> bool:
@@ -322,8 +337,12 @@ class Scenario:
             "failures": {int(robot): time for robot, time in settings.get("failures", {}).items()},
         }
         changed |= {name: restored(settings.get(name)) for name in _TIMED}
+        # Laws have had names for as long as `sensing` has been a setting.
+        known = [None, *LAWS] if "sensing" in settings else [None]
         changed |= {
-            name: _absent(settings[name]) for name in ("law", "until") if settings.get(name)
+            name: _absent(settings[name])
+            for name in ("law", "until")
+            if settings.get(name) not in known
         }
         # Before this was a setting, the law always acted on the robots themselves.
         changed["virtual_points"] = settings.get("virtual_points", False)
@@ -365,7 +384,10 @@ def _plain(value: Any) -> Any:
 
 
 def _named(function: object) -> str | None:
-    return None if function is None else getattr(function, "__name__", type(function).__name__)
+    if function is None or isinstance(function, str):
+        return function
+    name = getattr(function, "__name__", type(function).__name__)
+    return f"{name}()" if name in LAWS else name  # or it would come back as ours
 
 
 def _absent(name: str) -> Law:

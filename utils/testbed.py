@@ -13,6 +13,7 @@ import numpy as np
 
 from controllers.checks import Array, InputError
 from controllers.unicycle import STEP, from_wheels
+from utils.odometry import Encoders
 from utils.window import Window
 
 OLD_DIGEST = "4b4ffc3745859539"  # of the text of rps/robotarium.py in the 2020 release
@@ -49,6 +50,11 @@ def identify() -> dict[str, Any]:
     simulated = rough or interface() == "0.0.0" or hasattr(robots, "simulate_gyros")
     known = {"interface": interface(), "simulated": simulated, "rough": rough}
     return known | {"hardware": getattr(robots, "hardware_settings", None)}
+
+
+def has_encoders() -> bool:
+    """Whether `Testbed.counts` has anything to go by."""
+    return hasattr(simulator().Robotarium, "get_encoders") or interface() == "0.0.0"
 
 
 def impatient(base: Any) -> Any:
@@ -91,6 +97,7 @@ class Testbed:
         self._ticks, self._stretched = 0.0, 0
         self.ticks = 1.0  # how many times 0.033 s the last step took
         self._poses: Array | None = None
+        self._encoders: Encoders | None = None
 
     @property
     def axes(self) -> Any:
@@ -112,6 +119,14 @@ class Testbed:
         if self._poses is None:
             self._poses = np.array(self._robots.get_poses(), dtype=float).T
         return self._poses
+
+    def counts(self) -> Array:
+        """The encoders' cumulative counts (N, 2), left and right. Read them once a step."""
+        if hasattr(self._robots, "get_encoders"):
+            return np.array(self._robots.get_encoders(), dtype=float).T
+        self._encoders = self._encoders or Encoders([np.random.randint(2**31)], len(self._ids))
+        self._encoders.follow(self._robots.poses.T[None])  # the true ones, in the 2020 simulator
+        return np.asarray(self._encoders.counts[0])
 
     def step(self, wheels: Array) -> None:
         """Drive at the (N, 2) wheel speeds for one step."""

@@ -19,6 +19,7 @@ from controllers.unicycle import STEP, WHEEL_LIMIT, clamp, columns, rates, steer
 from utils.channel import Channel
 from utils.ending import Judge
 from utils.law import TeamLaw
+from utils.odometry import Odometer
 from utils.points import points_of
 from utils.scenario import Scenario
 from utils.starts import start_poses
@@ -77,6 +78,7 @@ class Trial:
         self.channel, self.judge = Channel(scenario, seeds), Judge(scenario, len(seeds))
         self.law, self.points = TeamLaw(scenario, self.channel, len(seeds)), points_of(scenario)
         self._lanes, self._axes = start_poses(scenario)[:, 1], scenario.model[1].shape[1]
+        self._odometer: Odometer | None = None
         self._steps, shape = 0, (len(seeds), scenario.robots)
         self._detour = detour(shape, scenario.margin, team=self.judge.goal.steers_round)
         self.rates = self._moved = np.zeros((*shape, 3), order="F")  # of the poses: meant, and real
@@ -97,18 +99,22 @@ class Trial:
         self.applied = np.zeros((*shape, self._axes))  # (B, N, m) the input after every limit
         self.motion = self.applied  # the input that the robots really carry out, as estimated
 
-    def step(self, time: Array) -> Command:
-        """The command for the poses that have just been seen, `time` (B,) s into the trial."""
+    def step(self, time: Array, counts: Array | None = None) -> Command:
+        """The command for the poses that have just been seen, `time` (B,) s into the trial.
+
+        With the encoders' `counts` (B, N, 2), the law goes by them instead.
+        """
         scenario, judge, law, points = self.scenario, self.judge, self.law, self.points
         sight, poses = self.safety.sight, self.safety.poses
         self.state = scenario.states(sight.pose, self._moved)
-        own = scenario.states(poses, self.rates)
+        believed = poses if counts is None else self._reckon(counts) + (poses - sight.pose)
+        own = scenario.states(believed, self.rates)
         points.move(time, own, law.input)
         judge.watch(time, sight, scenario.states(sight.pose, self.rates))
         self._time, self.goal = time, judge.goal.place(time)
         if self._steps % scenario.network.stride == 0:
             judge.look_ahead(time, law, points.states, poses)
-            law.update(time, points.states, poses, self.goal, judge.running)
+            law.update(time, points.states, believed, self.goal, judge.running, poses)
             judge.ask(time, law)
         elif not scenario.course.steady:
             law.project(time)
@@ -148,7 +154,9 @@ class Trial:
             bounds = Bounds(bounds.lower[run], bounds.upper[run])
         beyond = (np.abs(applied - bounds.project(applied)) > 1e-6).any(axis=-1)
         goal = None if self.goal is None else self.goal[run]
-        return self.scenario.course.row(time, goal, bounds) | {
+        more = self.scenario.course.row(time, goal, bounds)
+        more |= {"odometry": self._odometer.poses[run]} if self._odometer else {}
+        return more | {
             "state": self.state[run],
             "points": self.points.states[run],
             "demand": self.law.demand[run],
@@ -160,6 +168,12 @@ class Trial:
             "sent": self.channel.sent[run],
             "lost": self.channel.lost[run],
         }
+
+    def _reckon(self, counts: Array) -> Array:
+        """The poses by dead reckoning, from the tracked ones at the start."""
+        self._odometer = self._odometer or Odometer(self.safety.sight.pose, counts)
+        self._odometer.read(counts)
+        return self._odometer.poses
 
     def _still(self, time: Array, remaining: Array) -> Array | None:
         """The robots (B, N) that the barrier must not move: failed ones, and leaders at rest."""

@@ -16,6 +16,7 @@ from controllers.parking import WARM_UP
 from controllers.safety import Command
 from controllers.unicycle import STEP, rates, wrap
 from utils.law import own_state
+from utils.odometry import Encoders
 from utils.provenance import provenance
 from utils.record import Phase, Record, make_row, row_type
 from utils.scenario import MAX_SEED, Scenario
@@ -175,6 +176,7 @@ class Runs:
         if hardware is not None:
             self._robots = Robots(as_kind("hardware", hardware, Hardware), seeds, scenario.robots)
         self.sight = Sight(*shape)
+        self._encoders = Encoders(seeds, shape[1]) if scenario.sensing == "odometry" else None
         if hardware is not None:
             from workbench.batch.compiled_response import CompiledResponse
 
@@ -195,7 +197,9 @@ class Runs:
             self._prepare(Approach(trial.scenario, self._safety))
         while trial.judge.running.any():
             self._look()
-            command = trial.step(self.time)
+            if self._encoders:
+                self._encoders.follow(self.poses)
+            command = trial.step(self.time, self._encoders.counts if self._encoders else None)
             moving = self._move(command)
             self.state = trial.scenario.states(self.poses, before)
             self.motion = trial.scenario.inputs(moving, before, STEP * self.ticks[:, None, None])

@@ -64,6 +64,7 @@ def simulate(
     coupling: o.Coupling = None,
     tolerance: o.Tolerance = None,
     period: o.Period = None,
+    law: o.Law = None,
     optimum: Annotated[
         bool, typer.Option("--optimum", help="Add the least possible cost.")
     ] = False,
@@ -210,6 +211,8 @@ def sweep(
     limit: o.Limit = None,
     tolerance: o.Tolerance = None,
     acceleration_limit: o.Acceleration = None,
+    law: o.Law = None,
+    sensing: o.Sensing = None,
     vary: o.Vary = None,
     trial: o.Trials = "1",
     rough: o.Rough = False,
@@ -290,6 +293,8 @@ def tune(
     limit: o.Limit = None,
     tolerance: o.Tolerance = None,
     acceleration_limit: o.Acceleration = None,
+    law: o.Law = None,
+    sensing: o.Sensing = None,
     trial: o.Trial = 1,
     rough: o.Rough = False,
     hardware: o.HardwareFile = None,

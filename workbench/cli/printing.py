@@ -15,6 +15,7 @@ def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
     single = scenario.kind == "single"
     rows = [("why", s["note"])] if s["note"] else []
     rows += [("directed graph", leads)] if (leads := who_leads(scenario)) else []
+    rows += [("law", s["law"])] if s["law"] else []
     rows.append(("gain K", numbers(s["gain"])))
     if s["cost"] is not None:
         rows.append(("cost J", f"{s['cost']:.6g}, by robot {numbers(s['cost_per_robot'])}"))
@@ -36,7 +37,7 @@ def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
     more = f"; and {len(switches) - 6} more robots" if len(switches) > 6 else ""
     rows.append(("switching", "; ".join(switches[:6]) + more or "none"))
     if s["convergence_rate"] is None:
-        rows.append(("predictions", f"not made for over {MAX_ROBOTS:,} robots"))
+        rows.append(("predictions", f"not made for the optimal law, or over {MAX_ROBOTS:,} robots"))
     elif s["trusted"]:  # else a warning says why
         sampled = f"with updates every {scenario.network.update_period:.3f} s"
         rate, margin = s["sampled_convergence_rate"], s["sampled_delay_margin"]

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 from scipy.integrate import RK45
 
 from controllers.checks import Array, InputError
-from controllers.consensus import View, feedback, penalty, spread
+from controllers.consensus import View, penalty, spread
 from controllers.graph import laplacian
 from controllers.unicycle import STEP
 from utils.goals import WAYPOINT, together
@@ -54,7 +53,9 @@ def simulate(scenario: Scenario) -> Record:
 class _Run:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._course, self._waypoint = scenario, scenario.course, 0
-        self._graphs = [laplacian(links) for links in scenario.network.graphs(scenario.adjacency)]
+        graphs = scenario.network.graphs(scenario.adjacency)
+        self._graphs = [laplacian(links) for links in graphs]
+        self._mutual = [laplacian(links.minimum(links.T)) for links in graphs]
         self._turns = np.cumsum([seconds for seconds, _ in scenario.network.schedule] or [np.inf])
         self._functions = own_state((scenario.law, scenario.until))
         self._scale = max(
@@ -186,24 +187,29 @@ class _Run:
         # A stretch between two jumps includes its end, so these go by its beginning.
         alive = self._course.alive(self._since)
         error = heard = scenario.error(state, place, alive)
+        bounds, law = self._course.bounds(time), scenario.named_law
         if scenario.network.schedule:
-            heard = scenario.error(state, place, alive, self._graph())
+            heard = scenario.error(state, place, alive, self._graphs[self._turn()])
         if scenario.own_law is None:
-            demand = feedback(heard, scenario.gain)
+            message = law.message(heard, bounds)
+            if law.relayed:
+                message = scenario.error(
+                    message + scenario.formation, None, alive, self._mutual[self._turn()]
+                )
+            demand = law.demand(time, state, heard, message)
         else:
             demand = ask(scenario.own_law, self._view(time, state), scenario.bounds.upper.shape)
             if not np.isfinite(demand).all():
                 raise InputError(f"the law returned NaN or infinity at {time:.3f} s: mend it")
         demand = demand if alive is None else demand * alive[:, None]
-        return error, demand, self._course.bounds(time).project(demand)
+        return error, demand, bounds.project(demand)
 
-    def _graph(self) -> sparse.csr_array:
-        turn = np.searchsorted(self._turns, (self._since + 1e-9) % self._turns[-1], "right")
-        return self._graphs[turn]
+    def _turn(self) -> int:
+        return int(np.searchsorted(self._turns, (self._since + 1e-9) % self._turns[-1], "right"))
 
     def _view(self, time: float, state: Array) -> View:
         scenario, alive, place = self._scenario, self._course.alive(self._since), self._place(time)
-        L, gaps = self._graph(), state - scenario.formation
+        L, gaps = self._graphs[self._turn()], state - scenario.formation
         weights = (np.diag(L.diagonal()) - L) * (1 if alive is None else np.outer(alive, alive))
         differences = (gaps[:, None] - gaps) * (weights > 0)[..., None]
         error = scenario.error(state, place, alive, L)

@@ -85,7 +85,10 @@ def load_plan(out: Path) -> Plan:
     if not plan.script.is_file() or _describe(plan, stored["version"])["law"] != stored["law"]:
         raise InputError(f"{plan.script} holds the sweep's law, but is changed or gone: restore it")
     own = dict(enumerate(scripts.scenarios(plan.script), 1))
-    trials = {n: replace(t, law=own[n].law, until=own[n].until) for n, t in plan.trials.items()}
+    trials = {
+        n: replace(trial, law=own[n].law if trial.own_law else trial.law, until=own[n].until)
+        for n, trial in plan.trials.items()
+    }
     return replace(plan, trials=trials)
 
 

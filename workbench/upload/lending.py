@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from controllers import arena
 from controllers.checks import Array
 from controllers.unicycle import BASE, STEP, from_wheels, to_wheels
+from utils.odometry import Encoders
 from workbench.upload import lent_utilities, rps_interface
 
 Lacking = Callable[[str], NoReturn]  # ends the trial, which needs something that is not lent
@@ -51,6 +52,14 @@ def lend(old: Any, lacking: Lacking) -> Any:
             )
             self._old._validate = dict  # its rules are not today's; the preflight has its own
             self._velocities, self.show_figure = np.zeros((2, count)), False
+            self._counter: Encoders | None = None
+            self._uncounted = [self._old.poses.T[None].copy()]
+
+        def get_encoders(self) -> Array:
+            self._counter = self._counter or Encoders([0], self.number_of_robots)
+            while self._uncounted:
+                self._counter.follow(self._uncounted.pop(0))
+            return np.array(self._counter.counts[0].T, np.int32)
 
         def get_poses(self) -> Array:
             return np.array(self._old.get_poses())
@@ -64,6 +73,7 @@ def lend(old: Any, lacking: Lacking) -> Any:
                 from_wheels(to_wheels(*self._velocities).clip(-limit, limit))
             )
             self._old.step()
+            self._uncounted.append(self._old.poses.T[None].copy())
 
         def debug(self) -> None:
             pass
