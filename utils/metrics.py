@@ -12,6 +12,7 @@ from controllers.estimator import Estimator
 from controllers.response import Response
 from controllers.safety import Fault
 from controllers.unicycle import STEP, rates
+from utils.goals import goal_of
 from utils.record import Phase, Record, row_type
 from utils.scenario import Scenario
 from utils.starts import start_poses
@@ -183,7 +184,7 @@ def _performance(record: Record) -> dict[str, Any]:
     if not len(rows):
         names = "cost", "cost_per_robot", "energy", "agreement", "settling_time", "switching_times"
         more = "commanded_cost", "commanded_energy", "start", "start_error", "final_spread"
-        return dict.fromkeys((*names, *more, "drift")) | {"duration": 0.0}
+        return dict.fromkeys((*names, *more, "drift", "cluster_width")) | {"duration": 0.0}
     axes = scenario.model[1].shape[1]
     cost, last = cost_curve(record)[-1], rows["state"][-1] - scenario.formation
     last = last if (alive := living(rows)) is None else last[alive[-1]]
@@ -206,6 +207,7 @@ def _performance(record: Record) -> dict[str, Any]:
         "start": [plain(position) for position in start],
         "start_error": float(np.abs(start - start_poses(scenario)[:, :axes]).max()),
         "final_spread": float(spread(last)),
+        "cluster_width": float(spread(last)) if agreed and goal_of(scenario).lets_go else None,
         "duration": float(time[-1]),
     }
 
@@ -272,7 +274,10 @@ def describe(record: Record) -> str:
         add("parking", "reached its time limit; the trial began from there", s["parked"] is False)
         if s["outcome"] == "agreed":
             add("agreement", f"{numbers(s['agreement'])}, settled at {s['settling_time']:.2f} s")
-        add("spread", f"{s['final_spread']:.4f} m at the end")
+        if s["cluster_width"]:
+            add("cluster", f"{s['cluster_width']:.3f} m wide")
+        else:
+            add("spread", f"{s['final_spread']:.4f} m at the end")
         add("cost J", f"{s['cost']:.4f}")
         if s["drift"]:
             add("odometry", f"drifted by up to {1000 * max(s['drift']):.1f} mm by the end")

@@ -12,7 +12,7 @@ from utils.provenance import say
 
 # Okabe and Ito's colour-blind-safe set, without the yellow that fades on white.
 DISTINCT = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
-MARKS = ("", "o", "^")  # with the colours, these tell 21 robots apart
+MARKS = ("", "s", "^")  # with the colours, these tell 21 robots apart
 MOST_DISTINCT = len(DISTINCT) * len(MARKS)
 FONT = "DejaVu Sans"  # comes with matplotlib
 
@@ -41,8 +41,12 @@ def fonts(texts: Iterable[str]) -> list[str]:
 def _fallbacks(characters: frozenset[str]) -> tuple[str, ...]:
     from matplotlib import font_manager  # reads the list of fonts, which takes time
 
+    def paths() -> Iterable[str]:
+        yield font_manager.findfont(FONT)
+        yield from sorted(font_manager.findSystemFonts())
+
     missing, found = set(characters), []
-    for path in (font_manager.findfont(FONT), *sorted(font_manager.findSystemFonts())):
+    for path in paths():
         with suppress(Exception):  # a damaged font, or one of bitmaps only
             font = font_manager.get_font(path)
             if has := {character for character in missing if font.get_char_index(ord(character))}:

@@ -12,7 +12,7 @@ from utils.record import load
 from utils.scenario import Scenario
 from workbench import batch
 from workbench.ideal import simulate
-from workbench.report import figures
+from workbench.report import curves
 from workbench.report.series import Trace
 
 
@@ -45,13 +45,13 @@ def test_switching_marks_lie_on_their_own_bound_in_their_own_panel(model):
     # Each gap closes at the sum of the two bounds, until it equals the larger one.
     leaves = (0.9 - 0.06) / 0.11, (0.3 - 0.04) / 0.07
     for quantity, heights, first in zip(
-        figures.velocities(trace, measured=False),
+        curves.velocities(trace, measured=False),
         ([-0.06, 0.05], [0.04, -0.03]),
         leaves,
         strict=True,
     ):
         axes = Figure().add_subplot()
-        figures._panel(axes, trace, quantity)
+        curves.panel(axes, trace, quantity, trace.end)
         marks = [line.get_xydata()[0] for line in axes.lines if line.get_marker() == "o"]
         assert sorted(y for _, y in marks) == sorted(heights)
         assert min(x for x, _ in marks) == pytest.approx(first, abs=0.8 * trace.on_robots + 1e-3)

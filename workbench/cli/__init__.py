@@ -150,6 +150,9 @@ def bundle(
 def report(
     records: Annotated[list[Path], typer.Argument(help="Records, or folders that hold them.")],
     out: o.Out = Path("results/report"),
+    video: Annotated[
+        bool, typer.Option("--video", help="Add an MP4 of each trial; a GIF without ffmpeg.")
+    ] = False,
 ) -> None:
     """Turn records into figures, time series and a page."""
     from workbench.cli.arguments import expanded, note
@@ -157,7 +160,7 @@ def report(
 
     found, errors = gather(expanded(records), note)
     if found:
-        print(f"Open {report(found, out)}")
+        print(f"Open {report(found, out, video=video)}")
     for error in errors:
         print(f"Error: {error}", file=sys.stderr)
     raise typer.Exit(int(bool(errors)))

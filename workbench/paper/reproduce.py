@@ -1,6 +1,5 @@
 """`rendezvous reproduce`: the paper's Figures 1 to 7, and its claims measured."""
 
-from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import asdict, astuple, fields, replace
 from functools import partial
@@ -10,9 +9,10 @@ from utils.record import load
 from utils.scenario import Scenario
 from workbench import scripts
 from workbench.ideal import simulate
-from workbench.paper import claims
+from workbench.paper import case_study, claim_figures, theorems
+from workbench.paper.finding import EXACT, NEAR, Finding
 from workbench.progress import progress
-from workbench.report import add_numbers, add_origins, figures
+from workbench.report import add_numbers, add_origins, curves, figures, floor
 from workbench.report.formats import to_json, write_csv
 from workbench.report.page import Page
 from workbench.report.series import Trace
@@ -20,10 +20,10 @@ from workbench.report.series import Trace
 IDEAL_WEIGHTS = (3, 1), (1, 5), (20, 1)
 IDEAL_LIMIT = 0.5  # m/s
 SCRIPTS = "unconstrained", "saturated", "qr_sweep"  # the last gives Figures 5 to 7
-QUANTITIES: tuple[tuple[str, str, Callable[[Trace], list[figures.Quantity]]], ...] = (
-    ("position", "x positions", figures.positions),
-    ("velocity", "x velocities", partial(figures.velocities, measured=False)),
-    ("cost", "Costs", figures.costs),
+QUANTITIES: tuple[tuple[str, str, curves.Rows], ...] = (
+    ("position", "x positions", curves.positions),
+    ("velocity", "x velocities", partial(curves.velocities, measured=False)),
+    ("cost", "Costs", curves.costs),
 )
 
 
@@ -52,15 +52,15 @@ def reproduce(out: Path, seed: int) -> tuple[str, Path]:
         page.animation(robots[1:] + robots[:1])
         add_numbers(page, ideal + robots)
         advance(1, "Claims")
-        found = claims.findings()
+        found = [*theorems.findings(), *case_study.findings()]
         advance(1, "Gap to the optimum")
-        gaps = claims.draw_gaps(out / "optimality_gap.png")
+        gaps = claim_figures.gaps(out / "optimality_gap.png")
         _add_claims(page, out, found)
         add_origins(page, ideal + robots, f"The simulator's own seed was {seed}.")
         summary = {
             "runs": [trace.summary for trace in ideal + robots],
             "claims": [asdict(finding) for finding in found],
-            "optimality_gap": {"depths": claims.DEPTHS, "gaps": gaps},
+            "optimality_gap": {"depths": claim_figures.DEPTHS, "gaps": gaps},
         }
         (out / "summary.json").write_text(to_json(summary))
         advance(1, "Done")
@@ -80,9 +80,7 @@ def _sentence(traces: list[Trace]) -> str:
 
 def _add_figures(page: Page, out: Path, ideal: list[Trace], robots: list[Trace]) -> None:
     page.heading("The paper's figures")
-    figures.graph(
-        out / "fig1_graph.png", ideal[0].record.scenario, "Communication graph (inferred)"
-    )
+    floor.graph(out / "fig1_graph.png", ideal[0].record.scenario, "Communication graph (inferred)")
     page.figure(
         out / "fig1_graph.png",
         "Figure 1. Who hears whom. The graph is inferred from the paper's text.",
@@ -93,17 +91,17 @@ def _add_figures(page: Page, out: Path, ideal: list[Trace], robots: list[Trace])
     ):
         for number, (name, title, rows) in enumerate(QUANTITIES, first):
             path = out / f"fig{number}_{model}_{name}.png"
-            figures.curves(path, traces, rows)
+            figures.draw(path, traces, rows)
             page.figure(path, f"Figure {number}. {title} {words}. Rings mark switching instants.")
 
 
-def _add_claims(page: Page, out: Path, found: list[claims.Finding]) -> None:
-    header, rows = [f.name for f in fields(claims.Finding)], [astuple(row) for row in found]
+def _add_claims(page: Page, out: Path, found: list[Finding]) -> None:
+    header, rows = [f.name for f in fields(Finding)], [astuple(row) for row in found]
     write_csv(out / "claims.csv", header, rows)
     page.heading(
         "Where the paper's claims hold",
-        f"Settings read graph, (Q, R), bound. A claim holds if it is met to {claims.EXACT:.1%}, "
-        f"and nearly holds to {claims.NEAR:.0%}. "
+        f"Settings read graph, (Q, R), bound. A claim holds if it is met to {EXACT:.1%}, "
+        f"and nearly holds to {NEAR:.0%}. "
         "The paper's own first remark says that clipping is not exactly optimal.",
     )
     page.table(header, rows)
@@ -111,4 +109,15 @@ def _add_claims(page: Page, out: Path, found: list[claims.Finding]) -> None:
         out / "optimality_gap.png",
         "The law's cost above the least that a central controller could reach under the same "
         "bound. At a depth of 1 nothing saturates.",
+    )
+    claim_figures.lyapunov(out / "lyapunov.png")
+    page.figure(
+        out / "lyapunov.png",
+        "Theorem III.3's Lyapunov function in the ideal model at (6, 1), on the star unless said "
+        "otherwise. Its rate is -P uᵀLu, which is sure not to be positive only on balanced graphs.",
+    )
+    claim_figures.algorithm(out / "algorithm1.png")
+    page.figure(
+        out / "algorithm1.png",
+        "Algorithm 1's trajectory, a line at the bound and then an exponential, and the true one.",
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from controllers.checks import Array, InputError, listed
 from utils.record import ForeignFileError, Record, load
-from workbench.report import figures
-from workbench.report.formats import as_text, shown, to_json, write_csv
+from workbench.report import figures, film
+from workbench.report.formats import COST_UNIT, as_text, energy_unit, shown, to_json, write_csv
 from workbench.report.page import Page
 from workbench.report.series import Trace
 
@@ -18,18 +18,33 @@ MOST_DRAWN = 24  # trials; any more are in the numbers and time series only
 _NUMBERS = {
     "outcome": "outcome",
     "settling_time": "settling time (s)",
-    "agreement": "agreement",
-    "cost": "cost J",
-    "energy": "energy ∫|u|²",
-    "collisions": "collisions",
+    "agreement": "agreement (m)",
+    "cost": f"cost J ({COST_UNIT})",
+    "energy": "energy ∫|u|² ({energy})",
+    "collisions": "collisions (count)",
     "min_distance": "closest pair (m)",
     "max_wheel_speed": "fastest wheel (m/s)",
 }
+_IF_ANY = {
+    "cluster_width": "cluster's width (m)",
+    "drift": "drift of odometry (m)",
+    "touches": "touches (count)",
+    "min_clearance": "least clearance (m)",
+    "failed_robots": "failed robots",
+    "lost_robots": "lost robots",
+}
 _GAPS = {
-    "cost": "ideal J",
+    "cost": f"J of the ideal model ({COST_UNIT})",
     "settling_time": "ideal settling time (s)",
     "max_position_gap": "largest position gap (m)",
     "rms_position_gap": "RMS position gap (m)",
+}
+_CAPTIONS = {
+    "position": "Each robot's position.",
+    "velocity": "Each robot's velocity and input, with the bounds.",
+    "cost": "Each robot's cost so far, from the motion that took place.",
+    "drift": "How far each robot's dead reckoning is from its tracked position.",
+    "path": "The paths from above.",
 }
 
 
@@ -58,8 +73,9 @@ def gather(paths: Sequence[Path], note: Callable[[str], None]) -> tuple[list[Rec
     return records, errors
 
 
-def report(records: Sequence[Record], out: Path) -> Path:
-    """Write everything to `out`, and return the path of its page."""
+def report(records: Sequence[Record], out: str | Path, *, video: bool = False) -> Path:
+    """Write everything to `out`, with a `video` of each trial if asked; returns the page's path."""
+    out = Path(out)
     out.mkdir(parents=True, exist_ok=True)
     traces = [Trace(record) for record in records]
     (out / "summary.json").write_text(to_json({"runs": [trace.summary for trace in traces]}))
@@ -78,20 +94,18 @@ def report(records: Sequence[Record], out: Path) -> Path:
         page.animation(drawn)
         left = f"Only {len(drawn)} of the {len(traces)} trials are drawn."
         page.heading("Figures", left if len(drawn) < len(traces) else "")
-        dashed = " Dashed: the ideal model from the measured start."
-        for name, rows, caption in (
-            ("position", figures.positions, "Each robot's position."),
-            ("velocity", figures.velocities, "Each robot's velocity and input, with the bounds."),
-            ("cost", figures.costs, "Each robot's cost so far, with the input really applied."),
-        ):
-            figures.curves(out / f"{name}.png", drawn, rows)
-            page.figure(
-                out / f"{name}.png", caption + dashed * any(t.ideal is not None for t in drawn)
-            )
-        figures.paths(out / "path.png", drawn)
-        page.figure(out / "path.png", "The paths from above.")
+        for kind, rows in figures.KINDS.items():
+            if having := [trace for trace in drawn if rows is None or rows(trace)]:
+                figures.draw(out / f"{kind}.png", having, rows)
+                dashed = kind not in ("drift", "path") and any(trace.ideal for trace in having)
+                more = " Dashed: the ideal model from the measured start." * dashed
+                page.figure(out / f"{kind}.png", _CAPTIONS[kind] + more)
     add_origins(page, traces)
-    return page.write()
+    path = page.write()
+    for number, trace in enumerate(traces if video else (), 1):
+        if len(trace.rows):
+            film.video(trace, out / f"trial{number}")
+    return path
 
 
 def add_numbers(page: Page, traces: Sequence[Trace]) -> None:
@@ -99,37 +113,30 @@ def add_numbers(page: Page, traces: Sequence[Trace]) -> None:
     summaries = [trace.summary for trace in traces]
     notes = " ".join(f"{s['name']}: {s['note']}." for s in summaries if s["note"])
     page.heading("Numbers", notes)
+    unit = energy_unit(trace.record.scenario.kind for trace in traces)
+    names = {name: words.format(energy=unit) for name, words in _NUMBERS.items()}
+    names |= {name: words for name, words in _IF_ANY.items() if any(s.get(name) for s in summaries)}
     rows = [
-        [s["name"], "ideal" if s["source"] == "ideal" else "robots", *map(s.get, _NUMBERS)]
+        [s["name"], "ideal" if s["source"] == "ideal" else "robots", *map(s.get, names)]
         for s in summaries
     ]
-    page.table(["trial", "model", *_NUMBERS.values()], rows)
+    page.table(["trial", "model", *names.values()], rows)
     if compared := [s for s in summaries if s["ideal"]]:
         remark = "The ideal model starts where the robots really did, and has no bodies or network."
         page.heading("Gap to the ideal model", remark)
         rows = [[s["name"], s["cost"], *map(s["ideal"].get, _GAPS)] for s in compared]
-        page.table(["trial", "cost J", *_GAPS.values()], rows)
+        page.table(["trial", f"J on robots ({COST_UNIT})", *_GAPS.values()], rows)
 
 
 def add_origins(page: Page, traces: Sequence[Trace], remark: str = "") -> None:
     """The versions and seeds that made each trial."""
     rows = []
-    for record in (trace.record for trace in traces):
+    for record, origin in ((trace.record, trace.origin) for trace in traces):
         versions = ", ".join(f"{k} {v}" for k, v in record.info.get("versions", {}).items())
         name = record.path.name if record.path else None
-        rows.append([record.scenario.title, _origin(record), record.scenario.seed, name, versions])
+        rows.append([record.scenario.title, origin, record.scenario.seed, name, versions])
     page.heading("Versions and seeds", remark)
     page.table(["trial", "ran on", "seed", "record", "versions"], rows)
-
-
-def _origin(record: Record) -> str:
-    info = record.info
-    if info["source"] != "testbed":
-        return "the ideal model" if info["source"] == "ideal" else "the batch simulator"
-    if not info.get("simulated"):
-        return f"an rps with the {info.get('interface')} interface that is no known simulator"
-    layer = " with imperfect hardware" if info.get("rough") else ""
-    return f"rps {info.get('interface')}{layer}, simulated"
 
 
 def _sentence(traces: Sequence[Trace]) -> str:
@@ -140,12 +147,14 @@ def _sentence(traces: Sequence[Trace]) -> str:
     elif (s := summaries[0])["outcome"] == "agreed":
         result = f"{s['robots']} robots agreed"
         result += "" if s["settling_time"] is None else f" in {s['settling_time']:.2f} s"
+        if width := s.get("cluster_width"):
+            result += f", in a cluster {width:.2f} m wide"
         result += f", with J = {shown(s['cost'])}"
     else:
         result = f"{s['robots']} robots did not agree: {s['outcome']} after {s['duration']:.1f} s"
     if counted := [s["collisions"] for s in summaries if "collisions" in s]:
         result += f", and {sum(counted)} collisions"
-    return f"{result} ({'; '.join(dict.fromkeys(_origin(trace.record) for trace in traces))})."
+    return f"{result} ({'; '.join(dict.fromkeys(trace.origin for trace in traces))})."
 
 
 def _write_series(path: Path, trace: Trace) -> None:
@@ -162,6 +171,15 @@ def _write_series(path: Path, trace: Trace) -> None:
     for name, values in vectors.items():
         columns |= {f"{name}_{k}": values[..., k] for k in range(values.shape[2])}
     columns["cost"] = trace.cost
+    have = rows.dtype.names or ()
+    columns |= {name: rows[name].astype(int) for name in ("untracked", "failed") if name in have}
+    for name in (name for name in ("points", "odometry", "lower", "upper") if name in have):
+        columns |= {f"{name}_{k}": values for k, values in enumerate(np.moveaxis(rows[name], 2, 0))}
+    for name in (name for name in ("goal", "obstacles") if name in have):  # the same for all robots
+        for k, values in enumerate(
+            rows[name].reshape(len(rows), int(np.prod(rows[name].shape[1:]))).T
+        ):
+            columns[f"{name}_{k}"] = np.repeat(values[:, None], scenario.robots, axis=1)
     names = [as_text(label) for label in scenario.labels]
     lines = (
         (f"{time:.6f}", name, *(f"{value:.8g}" for value in values))

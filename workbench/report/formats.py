@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+COST_UNIT = "m²·s"  # Q counts as a pure number, and R as whatever makes the terms alike
 UNITS = {  # of the settings
     **dict.fromkeys(("period", "delay", "jitter", "silence", "time_limit", "parking_limit"), "s"),
     **dict.fromkeys(("noise", "quantum", "radio_range", "tolerance", "lane_gap", "margin"), "m"),
@@ -52,3 +53,9 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
 def as_text(cell: str) -> str:
     """`cell`, marked as text if a spreadsheet would take it for a formula."""
     return f"'{cell}" if cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r") else cell
+
+
+def energy_unit(kinds: Iterable[str]) -> str:
+    """The unit of ∫|u|² for trials with these kinds of dynamics."""
+    units = {"single": "m²/s", "double": "m²/s³", "general": "the model's unit"}
+    return " or ".join(dict.fromkeys(units[kind] for kind in kinds))

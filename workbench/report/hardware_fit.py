@@ -49,4 +49,4 @@ def draw(path: Path, fit: Fit, labels: list[str]) -> None:
             (f"{side} wheel", {"color": c})
             for side, c in zip(("left", "right"), shades, strict=True)
         ]
-        style.legend(drawing, [], [style.key(*entry) for entry in (*wheels, *_LOOKS.items())])
+        style.legend(drawing, [], dict(wheels) | _LOOKS)

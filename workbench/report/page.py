@@ -10,14 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from controllers.arena import HALF_SIZE
-from utils.palette import colours
 from utils.scenario import Scenario
+from workbench.report.film import film
 from workbench.report.formats import UNITS, shown
 from workbench.report.series import Trace
 
 FRAMES = 300  # of each animation, at most
-MOST_ANIMATED = 60  # robots
 _MAIN = "start", "graph", "q", "r", "limit", "period", "tolerance", "time_limit"
 
 
@@ -83,8 +81,9 @@ class Page:
 
     def animation(self, traces: Sequence[Trace]) -> None:
         """Add a player for the traces."""
+        films = [film(t, int(np.clip(30 * t.end, 60, FRAMES))) for t in traces]
         # With no "<" in it, no name can close the script element.
-        data = json.dumps([_film(trace) for trace in traces]).replace("<", "\\u003c")
+        data = json.dumps(films).replace("<", "\\u003c")
         self._parts.append(_template("player.html").substitute(films=data))
 
     def write(self) -> Path:
@@ -111,26 +110,3 @@ def _setting(value: object) -> str:
 
 def _template(name: str) -> Template:
     return Template(Path(__file__).with_name(name).read_text(encoding="utf-8"))
-
-
-def _film(trace: Trace) -> dict[str, Any]:
-    scenario, robots = trace.record.scenario, trace.shown(MOST_ANIMATED)
-    times = np.linspace(0, trace.end, int(np.clip(30 * trace.end, 60, FRAMES)))
-    poses = trace.floor()[:, robots]
-    poses[..., 2] = np.unwrap(poses[..., 2], axis=0)
-    poses = trace.at(times, poses)
-    rows = trace.rows[np.searchsorted(trace.time, times, "right") - 1]
-    low, high = -HALF_SIZE, HALF_SIZE
-    if not trace.on_robots:
-        low, high = poses[..., :2].min(axis=(0, 1)), poses[..., :2].max(axis=(0, 1))
-    return {
-        "title": scenario.title,
-        "seconds": float(trace.end),
-        "arena": trace.on_robots,
-        "box": [*low.tolist(), *high.tolist()],
-        "labels": np.array(scenario.labels)[robots].tolist(),
-        "colours": np.array(colours(scenario.robots))[robots].tolist(),
-        "edges": np.column_stack(scenario.adjacency[robots][:, robots].nonzero()).tolist(),
-        "poses": poses.round(4).tolist(),
-        "saturated": (1 * (rows["demand"] != rows["input"]).any(axis=2)[:, robots]).tolist(),
-    }

@@ -1,7 +1,9 @@
 """A record made ready to draw: its series, the ideal model from the same start, and their gap."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,12 @@ from scipy.interpolate import make_interp_spline
 from controllers.checks import Array
 from controllers.consensus import spread
 from utils.metrics import cost_curve, series, summarise
+from utils.palette import colours
 from utils.record import Record
 from workbench.ideal import simulate, smallest_tolerance
+from workbench.report.style import short
 
+MOST_ROBOTS = 40  # curves in a panel; more are shown as a band around a sample of this many
 SMOOTHING = 2  # steps on either side, over which a velocity is measured from the poses
 
 
@@ -97,6 +102,29 @@ class Trace:
             }
         return summary
 
+    @property
+    def origin(self) -> str:
+        """What it ran on, in words."""
+        info = self.record.info
+        if info["source"] != "testbed":
+            return "the ideal model" if info["source"] == "ideal" else "the batch simulator"
+        if not info.get("simulated"):
+            return f"an rps with the {info.get('interface')} interface that is no known simulator"
+        layer = " with imperfect hardware" if info.get("rough") else ""
+        return f"rps {info.get('interface')}{layer}, simulated"
+
+    def title(self, with_cost: bool = False) -> str:
+        """For a panel, perhaps with J and whose it is."""
+        title = short(self.record.scenario.title, 80)
+        lines = title.replace(": Q = ", "\nQ = ").split("\n") if len(title) > 36 else [title]
+        if with_cost and (cost := self.summary["cost"]) is not None:
+            ideal = self.ideal.summary["cost"] if self.ideal else None
+            lines.append(
+                f"J = {cost:.4g} {'on robots' if self.on_robots else 'in the ideal model'}"
+            )
+            lines[-1] += "" if ideal is None else f", {ideal:.4g} ideal"
+        return "\n".join(fill(line, 38) for line in lines)
+
     def at(self, times: Array, values: Array) -> Array:
         """One of this trace's series at other `times`; past its end, the last value."""
         known, first = np.unique(self.time, return_index=True)
@@ -119,3 +147,13 @@ class Trace:
         poses[..., 1] = np.linspace(-0.3, 0.3, states.shape[1]) * (spread(states[0]) or 1.0)
         poses[..., : min(self.axes, 2)] = states[..., : min(self.axes, 2)]
         return poses
+
+
+def labels_of(traces: Sequence[Trace]) -> list[str]:
+    """The robots' names, if one legend is true of every trace."""
+    teams = [trace.record.scenario.labels for trace in traces]
+    largest = max(teams, key=len)
+    alike = all(colours(len(team)) == colours(len(largest))[: len(team)] for team in teams)
+    if all(team == largest[: len(team)] for team in teams):
+        return largest if alike else []
+    return [str(robot) for robot in range(len(largest))] if alike else []

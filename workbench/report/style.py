@@ -1,5 +1,6 @@
 """The one look of every figure, and how it is saved."""
 
+import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -7,12 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
-from utils.palette import colours
+from controllers.checks import Array
+from utils.palette import MOST_DISTINCT, colours, fonts, marks
 
 SOLID: dict[str, Any] = {"linewidth": 1.5, "zorder": 3}
 # Wide, so that it still shows where the robots follow it exactly.
@@ -25,13 +29,19 @@ SWITCH: dict[str, Any] = {
     "mfc": "w",
     "zorder": 4,
 }
+GOAL: dict[str, Any] = {"linewidth": 1.0, "linestyle": "-.", "color": "0.35", "zorder": 1.9}
+WAYPOINT: dict[str, Any] = {"linestyle": "", "marker": "*", "markersize": 11, "color": "0.25"}
+FAILED: dict[str, Any] = {"linestyle": "", "marker": "x", "color": "k", "mew": 1.5, "zorder": 5}
+OBSTACLE: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 9, "color": "0.65"}
 MARKERS = "osD^vP*"
 PANEL = 3.3, 2.5  # inches
-MOST_IN_LEGEND = 10
+
+Keys = dict[str, dict[str, Any]]  # for a legend: what a kind of line means, and its look
 
 _RC: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.spines.top": False,
@@ -45,16 +55,66 @@ _RC: Any = {
 }
 
 
+class _Shown(Figure):
+    def _repr_png_(self) -> bytes:
+        """For a notebook, which otherwise shows figures only once pyplot has chosen a backend."""
+        with look(), io.BytesIO() as image:
+            self.savefig(image, format="png", dpi=110)
+            return image.getvalue()
+
+
 @contextmanager
-def figure(path: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure to draw on, in inches. It is then saved as `path` (a PNG) and as a PDF beside it."""
+def look() -> Iterator[None]:
+    """Our style, for as long as the block lasts."""
     with matplotlib.rc_context(_RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page has such names in full
-        drawing = Figure(figsize=(width, height), layout="constrained")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `fonts` has said so, once
+        yield
+
+
+@contextmanager
+def figure(path: Path | None, width: float, height: float) -> Iterator[Figure]:
+    """A figure to draw on, in inches. Its panels then get letters, and it is saved, if there is a
+    `path` (a PNG), with a PDF beside it.
+    """
+    with look():
+        drawing = _Shown(figsize=(width, height), layout="constrained")
         yield drawing
-        drawing.savefig(path)
-        drawing.set_layout_engine("none")  # laying out again would double the time
-        drawing.savefig(path.with_suffix(".pdf"))
+        _letter([axes for axes in drawing.axes if axes.get_label() != "<colorbar>"])
+        find_fonts(drawing)
+        if path is None:
+            drawing.draw_without_rendering()  # ticks take their style when they are first drawn
+        else:
+            drawing.savefig(path)
+            drawing.set_layout_engine("none")  # laying out again would double the time
+            drawing.savefig(path.with_suffix(".pdf"))
+
+
+def find_fonts(drawing: Figure) -> None:
+    """Let each text fall back on an installed font that has its characters."""
+    for text in drawing.findobj(Text):
+        if fallbacks := fonts([text.get_text()])[1:]:
+            text.set_fontfamily([*text.get_fontfamily(), *fallbacks])
+
+
+def _letter(panels: list[Any]) -> None:
+    """(a), (b), ... in reading order."""
+    panels.sort(key=lambda axes: axes.get_subplotspec().get_topmost_subplotspec().num1)
+    for index, axes in enumerate(panels if len(panels) > 1 else ()):
+        laps, letter = divmod(index, 26)
+        axes.set_title(f"({chr(ord('a') + letter) * (laps + 1)}) {axes.get_title('left')}")
+
+
+def mark(axes: Any, x: Array, y: Array, robots: Array, team: int) -> None:
+    """Put each of the `robots`' marker along its curve (rows, robots), where colours repeat."""
+    shades, markers = colours(team), marks(team)
+    for column, robot in enumerate(robots.tolist()):
+        if markers[robot]:
+            along = np.hypot(*(np.diff(v[:, column]) / (np.ptp(v) or 1) for v in (x, y))).cumsum()
+            rows = np.searchsorted(
+                along, along[-1:].sum() * (np.arange(4) + robot % 7 / 8 + 0.1) / 4
+            )
+            look = {"marker": markers[robot], "color": shades[robot], "markersize": 3.5}
+            axes.plot(x[rows, column], y[rows, column], linestyle="", zorder=3.2, **look)
 
 
 def layout(panels: int, most: int = 3) -> tuple[int, int]:
@@ -69,19 +129,30 @@ def key(label: str, look: dict[str, Any]) -> Line2D:
     return Line2D([], [], **look)
 
 
-def legend(drawing: Figure, labels: Sequence[str], keys: Sequence[Line2D]) -> None:
+def handles(labels: Sequence[str], keys: Keys) -> list[Line2D]:
+    """Legend entries for the robots, unless they are too many, and then for the `keys`."""
+    labels = labels if len(labels) <= MOST_DISTINCT else []
+    robots = {
+        f"robot {robot}" if label == str(robot) else f"{robot}: {short(label, 14)}": SOLID
+        | {"color": shade, "marker": marker, "markersize": 4}
+        for robot, (label, shade, marker) in enumerate(
+            zip(labels, colours(len(labels)), marks(len(labels)), strict=True)
+        )
+    }
+    return [key(*entry) for entry in (robots | keys).items()]
+
+
+def legend(drawing: Figure, labels: Sequence[str], keys: Keys) -> None:
     """Name the robots' colours, by a colour bar if they are many, and then the `keys`."""
-    shades, handles = colours(len(labels)), list(keys)
-    if len(labels) > MOST_IN_LEGEND:
-        scale = ScalarMappable(Normalize(-0.5, len(labels) - 0.5), ListedColormap(shades))
+    if len(labels) > MOST_DISTINCT:
+        shades = ListedColormap(colours(len(labels)))
+        scale = ScalarMappable(Normalize(-0.5, len(labels) - 0.5), shades)
         ticks = sorted({round(i * (len(labels) - 1) / 4) for i in range(5)})
         drawing.colorbar(scale, ax=drawing.axes, label="robot", ticks=ticks, aspect=35, pad=0.02)
-    else:
-        names = (f"robot {short(label, 14)}" for label in labels)
-        handles[:0] = [key(n, SOLID | {"color": c}) for n, c in zip(names, shades, strict=True)]
-    if handles:
-        rows = -(-len(handles) // max(int(drawing.get_figwidth() / 1.35), 1))
-        drawing.legend(handles=handles, loc="outside lower center", ncols=-(-len(handles) // rows))
+    if found := handles(labels, keys):
+        widest = 0.55 + 0.068 * max(len(str(handle.get_label())) for handle in found)  # inches
+        rows = -(-len(found) // max(int(drawing.get_figwidth() / widest), 1))
+        drawing.legend(handles=found, loc="outside lower center", ncols=-(-len(found) // rows))
 
 
 def short(text: str, most: int) -> str:

@@ -13,7 +13,7 @@ from matplotlib.ticker import StrMethodFormatter
 from controllers.unicycle import STEP
 from utils.palette import colours
 from workbench.report import style
-from workbench.report.formats import UNITS, shown
+from workbench.report.formats import COST_UNIT, UNITS, energy_unit, shown
 from workbench.sweep.plan import AXES, Plan
 from workbench.sweep.statistics import PAIRED, SHARE
 
@@ -76,8 +76,8 @@ def comparison(path: Path, plan: Plan, pairs: list[Cell]) -> None:
     units = (
         "success (percentage points)",
         "settling time (s)",
-        "cost J (by the weights)",
-        _energy(plan),
+        f"cost J ({COST_UNIT})",
+        energy(plan),
     )
     with style.figure(path, 10.5, 1.3 + 0.42 * len(pairs)) as drawing:
         panels = drawing.subplots(1, len(PAIRED), sharey=True)
@@ -99,9 +99,9 @@ def comparison(path: Path, plan: Plan, pairs: list[Cell]) -> None:
         )
 
 
-def _energy(plan: Plan) -> str:
-    single = all(trial.kind == "single" for trial in plan.trials.values())
-    return f"energy ({'m²/s' if single else 'm²/s³'})"
+def energy(plan: Plan) -> str:
+    """The label of the plan's energy."""
+    return f"energy ({energy_unit(trial.kind for trial in plan.trials.values())})"
 
 
 def _groups(plan: Plan, cells: list[Cell], *across: str) -> dict[str, list[Cell]]:
@@ -124,7 +124,7 @@ def _along(setting: str, path: Path, plan: Plan, cells: list[Cell]) -> None:
         "success_rate": "runs that agreed (%)",
         "median_settling_time": "median settling time (s)",
     }
-    names["mean_cost"] = "mean cost J (by the weights)"
+    names["mean_cost"] = f"mean cost J ({COST_UNIT})"
     with style.figure(path, 10, 3.3) as drawing:
         for axes, (name, label) in zip(drawing.subplots(1, 3), names.items(), strict=True):
             for (title, curve), shade, marker in zip(
@@ -188,9 +188,7 @@ def _trade_off(path: Path, plan: Plan, cells: list[Cell]) -> None:
     networks = {label: [c for c in group if c["success_rate"] >= 0.5] for label, group in groups}
     networks = {label: group for label, group in networks.items() if group}
     with style.figure(path, 7.2, 3.8) as drawing:
-        axes = drawing.add_subplot(
-            xlabel=f"mean {_energy(plan)}", ylabel="median settling time (s)"
-        )
+        axes = drawing.add_subplot(xlabel=f"mean {energy(plan)}", ylabel="median settling time (s)")
         keys: list[Line2D] = []
         labelled = set()
         for label, shade in zip(_sample(list(networks), MOST_CURVES), colours(7), strict=False):

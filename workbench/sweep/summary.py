@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array
-from workbench.report.formats import shown, to_json, write_csv
+from workbench.report.formats import COST_UNIT, shown, to_json, write_csv
 from workbench.report.page import Page
 from workbench.report.series import Trace
 from workbench.sweep import figures, folder
@@ -70,7 +70,7 @@ class Summary:
         """The header and the rows of the cells, as text."""
         axes = ["trial"] * (len(self.plan.trials) > 1) + self.plan.varied + list(AXES)
         header = [*map(figures.with_unit, axes), "agreed", "95% interval", "settling (s)"]
-        return [*header, "cost J", "energy (m²/s)" if self._single else "energy", "closest (m)"], [
+        return [*header, f"cost J ({COST_UNIT})", figures.energy(self.plan), "closest (m)"], [
             [
                 *(shown(cell[axis]) for axis in axes),
                 f"{cell['success_rate']:.1%}",
@@ -144,10 +144,6 @@ class Summary:
         )
         page.table(["package", "version"], folder.read_stored(out)["versions"].items())
         return page.write()
-
-    @property
-    def _single(self) -> bool:
-        return all(trial.kind == "single" for trial in self.plan.trials.values())
 
 
 def _clause(pair: dict[str, Any], name: str) -> str:

@@ -3,10 +3,14 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.integrate import quad
 
 from support import Tags, runs
-from workbench.paper import claims
+from utils.scenario import Scenario
+from workbench.ideal import simulate
+from workbench.paper import theorems
 
 
 def test_reproduce(command):
@@ -25,7 +29,26 @@ def test_reproduce(command):
     assert len(links) >= 8
     assert all(link.startswith("data:") for link in links)
     table = json.loads(Path("out/summary.json").read_text())["claims"]
-    assert len({row["claim"] for row in table}) == 8
+    verdicts = {}
+    for row in table:
+        verdicts.setdefault(row["claim"], []).append(row["verdict"] == "holds")
+    assert len(verdicts) == 24
+    for words, wanted in {
+        "V never rises": [1, 1, 1, 1, 1, 0],
+        "saturated robots meet": [1, 1, 1, 0, 1, 1],
+        "strictly between": [1, 1, 1, 0],
+        "largest start": [1, 1, 0, 0],
+        "smallest start": [1, 1, 0, 1],
+        "nobody moves": [1, 1, 1, 1],
+        "line and exponential": [1, 0, 0],
+        "larger Q/R": [1, 1, 0],
+        "exponentially": [1, 1, 1],
+        "third robot": [1, 1, 0],
+        "to delay": [1, 0, 1],
+        "packet loss": [1, 1, 0],
+        **{words: [1, 0] for words in ("noise", "bandwidth", "acceleration", "odometry")},
+    }.items():
+        assert [found for claim, found in verdicts.items() if words in claim] == [wanted], words
     for measured, verdict in (
         ("26.5% above", "does not hold"),
         ("0.3% above", "nearly holds"),
@@ -35,12 +58,27 @@ def test_reproduce(command):
         ("agreement at 0.0452", "does not hold"),
         ("0.548 s; the input leaves the bound at 0.330", "does not hold"),
         ("for 0.023 s", "does not hold"),
+        ("[14.56, 10.33, 3.57, 3.05] s", "holds"),
+        ("1.435 per second", "holds"),  # √6 (2 - √2)
     ):
         assert [row["verdict"] for row in table if measured in row["measured"]] == [verdict]
         assert measured in page.text
 
 
 def test_verdicts_follow_the_computation(monkeypatch):
-    monkeypatch.setattr(claims, "optimal_cost", lambda _: 0.01)
-    verdicts = {row.verdict for row in claims.findings() if "optimal" in row.claim}
+    monkeypatch.setattr(theorems, "optimal_cost", lambda _: 0.01)
+    verdicts = {row.verdict for row in theorems._optimality() if "optimal" in row.claim}
     assert verdicts == {"does not hold"}
+
+
+def test_the_lyapunov_function_is_the_papers_integral():
+    record = simulate(Scenario(graph="line", q=8, r=2, lower=-0.03, upper=0.25))
+    errors = -0.1, 0.0, -0.2, 0.3  # K = 2 and P = 4
+    wanted = sum(quad(lambda s: 4 * np.clip(2 * s, -0.25, 0.03), 0, e)[0] for e in errors)
+    assert theorems.lyapunov(record)[0] == pytest.approx(wanted)
+
+
+def test_algorithm_1s_trajectory_is_a_line_up_to_its_root_and_then_an_exponential():
+    found = theorems.piecewise(Scenario(q=20, limit=0.5), np.array([0.5, 0.6]))
+    assert found[:, 3] == pytest.approx([0.3 - 0.25, 0.3 * np.exp(-0.6 * 20**0.5)])
+    assert found[0, 1] == pytest.approx(-0.1 * np.exp(-0.5 * 20**0.5))

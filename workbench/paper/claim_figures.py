@@ -1,0 +1,69 @@
+"""The figures that go with the claims table."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from controllers.consensus import feedback
+from utils.palette import colours
+from utils.scenario import Scenario
+from workbench.ideal import simulate
+from workbench.paper import theorems
+from workbench.paper.finding import case
+from workbench.report import style
+from workbench.report.formats import COST_UNIT
+
+GRAPHS = ("star:2", "line", "ring", "complete", "directed-ring")
+DEPTHS = (1.0, 2.0, 4.0, 8.0, 16.0)  # the largest demand at the start, over the bound
+_TICKS = 0, 0.5, 1, 2, 5, 10, 20, 40
+
+
+def gaps(path: Path) -> dict[str, list[float]]:
+    """Draw the gap to the optimum at (6, 1) by graph and by DEPTHS, and return it."""
+    found = {}
+    for graph in GRAPHS:
+        free = Scenario(graph=graph)
+        demand = np.abs(feedback(free.error(free.x0), free.gain)).max()
+        found[graph] = [theorems.gap(replace(free, limit=demand / depth)) for depth in DEPTHS]
+    with style.figure(path, 5.8, 3.3) as drawing:
+        axes = drawing.add_subplot(xscale="log", title="The law against the optimum: Q = 6, R = 1")
+        for graph, shade, marker in zip(GRAPHS, colours(5), style.MARKERS, strict=False):
+            axes.plot(DEPTHS, 100 * np.array(found[graph]), marker=marker, color=shade, label=graph)
+        axes.set_xticks(DEPTHS, [f"{depth:g}" for depth in DEPTHS])
+        axes.set_yscale("symlog", linthresh=1)  # or the directed ring would flatten the rest
+        axes.set_yticks(_TICKS, [f"{tick:g}" for tick in _TICKS])
+        axes.set_ylim(-0.05, 140 * max(map(max, found.values())))
+        axes.minorticks_off()
+        axes.set_xlabel("largest demand at the start ÷ bound (ratio; logarithmic scale)")
+        axes.set_ylabel("J above the optimum (%)\nlinear up to 1%, logarithmic above")
+        drawing.legend(loc="outside right center")
+    return found
+
+
+def lyapunov(path: Path) -> None:
+    """Theorem III.3's function along saturated runs."""
+    with style.figure(path, 3 * style.PANEL[0], 2 * 2.2) as drawing:
+        panels = drawing.subplots(2, 3, sharex=True).ravel()
+        for axes, name in zip(panels, theorems.LYAPUNOV, strict=True):
+            record, end = theorems.saturated_run(name)[0], 5.0
+            time, values = np.append(record.steps["time"], 1e3), theorems.lyapunov(record)
+            axes.plot(time, np.append(values, values[-1]), color=colours(1)[0])
+            axes.set(title=name, xlim=(0, end), xlabel="time (s)", ylabel=f"V ({COST_UNIT})")
+            axes.tick_params(labelbottom=True)
+
+
+def algorithm(path: Path) -> None:
+    """Algorithm 1's piecewise trajectory against the true one."""
+    cases, time = (case(q=20, limit=0.5), case()), np.linspace(0, 4, 400)
+    with style.figure(path, 2 * style.PANEL[0] + 0.6, style.PANEL[1] + 0.8) as drawing:
+        panels = drawing.subplots(1, 2, sharex=True, sharey=True)
+        for axes, (scenario, words) in zip(panels, cases, strict=True):
+            rows, claimed = simulate(scenario).steps, theorems.piecewise(scenario, time)
+            for robot, shade in enumerate(colours(scenario.robots)):
+                true = np.interp(time, rows["time"], rows["state"][:, robot, 0])
+                axes.plot(time, true, color=shade, **style.SOLID)
+                axes.plot(time, claimed[:, robot], color=shade, **style.IDEAL)
+            axes.set(title=words, xlim=time[[0, -1]], xlabel="time (s)", ylabel="x (m)")
+        keys = {"ideal model": style.SOLID, "Algorithm 1": style.IDEAL}
+        style.legend(drawing, cases[0][0].labels, keys)

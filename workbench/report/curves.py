@@ -1,0 +1,186 @@
+"""Figures against time: a panel a trial, one colour a robot, the ideal model dashed behind."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from controllers.checks import Array
+from utils.metrics import bounds_of, drift, field, switches
+from utils.palette import colours
+from workbench.report import style
+from workbench.report.formats import COST_UNIT
+from workbench.report.series import MOST_ROBOTS, Trace, labels_of
+
+MOST_ROWS = 4  # coordinates of one quantity
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One row of panels."""
+
+    label: str
+    series: Callable[[Trace], Any]  # (rows, N, k)
+    column: int = 0
+    kind: str = ""  # a `position` has goals, an `input` bounds, and a `cost` a total
+    ideal: Callable[[Trace], Any] | None = None  # where the ideal model's series is another
+
+
+Rows = Callable[[Trace], list[Quantity]]
+
+
+def positions(trace: Trace) -> list[Quantity]:
+    """An integrator's coordinates, or any other model's states."""
+    scenario = trace.record.scenario
+    if scenario.kind == "general":
+        names = [f"state {k} (the model's unit)" for k in range(scenario.x0.shape[1])]
+    else:
+        names = [f"{_axis(k)} (m)" for k in range(trace.axes)]
+    return [
+        Quantity(name, lambda t: t.rows["state"], k, "position")
+        for k, name in enumerate(names[:MOST_ROWS])
+    ]
+
+
+def velocities(trace: Trace, *, measured: bool = True) -> list[Quantity]:
+    """The commanded velocity, the one that the poses show, and the input if that is another."""
+    kind, velocity, found = trace.record.scenario.kind, attrgetter("velocity"), []
+    bounded = "input" if kind == "single" else ""
+    for k in range(min(trace.axes, MOST_ROWS)):
+        name = f"{_axis(k)} velocity (m/s)"
+        if kind != "general":
+            label = f"commanded {name}" if trace.on_robots else name
+            found.append(Quantity(label, velocity, k, bounded))
+        if trace.on_robots and measured:
+            found.append(Quantity(f"measured {name}", attrgetter("measured"), k, bounded, velocity))
+        if kind != "single":
+            label = f"{_axis(k)} acceleration (m/s²)"
+            label = f"input {k} (the model's unit)" if kind == "general" else label
+            found.append(Quantity(label, lambda t: t.rows["applied"], k, "input"))
+    return found
+
+
+def costs(_: Trace) -> list[Quantity]:
+    """Each robot's cost so far."""
+    return [Quantity(f"cost Jᵢ ({COST_UNIT})", lambda t: t.cost[..., None], kind="cost")]
+
+
+def drifts(trace: Trace) -> list[Quantity]:
+    """How far dead reckoning is from the tracked position, in a trial that used it."""
+
+    def series(one: Trace) -> Array | None:
+        return None if (off := drift(one.rows)) is None else 1000 * off[..., None]
+
+    return [Quantity("drift of odometry (mm)", series)] * (series(trace) is not None)
+
+
+def size(traces: Sequence[Trace], rows: Rows) -> tuple[float, float]:
+    """Of the figure that `curves` draws, in inches."""
+    depth, (bands, across) = max(len(rows(trace)) for trace in traces), style.layout(len(traces))
+    most = max(trace.record.scenario.robots for trace in traces)
+    return max(across * style.PANEL[0], 5.5), bands * depth * style.PANEL[1] + 0.5 + 0.6 * (
+        most > 7
+    )
+
+
+def curves(drawing: Figure, traces: Sequence[Trace], rows: Rows) -> None:
+    """The `rows` of each trace, all on one time axis."""
+    wanted, end = [rows(trace) for trace in traces], max(trace.end for trace in traces)
+    depth, (bands, across) = max(map(len, wanted)), style.layout(len(traces))
+    grid, keys = drawing.add_gridspec(bands * depth, across), style.Keys()
+    first: dict[object, Any] = {}
+    for index, (trace, quantities) in enumerate(zip(traces, wanted, strict=True)):
+        band, column = divmod(index, across)
+        for row, quantity in enumerate(quantities):
+            # Like is compared with like on one scale.
+            alike = quantity.label, trace.record.scenario.robots
+            axes = drawing.add_subplot(
+                grid[band * depth + row, column], sharex=first.get(None), sharey=first.get(alike)
+            )
+            first = {None: axes, alike: axes} | first
+            keys |= panel(axes, trace, quantity, end)
+            axes.set_title("" if row else trace.title(with_cost=quantity.kind == "cost"))
+    style.legend(drawing, labels_of(traces), keys)
+
+
+def panel(axes: Any, trace: Trace, quantity: Quantity, end: float, dashes: Any = "-") -> style.Keys:
+    """Draw one quantity up to `end` (s); returns the kinds of line that were used."""
+    scenario, robots = trace.record.scenario, trace.shown(MOST_ROBOTS)
+    # The robots' last row holds the command to stop, which is not the law's.
+    count = len(trace.time) - trace.on_robots or 1
+    count = min(count, int(np.searchsorted(trace.time, end)) + 1)
+    time, values = trace.time[:count], quantity.series(trace)[:count, :, quantity.column]
+    if not trace.on_robots and trace.summary["outcome"] == "agreed" and scenario.kind == "single":
+        time, values = np.append(time, max(end, time[-1])), np.vstack([values, values[-1]])
+    shades, thin = (
+        np.array(colours(scenario.robots)),
+        {"linewidth": 0.9} if scenario.robots > 7 else {},
+    )
+    _lines(axes, time, values[:, robots], shades[robots], style.SOLID | thin | {"ls": dashes})
+    style.mark(axes, time[:, None] + 0 * robots, values[:, robots], robots, scenario.robots)
+    keys = _setting(axes, trace, quantity, end) | _events(axes, trace, quantity, time, values)
+    if len(robots) < scenario.robots:
+        axes.fill_between(time, values.min(axis=1), values.max(axis=1), color="0.88", linewidth=0)
+        keys[f"range of all; {len(robots)} drawn"] = {"color": "0.88", "linewidth": 7}
+    ideal = trace.ideal
+    if ideal and (wanted := (quantity.ideal or quantity.series)(ideal)) is not None:
+        times = np.linspace(0, trace.end if scenario.kind == "single" else ideal.time[-1], 400)
+        _lines(
+            axes, times, ideal.at(times, wanted[..., quantity.column]), shades, style.IDEAL | thin
+        )
+        keys["ideal model"] = style.IDEAL | thin
+    axes.autoscale_view()
+    axes.set(xlim=(0, end or 1.0), xlabel="time (s)", ylabel=quantity.label)
+    return keys
+
+
+def _setting(axes: Any, trace: Trace, quantity: Quantity, end: float) -> style.Keys:
+    """The bounds on an input, or the goal of a position."""
+    time = np.append(trace.time, max(end, trace.time[-1]))
+    rows = np.append(trace.rows, trace.rows[-1:])
+    if quantity.kind == "position" and (goal := field(rows, "goal")) is not None:
+        axes.plot(time, goal[:, quantity.column], **style.GOAL)
+        return {"goal": style.GOAL}
+    if quantity.kind != "input":
+        return {}
+    sides = bounds_of(trace.record.scenario, rows)[:, :, trace.shown(MOST_ROBOTS), quantity.column]
+    bounds = np.array([*{side.tobytes(): side for side in sides.reshape(len(time), -1).T}.values()])
+    bounds = bounds[np.isfinite(bounds).any(axis=1)][:20]
+    axes.plot(time, np.where(np.isfinite(bounds), bounds, np.nan).T, **style.BOUND)
+    return {"bound": style.BOUND} if len(bounds) else {}
+
+
+def _events(axes: Any, trace: Trace, quantity: Quantity, time: Array, values: Array) -> style.Keys:
+    """Switching instants, failures, and the times when a robot was lost."""
+    keys, robots, is_input = {}, trace.shown(MOST_ROBOTS), quantity.kind == "input"
+    shades = colours(trace.record.scenario.robots)
+    # Under noise an input may switch at every update, and the marks would hide the curves.
+    if sum(map(len, trace.summary["switching_times"])) <= MOST_ROBOTS // 2:
+        for instant, robot, axis, bound in switches(trace.record):
+            if robot in robots and (axis == quantity.column or not is_input):
+                height = bound if is_input else np.interp(instant, time, values[:, robot])
+                axes.plot(instant, height, color=shades[robot], **style.SWITCH)
+                keys["switching"] = style.SWITCH
+    if (failed := field(trace.rows, "failed")) is not None:
+        for robot in np.flatnonzero(failed[-1]).tolist():
+            instant = trace.time[failed[:, robot].argmax()]
+            axes.plot(instant, np.interp(instant, time, values[:, robot]), **style.FAILED)
+            keys["failed"] = style.FAILED
+    if (lost := field(trace.rows, "untracked")) is not None and lost.any():
+        place = {"where": lost.any(axis=1), "transform": axes.get_xaxis_transform()}
+        axes.fill_between(trace.time, 0, 1, color="0.9", linewidth=0, zorder=0, **place)
+        keys["a robot is lost"] = {"color": "0.9", "linewidth": 7}
+    return keys
+
+
+def _lines(axes: Any, time: Array, values: Array, shades: Array, look: dict[str, Any]) -> None:
+    lines = [np.column_stack([time, curve]) for curve in values.T]
+    axes.add_collection(LineCollection(lines, colors=shades, **look))
+
+
+def _axis(index: int) -> str:
+    return "xyzw"[index] if index < MOST_ROWS else ""

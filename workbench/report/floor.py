@@ -1,0 +1,106 @@
+"""Figures from above: the robots' paths, and who hears whom."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Rectangle
+
+from controllers.arena import HALF_SIZE
+from utils.metrics import field
+from utils.palette import MOST_DISTINCT, colours
+from utils.scenario import Scenario
+from workbench.report import style
+from workbench.report.series import MOST_ROBOTS, Trace, labels_of
+
+BODY = 0.055  # m, a robot's radius
+
+
+def size(traces: Sequence[Trace]) -> tuple[float, float]:
+    """Of the figure that `paths` draws, in inches."""
+    bands, across = style.layout(len(traces), 2)
+    most = max(trace.record.scenario.robots for trace in traces)
+    return max(across * 4.6, 6.2), bands * (3.4 if across > 1 else 4.1) + 0.7 + 0.4 * (most > 7)
+
+
+def paths(drawing: Figure, traces: Sequence[Trace]) -> None:
+    """A panel for each trace."""
+    (bands, across), keys = style.layout(len(traces), 2), style.Keys()
+    for index, trace in enumerate(traces, 1):
+        keys |= panel(drawing.add_subplot(bands, across, index, title=trace.title()), trace)
+    style.legend(drawing, labels_of(traces), keys)
+
+
+def panel(axes: Any, trace: Trace) -> style.Keys:
+    """One trace: rings at the start, numbered bodies at the end. Returns the marks it used."""
+    scenario, robots = trace.record.scenario, trace.shown(MOST_ROBOTS)
+    shades, points = np.array(colours(scenario.robots))[robots], trace.floor()[:, robots, :2]
+    keys = {"start": style.SWITCH} | _course(axes, trace)
+    axes.add_collection(LineCollection([*points.swapaxes(0, 1)], colors=shades, **style.SOLID))
+    style.mark(axes, points[..., 0], points[..., 1], robots, scenario.robots)
+    axes.scatter(*points[0].T, 20, "w", edgecolors=list(shades), zorder=4)
+    if trace.ideal and trace.axes == 2:
+        lines = [*trace.ideal.floor()[..., :2].swapaxes(0, 1)]
+        axes.add_collection(LineCollection(lines, colors=shades, **style.IDEAL))
+        keys["ideal model"] = style.IDEAL
+    failed = field(trace.rows, "failed")
+    for robot, first, end, shade in zip(robots, points[0], points[-1], shades, strict=True):
+        if trace.on_robots:
+            axes.add_patch(Circle(end, BODY, facecolor="w", edgecolor=shade, lw=1.5, zorder=5))
+            axes.text(*end, robot, ha="center", va="center_baseline", size=7, zorder=6)
+        elif scenario.robots <= MOST_DISTINCT:  # points without bodies all end in one place
+            axes.annotate(robot, first, (4, 4), textcoords="offset points", size=8)
+        if failed is not None and failed[-1, robot]:
+            axes.plot(*end, **style.FAILED | {"markersize": 16, "zorder": 4.5})
+            keys["failed"] = style.FAILED
+    if trace.on_robots:
+        axes.add_patch(Rectangle(tuple(-HALF_SIZE), *2 * HALF_SIZE, fill=False, color="0.4"))
+    lanes = not trace.on_robots and trace.axes == 1
+    axes.set(xlabel="x (m)", ylabel="lane (no scale)" if lanes else "y (m)", aspect="equal")
+    axes.autoscale_view()
+    return keys
+
+
+def graph(path: Path, scenario: Scenario, title: str) -> None:
+    """Who hears whom, with the robot that hears most in the middle if it hears everyone."""
+    heard = np.diff(scenario.adjacency.indptr)
+    hub = (heard == scenario.robots - 1) & (heard > np.sort(heard)[-2])
+    points = np.exp(1j * (np.pi / 2 + 2 * np.pi * np.cumsum(~hub) / (~hub).sum())) * ~hub
+    with style.figure(path, 4.2, 3.4) as drawing:
+        axes = drawing.add_subplot(aspect="equal", xlim=(-1.5, 1.5), ylim=(-1.0, 1.3), title=title)
+        axes.set_axis_off()
+        arrow = {"arrowstyle": "-|>", "color": "0.3", "shrinkA": 17, "shrinkB": 17}
+        places = [(point.real, point.imag) for point in points]
+        for hearer, speaker in zip(*scenario.adjacency.nonzero(), strict=True):
+            axes.annotate("", places[hearer], places[speaker], arrowprops=arrow)
+        axes.scatter(points.real, points.imag, s=800, c=colours(scenario.robots))
+        for (x, y), label, start in zip(places, scenario.labels, scenario.x0[:, 0], strict=True):
+            axes.text(x, y, label, ha="center", va="center", color="w", size=12, weight="bold")
+            below = y < -0.1
+            where = (x, y - 0.33) if below else (x + 0.25, y + 0.05)
+            axes.text(*where, f"x(0) = {start:g} m", ha="center" if below else "left")
+
+
+def _course(axes: Any, trace: Trace) -> style.Keys:
+    """The goal's places, and each obstacle where it ends, with its way there."""
+    keys = {}
+    if (goal := field(trace.rows, "goal")) is not None:
+        course = trace.record.scenario.course
+        places = goal[-1:] if course.path is not None or course.goals is None else course.goals
+        if trace.axes == 1:
+            for x in places[:, 0]:
+                axes.axvline(x, **style.GOAL)
+        else:
+            axes.plot(*(places if course.path is None else goal)[:, :2].T, **style.GOAL)
+            axes.plot(*places[:, :2].T, **style.WAYPOINT)
+        keys["goal"] = style.GOAL if trace.axes == 1 else style.WAYPOINT
+    if (discs := field(trace.rows, "obstacles")) is not None:
+        for way in discs.swapaxes(0, 1):
+            axes.plot(*way[:, :2].T, **style.BOUND)
+            axes.add_patch(Circle(way[0, :2], way[0, 2], fill=False, color="0.5", linestyle=":"))
+            axes.add_patch(Circle(way[-1, :2], way[-1, 2], color=style.OBSTACLE["color"], zorder=2))
+        keys["obstacle"] = style.OBSTACLE
+    return keys
