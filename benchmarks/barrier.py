@@ -1,7 +1,9 @@
 """Our barrier and control step against the installed rps unicycle barrier with boundary.
 
-Both replay the same crowded trajectories: teams that gather into a cluster, and teams that swap
-sides. Only steps in which our barrier had to act are counted, so its shortcuts earn nothing.
+Both replay the same crowded trajectories of imperfect robots: teams that gather into a cluster, and
+teams that swap sides. Only steps in which our barrier had to act are counted, so its shortcuts earn
+nothing. The whole step runs from one step of the testbed to the next: estimator, law, detour,
+barrier and record, in the code that is uploaded.
 
     python benchmarks/barrier.py
 """
@@ -17,53 +19,51 @@ import numpy as np
 from stock import stock_barrier
 
 from controllers.barrier import Barrier
+from controllers.estimator import Estimator
 from controllers.unicycle import STEP, from_wheels, rates
 from utils.phases import Phases
 from utils.record import Writer
 from utils.scenario import Scenario
 from utils.starts import scatter, start_poses
 from utils.testbed import interface
+from workbench.hardware import Hardware, Robots
 
 
 class Bench:
     """Stands in for the testbed, and times all that happens between two of its steps."""
 
-    axes, time, wall_time = None, 0.0, 0.0
+    axes, time, wall_time, ticks = None, 0.0, 0.0, 1.0
 
-    def __init__(self, poses):
-        self._poses, self.seconds, self._since = poses, [], time.perf_counter()
+    def __init__(self, poses, seed):
+        self._poses, self._robots = poses[None], Robots(Hardware(dropouts=0), [seed], len(poses))
+        self.seconds, self._seen = [], self._robots.track(self._poses)[0]
+        self._since = time.perf_counter()
 
     def poses(self):
-        return self._poses
+        return self._seen
 
     def step(self, wheels):
         self.seconds.append(time.perf_counter() - self._since)
-        self._poses = self._poses + STEP * rates(self._poses, wheels)
-        self.time += STEP
+        turning = self._robots.turn(wheels[None], np.arange(1))
+        self._poses = self._poses + STEP * rates(self._poses, turning)
+        self._seen, self.time = self._robots.track(self._poses)[0], self.time + STEP
         self._since = time.perf_counter()
 
 
-def perform(scenario):
-    """The seconds that each whole control step took, and the rows that it recorded."""
-    bench = Bench(start_poses(scenario))
-    with tempfile.TemporaryDirectory() as folder:
+def perform(scenario, seed):
+    """The seconds that each whole step took, its row, and what the barrier was given."""
+    start, calls, certify = start_poses(scenario), [], Barrier.certify
+
+    def spy(self, teams, *more):
+        calls.append((teams.poses[0].copy(), teams.wanted[0].copy()))
+        return certify(self, teams, *more)
+
+    bench = Bench(start, seed)
+    with tempfile.TemporaryDirectory() as folder, patch.object(Barrier, "certify", spy):
         writer = Writer(Path(folder), "bench", scenario, {"source": "testbed"})
-        Phases(bench, scenario, writer).play()
+        Phases(bench, Estimator(1, scenario.robots, start)).play(scenario, writer)
         writer.close("agreed")
-        return np.array(bench.seconds), np.load(writer.path)["steps"]
-
-
-def barrier_inputs(scenario):
-    """The poses and wheel speeds that the barrier is given in the course of `scenario`."""
-    calls, original = [], Barrier.__call__
-
-    def spy(self, poses, wheels, reachable=None):
-        calls.append((poses.copy(), wheels.copy()))
-        return original(self, poses, wheels, reachable)
-
-    with patch.object(Barrier, "__call__", spy):
-        perform(scenario)
-    return calls
+        return np.array(bench.seconds), np.load(writer.path)["steps"], calls
 
 
 def timed(function, calls):
@@ -77,18 +77,19 @@ def timed(function, calls):
 
 def measure(robots):
     ours, stock, whole = [], [], []
-    for seed in range(6):
+    for seed in range(4):
         start = scatter(robots, seed)
-        offsets = -start if seed % 2 else None
-        scenario = Scenario(start=start, graph="complete", q=1, r=robots**2, offsets=offsets)
-        calls = barrier_inputs(scenario)
+        settings = {"offsets": -start if seed % 2 else None, "time_limit": 25}
+        scenario = Scenario(start=start, graph="complete", q=1, r=robots**2 / 9, **settings)
+        seconds, steps, calls = perform(scenario, seed)
+        whole.extend(seconds[steps["barrier"].any(axis=1)])
         seconds, results = timed(Barrier(robots), calls)
         acted = [np.abs(r[0] - c[1]).max() > 1e-6 for r, c in zip(results, calls, strict=True)]
         ours.extend(seconds[acted])
-        theirs = [(np.array(from_wheels(wheels)), poses.T.copy()) for poses, wheels in calls]
-        stock.extend(timed(stock_barrier(), theirs)[0][acted])
-        seconds, steps = perform(scenario)
-        whole.extend(seconds[steps["barrier"].any(axis=1)])
+        # The stock barrier keeps nothing from step to step, so a sample of the steps will do.
+        sample = [call for call, needed in zip(calls, acted, strict=True) if needed][::4]
+        theirs = [(np.array(from_wheels(wheels)), poses.T.copy()) for poses, wheels in sample]
+        stock.extend(timed(stock_barrier(), theirs)[0])
     return [1000 * np.percentile(times, [50, 99]) for times in (ours, stock, whole)], len(ours)
 
 

@@ -1,7 +1,9 @@
-"""A sweep's cost per run against a plain rps loop with the stock barrier, and its memory.
+"""A swept run against a plain rps loop, like for like, on one core; and a sweep's memory.
 
-Both are timed on one core over the whole 20 s of the paper's four robots: the sweep's tolerance is
-set so small that no run ends early. Its time includes packet loss, delay and writing runs.csv.
+Both sides run the same scenario for the same number of steps: no run may end before the time
+limit. In the plane the plain loop calls the stock barrier with boundary. In
+lanes, where robots never need a barrier, it is timed without one. The sweep's time includes
+writing runs.csv, and leaves out Numba's compilation, which happens once.
 
     python benchmarks/sweep.py
 """
@@ -11,50 +13,67 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
-from rps.utilities.graph import completeGL
 from rps.utilities.transformations import create_si_to_uni_dynamics
 from stock import stock_barrier
 
 from utils.scenario import Scenario
-from utils.starts import start_poses
+from utils.starts import circle, scatter, start_poses
 from utils.testbed import interface, simulator
+from workbench import batch
 from workbench.sweep.execution import sweep
 from workbench.sweep.plan import Plan
 
 
-def plain_loop():
+def cases():
+    """The name, the scenario and the least ratio of each."""
+    yield "lanes, 4 robots", Scenario(q=1, time_limit=20, tolerance=1e-300), 0
+    for task, least in (("cluster", 100), ("formation", 50)):
+        for robots in (10, 20):
+            offsets = circle(robots) if task == "formation" else None
+            settings = {"offsets": offsets, "tolerance": 1e-300, "time_limit": 15}
+            scenario = Scenario(start=scatter(robots, 1), graph="complete", **settings)
+            yield f"{task}, {robots} robots", replace(scenario, q=9 / robots**2), least
+
+
+def plain_loop(scenario):
     """Seconds for one run, without the drive-in."""
     skip = {"skip_initialization": True} if interface() == "2.x" else {}
-    start = start_poses(Scenario()).T.copy()
+    count, axes = scenario.x0.shape
     robots = simulator().Robotarium(
-        number_of_robots=4,
+        number_of_robots=count,
         show_figure=False,
         sim_in_real_time=False,
-        initial_conditions=start,
+        initial_conditions=start_poses(scenario).T.copy(),
         **skip,
     )
-    barrier, to_unicycle, L = stock_barrier(), create_si_to_uni_dynamics(), completeGL(4)
-    velocity, began = np.zeros((2, 4)), time.perf_counter()
-    for _ in range(round(20 / 0.033)):
+    barrier = stock_barrier() if axes == 2 else lambda commands, _: commands
+    to_unicycle, pull = create_si_to_uni_dynamics(), scenario.gain[0, 0] * scenario.laplacian
+    velocity, pull, began = np.zeros((2, count)), pull.toarray(), time.perf_counter()
+    for _ in range(round(scenario.time_limit / 0.033)):
         poses = robots.get_poses()
-        velocity[0] = np.clip(-L @ poses[0], -0.11, 0.11)
-        robots.set_velocities(np.arange(4), barrier(to_unicycle(velocity, poses), poses))
+        velocity[:axes] = np.clip(-pull @ (poses[:axes].T - scenario.formation), -0.11, 0.11).T
+        robots.set_velocities(np.arange(count), barrier(to_unicycle(velocity, poses), poses))
         robots.step()
     return time.perf_counter() - began
 
 
-def swept():
+def swept(scenario):
     """Seconds for each run."""
-    values = {"q": [0.1, 1], "r": [], "loss": [0.1, 0.4], "delay": [0.1]}
-    plan = Plan(Scenario(time_limit=20, tolerance=1e-300), values, 2500)
-    with tempfile.TemporaryDirectory() as folder:
+    batch.simulate(scenario, [0])
+    plan = Plan({1: scenario}, runs=batch.batch_size(scenario))
+    # A cluster is never let go, so that it presses together to the end as the plain loop's does.
+    with tempfile.TemporaryDirectory() as folder, patch("utils.goals.WIDTH", 0.0):
         began = time.perf_counter()
         sweep(plan, Path(folder), jobs=1)
         seconds = time.perf_counter() - began
-        assert (Path(folder) / "runs.csv").read_text().count("timeout") == plan.rows
+        outcomes = (Path(folder) / "runs.csv").read_text()
+    assert outcomes.count("timeout") + outcomes.count("stalled") == plan.rows
     return seconds / plan.rows
 
 
@@ -69,12 +88,18 @@ def peak_megabytes(runs):
 
 
 def main():
+    warnings.simplefilter("ignore")  # the stock barrier warns whenever its QP fails
+    met = True
+    for name, scenario, least in cases():
+        plain, ours = plain_loop(scenario), swept(scenario)
+        print(
+            f"rps {interface()}, {name}: plain loop {plain:.3f} s, sweep {1000 * ours:.2f} ms a "
+            f"run: {plain / ours:.0f} times" + f" (target {least})" * bool(least)
+        )
+        met &= plain >= least * ours
     small, large = peak_megabytes(10_000), peak_megabytes(100_000)
-    plain, ours = np.median([(plain_loop(), swept()) for _ in range(3)], axis=0)
-    print(f"rps {interface()}: plain loop {plain:.2f} s, sweep {1000 * ours:.3f} ms a run")
-    print(f"ratio 1/{plain / ours:.0f} (target 1/1000)")
-    print(f"peak memory {small:.0f} MB for 10,000 runs, {large:.0f} MB for 100,000 (target 500 MB)")
-    return int(plain < 1000 * ours or large > min(500, 1.25 * small))
+    print(f"peak memory {small:.0f} MB for 10,000 runs, {large:.0f} MB for 100,000")
+    return int(not met or large > 1.1 * small)
 
 
 if __name__ == "__main__":

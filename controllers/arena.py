@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from controllers.checks import Array
-from controllers.unicycle import columns
+from controllers.unicycle import columns, facing
 
 HALF_SIZE = np.array([1.6, 1.0])  # m from the centre to the walls, in x and y
 COLLISION_OFFSET = 0.025  # m from the axle forward to the point on which collisions are judged
@@ -22,7 +22,7 @@ def pairs(robots: int) -> tuple[Array, Array]:
 
 def points_ahead(poses: Array, offset: float = COLLISION_OFFSET) -> Array:
     """The (..., N, 2) points `offset` metres in front of the axles."""
-    return poses[..., :2] + offset * columns(np.cos(poses[..., 2]), np.sin(poses[..., 2]))
+    return poses[..., :2] + offset * columns(*facing(poses))
 
 
 def distances(points: Array) -> Array:

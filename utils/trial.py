@@ -15,7 +15,7 @@ from controllers.estimator import Estimator, Sight
 from controllers.parking import WARM_UP, Parking
 from controllers.projection import Bounds
 from controllers.safety import Command, Fault, Limits, Safety
-from controllers.unicycle import STEP, WHEEL_LIMIT, clamp, columns, rates, steer
+from controllers.unicycle import STEP, WHEEL_LIMIT, clamp, columns, facing, rates, steer
 from utils.channel import Channel
 from utils.ending import Judge
 from utils.law import TeamLaw
@@ -246,9 +246,9 @@ class Trial:
 def _forward_speeds(poses: Array, bounds: Bounds) -> Array:
     """The lowest and highest forward speed (B, N, 2) at which the bounds on the velocity hold."""
     axes = bounds.upper.shape[-1]
-    facing = columns(np.cos(poses[..., 2]), np.sin(poses[..., 2]))[..., :axes]
+    ahead = columns(*facing(poses))[..., :axes]
     # A unicycle cannot keep exactly off one axis, so that bound is 1% of the wheel limit.
     slack = np.where(bounds.lower == bounds.upper, WHEEL_LIMIT / 100, 1e-7)
     ends = np.array([np.minimum(bounds.lower, -slack), np.maximum(bounds.upper, slack)])
-    ends = ends.reshape(2, -1, *ends.shape[-2:]) / np.copysign(np.abs(facing) + 1e-12, facing)
+    ends = ends.reshape(2, -1, *ends.shape[-2:]) / np.copysign(np.abs(ahead) + 1e-12, ahead)
     return columns(ends.min(axis=0).max(axis=-1), ends.max(axis=0).min(axis=-1))

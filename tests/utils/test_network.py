@@ -98,3 +98,20 @@ def test_robots_that_meet_while_old_messages_will_part_them_have_not_agreed():
     together = np.convolve(record.steps["settled"], np.ones(32), "valid") == 32
     assert not record.steps["settled"][together.argmax() :].all()
     assert together.any()
+
+
+def test_a_delay_matrix_has_a_row_for_each_hearer():
+    network = Network(delay=[[0, 0.297], [0.099, 0]])
+    channel = Channel(Scenario(start=[0, 0], graph="line", network=network), [0])
+    for update in range(6):
+        error = channel.exchange(np.array([[[update], [10.0 * update]]]), np.zeros((1, 2, 2)))
+    assert error.ravel().tolist() == [5 - 20, 50 - 4]
+
+
+def test_jitter_is_uniform_from_zero_to_its_size():
+    # A message a second, so that none overtakes another.
+    believed = listen(20_000, period=0.033, rate=1, delay=0.33, jitter=0.33, silence=9)[1]
+    arrivals = np.flatnonzero(np.diff(believed) > 0) + 1
+    late = 0.033 * (arrivals - believed[arrivals])
+    assert (late.min(), late.max()) == pytest.approx((0.33, 0.66))
+    assert (late.mean(), late.std()) == pytest.approx((0.495, 0.33 / 12**0.5), rel=0.04)

@@ -119,10 +119,9 @@ class Trace:
         lines = title.replace(": Q = ", "\nQ = ").split("\n") if len(title) > 36 else [title]
         if with_cost and (cost := self.summary["cost"]) is not None:
             ideal = self.ideal.summary["cost"] if self.ideal else None
-            lines.append(
-                f"J = {cost:.4g} {'on robots' if self.on_robots else 'in the ideal model'}"
-            )
-            lines[-1] += "" if ideal is None else f", {ideal:.4g} ideal"
+            robots = "on simulated robots" if self.summary["simulated"] else "on robots"
+            lines.append(f"J = {cost:.4g} {robots if self.on_robots else 'in the ideal model'}")
+            lines += [] if ideal is None else [f"J = {ideal:.4g} in the ideal model"]
         return "\n".join(fill(line, 38) for line in lines)
 
     def at(self, times: Array, values: Array) -> Array:

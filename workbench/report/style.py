@@ -150,7 +150,7 @@ def legend(drawing: Figure, labels: Sequence[str], keys: Keys) -> None:
         ticks = sorted({round(i * (len(labels) - 1) / 4) for i in range(5)})
         drawing.colorbar(scale, ax=drawing.axes, label="robot", ticks=ticks, aspect=35, pad=0.02)
     if found := handles(labels, keys):
-        widest = 0.55 + 0.068 * max(len(str(handle.get_label())) for handle in found)  # inches
+        widest = 0.5 + 0.06 * max(len(str(handle.get_label())) for handle in found)  # inches
         rows = -(-len(found) // max(int(drawing.get_figwidth() / widest), 1))
         drawing.legend(handles=found, loc="outside lower center", ncols=-(-len(found) // rows))
 

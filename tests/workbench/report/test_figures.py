@@ -48,7 +48,11 @@ def eventful():
 
 def test_panels_have_letters_units_one_time_axis_and_say_whose_cost_it_is(pair):
     first, second = plot(pair, "cost").axes
-    assert first.get_title("left") == "(a) Q = 6, R = 1\nJ = 0.3394 on robots, 0.3393 ideal"
+    assert first.get_title("left").splitlines() == [
+        "(a) Q = 6, R = 1",
+        "J = 0.3394 on simulated robots",
+        "J = 0.3393 in the ideal model",
+    ]
     assert second.get_title("left").startswith("(b) Q = 1")
     assert first.get_xlim() == second.get_xlim() == (0, pair[1].trial["time"][-1])
     assert (first.get_xlabel(), first.get_ylabel()) == ("time (s)", "cost Jᵢ (m²·s)")
