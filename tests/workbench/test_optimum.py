@@ -15,7 +15,7 @@ from utils.scenario import Scenario
 from workbench import optimum
 from workbench.ideal import simulate, summary
 from workbench.optimum import optimal_cost
-from workbench.paper import claims
+from workbench.paper import theorems
 
 
 def test_the_unbounded_optimum_is_the_central_lqr():
@@ -135,16 +135,16 @@ def test_an_optimum_that_does_not_converge_is_an_error(monkeypatch):
 def test_no_gap_is_negative(monkeypatch):
     scenario = Scenario()
     cost = summarise(simulate(scenario))["cost"]
-    for module in (summary, claims):
+    for module in (summary, theorems):
         monkeypatch.setattr(module, "optimal_cost", lambda _: 1.0009 * cost)
     found = summary.study(scenario, optimum=True)[1]
-    assert (found["optimal_cost"], found["optimality_gap"], claims.gap(scenario)) == (cost, 0, 0)
-    for module in (summary, claims):
+    assert (found["optimal_cost"], found["optimality_gap"], theorems.gap(scenario)) == (cost, 0, 0)
+    for module in (summary, theorems):
         monkeypatch.setattr(module, "optimal_cost", lambda _: 1.002 * cost)
     with pytest.raises(SolverError, match="above the cost"):
         summary.study(scenario, optimum=True)
     with pytest.raises(SolverError, match="above the cost"):
-        claims.gap(scenario)
+        theorems.gap(scenario)
 
 
 @pytest.mark.parametrize("function", [optimal_cost, simulate, forecast])

@@ -17,6 +17,22 @@ UPLOADED = ("controllers", "utils")
 
 # Python treats a module with a __path__ as a package, so `controllers.lqr` finds lqr.py beside it.
 _PATH_FILE = "import os\n\n__path__ = [os.path.dirname(os.path.abspath(__file__))]\n"
+# Added only where a user's own file has the name of one of ours, which then goes up renamed.
+_FINDER = """
+import sys
+from importlib.util import spec_from_file_location
+
+
+class Renamed:
+    @staticmethod
+    def find_spec(name, path=None, target=None):
+        file = os.path.join(__path__[0], name.replace(".", "_") + ".py")
+        if name.startswith(__name__ + ".") and os.path.isfile(file):
+            return spec_from_file_location(name, file)
+
+
+sys.meta_path.insert(0, Renamed)
+"""
 _MARK = "# Written by `rendezvous bundle`. Digest of the other files: "
 
 
@@ -27,6 +43,7 @@ class Upload:
     files: dict[str, Path] = field(default_factory=dict)
     made: dict[str, bytes] = field(default_factory=dict)  # those that are converted for it
     problems: list[str] = field(default_factory=list)
+    renames: bool = False  # whether one of our modules has made way for a file of the user's
 
     def add(self, name: str, source: Path) -> bool:
         """Take in a file; returns whether it is new."""
@@ -50,7 +67,7 @@ def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
     """The script as main.py, the modules that it imports in turn, and the `include` files."""
     upload = Upload()
     upload.add("main.py", script)
-    queue = [script]
+    queue, needed = [script], list[Path]()
     for given in include:
         path = given if given.is_file() else script.parent / given
         if not path.is_file():
@@ -67,15 +84,19 @@ def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
             _convert_graphs(upload, tree, script.parent)
         for top, second, *_ in (f"{name}.".split(".") for name in names):
             source = script.parent / f"{top}.py"
-            if ours := our_module(top, second):
-                if source.is_file() and not _is_path_file(source):
-                    upload.add(source.name, source)
-                source = ours
-            if top and source.is_file() and upload.add(source.name, source):
+            if (ours := our_module(top, second)) and ours not in needed:
+                needed.append(ours)
+                queue.append(ours)
+            if ours and source.is_file() and not _is_path_file(source):
+                upload.add(source.name, source)
+            elif not ours and top and source.is_file() and upload.add(source.name, source):
                 queue.append(source)
-    for package in UPLOADED:
-        needed = any(path.parent == EXPERIMENTS.parent / package for path in upload.files.values())
-        if needed and (own := upload.files.get(f"{package}.py")):
+    taken = {name.lower() for name, path in upload.files.items() if path not in needed}
+    for ours in needed:
+        upload.renames |= ours.name in taken
+        upload.add(f"{ours.parent.name}_{ours.name}" if ours.name in taken else ours.name, ours)
+    for package in {ours.parent.name for ours in needed}:
+        if own := upload.files.get(f"{package}.py"):
             upload.problems.append(f"{own} hides the package {package}: rename your own file")
     return upload
 
@@ -107,7 +128,7 @@ def write(upload: Upload, folder: Path) -> None:
         for old in list(folder.iterdir()):
             old.unlink()
     folder.mkdir(parents=True, exist_ok=True)
-    path_file = f"{_MARK}{_digest(contents)}\n{_PATH_FILE}".encode()
+    path_file = f"{_MARK}{_digest(contents)}\n{_PATH_FILE}{_FINDER * upload.renames}".encode()
     for name, data in ({f"{package}.py": path_file for package in UPLOADED} | contents).items():
         (folder / name).write_bytes(data)
 
@@ -122,7 +143,8 @@ def check_folder(folder: Path) -> None:
     marked = [p for p in entries if p.stem in UPLOADED and _is_path_file(p)]
     if marked and all(p.is_file() for p in entries):
         digest = _digest({p.name: p.read_bytes() for p in entries if p not in marked})
-        if all(p.read_bytes() == f"{_MARK}{digest}\n{_PATH_FILE}".encode() for p in marked):
+        texts = [f"{_MARK}{digest}\n{_PATH_FILE}{more}".encode() for more in ("", _FINDER)]
+        if all(p.read_bytes() in texts for p in marked):
             return
     if entries:
         what = "has been changed since" if marked else "holds files other than those"

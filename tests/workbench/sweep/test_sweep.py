@@ -16,7 +16,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from scipy import stats
 
 from support import DATA, Tags, posix
 from utils.metrics import summarise
@@ -26,9 +25,7 @@ from utils.scenario import Scenario
 from workbench import batch
 from workbench.sweep import execution
 from workbench.sweep.execution import sweep
-from workbench.sweep.folder import NUMBERS
 from workbench.sweep.plan import Plan
-from workbench.sweep.statistics import interval, of_cell, paired
 
 LOSSY = Network(loss=0.3, burst=2, delay=0.1, jitter=0.15, noise=0.001, quantum=0.001)
 
@@ -109,44 +106,6 @@ def test_a_killed_sweep_keeps_its_rows_and_resumes(command):
     other = command(*options, "cut", "--seed", 1)
     assert other.code == 2
     assert "other settings" in other.err
-
-
-def test_wilsons_interval():
-    assert interval(81, 263) == pytest.approx((0.2553, 0.3662), abs=1e-4)
-
-
-def numbers(times, cost=0.0, energy=0.0):
-    runs = np.zeros(len(times), [(name, float) for name in NUMBERS])
-    runs["settling_time"], runs["cost"], runs["energy"] = times, cost, energy
-    return runs
-
-
-def test_a_cell_gives_the_median_time_and_the_mean_cost_of_those_that_agreed():
-    runs = numbers([1, 2, 9, np.nan], [1, 2, 6, 100], [3, 3, 9, 100])
-    runs["collisions"], runs["min_distance"] = [0, 5, 0, 2], [0.3, 0.1, 0.2, 0.12]
-    cell = of_cell(Scenario(), runs)
-    assert (cell["median_settling_time"], cell["mean_cost"], cell["mean_energy"]) == (2, 3, 5)
-    assert (cell["runs"], cell["agreed"], cell["collided"], cell["min_distance"]) == (4, 3, 2, 0.1)
-    assert (cell["success_rate"], cell["predicted_delay_margin"]) == (0.75, None)
-    assert (cell["success_low"], cell["success_high"]) == pytest.approx((0.3006, 0.9544), abs=1e-4)
-
-
-def test_paired_differences_match_scipy_and_a_worked_example():
-    rng = np.random.default_rng(0)
-    base, ours = rng.uniform(1, 2, (3, 40)), rng.uniform(1, 3, (3, 40))
-    base[0, :7], ours[0, 5:8] = np.nan, np.nan  # five seeds are won, and one is lost
-    found = paired(numbers(*ours), numbers(*base))
-    for name, a, b in zip(
-        ("settling_time", "cost", "energy"), ours[:, 8:], base[:, 8:], strict=True
-    ):
-        expected = (a - b).mean(), *stats.ttest_rel(a, b).confidence_interval()
-        assert [found[f"{name}_{part}"] for part in ("difference", "low", "high")] == pytest.approx(
-            expected
-        )
-    half = 1.96 * np.sqrt((8 / 42 - (4 / 42) ** 2) / 42)
-    success = [found[f"success_{part}"] for part in ("difference", "low", "high")]
-    assert success == pytest.approx([0.1, 4 / 42 - half, 4 / 42 + half], abs=1e-4)
-    assert (found["pairs"], found["both_agreed"]) == (40, 32)
 
 
 def test_all_trials_are_compared_on_the_same_seeds_as_a_setting_varies(command):

@@ -177,13 +177,12 @@ def test_a_script_that_hangs_meets_the_time_limit(command):
 
 def test_static_checks_run_without_the_trial(command):
     Path("data.csv").write_text("1")
-    for name in ("graph", "random"):
-        Path(f"{name}.py").write_text("")
-    imports = "import graph, random, utils.runner\nfrom rps.utilities.barrier_certificates import *"
+    Path("random.py").write_text("")
+    imports = "import random, utils.runner\nfrom rps.utilities.barrier_certificates import *"
     script = plain(imports=imports, body="create_unicycle_barrier_certificate(r.time_step)")
     result = command("bundle", script, "--include", "data.csv", "--no-preflight")
     assert result.code == 1
-    for words in ("both be graph.py", "hide the module random", "data.csv: the portal takes"):
+    for words in ("hide the module random", "data.csv: the portal takes"):
         assert words in result.out
     assert "has create_uni_barrier_certificate" in result.out
     assert "has TIME_STEP" in result.out
@@ -302,3 +301,16 @@ def test_the_plain_loop_with_our_filter_passes(command):
     result = command("bundle", "plain_loop", "--rough")
     assert result.code == 0, result.out
     assert not Path("upload/runner.py").exists()
+
+
+def test_a_users_modules_may_have_the_names_of_ours(command):
+    Path("law.py").write_text("def pull(view):\n    return -2 * view.error\n")
+    Path("Graph.py").write_text("NAME = 'line'\n")
+    Path("mine.py").write_text(
+        "from utils.runner import run\nfrom utils.scenario import Scenario\nimport law, Graph\n"
+        "assert run(Scenario(law=law.pull, graph=Graph.NAME))[0].outcome == 'agreed'\n"
+    )
+    assert command("bundle", "mine.py").code == 0
+    assert Path("upload/law.py").read_bytes() == Path("law.py").read_bytes()
+    assert {"utils_law.py", "controllers_graph.py"} < {p.name for p in Path("upload").iterdir()}
+    assert command("bundle", "mine.py", "--no-preflight").code == 0  # it knows its own folder
