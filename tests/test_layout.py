@@ -9,11 +9,14 @@ from pathlib import Path
 import pytest
 import typer
 
+from controllers.consensus import View
+from utils.metrics import summarise
 from utils.network import Network
 from utils.record import row_type
 from utils.scenario import Scenario
-from workbench import scripts
+from workbench import batch, scripts
 from workbench.cli import app
+from workbench.hardware import Hardware
 from workbench.upload import portal
 
 ROOT = Path(__file__).parents[1]
@@ -75,17 +78,23 @@ def test_the_reference_has_every_option_setting_and_field():
     commands = typer.main.get_command(app).commands.values()
     wanted = {name for c in commands for p in c.params for name in p.opts if name.startswith("--")}
     wanted |= {*Scenario.__dataclass_fields__, *Network.__dataclass_fields__}
-    wanted |= {*row_type(Scenario(), "testbed").names}
+    wanted |= {*row_type(Scenario(sensing="odometry"), "testbed").names}
+    wanted |= {*Hardware.__dataclass_fields__, *View.__dataclass_fields__, *batch.RESULTS}
+    wanted |= {*summarise(batch.replay(Scenario(time_limit=0.1), 0))}
     assert {name for name in wanted if not re.search(f"`{name}[` ]", REFERENCE)} == set()
 
 
-def test_every_public_name_exists():
+def test_every_public_name_exists_and_has_an_example_of_two_lines():
     text = (ROOT / "docs/reference.md").read_text(encoding="utf-8").partition("## Public names")[2]
-    rows = re.findall(r"^\| `([\w.]+)` \|(.*)", text, re.M)
-    assert len(rows) > 10
-    for module, names in rows:
-        for name in re.findall(r"`(\w+)[`(]", names):
+    parts = re.split(r"^### `(.*)`$", text, flags=re.M)[1:]
+    assert len(parts) > 40
+    for module, section in zip(parts[::2], parts[1::2], strict=True):
+        entries = re.findall(r"^`(\w+).*?```python\n(.*?)```", section, re.M | re.S)
+        assert len(entries) == section.count("```python") > 0
+        for name, example in entries:
             assert hasattr(import_module(module), name), (module, name)
+            assert name in example
+            assert len(example.splitlines()) == 2
 
 
 def test_inside_the_workbench_nothing_uses_the_command_and_models_know_no_files_or_figures():

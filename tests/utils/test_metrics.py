@@ -1,13 +1,14 @@
 """Each number of a summary, against a value worked out another way on a lopsided case."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 from support import KEPT
-from utils.metrics import summarise
+from utils.metrics import describe, numbers, summarise
 from utils.obstacles import Obstacle
 from utils.record import load, row_type
 from utils.runner import run
@@ -133,8 +134,8 @@ def test_faults_in_a_record_are_counted_and_named():
     wanted |= {"lost_robots": [1], "clamped_robots": [1], "beyond_bounds": [0], "messages_lost": 5}
     wanted |= {"faults": {"pose": 1, "law": 0, "solver": 2}, "max_wheel_speed": 0.2}
     assert {name: found[name] for name in wanted} == wanted
-    numbers = found["min_distance"], found["min_clearance"], *found["lost_seconds"]
-    assert numbers == pytest.approx((0.134, -0.0075, 0, 0.132))
+    sizes = found["min_distance"], found["min_clearance"], *found["lost_seconds"]
+    assert sizes == pytest.approx((0.134, -0.0075, 0, 0.132))
 
 
 def test_the_gap_to_the_ideal_model():
@@ -164,3 +165,71 @@ def test_a_rough_record_of_format_1_is_costed_by_its_motion():
     energy = (np.diff(true.steps["estimate"][..., 0], axis=0) ** 2).sum() / 0.033
     assert found["energy"] == pytest.approx(energy, 0.08)
     assert found["commanded_energy"] > 1.4 * energy
+
+
+PLAIN = """Q = 6, R = 1: agreed after 4.0 s (simulated)
+  start         x = [-0.2000, -0.1000, 0.0000, 0.3000] m, within 0.0 mm of the one asked for
+  agreement     0.0423, settled at 2.94 s
+  spread        0.0003 m at the end
+  cost J        0.3428
+  wheels        at most 0.1100 m/s
+  messages      246 sent, 56 lost
+  safety        0 collisions, 0 exits, closest pair 0.400 m"""
+EVENTFUL = """Q = [[3, 1], [1, 5]], R = [7, 2]: lost after 0.3 s (by the wall clock)
+  why           gone
+  start         within 2.6 mm of the one asked for
+  parking       reached its time limit; the trial began from there
+  spread        0.0000 m at the end
+  cost J        9.5151
+  wheels        at most 0.0800 m/s
+  wheel limit   reached: the clamp slowed robots 1
+  barrier       acted in 5 steps
+  acceleration  braking or pulses overrode its limit in 7 steps
+  bounds        safety took robots 0 past them
+  lost          robot 1 for 0.1 s: not tracked, or wheels stuck
+  fault         a solver failure stopped robots in 2 steps
+  messages      8 sent, 5 lost
+  safety        0 collisions, 0 exits, closest pair 2.053 m
+  failed        robots 0; the numbers are the others'
+  obstacles     0 touches, least clearance 1.064 m
+  record        a.npy"""
+
+
+def test_the_printed_summary_says_each_thing_that_happened_and_no_other():
+    plain = replace(load(KEPT), path=None)
+    assert describe(plain) == PLAIN
+    record = batch.replay(replace(STRAIGHT, time_limit=0.32, failures={0: 0.3}), 0)
+    steps = record.steps
+    steps["untracked"][-4:, 1] = steps["barrier"][:6, 0] = steps["override"][:7] = True
+    steps["clamped"][3, 1] = steps["beyond"][3, 0] = True
+    steps["fault"][:2], steps["lost"], steps["phase"][0] = 3, 5, 0
+    info = {"source": "testbed", "simulated": False, "real_time": True}
+    record = replace(record, info=info, outcome="lost", note="gone", path=Path("a.npy"))
+    assert describe(record) == EVENTFUL
+    assert summarise(record)["lost_seconds"] == pytest.approx([0, 4 * 0.033])
+
+
+def test_a_trial_that_never_began_has_the_same_keys_and_no_numbers():
+    whole = load(KEPT)
+    found = summarise(replace(whole, steps=whole.steps[:0], outcome="interrupted"))
+    assert found.keys() == summarise(whole).keys()
+    assert (found["duration"], found["max_wheel_speed"], found["messages_sent"]) == (0, 0, 0)
+    assert found["cost"] is found["min_distance"] is found["parked"] is None
+    assert "cost" not in describe(replace(whole, steps=whole.steps[:0]))
+
+
+def test_agreement_settling_and_the_start_come_from_the_right_rows():
+    record = batch.replay(Scenario(start=[0.1, 0.5, 0.2], offsets=[0, 0.3, 0], time_limit=0.3), 0)
+    steps = record.steps
+    steps["settled"], steps["state"][-1, :, 0] = np.arange(11) % 7 != 0, [0.1, 0.7, 0.4]
+    steps["estimate"][0, 1, 0] -= 0.002
+    found = summarise(replace(record, outcome="agreed"))
+    names = "agreement", "settling_time", "final_spread", "start_error"
+    assert [found[name] for name in names] == pytest.approx([0.3, 8 * 0.033, 0.3, 0.002])
+    assert found["start"] == pytest.approx([0.1, 0.498, 0.2])
+    assert (found["gain"], found["cluster_width"]) == (pytest.approx(6**0.5), None)
+
+
+def test_numbers_are_rounded_and_long_lists_cut():
+    assert numbers([-1e-9, None, [0.12345678], 3]) == "[0.0000, none, [0.1235], 3]"
+    assert numbers([0.5] * 12, 1) == f"[{'0.5, ' * 9}0.5 and 2 more]"

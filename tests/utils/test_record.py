@@ -147,3 +147,13 @@ def test_foreign_and_newer_files_get_a_clear_message(command):
         assert (result.code, result.err.count("\n")) == (1, 1)
         assert words in result.err
     assert not Path("unpickled").exists()
+
+
+def test_format_2_still_opens_whole():
+    record = load(path := DATA / "format2_testbed.npy")
+    assert record.steps.tobytes() == np.load(path, allow_pickle=False)["steps"].tobytes()
+    scenario, last = record.scenario, record.trial[-1]
+    assert (scenario.law, scenario.sensing, scenario.failures) == ("two-hop", "odometry", {2: 0.5})
+    assert scenario.obstacles[0].at(0.99) == pytest.approx([1.0, 0.5802])
+    assert (last["failed"].tolist(), last["upper"].max()) == ([False, False, True], 0.04)
+    assert summarise(record)["cost"] == pytest.approx(23.363371, abs=1e-6)

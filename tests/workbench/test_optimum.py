@@ -3,7 +3,7 @@
 import control
 import numpy as np
 import pytest
-from scipy.integrate import quad
+from scipy.integrate import quad, quad_vec
 from scipy.linalg import expm, null_space
 from scipy.optimize import minimize
 
@@ -16,6 +16,56 @@ from workbench import optimum
 from workbench.ideal import simulate, summary
 from workbench.optimum import optimal_cost
 from workbench.paper import theorems
+
+
+def test_a_stages_weight_is_the_integral_even_over_a_long_stage():
+    A, B, Q = np.array([[0, 1.0], [-2, -30]]), np.array([[0.5], [1.0]]), np.diag([3, 0.2])
+    M = np.block([[A, B], [np.zeros((1, 3))]])
+    wanted = quad_vec(lambda t: expm(M * t)[:2].T @ Q @ expm(M * t)[:2], 0, 40)[0]
+    assert optimum._stage_weight(A, B, Q, 40.0) == pytest.approx(wanted, 1e-7)
+
+
+def test_when_the_free_input_last_passes_a_bound():
+    # The input is K exp(-2 K t) for each, with K = 2.
+    scenario = Scenario(start=[0, 1], graph="line", q=4, lower=-0.1, upper=0.5)
+    free, start = optimum._Unbounded(scenario), scenario.x0
+    assert np.log(20) / 4 <= free.last_violation(start) <= 1.06 * np.log(20) / 4
+    assert free.last_violation(0.049 * start) == 0 < free.last_violation(0.051 * start)
+    assert free.cost(start) == pytest.approx(1.0)
+
+
+def test_the_edges_of_what_is_taken():
+    optimum.check_size(Scenario(start=np.arange(60), graph="ring"))
+    optimum.check_size(Scenario(start=np.arange(2000), graph="ring", limit=None))
+    for robots, limit in ((61, 1), (2001, None)):
+        with pytest.raises(InputError, match=f"{robots:,}"):
+            optimal_cost(Scenario(start=np.arange(robots), graph="ring", limit=limit))
+    with pytest.raises(InputError, match="no goal"):
+        optimal_cost(Scenario(goal=0))
+    assert optimal_cost(Scenario(start=[1, 2], offsets=[3, 4])) == 0
+    assert optimum.compare(0.0, 0.0) == (0, 0)
+    assert (optimum.compare(None, 2.0), optimum.compare(3.0, 2.0)) == ((2, None), (2, 0.5))
+    assert optimum.compare(2.0, 2.0019) == (2, 0)
+    with pytest.raises(SolverError):
+        optimum.compare(2.0, 2.0021)
+
+
+@pytest.mark.parametrize(
+    ("settings", "most"),
+    [
+        ({"graph": "ring"}, 30_000),
+        ({"lower": 0, "graph": "line"}, 120_000),
+        (
+            {"dynamics": ([[0, 1], [-4, 0]], [0, 1]), "start": [[1, 0], [0, 1]], "limit": 0.5},
+            19_000,
+        ),
+    ],
+)
+def test_the_work_stays_small(settings, most, monkeypatch):
+    sizes, factor = [], optimum.splu
+    monkeypatch.setattr(optimum, "splu", lambda A: sizes.append(A.shape[0]) or factor(A))
+    assert optimal_cost(Scenario(**settings)) > 0
+    assert sum(sizes) <= most  # rows factorised; a quarter more than it takes
 
 
 def test_the_unbounded_optimum_is_the_central_lqr():

@@ -34,7 +34,11 @@ def bundle(
     if preflight and not problems:
         verdict = trial_run(files, hardware=hardware, seed=seed, time_limit=time_limit)
     else:
-        verdict = Verdict() if problems else _unrun(script, "runner.py" in files.files)
+        verdict = (
+            Verdict()
+            if problems
+            else _unrun(script, uploads.our_module("utils", "runner") in files.files.values())
+        )
     duration = _duration(verdict)
     for label, lines in (
         ("", verdict.facts),

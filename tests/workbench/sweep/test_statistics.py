@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from utils.network import Network
 from utils.scenario import Scenario
 from workbench.sweep.folder import NUMBERS
 from workbench.sweep.statistics import interval, of_cell, paired
@@ -45,3 +46,17 @@ def test_paired_differences_match_scipy_and_a_worked_example():
     success = [found[f"success_{part}"] for part in ("difference", "low", "high")]
     assert success == pytest.approx([0.1, 4 / 42 - half, 4 / 42 + half], abs=1e-4)
     assert (found["pairs"], found["both_agreed"]) == (40, 32)
+
+
+def test_too_few_pairs_give_no_interval_and_a_rate_stays_within_its_range():
+    none, one = numbers([np.nan] * 2), numbers([1, np.nan], 4)
+    found = paired(numbers([3, 2], 9), one)
+    assert (found["cost_difference"], found["cost_low"], found["both_agreed"]) == (5, None, 1)
+    assert paired(numbers([3, 2]), numbers([1, 1]))["settling_time_high"] == pytest.approx(
+        7.853, 1e-3
+    )
+    assert paired(numbers([1, 1]), none)["success_high"] == 1
+    assert paired(none, numbers([1, 1]))["success_low"] == -1
+    assert paired(none, one)["cost_difference"] is None
+    loop = of_cell(Scenario(network=Network(delay_model="loop")), none)
+    assert (loop["mean_cost"], loop["predicted_delay_margin"]) == (None, pytest.approx(0.099))

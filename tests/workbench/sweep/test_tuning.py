@@ -13,6 +13,71 @@ from workbench.hardware import Hardware
 from workbench.sweep import tuning
 
 
+@pytest.fixture
+def formula(monkeypatch):
+    """Runs that settle in 2 + 12 R/Q s, and fail past Q/R = 8, with an energy of Q/R."""
+    calls = []
+
+    def simulate(scenario, seeds, hardware):
+        calls.append((scenario, seeds))
+        ratio = float(scenario.q / scenario.r)
+        time = 2 + 12 / ratio
+        time = time if ratio <= 8 and time + 1 <= scenario.time_limit else np.nan
+        return {"settling_time": np.full(len(seeds), time), "energy": np.full(len(seeds), ratio)}
+
+    monkeypatch.setattr(batch, "simulate", simulate)
+    return calls
+
+
+@pytest.mark.parametrize("settle", [5, 14])
+def test_the_search_finds_a_known_answer_to_5_percent(formula, settle):
+    advice = tuning.tune(Scenario(q=1, r=4, seed=3), settle, 200)
+    least = 12 / (settle - 2)
+    assert advice.met
+    assert least <= advice.sample.scenario.q / 4 <= 1.05 * least
+    assert {scenario.time_limit for scenario, _ in formula} == {settle + 1 + 0.2}
+    assert [len(seeds) for _, seeds in formula[-20:]] == [100] + [200] * 19
+    assert formula[-1][1] == range(203, 403)
+    assert advice.words(settle).splitlines() == [
+        f"# On fresh seeds, 200 of 200 simulated runs settled in {settle:g} s (98.1% to 100.0%), "
+        f"with a mean energy of {advice.sample.energy:.4g}.",
+        f"Q = {advice.sample.scenario.q}",
+        "R = 4",
+    ]
+
+
+def test_out_of_reach_it_gives_the_best_time_and_the_reason(formula):
+    advice = tuning.tune(Scenario(time_limit=3), 2.3, 100, Hardware())
+    assert not advice.met
+    assert 3.5 <= advice.sample.reach < 3.6
+    assert {scenario.time_limit for scenario, _ in formula} == {6.5, 13}
+    first, second, *_ = advice.words(2.3).splitlines()
+    assert first.startswith("# No Q/R settles 95% of runs in 2.3 s: a lower Q/R is too slow")
+    assert f"within reach is {np.ceil(100 * advice.sample.reach) / 100:g} s" in second
+
+
+@pytest.mark.parametrize(
+    ("settings", "settle", "words"),
+    [
+        ({}, 2.24, "at 0.11 m/s, the farthest two robots need 2.25 s"),
+        ({}, 2.26, "too slow"),
+        ({"limit": 0.5, "offsets": [0, 0, 0, 0.1]}, 1, "need 1.80 s"),
+        ({"lower": -0.05, "upper": 0.02}, 4, "at 0.05 m/s, the farthest two robots need 4.95 s"),
+        ({"limit": 0}, 9, "are unable"),
+        ({"network": Network(noise=0.003)}, 9, "noise and rounding of 0.003 m"),
+        ({"network": Network(quantum=0.0024, delay=0.3, loss=0.2)}, 9, "0.3 s and a loss of 20%"),
+    ],
+)
+def test_the_reason_why_no_weights_will_do(settings, settle, words):
+    assert words in tuning._why_not(Scenario(**settings), settle, None)
+
+
+def test_hopeless_gains_are_not_tried():
+    # The slowest rate is K, and the longest stable period 1 / (2 K).
+    tried = [tuning._worth_trying(Scenario(q=k**2, time_limit=10)) for k in (0.04, 0.06, 10, 10.2)]
+    assert tried == [False, True, True, False]
+
+
 def test_tune_finds_the_gentlest_gain_that_is_in_time(command):
     result = command("tune", "--settle", 5, "--loss", 0.2, "--runs", 200, "--jobs", 1)
     pasted = {}
