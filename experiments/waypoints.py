@@ -22,8 +22,8 @@ TIME_LIMIT = 120  # s
 
 
 def centre(time: float) -> list[float]:
-    """The obstacle drives up the middle of the arena, at 0.04 m/s, and stops near the wall."""
-    return [0.0, float(np.minimum(-0.85 + 0.04 * time, 0.8))]
+    """The obstacle drives up the middle of the arena, at 0.03 m/s, and stops near the wall."""
+    return [0.0, float(np.minimum(-0.85 + 0.03 * time, 0.8))]
 
 
 scenario = Scenario(

@@ -27,7 +27,7 @@ _NUMBERS = {
 }
 _IF_ANY = {
     "cluster_width": "cluster's width (m)",
-    "drift": "drift of odometry (m)",
+    "drift": "largest drift of odometry (m)",
     "touches": "touches (count)",
     "min_clearance": "least clearance (m)",
     "failed_robots": "failed robots",
@@ -111,6 +111,7 @@ def report(records: Sequence[Record], out: str | Path, *, video: bool = False) -
 def add_numbers(page: Page, traces: Sequence[Trace]) -> None:
     """The trials' numbers side by side, and their gaps to the ideal model."""
     summaries = [trace.summary for trace in traces]
+    summaries = [s | {"drift": max(s["drift"])} if s.get("drift") else s for s in summaries]
     notes = " ".join(f"{s['name']}: {s['note']}." for s in summaries if s["note"])
     page.heading("Numbers", notes)
     unit = energy_unit(trace.record.scenario.kind for trace in traces)

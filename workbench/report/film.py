@@ -116,7 +116,7 @@ class _Stage:
         self.drawing.text(0.03, 0.95, style.short(data["title"], 50), size=10)
         self._clock = self.drawing.text(0.97, 0.95, "", ha="right", size=10)
         self._speed = f", {speed:.2g}× speed" if abs(speed - 1) > 0.02 else ""
-        note = f"{origin}. Red ring: input at its bound. Grey ring: lost or failed."
+        note = f"Ran on {origin}. Red ring: input at its bound. Grey ring: lost or failed."
         self.drawing.text(0.03, 0.02, note, size=7, color="0.35")
         style.find_fonts(self.drawing)
 
