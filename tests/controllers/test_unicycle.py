@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from controllers import unicycle
+from controllers.checks import InputError
 
 
 @given(arrays(float, (4, 2), elements=st.floats(-1e3, 1e3)))
@@ -25,3 +26,10 @@ def test_the_look_ahead_point_moves_as_asked(heading, off):
         0
     ]
     assert x + 1j * y + 0.05j * turn * np.exp(1j * heading) == pytest.approx(wanted)
+
+
+def test_teams_broadcast_but_do_not_differ():
+    wheels = unicycle.steer([[[0, 0, 0]] * 3], [[[0.1, 0]] * 3] * 2)
+    assert wheels.tolist() == [[[0.1, 0.1]] * 3] * 2
+    with pytest.raises(InputError, match="give both for all"):
+        unicycle.steer([[0, 0, 0]] * 3, [[0.1, 0]] * 2)

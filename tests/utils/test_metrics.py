@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from support import KEPT
-from utils.metrics import describe, numbers, summarise
+from utils.metrics import cost_curve, describe, numbers, summarise, switches
 from utils.obstacles import Obstacle
 from utils.record import load, row_type
 from utils.runner import run
@@ -109,6 +109,9 @@ def test_every_number_of_a_summary_on_straight_lines(seen):
     for name in ("collisions", "exits", "touches", "barrier_steps", "override_steps"):
         assert found[name] == 0
     assert (found["outcome"], found["agreement"], found["settling_time"]) == ("timeout", None, None)
+    curve = cost_curve(record)
+    assert (curve.shape, curve[0].tolist()) == ((101, 2), [0, 0])
+    assert curve[50] == pytest.approx(straight_numbers(1.65)[0], 1e-5)
     assert (found["parked"], found["clock"], found["gain"]) == (True, "simulated", None)
 
 
@@ -233,3 +236,11 @@ def test_agreement_settling_and_the_start_come_from_the_right_rows():
 def test_numbers_are_rounded_and_long_lists_cut():
     assert numbers([-1e-9, None, [0.12345678], 3]) == "[0.0000, none, [0.1235], 3]"
     assert numbers([0.5] * 12, 1) == f"[{'0.5, ' * 9}0.5 and 2 more]"
+
+
+def test_a_switch_before_the_ideal_models_second_row_finds_its_own_bound():
+    record = simulate(Scenario(start=[0, 1], graph="line", lower=-0.3, upper=0.1))
+    steps = record.steps[:3].copy()
+    steps["time"], steps["demand"][:, 0, 0] = [0, 1, 2], [0.2, 0.0, 0.6]
+    info = {"source": "ideal", "result": {"switching_times": [[0.5], []]}}
+    assert switches(replace(record, steps=steps, info=info)) == [(0.5, 0, 0, 0.1)]

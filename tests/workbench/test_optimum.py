@@ -50,6 +50,14 @@ def test_the_edges_of_what_is_taken():
         optimum.compare(2.0, 2.0021)
 
 
+SWINGING = {
+    "dynamics": ([[0, 1], [-9, 0]], [0, 1]),
+    "start": 1e-3 * np.eye(2),
+    "limit": 2e-4,
+    "q": 9,
+}
+
+
 @pytest.mark.parametrize(
     ("settings", "most"),
     [
@@ -59,6 +67,7 @@ def test_the_edges_of_what_is_taken():
             {"dynamics": ([[0, 1], [-4, 0]], [0, 1]), "start": [[1, 0], [0, 1]], "limit": 0.5},
             19_000,
         ),
+        (SWINGING, 150_000),
     ],
 )
 def test_the_work_stays_small(settings, most, monkeypatch):
@@ -86,7 +95,7 @@ def test_for_two_robots_clipping_is_the_bounded_optimum():
     exact = 6 * (d**3 - switch**3) / (6 * U) + U * (d - switch) / 2 + np.sqrt(6) * switch**2 / 2
     scenario = Scenario(start=[0, d], graph="line", q=6, limit=U)
     assert summarise(simulate(scenario))["cost"] == pytest.approx(exact, rel=1e-6)
-    assert optimal_cost(scenario) == pytest.approx(exact, rel=1e-3)
+    assert optimal_cost(scenario) == pytest.approx(exact, rel=5e-5)
 
 
 def test_a_large_bounded_optimum_is_refused():
@@ -142,6 +151,16 @@ def test_a_bound_that_just_holds_an_unstable_pair_and_one_that_does_not():
     assert held == pytest.approx(pair_cost(1, 2, 1, 0.52, 1), rel=1e-3)
     assert optimal_cost(Scenario(**settings, limit=0.48)) is None
     assert optimal_cost(Scenario(limit=[0, 0, 1, 1])) is None
+
+
+@pytest.mark.parametrize(("rate", "size"), [(1e4, 1.0), (1.0, 1e-7)])
+def test_what_a_bound_can_hold_does_not_depend_on_the_units(rate, size):
+    def out_of_reach(share):
+        start = np.array([[0], [size]])
+        scenario = Scenario(dynamics=(rate, 1), start=start, limit=share * rate * size)
+        return optimum._out_of_reach(scenario, start)
+
+    assert (out_of_reach(0.48), out_of_reach(0.52)) == (True, False)
 
 
 @pytest.mark.parametrize("side", ["lower", "upper"])

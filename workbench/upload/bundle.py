@@ -81,7 +81,7 @@ def _duration(verdict: Verdict) -> str:
     allowance = max(portal.drive_in_allowance(verdict.robots or 20), SLOWER * verdict.drive_in)
     if verdict.seconds is None:
         return f"your script's own time, plus {allowance:.0f} s for the drive-in"
-    total = 10 * math.ceil((SLOWER * verdict.seconds + allowance) / 10)
+    total = 10 * math.ceil((SLOWER * (verdict.seconds + verdict.drawing) + allowance) / 10)
     if verdict.seconds + verdict.drive_in < portal.SAFE_SECONDS <= total:
         verdict.warnings.append(f"a slow drive-in may push the run past {portal.SAFE_SECONDS} s")
     total = min(total, portal.MAX_SECONDS)

@@ -26,11 +26,30 @@ from scipy.spatial.distance import pdist
 OURS = "controllers", "experiments", "utils", "workbench"
 SILENCE = 30  # s without a step, after which the script is taken to hang
 HOPELESS = 0.25  # m between two starts, at which the drive-in never ends
-DRAW_EVERY = 101  # steps; drawing each of them would take as long as the real run
+DRAW_EVERY = 301  # steps; drawing each of them would take as long as the real run
 
 notes: dict[str, Any] = {"built": 0, "drive_in": 0, "ended": False}
 notes |= {"poses": [], "seconds": [], "drawing": [], "outside": []}
-heard_at = time.perf_counter()
+slept, _sleep = 0.0, time.sleep
+
+
+def sleep(seconds: float) -> None:
+    global slept
+    _sleep(seconds)
+    slept += seconds * (threading.current_thread() is threading.main_thread())
+
+
+def clocks() -> Any:
+    """The wall clock, and the time that this process has computed or slept (s)."""
+    return np.array([time.perf_counter(), time.process_time() + slept])
+
+
+def since(then: Any) -> float:
+    """By the slower clock, so that no verdict depends on what else the computer is doing."""
+    return float((clocks() - then).min())
+
+
+heard_at = clocks()
 
 
 class OnlyFromHere:
@@ -92,8 +111,9 @@ def watched(base: Any) -> Any:
             self._axes_handle = self._fig.add_axes((0, 0, 1, 1), aspect="equal")
             self._axes_handle.set(xlim=(-1.65, 1.65), ylim=(-1.05, 1.05))
             self._axes_handle.set_axis_off()
-            # A window draws once a step, however often it is asked to; this canvas would each time.
-            self._fig.canvas.draw_idle = lambda: None
+            # A window draws once a step, however often it is asked to; Agg's would each time.
+            self._canvases = canvases = {self._fig.canvas}
+            type(self._fig.canvas).draw_idle = lambda canvas: canvases.add(canvas)
             self.driving_in = False
 
         def get_poses(self) -> Any:
@@ -107,22 +127,24 @@ def watched(base: Any) -> Any:
             if self.driving_in:
                 notes["drive_in"] += 1
             elif len(notes["poses"]) > 1:
-                notes["seconds"].append(time.perf_counter() - heard_at)
+                notes["seconds"].append(since(heard_at))
                 if len(notes["seconds"]) % DRAW_EVERY == 10:
                     notes["drawing"].append(min(self._draw() for _ in range(2)))
+                    self._canvases.intersection_update({self._fig.canvas})
             if 0.033 * (notes["drive_in"] + len(notes["poses"])) > portal.MAX_SECONDS:
                 finish(gave_up="drive-in" if self.driving_in else "long")
             super().step()
-            heard_at = time.perf_counter()
+            heard_at = clocks()
 
         def debug(self) -> None:
             notes["ended"] = True
             super().debug()
 
         def _draw(self) -> float:
-            began = time.perf_counter()
-            self._fig.canvas.draw()
-            return time.perf_counter() - began
+            began = clocks()
+            for canvas in list(self._canvases):
+                canvas.draw()
+            return since(began)
 
     return Watched
 
@@ -141,8 +163,8 @@ def note_reading(event: str, details: tuple[Any, ...]) -> None:
 
 
 def keep_watch() -> None:
-    while time.perf_counter() - heard_at < SILENCE:
-        time.sleep(1)
+    while time.perf_counter() - heard_at[0] < SILENCE:
+        _sleep(1)
     finish(gave_up="silent", where=place(traceback.extract_stack(sys._current_frames()[MAIN])))
 
 
@@ -175,8 +197,9 @@ if __name__ == "__main__":
         rps.Robotarium = layer.roughen(rps.Robotarium, seed, layer.Hardware.from_settings(hardware))
     random.seed(seed)
     np.random.seed(seed)
+    time.sleep = sleep  # type: ignore[assignment]
     sys.addaudithook(note_reading)
-    heard_at = time.perf_counter()
+    heard_at = clocks()
     threading.Thread(target=keep_watch, daemon=True).start()
     sys.argv = [str(HOME / "main.py")]
     try:

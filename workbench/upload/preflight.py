@@ -34,6 +34,7 @@ class Verdict:
     facts: list[str] = field(default_factory=list)
     robots: int | None = None
     seconds: float | None = None  # of the script's own steps
+    drawing: float = 0.0  # s by which its drawing may stretch them
     drive_in: float = 0.0  # s, as simulated
 
 
@@ -145,7 +146,9 @@ def _judge_motion(poses: Array, verdict: Verdict) -> None:
 
 
 def _judge_time(seconds: Array, drawing: float, verdict: Verdict) -> None:
-    verdict.seconds = float(np.maximum(seconds + drawing, STEP).sum())  # a slow step stretches
+    # A slow step stretches. How the testbed draws is not known, so that cannot fail a script.
+    verdict.seconds = float(np.maximum(seconds, STEP).sum())
+    verdict.drawing = float(np.maximum(seconds + drawing, STEP).sum()) - verdict.seconds
     median, slowest = 1000 * np.median(seconds), f"{1000 * seconds.max():.0f} ms"
     verdict.facts.append(
         f"{verdict.seconds:.0f} s long; a step computes for {median:.1f} ms, {slowest} at most, "

@@ -30,13 +30,14 @@ def formula(monkeypatch):
 
 
 @pytest.mark.parametrize("settle", [5, 14])
-def test_the_search_finds_a_known_answer_to_5_percent(formula, settle):
+def test_the_search_finds_a_known_answer_to_5_percent(formula, settle, capsys):
     advice = tuning.tune(Scenario(q=1, r=4, seed=3), settle, 200)
     least = 12 / (settle - 2)
     assert advice.met
     assert least <= advice.sample.scenario.q / 4 <= 1.05 * least
     assert {scenario.time_limit for scenario, _ in formula} == {settle + 1 + 0.2}
     assert [len(seeds) for _, seeds in formula[-20:]] == [100] + [200] * 19
+    assert "100%" in capsys.readouterr().err
     assert formula[-1][1] == range(203, 403)
     assert advice.words(settle).splitlines() == [
         f"# On fresh seeds, 200 of 200 simulated runs settled in {settle:g} s (98.1% to 100.0%), "
@@ -70,6 +71,18 @@ def test_out_of_reach_it_gives_the_best_time_and_the_reason(formula):
 )
 def test_the_reason_why_no_weights_will_do(settings, settle, words):
     assert words in tuning._why_not(Scenario(**settings), settle, None)
+
+
+def test_weights_with_which_only_half_ever_settle_are_not_pursued(monkeypatch):
+    sizes = set()
+
+    def simulate(scenario, seeds, hardware):
+        sizes.add(len(seeds))
+        return {"settling_time": np.resize([3, np.nan], len(seeds)), "energy": np.ones(len(seeds))}
+
+    monkeypatch.setattr(batch, "simulate", simulate)
+    assert "No time is within reach" in tuning.tune(Scenario(), 5, 200).words(5)
+    assert sizes == {100}
 
 
 def test_hopeless_gains_are_not_tried():

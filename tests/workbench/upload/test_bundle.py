@@ -234,6 +234,13 @@ def test_data_files_must_be_found_on_the_testbed_too(command):
             {"body": "[r._axes_handle.text(0, 0, str(k)) for k in range(150 * (step < 1))]"},
             "with its drawing",
         ),
+        (
+            {
+                "imports": "import matplotlib.pyplot as plt\nmine = plt.subplots(4, 4)[0]",
+                "body": "mine.canvas.draw_idle()",
+            },
+            "with its drawing",
+        ),
     ],
 )
 def test_what_the_portal_allows_is_only_a_warning(changes, words, command):
