@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 from scipy.spatial.distance import pdist
 
+from controllers.checks import InputError
 from controllers.consensus import algorithm1_switching_time, spread
 from controllers.lqr import lqr, model
 from controllers.projection import Bounds
@@ -51,3 +52,8 @@ def test_algorithm_1s_root():
     assert algorithm1_switching_time(0.3, gain, -0.5) == pytest.approx(root)
     assert root == pytest.approx(0.548, abs=1e-3)
     assert algorithm1_switching_time(0.1, gain, -0.5) is None
+
+
+def test_bounds_of_another_shape_are_refused_with_those_that_would_do():
+    with pytest.raises(InputError, match="5 robots, one for each of the 2 inputs"):
+        Bounds.of((5, 2), [1, 2, 3], None, None)

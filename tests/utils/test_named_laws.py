@@ -161,5 +161,7 @@ def test_the_plans_cost_and_costates_on_one_straight_stage():
 
 def test_a_bound_that_never_binds_leaves_the_optimal_law_its_plain_feedback():
     L, states = np.array([[1.0, -1], [-1, 1]]), np.array([[0.3], [1.0]])
-    plan = Central(L, np.array([[4.0]]), np.eye(1), Bounds.of((2, 1), 9, None, None), np.array([[0.0], [1.0]]))
+    plan = Central(
+        L, np.array([[4.0]]), np.eye(1), Bounds.of((2, 1), 9, None, None), np.array([[0.0], [1.0]])
+    )
     assert plan(0.0, states).ravel() == pytest.approx([1.4, -1.4], 1e-12)

@@ -111,3 +111,9 @@ def test_a_law_with_state_of_its_own_is_refused(kept):
 def test_runs_in_lanes_do_not_wait_for_numba(python):
     code = "from workbench import batch; batch.simulate(batch.Scenario(), [0]); import sys; "
     assert python("-c", code + "print('numba' in sys.modules)").stdout == "False\n"
+
+
+def test_a_batch_with_many_messages_in_flight_stays_small():
+    scenario = Scenario(start=scatter(20), graph="complete", network=Network(delay=9.9))
+    numbers_in_flight = batch.batch_size(scenario) * 380 * 100
+    assert 10**6 < numbers_in_flight < 10**7

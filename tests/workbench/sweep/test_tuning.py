@@ -31,13 +31,15 @@ def formula(monkeypatch):
 
 @pytest.mark.parametrize("settle", [5, 14])
 def test_the_search_finds_a_known_answer_to_5_percent(formula, settle, capsys):
-    advice = tuning.tune(Scenario(q=1, r=4, seed=3), settle, 200)
+    advice = tuning.tune(Scenario(q=3, r=4, seed=3), settle, 200)
     least = 12 / (settle - 2)
     assert advice.met
     assert least <= advice.sample.scenario.q / 4 <= 1.05 * least
     assert {scenario.time_limit for scenario, _ in formula} == {settle + 1 + 0.2}
     assert [len(seeds) for _, seeds in formula[-20:]] == [100] + [200] * 19
     assert "100%" in capsys.readouterr().err
+    coarse = [scenario.q / 4 for scenario, seeds in formula if len(seeds) == 100]
+    assert coarse[-4:] == pytest.approx([10, 21.5, 46.4, 100], 5e-3)  # three to a decade
     assert formula[-1][1] == range(203, 403)
     assert advice.words(settle).splitlines() == [
         f"# On fresh seeds, 200 of 200 simulated runs settled in {settle:g} s (98.1% to 100.0%), "
