@@ -74,8 +74,8 @@ def simulate(
     """Run the ideal model, by default on the paper's start and graph, and predict its limits."""
     from utils.scenario import Scenario
     from workbench.cli import arguments, printing
+    from workbench.formats import to_json
     from workbench.ideal.summary import study
-    from workbench.report.formats import to_json
 
     scenario = arguments.scenario(Scenario(), context.params)
     record, summary = study(scenario, optimum=optimum)

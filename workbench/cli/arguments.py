@@ -13,7 +13,6 @@ from controllers.checks import Array, InputError
 from controllers.graph import NAMES
 from utils.network import Network
 from utils.scenario import Scenario
-from workbench import scripts
 from workbench.hardware import Hardware
 from workbench.inputs import graph_and_start
 from workbench.inputs.hardware_file import read_hardware
@@ -76,6 +75,8 @@ def varied(given: dict[str, Any]) -> dict[str, list[float]]:
 
 def trials(script: str | None, which: str) -> tuple[Path | None, dict[int, Scenario]]:
     """The script's path and the trials that --trial names, by number; by default the paper's."""
+    from workbench import scripts  # which loads matplotlib, and `simulate` need not wait for that
+
     path = None if script is None else scripts.find(script)
     found = dict(enumerate((Scenario(),) if path is None else scripts.scenarios(path), 1))
     if which.lower() == "all":

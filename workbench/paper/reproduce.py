@@ -8,12 +8,12 @@ from pathlib import Path
 from utils.record import load
 from utils.scenario import Scenario
 from workbench import scripts
+from workbench.formats import to_json, write_csv
 from workbench.ideal import simulate
 from workbench.paper import case_study, claim_figures, theorems
 from workbench.paper.finding import EXACT, NEAR, Finding
 from workbench.progress import progress
 from workbench.report import add_numbers, add_origins, curves, figures, floor
-from workbench.report.formats import to_json, write_csv
 from workbench.report.page import Page
 from workbench.report.series import Trace
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from controllers.checks import Array, InputError, listed
 from utils.record import ForeignFileError, Record, load
+from workbench.formats import COST_UNIT, as_text, energy_unit, shown, to_json, write_csv
 from workbench.report import figures, film
-from workbench.report.formats import COST_UNIT, as_text, energy_unit, shown, to_json, write_csv
 from workbench.report.page import Page
 from workbench.report.series import Trace
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from controllers.checks import Array
 from utils.metrics import bounds_of, drift, field, switches
 from utils.palette import colours
+from workbench.formats import COST_UNIT
 from workbench.report import style
-from workbench.report.formats import COST_UNIT
 from workbench.report.series import MOST_ROBOTS, Trace, labels_of
 
 MOST_ROWS = 4  # coordinates of one quantity

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from utils.scenario import Scenario
+from workbench.formats import UNITS, shown
 from workbench.report.film import film
-from workbench.report.formats import UNITS, shown
 from workbench.report.series import Trace
 
 FRAMES = 300  # of each animation, at most

@@ -12,8 +12,8 @@ from matplotlib.ticker import StrMethodFormatter
 
 from controllers.unicycle import STEP
 from utils.palette import colours
+from workbench.formats import COST_UNIT, UNITS, energy_unit, shown
 from workbench.report import style
-from workbench.report.formats import COST_UNIT, UNITS, energy_unit, shown
 from workbench.sweep.plan import AXES, Plan
 from workbench.sweep.statistics import PAIRED, SHARE
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array
-from workbench.report.formats import COST_UNIT, shown, to_json, write_csv
+from workbench.formats import COST_UNIT, shown, to_json, write_csv
 from workbench.report.page import Page
 from workbench.report.series import Trace
 from workbench.sweep import figures, folder

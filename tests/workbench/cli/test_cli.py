@@ -74,3 +74,9 @@ def test_wildcards_are_filled_in_and_an_earlier_longer_report_leaves_nothing(com
     Path("out/trial9.csv").write_text("mine")
     command("report", "b.npy", "--out", "out")
     assert sorted(path.name for path in Path("out").glob("*.csv")) == ["trial1.csv", "trial9.csv"]
+
+
+def test_simulate_loads_neither_figures_nor_the_compiler(python):
+    loaded = python("-X", "importtime", "-m", "workbench", "simulate").stderr
+    assert "workbench.ideal" in loaded
+    assert not re.search(r"\| +(matplotlib|numba|openpyxl)$", loaded, re.M)
