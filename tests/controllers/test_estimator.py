@@ -176,5 +176,5 @@ def test_a_simulator_that_ignores_the_start_does_not_lose_the_team():
 
 
 def test_a_first_fault_late_in_a_trial_is_waited_for_too(on):
-    record = on(Scenario(q=0.005, time_limit=66, parking_limit=0), **spoiled("nan", 1900, 1930))
+    record = on(Scenario(q=0.004, time_limit=66, parking_limit=0), **spoiled("nan", 1900, 1930))
     assert (record.outcome, summarise(record)["lost_robots"]) == ("timeout", [1])

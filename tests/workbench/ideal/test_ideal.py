@@ -270,6 +270,7 @@ def test_the_printed_summary():
     assert found["optimal_cost"] == pytest.approx(best, rel=1e-4)
     assert printing.ideal(scenario, found | {"optimal_cost": best}).splitlines() == [
         "Ideal model, 2 robots on your graph, Q = 4, R = 1: agreed",
+        "  directed graph    robot 0 leads",
         "  gain K            2.0000",
         f"  cost J            {cost:.6g}, by robot [0.0000, {cost:.4f}]",
         f"  optimal cost      {best:.5g}; the law is {cost / best - 1:.1%} above it",
