@@ -1,5 +1,6 @@
 """`rendezvous sweep`: run a plan's rows in order, on the local cores or on a Dask cluster."""
 
+import asyncio
 import pickle
 import sys
 import tempfile
@@ -115,7 +116,7 @@ def _on_cluster(client: Any, work: Iterator[Job], ahead: int) -> Iterator[bytes]
             return
         manned_at = time.monotonic()
         while not futures[0].done():
-            with suppress(TimeoutError):
+            with suppress(asyncio.TimeoutError):  # on Python 3.10, not the built-in one
                 futures[0].exception(timeout=1)
             if client.nthreads():
                 manned_at = time.monotonic()

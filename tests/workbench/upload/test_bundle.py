@@ -17,7 +17,8 @@ OURS.remove("plain_loop")  # it has no scenario and no record
 
 # As the portal runs it, with every way to an installed copy taken off the path.
 ALONE = """
-import os, runpy, sys
+import os, runpy, sys, numpy
+numpy.random.seed(0)  # the 2.x drive-in is random, and sometimes never ends
 sys.path[:] = [os.getcwd()] + [p for p in sys.path if not os.path.isdir(f"{p}/workbench")]
 runpy.run_path("main.py", run_name="__main__")
 own = [m for name, m in sys.modules.items() if name.split(".")[0] in ("utils", "controllers")]
