@@ -18,6 +18,7 @@ from controllers.unicycle import (
     WHEEL_LIMIT,
     advance,
     columns,
+    facing,
     from_wheels,
     to_wheels,
     wrap,
@@ -104,7 +105,7 @@ class Estimator(Sight):
         seconds = STEP * ticks[:, None, None]
         asked = np.asfortranarray(self.response.stretch(ticks)) * seconds
         speed, turn = from_wheels(asked)
-        cos, sin = np.cos(self.pose[..., 2]), np.sin(self.pose[..., 2])
+        cos, sin = facing(self.pose)
         predicted = self.pose + columns(speed * cos, speed * sin, turn)
         miss = _apart(np.where(np.isfinite(tracked), tracked, 1e3), predicted)
         first, spot_on = ~self._met, (np.abs(miss) < EXACT).all(axis=-1)
@@ -171,7 +172,9 @@ class Estimator(Sight):
         """Commands (B, N, 2) to add: a small turn, for robots that must show that they answer."""
         return np.asarray(self._wheels.probe() * ~self._unseen[..., None])
 
-    def _plausible(self, tracked: Array, predicted: Array, miss: Array, *facing: Array) -> Array:
+    def _plausible(
+        self, tracked: Array, predicted: Array, miss: Array, cos: Array, sin: Array
+    ) -> Array:
         """Whether each tracked pose can be the robot's."""
         repeated = (tracked == self.tracked).all(axis=-1) & (self._noise[..., 0] > 0.0005**2)
         self._repeats = (self._repeats + 1) * repeated
@@ -179,7 +182,7 @@ class Estimator(Sight):
         # A step of unknown length carries a robot further along its way, but not across it.
         slack = PAUSE * self._pace + DRIFT * self._blind + DRIVE_IN * ~self._met[..., None]
         gate = GATE + 5 * np.sqrt(self._noise) + slack
-        across = np.abs(miss[..., 1] * facing[0] - miss[..., 0] * facing[1])
+        across = np.abs(miss[..., 1] * cos - miss[..., 0] * sin)
         distance = np.hypot(miss[..., 0], miss[..., 1])
         near = (distance < gate[..., 0]) & (np.abs(miss[..., 2]) < np.minimum(gate[..., 1], 2.4))
         near &= across < gate[..., 0] - PAUSE / 2 * self._pace[..., 0]

@@ -21,7 +21,6 @@ class Channel:
         graphs = np.array([links.toarray() for links in network.graphs(scenario.adjacency)])
         self._hearer, self._heard = np.nonzero(graphs.any(axis=0))
         self._graphs = graphs[:, self._hearer, self._heard, None]
-        self._turn_ends = np.cumsum([seconds for seconds, _ in network.schedule] or [np.inf])
         (robots, self._n), relayed = scenario.x0.shape, scenario.named_law.relayed
         self._mutual = np.minimum(self._graphs, graphs[:, self._heard, self._hearer, None])
         n = self._n + relayed  # a message holds the state, and then what the law passes on
@@ -74,7 +73,7 @@ class Channel:
         if network.noise:
             noise = next(self._noises).transpose(1, 2, 0)
             own[..., : noise.shape[-1]] += network.noise * noise
-        turn = np.searchsorted(self._turn_ends, (self._time + 1e-9) % self._turn_ends[-1], "right")
+        turn = network.turn(self._time)
         up = self._graphs[turn] > 0
         if alive is not None:
             up = up & alive.T[self._heard] & alive.T[self._hearer]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,6 +93,15 @@ class Network:
         """How many updates late a message is used: `delay` (s) in whole steps, then it waits."""
         updates: Array = np.ceil(np.round(np.asarray(delay) / STEP) / self.stride).astype(int)
         return updates
+
+    @cached_property
+    def turn_ends(self) -> Array:
+        """When (s) each of `graphs` gives way to the next; never, without a schedule."""
+        return np.cumsum([seconds for seconds, _ in self.schedule] or [np.inf])
+
+    def turn(self, time: float) -> int:
+        """Which of `graphs` is in force at `time` (s)."""
+        return int(np.searchsorted(self.turn_ends, (time + 1e-9) % self.turn_ends[-1], "right"))
 
     def graphs(self, fixed: Sparse) -> list[Sparse]:
         """The adjacency matrices that the robots use in turn: the schedule's, or else `fixed`."""

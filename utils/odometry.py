@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers.checks import Array
-from controllers.unicycle import advance, to_wheels, wrap
+from controllers.unicycle import advance, facing, to_wheels, wrap
 from utils.channel import draws
 
 COUNT = 2 * np.pi * 0.016 / (28 * 100.37)  # m at the rim
@@ -35,8 +35,8 @@ class Encoders:
         """Count the step that led to these true `poses` (B, N, 3)."""
         before, self._poses = self._poses, poses.copy()
         if before is not None:
-            shift, heading = poses - before, before[..., 2]
-            forward = shift[..., 0] * np.cos(heading) + shift[..., 1] * np.sin(heading)
+            shift, (cos, sin) = poses - before, facing(before)
+            forward = shift[..., 0] * cos + shift[..., 1] * sin
             counts = to_wheels(forward, wrap(shift[..., 2])) / COUNT
             noise = NOISE * np.sqrt(np.maximum(np.abs(counts), 1.0)) * next(self._noises).T
             self.counts = self.counts + np.round(counts + noise)

@@ -98,6 +98,7 @@ class _Robot:
         self._measured = np.cumsum(np.vstack([np.zeros(2), odometer]), axis=0)
         breaks = np.diff([time // WINDOW, seams, self._good], prepend=-1).any(axis=0)
         self._starts, self._window = np.flatnonzero(breaks), np.cumsum(breaks) - 1
+        self._seen = self._centred(self._measured)
         # The command in force at every tick of 0.033 s.
         self._time, self._ticks = time, STEP * np.arange(int(time[-1] / STEP) + 3)
         self._commands = steps["wheels"][np.searchsorted(time, self._ticks + STEP / 2) - 1, robot]
@@ -149,10 +150,7 @@ class _Robot:
 
     def _misfit(self, latency: int, lag: float, band: Array) -> tuple[float, Array, Array, Array]:
         """The weighted sum of squares, the best gains, the residual and the gains' information."""
-        wheels, seen = (
-            self._centred(self._travel(latency, lag, band)),
-            self._centred(self._measured),
-        )
+        wheels, seen = self._centred(self._travel(latency, lag, band)), self._seen
         mix = np.array([[0.5, 0.5], [-0.5, 0.5]])
         weighted = mix * self._weights[:, None]
         information = (wheels.T @ wheels) * (weighted.T @ weighted) + 1e-12 * np.eye(2)

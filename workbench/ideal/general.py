@@ -56,7 +56,7 @@ class _Run:
         graphs = scenario.network.graphs(scenario.adjacency)
         self._graphs = [laplacian(links) for links in graphs]
         self._mutual = [laplacian(links.minimum(links.T)) for links in graphs]
-        self._turns = np.cumsum([seconds for seconds, _ in scenario.network.schedule] or [np.inf])
+        self._turns = scenario.network.turn_ends
         self._functions = own_state((scenario.law, scenario.until))
         self._scale = max(
             float(spread(together(scenario.x0 - scenario.formation, self._place(0.0)))), 1e-3
@@ -75,7 +75,7 @@ class _Run:
         # Steps must not be so long that they pass over a change in a function of time.
         watchful = not known or course.path is not None or course.bounds_vary
         small = min(scenario.tolerance, self._scale)
-        accuracy = {"rtol": 1e-8, "atol": 1e-7 * small, "first_step": 1e-6}
+        accuracy = {"rtol": 1e-8, "atol": 1e-7 * small}
         while True:
             self._since = began = self._rows[-1][0].time
             if ending := self._ending(end):
@@ -205,7 +205,7 @@ class _Run:
         return error, demand, bounds.project(demand)
 
     def _turn(self) -> int:
-        return int(np.searchsorted(self._turns, (self._since + 1e-9) % self._turns[-1], "right"))
+        return self._scenario.network.turn(self._since)
 
     def _view(self, time: float, state: Array) -> View:
         scenario, alive, place = self._scenario, self._course.alive(self._since), self._place(time)

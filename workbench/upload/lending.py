@@ -52,13 +52,10 @@ def lend(old: Any, lacking: Lacking) -> Any:
             )
             self._old._validate = dict  # its rules are not today's; the preflight has its own
             self._velocities, self.show_figure = np.zeros((2, count)), False
-            self._counter: Encoders | None = None
-            self._uncounted = [self._old.poses.T[None].copy()]
+            self._counter = Encoders([0], count)
+            self._counter.follow(self._old.poses.T[None])
 
         def get_encoders(self) -> Array:
-            self._counter = self._counter or Encoders([0], self.number_of_robots)
-            while self._uncounted:
-                self._counter.follow(self._uncounted.pop(0))
             return np.array(self._counter.counts[0].T, np.int32)
 
         def get_poses(self) -> Array:
@@ -73,7 +70,7 @@ def lend(old: Any, lacking: Lacking) -> Any:
                 from_wheels(to_wheels(*self._velocities).clip(-limit, limit))
             )
             self._old.step()
-            self._uncounted.append(self._old.poses.T[None].copy())
+            self._counter.follow(self._old.poses.T[None])
 
         def debug(self) -> None:
             pass
