@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.io import loadmat
 
 from controllers.checks import Array, InputError, as_array, brief, listed
 from workbench.inputs.text_files import Note, Row, is_number, to_numbers, trimmed
@@ -31,6 +30,8 @@ class Table:
 
 def read_array(path: Path, variable: str, *, square: bool, note: Note) -> Table:
     """The array in a .npy file, or in a .mat file's `variable` or only fitting one."""
+    from scipy.io import loadmat  # here, or every command would wait for it
+
     try:
         if path.suffix.lower() == ".npy":
             found = {"": np.load(path, allow_pickle=False)}
