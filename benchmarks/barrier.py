@@ -75,22 +75,31 @@ def timed(function, calls):
     return np.array(seconds), results
 
 
+def one_pass(robots, seed):
+    """The seconds that each counted step took: in our barrier, in the stock one, and whole."""
+    start = scatter(robots, seed)
+    settings = {"offsets": -start if seed % 2 else None, "time_limit": 25}
+    scenario = Scenario(start=start, graph="complete", q=1, r=robots**2 / 9, **settings)
+    whole, steps, calls = perform(scenario, seed)
+    ours, results = timed(Barrier(robots), calls)
+    acted = [np.abs(r[0] - c[1]).max() > 1e-6 for r, c in zip(results, calls, strict=True)]
+    # The stock barrier keeps nothing from step to step, so a sample of the steps will do.
+    sample = [call for call, needed in zip(calls, acted, strict=True) if needed][::4]
+    theirs = [(np.array(from_wheels(wheels)), poses.T.copy()) for poses, wheels in sample]
+    return ours[acted], timed(stock_barrier(), theirs)[0], whole[steps["barrier"].any(axis=1)]
+
+
 def measure(robots):
-    ours, stock, whole = [], [], []
-    for seed in range(4):
-        start = scatter(robots, seed)
-        settings = {"offsets": -start if seed % 2 else None, "time_limit": 25}
-        scenario = Scenario(start=start, graph="complete", q=1, r=robots**2 / 9, **settings)
-        seconds, steps, calls = perform(scenario, seed)
-        whole.extend(seconds[steps["barrier"].any(axis=1)])
-        seconds, results = timed(Barrier(robots), calls)
-        acted = [np.abs(r[0] - c[1]).max() > 1e-6 for r, c in zip(results, calls, strict=True)]
-        ours.extend(seconds[acted])
-        # The stock barrier keeps nothing from step to step, so a sample of the steps will do.
-        sample = [call for call, needed in zip(calls, acted, strict=True) if needed][::4]
-        theirs = [(np.array(from_wheels(wheels)), poses.T.copy()) for poses, wheels in sample]
-        stock.extend(timed(stock_barrier(), theirs)[0])
-    return [1000 * np.percentile(times, [50, 99]) for times in (ours, stock, whole)], len(ours)
+    """Each side's median and 99th percentile in ms, and the number of steps.
+
+    A shared machine slows down for seconds at a time, which would hit one side alone. So the
+    median is of each step's least time in three passes. The 99th percentile is of all the times.
+    """
+    passes = [zip(*(one_pass(robots, seed) for seed in range(4)), strict=True) for _ in range(3)]
+    sides = [
+        1000 * np.array([np.hstack(one) for one in side]) for side in zip(*passes, strict=True)
+    ]
+    return [(np.median(ms.min(axis=0)), np.percentile(ms, 99)) for ms in sides], sides[0].shape[1]
 
 
 def main():
