@@ -133,7 +133,9 @@ def within_reach(poses: Array, margin: float = MARGIN, limit: float = WHEEL_LIMI
     """Whether a robot or a wall can bind, for each team in (..., N, 3)."""
     reach = limit / GAIN + COLLISION_OFFSET
     crowded = distances(poses).min(axis=-1, initial=np.inf) < margin + 2 * reach
-    return np.asarray(crowded | outside(poses, WALL_DISTANCE + reach).any(axis=-1))
+    if not crowded.all():
+        crowded |= outside(poses, WALL_DISTANCE + reach).any(axis=-1)
+    return np.asarray(crowded)
 
 
 def _demands(

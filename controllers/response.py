@@ -21,8 +21,11 @@ OUTLIER = 0.012  # m; a misfit well past this is a tracking fault, and teaches l
 EAGER = 300  # steps, about the warm-up's, in which it learns from every second one, not every sixth
 
 KEEP = np.exp(-STEP / np.maximum(LAGS, 1e-9))  # the share of its speed that a motor keeps a tick
+_COASTING = KEEP / (1 - KEEP)  # ticks at its last speed that it then runs on for
+_EACH_BAND, _EACH_KEEP = np.tile(BANDS, len(LAGS)), KEEP.repeat(len(BANDS))
+_AGES, _MODELS = np.arange(LATENCIES), len(_EACH_BAND)
 # Until the data says otherwise: a little late, and no dead band. In units of the noise's variance.
-_LATE = np.arange(LATENCIES)[:, None] + LAGS / STEP
+_LATE = _AGES[:, None] + LAGS / STEP
 UNLIKELY_TIMING, UNLIKELY_BAND = ((_LATE - 4) / 4) ** 2 + 1e-3 * _LATE, BANDS / 0.006
 
 
@@ -43,7 +46,7 @@ class Response:
         self.pending = np.zeros(wheels)  # m that they will still travel if told to stop now
         self.expected = np.zeros(wheels)  # m, the chosen model's leaky travel
         self._tracked, self._sent = np.zeros((2, *wheels))
-        self._places = np.indices((shape[1], 2, LATENCIES), sparse=True)
+        self._rings = np.arange(shape[1] * 2).reshape(-1, 2) * (LATENCIES * _MODELS)
         self._steps, self._spare, self._ticks = 0, np.zeros(shape[0]), np.ones((shape[0], 1, 1))
 
     def send(self, wheels: Array) -> None:
@@ -80,28 +83,31 @@ class Response:
 
     def feed(self, wheels: Array, runs: Array) -> None:
         """Move every model of the `runs` (indices) on by one tick under the commands `wheels`."""
-        robot, wheel, ages = self._places
         for run in runs.tolist():
-            motors, travel, before = self.motors[run], self.travel[run], self.now[run]
+            # With a wheel's models in one row, NumPy's inner loops are long.
+            motors, travel = (
+                bank[run].reshape(-1, 2, LATENCIES, _MODELS) for bank in (self.motors, self.travel)
+            )
+            before = self.now[run]
             now = self.now[run] = (before + 1) % LATENCIES
-            asked = wheels[run, ..., None, None]
-            passed = asked * (np.abs(asked) >= BANDS)
-            motors[:, :, now] = passed + (motors[:, :, before] - passed) * KEEP[:, None]
-            travel[:, :, now] = LEAK * travel[:, :, before] + STEP * motors[:, :, now]
+            asked = wheels[run, ..., None]
+            passed = asked * (np.abs(asked) >= _EACH_BAND)
+            motors[:, :, now] = turning = passed + (motors[:, :, before] - passed) * _EACH_KEEP
+            travel[:, :, now] = LEAK * travel[:, :, before] + STEP * turning
 
-            late, lag = self.latency[run, :, None, None], self.lag[run, :, None, None]
-            model = lag, self.band[run, ..., None]
-            recent = motors[(robot, wheel, (now - ages) % LATENCIES, *model)]
-            arriving, gain = (robot, wheel, (now - late) % LATENCIES, *model), self.gain[run]
-            self.speeds[run] = gain * motors[arriving][..., 0]
-            self.expected[run] = gain * travel[arriving][..., 0]
-            coasting = recent[..., 0] * (KEEP / (1 - KEEP))[lag[..., 0]]
-            self.pending[run] = gain * STEP * ((recent * (ages < late)).sum(axis=-1) + coasting)
+            late, lag, gain = self.latency[run, :, None], self.lag[run, :, None], self.gain[run]
+            chosen = self._rings + lag * len(BANDS) + self.band[run]  # a place in the flat bank
+            recent = motors.take(chosen[..., None] + (now - _AGES) % LATENCIES * _MODELS)
+            arriving = chosen + (now - late) % LATENCIES * _MODELS
+            self.speeds[run] = gain * motors.take(arriving)
+            self.expected[run] = gain * travel.take(arriving)
+            under_way = (recent * (late[..., None] > _AGES)).sum(axis=-1)
+            self.pending[run] = gain * STEP * (under_way + recent[..., 0] * _COASTING[lag])
 
     def weigh(self, tracked: Array, weight: Array) -> None:
         """Add one sample of `tracked` travel, with its `weight`, to every model's sums."""
         for run, now in enumerate(self.now.tolist()):
-            models = self.travel[run][:, :, (now - np.arange(LATENCIES)) % LATENCIES]
+            models = self.travel[run][:, :, (now - _AGES) % LATENCIES]
             weighted = models * weight[run, ..., None, None, None]
             self.cross[run] += weighted * tracked[run, ..., None, None, None]
             self.power[run] += weighted * models
