@@ -9,7 +9,7 @@ import numpy as np
 from controllers.arena import COLLISION_OFFSET, HALF_SIZE, points_ahead
 from controllers.barrier import GAIN, MARGIN, WALL_DISTANCE
 from controllers.checks import Array
-from controllers.unicycle import STEP, WHEEL_LIMIT, columns, wrap, zeros
+from controllers.unicycle import STEP, WHEEL_LIMIT, clip, columns, rotate, wrap, zeros
 
 BERTH = 0.03  # m beyond the margin, by which a path should miss what is in the way
 AISLE = 0.05  # m beyond the margin to either side, which is cleared for the right of way
@@ -21,6 +21,7 @@ ROOM = HALF_SIZE - WALL_DISTANCE - COLLISION_OFFSET - 0.005  # for the axle, at 
 # the others step aside. One robot has it at a time, until it arrives or is stuck for longer still.
 PATIENCE = 4.0
 NEARER = 0.02  # m
+ASTRAY = 0.2  # m further from its goal than it has been, a robot tries the other side
 
 SLOW = 0.015  # m/s; a slower obstacle is gone round, like one at rest
 TURNING = 2.0  # s that a robot needs before it is under way sideways
@@ -40,6 +41,7 @@ class Detour:
         self._side = zeros(*shape) - 1  # the sign of its turns: -1 is to the right
         self._best, self._waited = zeros(*shape) + np.inf, zeros(*shape)
         self._first = zeros(*shape, dtype=bool)  # has the right of way
+        self._astray = zeros(*shape, dtype=bool)  # it has changed sides, and not been nearer since
         self._rounding = zeros(*shape, dtype=bool)  # it is on its way round a disc
         self._beside = zeros(*shape, dtype=bool)  # it gathers, and is up against a disc
         self.steered = zeros(*shape, dtype=bool)  # the last call turned it from its way
@@ -94,9 +96,8 @@ class Detour:
             afresh = (rounding & ~self._rounding)[turning]
             parts = (part[turning] for part in (position, angle, blocked, passing))
             turn, self._side[turning] = self.choose(*parts, self._side[turning], afresh)
-            x, y, cos, sin = *velocity[turning].T, np.cos(turn), np.sin(turn)
             turned = velocity.copy("K")
-            turned[turning] = columns(x * cos - y * sin, x * sin + y * cos)
+            turned[turning] = rotate(velocity[turning], turn)
         self._rounding = rounding
         if (runs := self._first.any(axis=-1)).any():
             turned = turned.copy("K")
@@ -107,8 +108,8 @@ class Detour:
         # Any nearer, it first drives straight out.
         too_near = np.abs(position) - ROOM
         too_near = np.maximum(too_near[..., :1], too_near[..., 1:])
-        turned = turned * np.clip((0.025 - too_near) / 0.015, 0.0, 1.0)
-        slid: Array = np.clip(turned, GAIN * (-ROOM - position), GAIN * (ROOM - position))
+        turned = turned * clip((0.025 - too_near) / 0.015, 0.0, 1.0)
+        slid: Array = clip(turned, GAIN * (-ROOM - position), GAIN * (ROOM - position))
         if discs is None or self._team:
             return slid
         return np.where(np.isfinite(discs[..., 2:]).any(axis=1, keepdims=True), slid, velocity)
@@ -136,17 +137,14 @@ class Detour:
         distance = np.sqrt(squared)
         bearing = wrap(np.arctan2(y[near], x[near]) - angle[who])
         # Each blocks a sector: out to its tangents, or to where the path's end would touch it.
-        length = np.clip(np.sqrt(np.maximum(squared - radius**2, 0.0)), 1e-9, length)
+        length = clip(np.sqrt(np.maximum(squared - radius**2, 0.0)), 1e-9, length)
         cosine = (np.maximum(squared - radius**2, 0.0) + length**2) / (2 * distance * length)
         half = np.arccos(np.minimum(cosine, 1.0))
-        bits = np.zeros(len(row), dtype=np.int64)
-        for middle in (bearing, bearing - np.copysign(2 * np.pi, bearing)):
-            low, high = np.floor((middle - half) / NOTCH) + 1, np.ceil((middle + half) / NOTCH)
-            low, high = (
-                np.clip(end + AHEAD, 0, len(_TURNS)).astype(np.int64) for end in (low, high)
-            )
-            bits |= np.maximum((1 << high) - (1 << low), 0)
-        np.bitwise_or.at(blocked, who, bits)
+        middles = np.array([bearing, bearing - np.copysign(2 * np.pi, bearing)])
+        ends = np.array([np.floor((middles - half) / NOTCH) + 1, np.ceil((middles + half) / NOTCH)])
+        low, high = 1 << clip(ends + AHEAD, 0, len(_TURNS)).astype(np.int64)
+        bits = np.maximum(high - low, 0)
+        np.bitwise_or.at(blocked, who, bits[0] | bits[1])
         np.maximum.at(passing, who, distance * (np.abs(bearing) < half))
         return blocked, passing
 
@@ -179,18 +177,22 @@ class Detour:
         chosen = longest & free & ~spent & (self._waited > PATIENCE)
         self._first |= chosen
         afresh = chosen | spent | home | (remaining < self._best - NEARER)
+        astray = ~afresh & (self._astray | (remaining > self._best + ASTRAY))
+        self._side = np.where(astray & ~self._astray, -self._side, self._side)
+        self._astray = astray
         self._best[afresh], self._waited[afresh] = remaining[afresh], 0.0
 
 
 def dodge(
-    poses: Array, velocity: Array, obstacles: Array, discs: Array, margin: float
+    poses: Array, velocity: Array, moved: Array, obstacles: Array, discs: Array, margin: float
 ) -> tuple[Array, Array]:
     """`velocity` (B, N, 2), with robots leaving the paths of moving `obstacles` (B, M, 5) in time.
 
     Also which robots (B, N) that holds for. A unicycle cannot step sideways, so the barrier alone
-    would start too late. `discs` (B, K, 3) are all that stands in a robot's way.
+    would start too late. `moved` (B, N, 2) is the velocity that the last step allowed, and
+    `discs` (B, K, 3) are all that stands in a robot's way.
     """
-    points, wanted = (v[..., 0] + 1j * v[..., 1] for v in (poses, velocity))
+    points, wanted, going = (v[..., 0] + 1j * v[..., 1] for v in (poses, velocity, moved))
     fleeing = np.zeros(points.shape, dtype=bool)
     for x, y, radius, *moving in np.moveaxis(obstacles, 0, -1)[..., None]:
         if not ((speed := np.hypot(*moving)) > SLOW).any():
@@ -202,7 +204,9 @@ def dodge(
             wanted / np.maximum(abs(wanted) / WHEEL_LIMIT, 1) / way,
         )
         warning = berth + speed * (TURNING + 2.5 * berth / WHEEL_LIMIT)
-        outruns = (own.real > 1.2 * speed) & (place.real > berth + speed * TURNING)
+        # Wanting to be faster is not enough: a robot may be held up by those before it.
+        faster = np.minimum(own.real, (going / way).real) > 1.2 * speed
+        outruns = faster & (place.real > berth + speed * TURNING)
         ahead = (speed > SLOW) & (place.real > -berth / 2) & (place.real < warning) & ~outruns
         side = np.where(place.imag + 0.5 * own.imag < 0, -1.0, 1.0)
         # It leaves to the nearer side, unless a wall or a disc bars that and not the other.
@@ -211,12 +215,12 @@ def dodge(
         side = np.where(near & ~far & (np.abs(place.imag) < berth - AISLE), -side, side)
         least = np.minimum(GAIN * (berth - side * place.imag), WHEEL_LIMIT)
         # Those who stand outside the path make room for those who are still in it.
-        inside, beside = ahead & (least > GAIN * AISLE), side * place.imag < berth + 2 * margin
+        inside, beside = ahead & (least > GAIN * AISLE), side * place.imag < berth + 3 * margin
         left, right = ((inside & (side == sign)).any(axis=-1, keepdims=True) for sign in (1, -1))
         making_room = beside & np.where(side > 0, left, right) & (side * place.imag > berth - AISLE)
-        least = np.where(making_room, np.maximum(least, WHEEL_LIMIT / 2), least)
+        least = np.where(making_room, WHEEL_LIMIT, least)
         turns = ahead & (side * own.imag < least)
-        along = np.where(least > WHEEL_LIMIT / 2, np.clip(own.real, 0, speed), own.real)
+        along = np.where(least > WHEEL_LIMIT / 2, clip(own.real, 0, speed), own.real)
         wanted = np.where(turns, way * (along + 1j * side * least), wanted)
         fleeing |= turns
     return columns(wanted.real, wanted.imag), fleeing
@@ -226,7 +230,7 @@ def _barred(start: Array, end: Array, discs: Array, margin: float) -> Array:
     """Whether each way between two complex points (B, N) ends at a wall or meets a disc."""
     way = (end - start)[..., None] + 1e-12
     centres = (discs[:, None, :, 0] + 1j * discs[:, None, :, 1] - start[..., None]) / way
-    missed_by = np.abs((centres - np.clip(centres.real, 0, 1)) * way)
+    missed_by = np.abs((centres - clip(centres.real, 0, 1)) * way)
     meets = (missed_by < discs[:, None, :, 2] + margin / 2) & (centres.real > 0)
     return np.asarray(meets.any(axis=-1) | (abs(end.real) > ROOM[0]) | (abs(end.imag) > ROOM[1]))
 

@@ -17,6 +17,7 @@ from controllers.unicycle import (
     STEP,
     WHEEL_LIMIT,
     advance,
+    clip,
     columns,
     facing,
     from_wheels,
@@ -168,8 +169,10 @@ class Estimator(Sight):
         usual = np.minimum(usual * self._wheels.boost, WHEEL_LIMIT) * always
         return np.asarray(np.where(self._wheels.late, np.maximum(usual, STRONG), usual))
 
-    def probe(self) -> Array:
-        """Commands (B, N, 2) to add: a small turn, for robots that must show that they answer."""
+    def probe(self) -> Array | None:
+        """Commands (B, N, 2) to add, if any: a small turn, to show that a robot answers."""
+        if not self._wheels.late.any():
+            return None
         return np.asarray(self._wheels.probe() * ~self._unseen[..., None])
 
     def _plausible(
@@ -208,7 +211,7 @@ class Estimator(Sight):
         self._turned, self._samples = turned, self._samples + counts
         early = (self._samples < 10)[..., None]
         sample = np.where(early, sample, np.minimum(sample, 9 * self._noise + 1e-9))
-        share = counts / np.clip(self._samples, 1, 100)
+        share = counts / clip(self._samples, 1, 100)
         self._noise += (sample - self._noise) * share[..., None]
 
     def _filter(self, predicted: Array, miss: Array, seen: Array, first: Array, dt: Array) -> None:
@@ -264,13 +267,11 @@ class _Liveness:
         return np.asarray((asked - shown) * (self.overdue > 0).any(axis=-1, keepdims=True))
 
     def probe(self) -> Array:
-        if not self.late.any():
-            return zeros(*self.late.shape)
         # A wheel that was asked for little may only need a push. It gets one before it is doubted.
         after = np.where(self.doubted.any(axis=-1, keepdims=True), PROBE_AFTER, 2.5 * OVERDUE)
         waited = self.overdue.max(axis=-1, keepdims=True) - after
         step = np.floor(waited % PROBE_EVERY / STEP)
-        half = np.clip(np.ceil(6 * self._visible / (STRONG * STEP)), 3, 0.4 * PROBE_EVERY / STEP)
+        half = clip(np.ceil(6 * self._visible / (STRONG * STEP)), 3, 0.4 * PROBE_EVERY / STEP)
         way = np.where(step < half, 1.0, -1.0) * (step < 2 * half) * (waited > 0)
         return np.asarray(way * [-STRONG, STRONG])
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controllers.checks import Array
-from controllers.detour import Detour
+from controllers.detour import BERTH, Detour
 from controllers.unicycle import WHEEL_LIMIT, steer, to_wheels, wrap
 
 ARRIVED, STRAYED = 0.002, 0.012  # m; the gap between them keeps noise from undoing an arrival
@@ -21,8 +21,12 @@ WARM_UP = np.concatenate([*_STROKES, _RAMP, -_RAMP, np.zeros(6)])[:, None] * [-1
 class Parking:
     """The way to `goal`, an (N, 3) array of poses, for B teams."""
 
-    def __init__(self, goal: Array, runs: int, margin: float) -> None:
-        self._goal = goal
+    def __init__(self, goal: Array, runs: int, margin: float, discs: Array | None = None) -> None:
+        """A robot stops short of a spot that leaves no room to turn beside the `discs` (M, 3)."""
+        self._goal, self._slack = goal, np.zeros(len(goal))
+        for x, y, radius in () if discs is None else discs:
+            lacking = radius + margin / 2 + BERTH - np.hypot(goal[:, 0] - x, goal[:, 1] - y)
+            self._slack = np.maximum(self._slack, lacking)
         self._arrived = np.zeros((runs, len(goal)), dtype=bool)
         self._detour = Detour((runs, len(goal)), margin)
 
@@ -33,9 +37,10 @@ class Parking:
         """
         gap = self._goal[:, :2] - poses[..., :2]
         distance = np.hypot(gap[..., 0], gap[..., 1])
-        self._arrived = distance <= np.where(self._arrived, STRAYED, ARRIVED)
+        remaining = np.maximum(distance - self._slack, 0.0)
+        self._arrived = remaining <= np.where(self._arrived, STRAYED, ARRIVED)
         velocity = gap * (GAIN / np.maximum(GAIN * distance / WHEEL_LIMIT, 1.0))[..., None]
-        velocity = self._detour(poses, velocity, distance * ~lost, discs)
+        velocity = self._detour(poses, velocity, remaining * ~lost, discs)
         approach = steer(poses, velocity, self._detour.stuck)
         along, turn = self._remaining(poses)
         return np.where(self._arrived[..., None], to_wheels(GAIN * along, GAIN * turn), approach)
@@ -47,4 +52,5 @@ class Parking:
 
     def _remaining(self, poses: Array) -> tuple[Array, Array]:
         x, y, turn = np.moveaxis(self._goal - poses, -1, 0)
-        return x * np.cos(poses[..., 2]) + y * np.sin(poses[..., 2]), wrap(turn)
+        along = x * np.cos(poses[..., 2]) + y * np.sin(poses[..., 2])
+        return along - np.clip(along, -self._slack, self._slack), wrap(turn)

@@ -17,8 +17,10 @@ from controllers.unicycle import (
     STEP,
     WHEEL_LIMIT,
     clamp,
+    clip,
     columns,
     from_wheels,
+    rates,
     steer,
     to_wheels,
     wrap,
@@ -134,12 +136,12 @@ class Safety:
         wanted, reachable = clamp(wheels, limit), None
         if limits.forward is not None:
             speed = (wanted[..., 0] + wanted[..., 1]) / 2
-            allowed = np.clip(speed, limits.forward[..., 0], limits.forward[..., 1])
+            allowed = clip(speed, limits.forward[..., 0], limits.forward[..., 1])
             wanted = wanted + (allowed - speed)[..., None]
         if self._ramp is not None:
-            ramp, before = self._ramp * strength, np.clip(self.meant, -limit, limit)
+            ramp, before = self._ramp * strength, clip(self.meant, -limit, limit)
             reachable = np.maximum(before - ramp, -limit), np.minimum(before + ramp, limit)
-            wanted = np.clip(before + clamp(wanted - before, ramp), *reachable)
+            wanted = clip(before + clamp(wanted - before, ramp), *reachable)
         if fixed.any():
             wanted[fixed] = 0.0
 
@@ -173,10 +175,10 @@ class Safety:
         sent = meant
         if isinstance(sight, Estimator) and sight.imperfect:
             sent = self._pulse(meant / gain, sight.slowest(always=correct))
-            if (probe := sight.probe() * (fault == 0)[:, None, None]).any():
+            if (probe := sight.probe()) is not None and probe.any():
                 free = _has_room(sight.pose) & (True if limits.still is None else ~limits.still)
-                sent = sent + probe * free[..., None]
-            sent = np.clip(sent, -self._limit, self._limit)
+                sent = sent + probe * (free & (fault == 0)[:, None])[..., None]
+            sent = clip(sent, -self._limit, self._limit)
             fault[(fault == 0) & ~np.isfinite(sight.tracked).all(axis=(1, 2))] = Fault.POSE
         override = np.zeros_like(clamped)
         if self._ramp is not None:
@@ -248,7 +250,7 @@ class SafetyFilter:
         sight, safety, sound = self._sight, self._safety, np.isfinite(dxu).all()
         before = sight.pose
         sight.see(x.T[None].copy(), np.ones(1))
-        asked = np.clip(dxu, -1e6, 1e6) if sound else np.zeros((2, n))
+        asked = clip(dxu, -1e6, 1e6) if sound else np.zeros((2, n))
         fault = np.array([Fault.NONE if sound else Fault.LAW], np.uint8)
         limits = Limits(obstacles=self._discs(), fault=fault, plain=True)
 
@@ -261,7 +263,8 @@ class SafetyFilter:
         turned = self._detour(poses, velocity, remaining, discs, self._to_go)
         steered = self._detour.steered
         if limits.obstacles is not None and discs is not None:
-            turned, fleeing = dodge(poses, turned, limits.obstacles, discs, safety.margin)
+            going = rates(poses, safety.meant)[..., :2]
+            turned, fleeing = dodge(poses, turned, going, limits.obstacles, discs, safety.margin)
             steered = steered | fleeing
             self.touches += int((clearances(sight.pose, limits.obstacles) < 0).sum())
         self._steps += 1
@@ -279,9 +282,7 @@ class SafetyFilter:
         """
         near, far = (np.angle(asked[0] + 1j * lever * asked[1]) for lever in WISH_LEVERS)
         off = wrap(self._aim - heading - near) * (self._steps > 0)
-        self._aim = (
-            heading + near + np.clip(off, np.minimum(far - near, 0), np.maximum(far - near, 0))
-        )
+        self._aim = heading + near + clip(off, np.minimum(far - near, 0), np.maximum(far - near, 0))
         return np.asarray(np.hypot(asked[0], WISH_LEVERS[0] * asked[1]) * np.exp(1j * self._aim))
 
     def _discs(self) -> Array | None:

@@ -29,6 +29,12 @@ def zeros(*shape: int, dtype: type = float) -> Array:
     return np.zeros(shape, dtype, order="F")
 
 
+def clip(values: Array, low: Array | float, high: Array | float) -> Array:
+    """`np.clip`, whose checks take longer than the work on one team's arrays."""
+    within: Array = np.minimum(np.maximum(values, low), high)
+    return within
+
+
 def facing(poses: Array) -> tuple[Array, Array]:
     """The cosine and sine (..., N) of the headings."""
     heading = poses[..., 2]
@@ -49,7 +55,7 @@ def steer(poses: ArrayLike, velocity: ArrayLike, nose_first: Array | None = None
     cos, sin = facing(poses)
     x, y = velocity[..., 0], velocity[..., 1]
     forward, sideways = x * cos + y * sin, y * cos - x * sin
-    distance = np.clip(LOOK_AHEAD_TIME * np.sqrt(x * x + y * y), *LOOK_AHEAD_RANGE)
+    distance = clip(LOOK_AHEAD_TIME * np.sqrt(x * x + y * y), *LOOK_AHEAD_RANGE)
     side = forward if nose_first is None else np.where(nose_first, 1.0, forward)
     return to_wheels(forward, sideways / np.copysign(distance, side))
 
@@ -74,8 +80,7 @@ def clamp(wheels: ArrayLike, limit: Array | float = WHEEL_LIMIT) -> Array:
     wheels = as_shaped("wheels", wheels, 2)
     size = np.abs(wheels)
     fastest = np.maximum(np.maximum(size[..., :1], size[..., 1:]), limit)
-    within: Array = np.clip(wheels * (limit / fastest), -limit, limit)  # the clip is for rounding
-    return within
+    return clip(wheels * (limit / fastest), -limit, limit)  # the clip is for rounding
 
 
 def rates(poses: Array, wheels: Array) -> Array:
@@ -87,9 +92,16 @@ def rates(poses: Array, wheels: Array) -> Array:
 def advance(poses: Array, travel: Array) -> Array:
     """The poses after their wheels have gone `travel` (..., N, 2) metres, along an arc."""
     distance, turn = from_wheels(travel)
-    chord, towards = distance * np.sinc(turn / (2 * np.pi)), poses[..., 2] + turn / 2
+    half = np.where(turn, turn / 2, 1e-30)
+    chord, towards = distance * (np.sin(half) / half), poses[..., 2] + half
     moved: Array = poses + columns(chord * np.cos(towards), chord * np.sin(towards), turn)
     return moved
+
+
+def rotate(vectors: Array, angle: Array) -> Array:
+    """The `vectors` (..., 2), each turned to the left by its `angle` (rad)."""
+    x, y, cos, sin = vectors[..., 0], vectors[..., 1], np.cos(angle), np.sin(angle)
+    return columns(x * cos - y * sin, x * sin + y * cos)
 
 
 def wrap(angle: Array) -> Array:

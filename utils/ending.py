@@ -107,9 +107,15 @@ class Judge:
         self.settled, self.settled_at = self.settled | done, np.where(done, time, self.settled_at)
         self._end(done, "agreed")
 
+    def stir(self, time: Array) -> Array | None:
+        """The angles (B, N) by which to turn robots that are held in a jam; None for no jam."""
+        if self._scenario.until is not None or (turn := self.goal.stir(time)) is None:
+            return None
+        return np.asarray(turn[:, None] * (time[:, None] - self._held_at <= RECENT))
+
     def wait(self, time: Array, runs: Array) -> None:
         """Note that the `runs` (B,) wait for an obstacle to pass, which is no stall."""
-        self.goal.progress_at[runs] = time[runs]
+        self.goal.afresh(time, runs)
 
     def held(self, time: Array, robots: Array) -> None:
         """Note the robots (B, N) whose way is barred: the barrier or a detour changed it."""

@@ -17,6 +17,14 @@ from utils.scenario import Scenario
 TOUCH, PARTED = 0.02, 0.06  # m beyond the margin; noise does not bridge the two
 WIDTH = 1.1 * 0.3  # m; a cluster is no wider than this times sqrt(N), at the usual margin
 SHRINKING = 1.0  # s without progress, after which a cluster has stopped shrinking
+
+# Round bodies that all press inwards lock into arches. A cluster that has stopped shrinking while
+# open or wide is stirred: the robots that are held push aslant, to one side and then the other.
+SNUG = 1 / 1.1  # of the width; a wider cluster is stirred before it is accepted
+LOOSE = 1.5  # of the width; robots that are further apart are no cluster yet
+STIR = np.radians(60)  # at 80 degrees they no longer close up
+STIR_AFTER, STIR_EACH_WAY, STIR_UNTIL = 1.5, 4.0, 12.0  # s without progress
+
 STILL = np.array([0.004, 0.004, 0.06])  # m, m and rad that a robot at rest may seem to move
 WAYPOINT = 0.03  # m within which a waypoint has been reached, if the tolerance is finer
 
@@ -52,13 +60,21 @@ class Agree:
             return met
         if course.path is not None:
             moving = time < course.stops_at
-            self._best[moving], self.progress_at[moving] = np.inf, time[moving]
+            self.afresh(time, moving)
             return met & ~moving if self.lets_go else met
         if (on_the_way := self._waypoint < len(course.goals) - 1).any():
             on = on_the_way & self._passes(time, gaps, place)
             self._waypoint += on
-            self._best[on], self.progress_at[on] = np.inf, time[on]
+            self.afresh(time, on)
         return np.asarray(met & ~on_the_way)
+
+    def afresh(self, time: Array, runs: Array) -> None:
+        """Count the progress of the `runs` (B,) from here, however near they have been before."""
+        self._best[runs], self.progress_at[runs] = np.inf, time[runs]
+
+    def stir(self, time: Array) -> Array | None:
+        """The angle (B,) in rad by which the held robots of each run should push aslant, if any."""
+        return None
 
     def _met(
         self, time: Array, sight: Sight, gaps: Array, place: Array | None, was: Array
@@ -109,20 +125,32 @@ class Gather(Agree):
         self._unit = WIDTH * scenario.margin / MARGIN
         self.width = self._unit * np.sqrt(scenario.robots)
         self._anchor = np.zeros((runs, scenario.robots, 3))
+        self._jammed = np.zeros(runs, dtype=bool)
+        self._last_call = scenario.time_limit - self.coming_to_rest  # s
+
+    def stir(self, time: Array) -> Array | None:
+        waited = time - self.progress_at - STIR_AFTER
+        if not (jammed := self._jammed & (waited > 0)).any():
+            return None
+        return np.asarray(np.where(waited // STIR_EACH_WAY % 2, STIR, -STIR) * jammed)
 
     def _met(
         self, time: Array, sight: Sight, gaps: Array, place: Array | None, was: Array
     ) -> Array:
         poses, alive = self._course.of_the_living(sight.pose, time), self._course.alive(time)
         gathered = was | (time - self.progress_at >= SHRINKING)
+        self._jammed = np.zeros_like(gathered)
         if (runs := np.flatnonzero(gathered)).size:
             widest = self.width if alive is None else self._unit * np.sqrt(alive[runs].sum(axis=1))
+            widest = widest - 4 * sight.blur[runs].max(axis=-1, where=~sight.lost[runs], initial=0)
+            content = was | (time - self.progress_at >= STIR_UNTIL) | (time >= self._last_call)
+            across = spread(gaps[runs])
             gap = np.where(was[runs], PARTED, TOUCH)
             met = one_cluster(points_ahead(poses[runs]), (self._margin + gap)[:, None])
-            met &= spread(gaps[runs]) <= widest
+            met &= across <= widest * np.where(content[runs], 1.0, SNUG)
             if place is not None:  # one of them stands on the goal, or as near as the others let it
                 met &= _away(gaps[runs], place[runs]).min(axis=1) <= 0.6 * self._margin + gap
-            gathered[runs] = met
+            gathered[runs], self._jammed[runs] = met, ~met & (across <= LOOSE * widest)
         shift = poses - self._anchor
         shift[..., 2] = wrap(shift[..., 2])
         moved = (np.abs(shift) > STILL).any(axis=(1, 2))

@@ -5,7 +5,7 @@ from scipy.ndimage import distance_transform_edt
 
 from controllers.checks import Array
 from controllers.detour import BERTH, ROOM
-from controllers.unicycle import zeros
+from controllers.unicycle import clip, zeros
 from utils.law import TeamLaw
 from utils.scenario import Scenario
 
@@ -101,7 +101,7 @@ class _Places:
             self._map[run], self._maps = len(self._maps), np.concatenate([self._maps, chart[None]])
         self._failed = failed
         wanted = np.rint((points - self._shape) / CELL).astype(int) + self._half
-        cell = np.clip(wanted, 0, 2 * self._half)
+        cell = clip(wanted, 0, 2 * self._half)
         found = self._maps[self._map[:, None], cell[..., 0], cell[..., 1]]
         fits = (found[..., 0] == wanted[..., 0]) & (found[..., 1] == wanted[..., 1])
         return fits, CELL * (found - self._half) + self._shape

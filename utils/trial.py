@@ -15,7 +15,17 @@ from controllers.estimator import Estimator, Sight
 from controllers.parking import WARM_UP, Parking
 from controllers.projection import Bounds
 from controllers.safety import Command, Fault, Limits, Safety
-from controllers.unicycle import STEP, WHEEL_LIMIT, clamp, columns, facing, rates, steer
+from controllers.unicycle import (
+    STEP,
+    WHEEL_LIMIT,
+    clamp,
+    clip,
+    columns,
+    facing,
+    rates,
+    rotate,
+    steer,
+)
 from utils.channel import Channel
 from utils.ending import Judge
 from utils.law import TeamLaw
@@ -44,10 +54,11 @@ class Approach:
 
     def __init__(self, scenario: Scenario, safety: Safety) -> None:
         self._safety, runs = safety, len(safety.sight.lost)
-        self._parking = Parking(start_poses(scenario), runs, scenario.margin)
         # The same path at a share of the speed needs the square of that share in acceleration.
         self._pace = min(np.sqrt((scenario.acceleration_limit or np.inf) / PARKING_ACCELERATION), 1)
         discs = scenario.course.obstacles(np.zeros(runs))  # they wait for the trial to begin
+        near = None if discs is None else discs[0, :, :3]
+        self._parking = Parking(start_poses(scenario), runs, scenario.margin, near)
         self._limits = Limits(obstacles=None if discs is None else discs * [1, 1, 1, 0, 0])
         self._moves = ~scenario.leaders[:, None] + np.zeros((runs, 1, 1))
         self.warms_up = scenario.compensate and scenario.parking_limit > 2 * STEP * len(WARM_UP)
@@ -194,7 +205,8 @@ class Trial:
         obstacles, discs = limits.obstacles, self.safety.discs(limits)
         if obstacles is None or discs is None:
             return velocity, limits
-        velocity, fleeing = dodge(poses, velocity, obstacles, discs, self.scenario.margin)
+        going = self.rates[..., :2]
+        velocity, fleeing = dodge(poses, velocity, going, obstacles, discs, self.scenario.margin)
         if (alive := self.scenario.course.alive(time)) is not None:
             fleeing &= alive
         self.judge.wait(time, np.asarray(fleeing.any(axis=-1)))
@@ -207,7 +219,7 @@ class Trial:
 
     def _velocity(self, poses: Array, wanted: Array) -> Array:
         """The (B, N, 2) velocity that carries out the `wanted` input."""
-        wanted = np.clip(wanted, -1e6, 1e6)  # so that an unbounded law cannot overflow
+        wanted = clip(wanted, -1e6, 1e6)  # so that an unbounded law cannot overflow
         if self._axes == 2:
             return wanted
         along = wanted[..., 0]
@@ -220,22 +232,20 @@ class Trial:
     ) -> Array:
         """`velocity`, turned to go round what is in the way, and kept within the bounds."""
         if self._detours:
-            remaining = np.maximum(remaining - self.judge.goal.short, 0) * ~self.safety.fixed(
-                limits
-            )
-            direct, velocity = (
-                velocity,
-                self._detour(poses, velocity, remaining, self.safety.discs(limits)),
-            )
+            direct, free = velocity, ~self.safety.fixed(limits)
+            remaining = np.maximum(remaining - self.judge.goal.short, 0) * free
+            velocity = self._detour(poses, velocity, remaining, self.safety.discs(limits))
             turned = velocity != direct
             self.judge.held(time, turned[..., 0] | turned[..., 1])
+        if (turn := self.judge.stir(time)) is not None:
+            velocity = rotate(velocity, turn * ~self._detour.steered)
         if limits.forward is None or self._axes == 1:
             return velocity
         # A robot that heads along a bound of 0 may not drive until its heading is exact, which it
         # never is. It aims slightly inside instead.
         bounds = self.law.bounds
         inside = 0.02 * np.hypot(velocity[..., :1], velocity[..., 1:])
-        velocity = np.clip(
+        velocity = clip(
             velocity,
             np.where(bounds.lower, -np.inf, inside),
             np.where(bounds.upper, np.inf, -inside),

@@ -55,6 +55,6 @@ def test_planar_rests_in_one_cluster_for_any_number(robots, seen):
     scripts.execute(Path("mine.py"), Path(), headless=True, hardware=None, seed=0)
     (record,) = records()
     assert (record.outcome, record.scenario.robots) == ("agreed", robots)
-    assert pdist(seen.poses[-1][:, :2]).max() <= 1.1 * 0.3 * np.sqrt(robots)
+    assert pdist(seen.poses[-1][:, :2]).max() <= 0.3 * np.sqrt(robots)
     assert np.abs(record.trial["wheels"][-25:]).max() < 0.002
     assert_safe(seen)

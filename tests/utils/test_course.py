@@ -125,6 +125,19 @@ def test_robots_at_rest_give_way_to_an_obstacle_at_half_their_speed(heading, fla
     assert_safe(seen)
 
 
+@pytest.mark.parametrize("heading", [0, 1.3, np.pi])
+def test_parking_ends_at_a_start_that_lies_within_an_obstacles_margin(heading, on, seen):
+    nose = 0.025 * np.array([np.cos(heading), np.sin(heading)])
+    rock = Obstacle(np.add(nose, [0.175, 0]), 0.1)  # 7.5 mm from touching, where 17.5 mm are kept
+    settings = {"start": [[0, 0], [-0.8, 0.3]], "headings": heading, "graph": "line"}
+    record = on(Scenario(**settings, obstacles=[rock], parking_limit=25, time_limit=1), **ROUGH)
+    parking = record.steps[record.steps["phase"] == 0]
+    assert parking["settled"][-1]
+    off = np.linalg.norm(seen.poses[len(parking)][:, :2] - settings["start"], axis=1)
+    assert (off < [0.06, 0.005]).all()
+    assert clearance(seen, record, rock) > 0
+
+
 def test_a_touch_is_counted_and_reported(on, seen):
     bullet = Obstacle(lambda time: (-1.5 if time < 1 else -0.3, -0.6), 0.2)
     record = on(Scenario(obstacles=[bullet], q=0.1, time_limit=6))

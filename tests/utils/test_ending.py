@@ -114,10 +114,51 @@ def test_a_laws_own_state_is_seen_wherever_it_is_kept():
 @pytest.mark.parametrize("graph", ["complete", "ring", "line", "star:0"])
 @pytest.mark.parametrize(("across", "outcome"), [(5, "agreed"), (10, "timeout")])
 def test_gathered_depends_on_the_positions_alone(graph, across, outcome):
-    places = 0.18 * np.array([divmod(robot, across)[::-1] for robot in range(20)]) - 0.8
+    places = rows_of(across, 0.18)
     judge = Judge(Scenario(start=places, graph=graph, time_limit=5), 1)
     sight = Sight(1, 20)
     for step in range(200):
         sight.see(np.pad(places, ((0, 0), (0, 1)))[None], np.ones(1))
         judge.watch(np.array([0.033 * step]), sight, places[None])
     assert judge.verdict(0)[0] == outcome  # both touch; they are 0.9 and 1.63 m wide
+
+
+def rows_of(across, spacing):
+    return spacing * np.array([divmod(robot, across)[::-1] for robot in range(20)]) - 0.8
+
+
+def show(judge, time, places):
+    """Robots at `places`, all held by the barrier."""
+    sight, time = Sight(1, len(places)), np.array([time])
+    sight.see(np.pad(places, ((0, 0), (0, 1)))[None], np.ones(1))
+    judge.watch(time, sight, places[None])
+    judge.held(time, np.ones((1, len(places)), bool))
+
+
+@pytest.mark.parametrize(("time_limit", "settled_at"), [(60, 12), (16, 6)])
+def test_a_wide_cluster_is_stirred_both_ways_and_accepted_in_time(time_limit, settled_at):
+    places = rows_of(8, 0.187)  # 1.36 m wide, between 0.3 and 0.33 times sqrt(20)
+    judge, turns = Judge(Scenario(start=places, graph="ring", time_limit=time_limit), 1), {}
+    for time in np.arange(0, 15, 0.25):
+        show(judge, time, places)
+        turn = judge.stir(np.array([time]))
+        turns[time] = 0 if turn is None else round(np.degrees(turn[0, 0]))
+    assert [turns[time] for time in (1, 2, 5.75, 13)] == [0, -60, 60, 0]
+    assert (judge.outcome[0], judge.settled_at[0]) == ("agreed", settled_at)
+
+
+def test_robots_that_are_far_apart_are_left_to_their_law():
+    judge = Judge(Scenario(start=rows_of(5, 0.45), graph="ring"), 1)
+    for time in range(5):
+        show(judge, time, rows_of(5, 0.45))
+    assert judge.stir(np.array([4.0])) is None
+
+
+@pytest.mark.parametrize(("closing", "outcome"), [(0.002, "interrupted"), (0, "stalled")])
+def test_a_team_that_an_obstacle_has_scattered_has_not_stalled_while_it_closes_up(closing, outcome):
+    judge = Judge(Scenario(start=rows_of(5, 0.4), graph="ring"), 1)
+    show(judge, 0.0, rows_of(5, 0.2))
+    judge.wait(np.array([1.0]), np.array([True]))
+    for time in range(2, 40):
+        show(judge, time, rows_of(5, 0.4 - closing * time))
+    assert judge.outcome[0] == outcome

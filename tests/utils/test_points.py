@@ -26,6 +26,13 @@ def test_sparse_graphs_gather(robots, graph, flaws, on, seen):
     assert_safe(seen)
 
 
+@pytest.mark.parametrize(("graph", "seed", "q"), [("complete", 0, 0.1), ("ring", 4, 9)])
+def test_a_jammed_cluster_is_stirred_until_it_is_snug(graph, seed, q):
+    record = batch.replay(Scenario(start=scatter(20, seed), graph=graph, q=q, r=1), 0)
+    assert record.outcome == "agreed"
+    assert pdist(record.steps["estimate"][-1, :, :2]).max() <= 0.3 * np.sqrt(20)
+
+
 def test_the_record_holds_the_points_that_the_law_acts_on_and_the_direct_form_remains():
     scenario = Scenario(start=scatter(6, 1), graph="line", q=9, r=1)
     rows = batch.replay(scenario, 0).steps
