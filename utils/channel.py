@@ -126,14 +126,15 @@ class Channel:
         """A copy for the `runs` (indices), which will meet the same losses, jitter and noise."""
         twin = copy.copy(self)
         twin._run, twin.sent, twin.lost = np.arange(len(runs)), self.sent[runs], self.lost[runs]
-        twin._measured, twin._due = self._measured[:, :, runs], self._due[:, :, runs]
+        # An index would put the runs outermost in memory, which makes every update slower.
+        twin._measured, twin._due = self._measured.take(runs, 2), self._due.take(runs, 2)
         for name in ("_newest", "_news_at", "_known", "_was_lost"):
             if (values := getattr(self, name)) is not None:
-                setattr(twin, name, values[:, runs])
+                setattr(twin, name, values.take(runs, 1))
         for name in ("_losses", "_jitters", "_noises"):
             own, ahead = itertools.tee(getattr(self, name))
             setattr(self, name, own)
-            setattr(twin, name, (draws[..., runs] for draws in ahead))
+            setattr(twin, name, (draws.take(runs, -1) for draws in ahead))
         return twin
 
     def _send(self, up: Array, positions: Array) -> None:

@@ -90,7 +90,8 @@ class Judge:
         if (twin := law.fork(runs)) is None:
             self._needed[runs] = self._hold + AHEAD
             return
-        lasts = _rehearse(self._scenario, twin, time[runs], states[runs], poses[runs])
+        teams = (np.asfortranarray(part[runs]) for part in (states, poses))
+        lasts = _rehearse(self._scenario, twin, time[runs], *teams)
         self._parts_at[runs] = np.where(np.isinf(lasts), 0.0, time[runs] + lasts)
         self._needed[runs[np.isinf(lasts)]] = self._hold
 
@@ -160,7 +161,7 @@ def _rehearse(scenario: Scenario, law: TeamLaw, time: Array, states: Array, pose
             break
         if averages:
             unsure &= law.channel.extent() > widest
-        time, states, poses = time + period, times(A, states) + times(B, law.input), poses.copy()
+        time, states, poses = time + period, times(A, states) + times(B, law.input), poses.copy("F")
         poses[..., :axes] = states[..., :axes]
         gaps = course.of_the_living(states - scenario.formation, time)
         parted = unsure & ~(spread(together(gaps, course.last_goal(time))) <= widest)
