@@ -13,6 +13,7 @@ from utils.scenario import Scenario
 HOLD = 1.0  # s for which the robots must stay settled, at least
 AHEAD = 20.0  # s more for which they must be known to stay so, if the network is not perfect
 PATIENCE = 25.0  # s without progress before robots that the barrier holds have stalled
+LAP = 75.0  # s instead, while a robot is on a long way round: a lap of the largest circle
 GIVE_UP = 60.0  # s for which a lost robot is waited for
 RECENT = 3.0  # s for which a robot counts as held after the barrier last acted on it
 
@@ -70,7 +71,8 @@ class Judge:
             self.settled & (time - since >= self._needed) & (time >= course.stops_at), "agreed"
         )
         if held.any():
-            stuck = held & (time - goal.progress_at >= np.where(late, PATIENCE / 4, PATIENCE))
+            patience = np.where(goal.roaming, LAP, PATIENCE) / np.where(late, 4, 1)
+            stuck = held & (time - goal.progress_at >= patience)
             self._end(stuck & ~self.settled, "stalled", time[:, None] - self._held_at <= RECENT)
         self._end(late, "timeout")
 

@@ -16,6 +16,7 @@ from utils.scenario import Scenario
 
 TOUCH, PARTED = 0.02, 0.06  # m beyond the margin; noise does not bridge the two
 WIDTH = 1.1 * 0.3  # m; a cluster is no wider than this times sqrt(N), at the usual margin
+ROAMING = 0.5  # m along either axis; a robot that has gone so far is under way, not jostling
 SHRINKING = 1.0  # s without progress, after which a cluster has stopped shrinking
 
 # Round bodies that all press inwards lock into arches. A cluster that has stopped shrinking while
@@ -42,6 +43,7 @@ class Agree:
         self.width = scenario.tolerance  # m; the largest spread at which the goal can be met
         self.progress_at = np.zeros(runs)  # s; when the team last came closer
         self.moved_at = np.zeros(runs)  # s; when a goal that asks for rest last saw motion
+        self.roaming = np.zeros(runs, dtype=bool)  # a robot has gone far since the last progress
         self._best, self._waypoint = np.full(runs, np.inf), np.zeros(runs, dtype=int)
 
     def place(self, time: Array) -> Array | None:
@@ -110,6 +112,17 @@ class Formation(Agree):
     """The robots take their offsets in the plane, to within the tolerance."""
 
     steers_round = True
+
+    def __init__(self, scenario: Scenario, runs: int) -> None:
+        super().__init__(scenario, runs)
+        self._set_out = np.zeros((runs, *scenario.x0.shape))  # the gaps at the last progress
+
+    def _track(self, time: Array, gaps: Array, place: Array | None, held: Array) -> None:
+        # The way round the others can lead away from a robot's place for a long time.
+        super()._track(time, gaps, place, held)
+        waiting = held & (time > self.progress_at)
+        self._set_out = np.where(waiting[:, None, None], self._set_out, gaps)
+        self.roaming = np.asarray((np.abs(gaps - self._set_out) > ROAMING).any(axis=(1, 2)))
 
 
 class Gather(Agree):

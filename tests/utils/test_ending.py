@@ -162,3 +162,16 @@ def test_a_team_that_an_obstacle_has_scattered_has_not_stalled_while_it_closes_u
     for time in range(2, 40):
         show(judge, time, rows_of(5, 0.4 - closing * time))
     assert judge.outcome[0] == outcome
+
+
+@pytest.mark.parametrize(("radius", "patience"), [(0.9, 75), (0.1, 25)])
+def test_a_robot_on_a_long_way_round_is_given_longer_than_one_that_jostles(radius, patience):
+    shape = rows_of(5, 0.4)
+    judge = Judge(Scenario(start=shape, offsets=shape, graph="ring", time_limit=99), 1)
+    for time in range(90):
+        places, angle = shape.copy(), time / 15
+        places[3] += [0.1 + radius * (1 - np.cos(angle)), radius * np.sin(angle)]
+        show(judge, time, places)
+        if not judge.running[0]:
+            break
+    assert (judge.outcome[0], time) == ("stalled", 1 + patience)  # they are held from 1 s on
