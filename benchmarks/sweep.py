@@ -8,7 +8,6 @@ writing runs.csv, and leaves out Numba's compilation, which happens once.
     python benchmarks/sweep.py
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -28,6 +27,11 @@ from utils.testbed import interface, simulator
 from workbench import batch
 from workbench.sweep.execution import sweep
 from workbench.sweep.plan import Plan
+
+# On Linux a child's peak memory starts at its parent's, so a small process stands in between.
+WEIGH = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], capture_output=True, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def cases():
@@ -81,10 +85,8 @@ def peak_megabytes(runs):
     options = f"--q 1,6 --loss 0.1,0.4 --runs {runs // 4} --duration 20 --jobs 1 --out".split()
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "workbench", "sweep", *options, folder]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        peak = subprocess.check_output([sys.executable, "-c", WEIGH, *command])
+    return int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def main():
