@@ -1,4 +1,5 @@
 import os
+import random
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -22,7 +23,9 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
-    """Every test runs headless in a folder of its own."""
+    """Every test runs headless in a folder of its own, and gets the same 2.x drive-in."""
+    random.seed(0)
+    np.random.seed(0)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("RENDEZVOUS_HEADLESS", "1")
     monkeypatch.delenv("RENDEZVOUS_OUT", raising=False)

@@ -13,6 +13,10 @@ from utils.record import load
 
 DATA = Path(__file__).with_name("data")
 DOUBLE = str(Path(__file__).with_name("double"))
+# As PYTHONPATH, for a process that runs a script on the real rps: the same drive-in every time.
+SEEDED = os.pathsep.join(
+    filter(None, [str(Path(__file__).with_name("seeded")), os.environ.get("PYTHONPATH")])
+)
 KEPT = DATA / "format1_testbed.npy"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or limits")
 

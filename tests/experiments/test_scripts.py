@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from support import assert_safe, records
+from support import SEEDED, assert_safe, records
 from utils.metrics import summarise
 from workbench import scripts
 
@@ -21,7 +21,7 @@ from workbench import scripts
     ],
 )
 def test_the_papers_scripts_end_to_end(name, expected, python):
-    result = python(scripts.EXPERIMENTS / f"{name}.py")
+    result = python(scripts.EXPERIMENTS / f"{name}.py", PYTHONPATH=SEEDED)
     assert result.returncode == 0, result.stderr
     assert " s (simulated)" in result.stdout
     assert "No errors" in result.stdout  # the simulator's own verdict

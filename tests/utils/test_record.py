@@ -1,5 +1,6 @@
 """Nothing is lost: records through interrupts, kills, damage and later releases."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from controllers.checks import InputError
-from support import DATA, KEPT, posix
+from support import DATA, KEPT, SEEDED, posix
 from utils.metrics import summarise
 from utils.network import Network
 from utils.record import load
@@ -44,6 +45,7 @@ def test_a_signalled_process_leaves_a_whole_record(name):
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         text=True,
+        env=os.environ | {"PYTHONPATH": SEEDED},
         # A shell's background job, as in CI, ignores SIGINT and hands that down.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:

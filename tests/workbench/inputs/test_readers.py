@@ -14,6 +14,7 @@ from scipy.io import savemat
 
 from controllers.checks import InputError
 from controllers.graph import adjacency
+from support import SEEDED
 from utils.record import load
 from utils.runner import run
 from utils.scenario import Scenario
@@ -279,13 +280,18 @@ def test_a_run_on_a_directed_graph_says_who_leads(seen, capsys):
 
 
 def test_a_scripts_graph_file_goes_up_with_it(command, python):
+    def agreement(script, cwd=None):
+        printed = python(script, cwd=cwd, PYTHONPATH=SEEDED).stdout
+        return float(printed.split("  agreement")[1].split(",")[0])
+
+    leader = pytest.approx(0.3, abs=0.001)
     Path("work").mkdir()
     saved("from;to\nlead;b\nb;a", name="work/edges.csv")
     Path("work/mine.py").write_text(
         "from utils.runner import run\nfrom utils.scenario import Scenario\nFILE = 'edges.csv'\n"
         "run(Scenario(start=[0, 0.3, 0.1], graph=FILE, robot_names=['a', 'lead', 'b']))\n"
     )
-    assert "agreement     0.29" in python("work/mine.py").stdout
+    assert agreement("work/mine.py") == leader
     result = command("bundle", "work/mine.py")
     assert result.code == 0, result.out
-    assert "agreement     0.29" in python("main.py", cwd="upload").stdout
+    assert agreement("main.py", cwd="upload") == leader

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from controllers.checks import InputError
-from support import KEPT, Tags
+from support import KEPT, SEEDED, Tags
 from utils.metrics import describe
 from utils.obstacles import Obstacle
 from utils.scenario import Scenario
@@ -141,7 +141,8 @@ def test_a_video_is_an_mp4_or_else_a_gif(command, eventful, monkeypatch, encoder
 def test_in_a_notebook():
     manager = KernelManager(transport="ipc" if os.name == "posix" else "tcp", ip="127.0.0.1")
     ours = "MPLBACKEND", "RENDEZVOUS_HEADLESS"
-    manager.start_kernel(env={k: v for k, v in os.environ.items() if k not in ours})
+    env = {k: v for k, v in os.environ.items() if k not in ours}
+    manager.start_kernel(env=env | {"PYTHONPATH": SEEDED})
     client = manager.client()
 
     def cell(code):

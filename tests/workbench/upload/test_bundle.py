@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from support import SEEDED
 from utils.record import load
 from utils.testbed import interface
 from workbench import scripts
@@ -17,8 +18,7 @@ OURS.remove("plain_loop")  # it has no scenario and no record
 
 # As the portal runs it, with every way to an installed copy taken off the path.
 ALONE = """
-import os, runpy, sys, numpy
-numpy.random.seed(0)  # the 2.x drive-in is random, and sometimes never ends
+import os, runpy, sys
 sys.path[:] = [os.getcwd()] + [p for p in sys.path if not os.path.isdir(f"{p}/workbench")]
 runpy.run_path("main.py", run_name="__main__")
 own = [m for name, m in sys.modules.items() if name.split(".")[0] in ("utils", "controllers")]
@@ -76,7 +76,7 @@ def test_each_bundle_runs_alone_and_holds_the_files_unchanged(name, command, pyt
         assert (
             path.stem in uploads.UPLOADED or path.read_bytes() == originals[path.name].read_bytes()
         )
-    ran = python("-c", ALONE, cwd="up load")
+    ran = python("-c", ALONE, cwd="up load", PYTHONPATH=SEEDED)
     assert ran.returncode == 0, ran.stderr
     assert {load(path).outcome for path in Path("up load").glob("*.npy")} == {"agreed"}
 
