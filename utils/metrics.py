@@ -22,7 +22,7 @@ def clocked(record: Record) -> tuple[Array, Array]:
     """Every row, with all the fields of today's format, and the time (s) of each."""
     rows = as_kind("record", record, Record).steps
     time = rows["wall_time" if _by_the_clock(record) else "time"]
-    if rows.dtype != row_type(record.scenario, record.info["source"]):
+    if record.version == 1:
         rows = _estimated(record.scenario, rows.dtype, rows.tobytes(), time.tobytes())
     return rows, time
 

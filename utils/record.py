@@ -22,7 +22,7 @@ from controllers.checks import Array, InputError
 from utils.scenario import Scenario
 
 FORMAT = b"robotarium-rendezvous"
-VERSION = 2
+VERSION = 3
 OUTCOMES = ("agreed", "stalled", "lost", "timeout", "interrupted", "failed")
 _HEADER_BYTES = 1536  # fixed, so that the rows stay where they are as their count gains digits
 _NOTE_BYTES = 1024
@@ -75,10 +75,16 @@ class Record:
         rows: Array = self.steps[self.steps["phase"] == Phase.TRIAL]
         return rows
 
+    @property
+    def version(self) -> int:
+        """The newest format that has exactly the fields of these steps."""
+        source = self.info["source"]
+        formats = range(1, VERSION + 1)
+        return max(v for v in formats if self.steps.dtype == row_type(self.scenario, source, v))
+
     def save(self, folder: str | Path, stem: str) -> Path:
         """Write a new file in `folder`, named after `stem`, and return its path."""
-        old = self.steps.dtype != row_type(self.scenario, self.info["source"])
-        writer = Writer(Path(folder), stem, self.scenario, self.info, 1 if old else VERSION)
+        writer = Writer(Path(folder), stem, self.scenario, self.info, self.version)
         writer.extend(self.steps)
         writer.close(self.outcome, self.note, self.stalled)
         return writer.path
@@ -105,6 +111,9 @@ def row_type(scenario: Scenario, source: str, version: int = VERSION) -> np.dtyp
         fields += [("motion", "<f8", (robots, m))]
         fields += [(name, "?", (robots,)) for name in ("untracked", "beyond")]
         fields += [("odometry", "<f8", (robots, 3))] * (scenario.sensing == "odometry")
+    if version > 2:
+        fields += [("updated", "?")]
+        fields += [("wheel_base", "<f8", (robots,))] * (scenario.sensing == "odometry")
     return np.dtype(fields)
 
 

@@ -148,7 +148,7 @@ class Testbed:
             self._robots.get_poses,  # refused if this step's poses have been read
             self._robots.step,
         ):
-            with suppress(Exception, KeyboardInterrupt):
+            with suppress(BaseException):  # the server's step() may interrupt us, or exit
                 call()
 
     def close(self) -> None:

@@ -123,7 +123,8 @@ class Trial:
         points.move(time, own, law.input)
         judge.watch(time, sight, scenario.states(sight.pose, self.rates))
         self._time, self.goal = time, judge.goal.place(time)
-        if self._steps % scenario.network.stride == 0:
+        self._updated = self._steps % scenario.network.stride == 0
+        if self._updated:
             judge.look_ahead(time, law, points.states, poses)
             law.update(time, points.states, believed, self.goal, judge.running, poses)
             judge.ask(time, law)
@@ -176,6 +177,7 @@ class Trial:
             "motion": self.motion[run],
             "beyond": beyond & self.judge.running[run],  # the command to stop is not the law's
             "settled": self.judge.settled[run],
+            "updated": self._updated,
             "sent": self.channel.sent[run],
             "lost": self.channel.lost[run],
         }
