@@ -19,8 +19,9 @@ import numpy as np
 from stock import stock_barrier
 
 from controllers.barrier import Barrier
-from controllers.estimator import Estimator
+from controllers.estimation.estimator import Estimator
 from controllers.unicycle import STEP, from_wheels, rates
+from utils.clock import Clock
 from utils.phases import Phases
 from utils.record import Writer
 from utils.scenario import Scenario
@@ -32,10 +33,11 @@ from workbench.hardware import Hardware, Robots
 class Bench:
     """Stands in for the testbed, and times all that happens between two of its steps."""
 
-    axes, time, wall_time, ticks = None, 0.0, 0.0, 1.0
+    axes = None
 
     def __init__(self, poses, seed):
-        self._poses, self._robots = poses[None], Robots(Hardware(dropouts=0), [seed], len(poses))
+        self.clock, self._poses = Clock(real=False), poses[None]
+        self._robots = Robots(Hardware(dropouts=0, stretch=(0, 0)), [seed], len(poses))
         self.seconds, self._seen = [], self._robots.track(self._poses)[0]
         self._since = time.perf_counter()
 
@@ -44,9 +46,10 @@ class Bench:
 
     def step(self, wheels):
         self.seconds.append(time.perf_counter() - self._since)
-        turning = self._robots.turn(wheels[None], np.arange(1))
+        (turning,) = self._robots.drive(wheels[None])
         self._poses = self._poses + STEP * rates(self._poses, turning)
-        self._seen, self.time = self._robots.track(self._poses)[0], self.time + STEP
+        self._seen = self._robots.track(self._poses)[0]
+        self.clock.step(1.0)
         self._since = time.perf_counter()
 
 

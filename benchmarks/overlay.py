@@ -12,7 +12,7 @@ import time
 import numpy as np
 from matplotlib import pyplot
 
-from controllers.estimator import Sight
+from controllers.estimation.estimator import StateEstimate
 from controllers.unicycle import STEP
 from utils import overlay
 from utils.obstacles import Obstacle
@@ -46,21 +46,21 @@ def floor(poses):
 def main():
     moving = Obstacle(lambda t: (0.04 * t - 2, 0), 0.1)
     scenario = Scenario(start=scatter(20), graph="ring", q=9, goal=[0, 0], obstacles=[moving])
-    poses, sight = start_poses(scenario), Sight(1, 20)
-    (axes, draw), trial = floor(poses), Trial(scenario, [0], safety_for(scenario, sight))
+    poses, estimate = start_poses(scenario), StateEstimate(1, 20)
+    (axes, draw), trial = floor(poses), Trial(scenario, [0], safety_for(scenario, estimate))
     if axes is None or axes.figure.canvas.required_interactive_framework is None:
         sys.exit("There is no display.")
     overlay.SLOW = np.inf  # measure it whole
     projector, seconds = overlay.Overlay(axes, scenario), ([], [])
     for step in range(600):
-        sight.see(poses[None], np.ones(1))
+        estimate.see(poses[None], np.ones(1))
         trial.step(np.array([step * STEP]))
         shown = step // 30 % 2
         for artist in projector.artists.values():
             artist.set_visible(shown)
         began = time.perf_counter()
         if shown:
-            projector.draw(sight, trial)
+            projector.draw(estimate, trial)
         draw(poses)
         seconds[shown].append(time.perf_counter() - began)
         poses = poses + STEP * trial.rates[0]

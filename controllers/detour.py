@@ -62,13 +62,16 @@ class Detour:
         remaining: Array,
         discs: Array | None = None,
         to_go: Array | None = None,
+        seconds: Array | None = None,
     ) -> Array:
         """`velocity` (B, N, 2) turned to a clear direction. Call it once a step.
 
         `remaining` (B, N) is each robot's distance (m) from its goal. `discs` (B, M, 3) do not give
         way: x, y and radius (m) of obstacles and of robots that stay put; NaN for none.
-        `to_go` (B, N) measures progress, if `remaining` is only a guess.
+        `to_go` (B, N) measures progress, if `remaining` is only a guess. `seconds` (B,) have
+        passed since the last call; by default one step.
         """
+        self._waited += STEP if seconds is None else seconds[:, None]
         if discs is None and not self._team:
             self._track(remaining, np.ones_like(self._first))
             self._rounding = self._beside = self.steered = np.zeros_like(self._first)
@@ -168,7 +171,6 @@ class Detour:
 
     def _track(self, remaining: Array, home: Array) -> None:
         """Note each robot's progress, and pass on the right of way."""
-        self._waited += STEP
         spent = self._first & (self._waited > 1.5 * PATIENCE)
         self._first &= ~(home | spent)
         self._side = np.where(home, -1.0, np.where(spent, -self._side, self._side))

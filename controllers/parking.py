@@ -1,21 +1,25 @@
-"""Bring the robots to their start poses: drive to the spot, turn, and trim along the heading."""
+"""Bring the robots to their start poses: drive to the spot, then turn, and trim along the heading.
+
+They park as finely as they can. The tolerances below suit perfect robots, and they widen for any
+robot that stays near its pose without meeting them, whether from noise, friction or an
+off-centre marker.
+"""
 
 import numpy as np
 
 from controllers.checks import Array
 from controllers.detour import BERTH, Detour
-from controllers.unicycle import WHEEL_LIMIT, steer, to_wheels, wrap
+from controllers.unicycle import WHEEL_LIMIT, clip, steer, to_wheels, wrap
 
-ARRIVED, STRAYED = 0.002, 0.012  # m; the gap between them keeps noise from undoing an arrival
+GAIN = 1.5  # 1/s
+ARRIVED = 0.002  # m from the spot, at which a robot stops driving to it
 TRIMMED = 0.001  # m along the heading; with ARRIVED across it, that is within 3 mm
 ALIGNED = 0.02  # rad
-GAIN = 1.5  # 1/s
+STRAYED = 0.025  # m; neither noise nor a marker that swings round in the turn undoes an arrival
 
-# Wheel speeds (m/s), step by step, of a turn to and fro on the spot that shows how a robot answers:
-# long strokes for the gains, quick reversals for latency and lag, slow ramps for the dead band.
-_STROKES = np.repeat([0.1, -0.1, 0.1], [18, 36, 18]), np.tile(np.repeat([-0.1, 0.1], 8), 4)
-_RAMP = np.append(np.zeros(8), np.linspace(0, 0.042, 40))
-WARM_UP = np.concatenate([*_STROKES, _RAMP, -_RAMP, np.zeros(6)])[:, None] * [-1, 1]
+LOOSEST = 5.0  # times the tolerances: within that a robot is near, and they widen no further
+GRACE = 1.3  # s near its pose before they widen; a perfect robot needs ln(LOOSEST) / GAIN
+WIDENING = 2.0  # times the tolerances that are then added each second
 
 
 class Parking:
@@ -27,30 +31,49 @@ class Parking:
         for x, y, radius in () if discs is None else discs:
             lacking = radius + margin / 2 + BERTH - np.hypot(goal[:, 0] - x, goal[:, 1] - y)
             self._slack = np.maximum(self._slack, lacking)
-        self._arrived = np.zeros((runs, len(goal)), dtype=bool)
-        self._detour = Detour((runs, len(goal)), margin)
+        shape = runs, len(goal)
+        self._arrived = np.zeros(shape, dtype=bool)
+        self._near_for = np.zeros(shape)  # s, on the way to the spot or, once there, to the pose
+        self._detour = Detour(shape, margin)
 
-    def wheels(self, poses: Array, lost: Array, discs: Array | None) -> Array:
+    def wheels(self, poses: Array, lost: Array, discs: Array | None, seconds: Array) -> Array:
         """(B, N, 2) wheel speeds, not yet clamped: towards the spot, or turning on it.
 
         The robots go round `discs` (B, M, 3), and the `lost` ones (B, N) ask for no way.
+        `seconds` (B,) have passed since the last call.
         """
         gap = self._goal[:, :2] - poses[..., :2]
         distance = np.hypot(gap[..., 0], gap[..., 1])
         remaining = np.maximum(distance - self._slack, 0.0)
-        self._arrived = remaining <= np.where(self._arrived, STRAYED, ARRIVED)
+        along, turn = self._misfit(poses)
+
+        off = np.where(self._arrived, _in_tolerances(along, turn), remaining / ARRIVED)
+        self._near_for += seconds[:, None] * (off <= LOOSEST)
+        arrived = remaining <= np.where(self._arrived, STRAYED, ARRIVED * self._looseness())
+        self._near_for *= arrived == self._arrived
+        self._arrived = arrived
+
         velocity = gap * (GAIN / np.maximum(GAIN * distance / WHEEL_LIMIT, 1.0))[..., None]
-        velocity = self._detour(poses, velocity, remaining * ~lost, discs)
+        velocity = self._detour(poses, velocity, remaining * ~lost, discs, seconds=seconds)
         approach = steer(poses, velocity, self._detour.stuck)
-        along, turn = self._remaining(poses)
-        return np.where(self._arrived[..., None], to_wheels(GAIN * along, GAIN * turn), approach)
+        return np.where(arrived[..., None], to_wheels(GAIN * along, GAIN * turn), approach)
 
     def done(self, poses: Array) -> Array:
         """Whether each robot (B, N) stands on its spot, facing the right way."""
-        along, turn = self._remaining(poses)
-        return np.asarray(self._arrived & (np.abs(along) <= TRIMMED) & (np.abs(turn) <= ALIGNED))
+        return np.asarray(
+            self._arrived & (_in_tolerances(*self._misfit(poses)) <= self._looseness())
+        )
 
-    def _remaining(self, poses: Array) -> tuple[Array, Array]:
+    def _looseness(self) -> Array:
+        """The factor (B, N) on each robot's tolerances."""
+        return clip(1 + WIDENING * (self._near_for - GRACE), 1.0, LOOSEST)
+
+    def _misfit(self, poses: Array) -> tuple[Array, Array]:
+        """How far (B, N) each robot has to go along its heading (m), and to turn (rad)."""
         x, y, turn = np.moveaxis(self._goal - poses, -1, 0)
         along = x * np.cos(poses[..., 2]) + y * np.sin(poses[..., 2])
         return along - np.clip(along, -self._slack, self._slack), wrap(turn)
+
+
+def _in_tolerances(along: Array, turn: Array) -> Array:
+    return np.asarray(np.maximum(np.abs(along) / TRIMMED, np.abs(turn) / ALIGNED))

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from controllers.checks import Array, InputError, as_shaped
 
 STEP = 0.033  # s, one step of the testbed
-WHEEL_LIMIT = 0.11  # m/s, the paper's bound; the testbed's own is 0.2
+BRAKE_AFTER = 0.5  # s without a command, after which the robots' firmware stops them
+WHEEL_LIMIT = 0.11  # m/s, the paper's bound
+TESTBED_LIMIT = 0.2  # m/s, the testbed's own
 BASE = 0.11  # m between the wheels; rps 0.0.0 has 0.105, so this errs on the safe side there
 
 # The look-ahead point lies this far ahead in time, within a range of distances. At a fixed
@@ -48,7 +50,7 @@ def steer(poses: ArrayLike, velocity: ArrayLike, nose_first: Array | None = None
 
     The point lies on the side towards which the robot travels. Were it always in front, reversing
     would be unstable: the least heading error would grow until the robot had swung round. That is
-    wanted only of the robots that are to go `nose_first` (..., N).
+    wanted only of the robots that are to go `nose_first` (..., N); -1 there means tail first.
     """
     poses, velocity = as_shaped("poses", poses, 3), as_shaped("velocity", velocity, 2)
     _check_teams(poses=poses.shape[:-1], velocity=velocity.shape[:-1])
@@ -56,7 +58,7 @@ def steer(poses: ArrayLike, velocity: ArrayLike, nose_first: Array | None = None
     x, y = velocity[..., 0], velocity[..., 1]
     forward, sideways = x * cos + y * sin, y * cos - x * sin
     distance = clip(LOOK_AHEAD_TIME * np.sqrt(x * x + y * y), *LOOK_AHEAD_RANGE)
-    side = forward if nose_first is None else np.where(nose_first, 1.0, forward)
+    side = forward if nose_first is None else np.where(nose_first, nose_first, forward)
     return to_wheels(forward, sideways / np.copysign(distance, side))
 
 
@@ -89,13 +91,27 @@ def rates(poses: Array, wheels: Array) -> Array:
     return columns(speed * cos, speed * sin, turn)
 
 
-def advance(poses: Array, travel: Array) -> Array:
-    """The poses after their wheels have gone `travel` (..., N, 2) metres, along an arc."""
-    distance, turn = from_wheels(travel)
+def advance(poses: Array, travel: Array, base: Array | float = BASE) -> Array:
+    """The poses after wheels `base` m apart have gone `travel` (..., N, 2) m, along an arc."""
+    left, right = travel[..., 0], travel[..., 1]
+    distance, turn = (left + right) / 2, (right - left) / base
     half = np.where(turn, turn / 2, 1e-30)
     chord, towards = distance * (np.sin(half) / half), poses[..., 2] + half
     moved: Array = poses + columns(chord * np.cos(towards), chord * np.sin(towards), turn)
     return moved
+
+
+def apart(poses: Array, others: Array) -> Array:
+    """`poses` less `others`, with the headings' difference in [-π, π)."""
+    difference: Array = poses - others
+    difference[..., 2] = wrap(difference[..., 2])
+    return difference
+
+
+def wheel_travel(before: Array, after: Array) -> Array:
+    """How far (..., N, 2) in m the wheels have gone in one step, between these poses."""
+    shift, (cos, sin) = apart(after, before), facing(before)
+    return to_wheels(shift[..., 0] * cos + shift[..., 1] * sin, shift[..., 2])
 
 
 def rotate(vectors: Array, angle: Array) -> Array:

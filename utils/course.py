@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from controllers.checks import Array, InputError, as_array, as_count, as_number, brief
 from controllers.projection import Bounds, as_rows, expand
-from controllers.safety import moving_discs
+from controllers.safety_layer import moving_discs
 from controllers.unicycle import STEP
 from utils.obstacles import Obstacle
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from controllers.checks import Array, InputError, brief, listed
 from controllers.consensus import spread, times
-from controllers.estimator import Sight
+from controllers.estimation.estimator import StateEstimate
 from controllers.lqr import sampled
 from utils.goals import goal_of, together
 from utils.law import TeamLaw
@@ -15,6 +15,7 @@ AHEAD = 20.0  # s more for which they must be known to stay so, if the network i
 PATIENCE = 25.0  # s without progress before robots that the barrier holds have stalled
 LAP = 75.0  # s instead, while a robot is on a long way round: a lap of the largest circle
 GIVE_UP = 60.0  # s for which a lost robot is waited for
+COASTED = 1.2  # times the tolerance, within which late robots must be going to come to rest
 RECENT = 3.0  # s for which a robot counts as held after the barrier last acted on it
 
 
@@ -33,7 +34,9 @@ class Judge:
         self._held_at = np.full((runs, robots), -np.inf, order="F")
         self._may_part = not (scenario.network.perfect or self.goal.lets_go or scenario.until)
         self._needed = np.full(runs, np.inf if self._may_part else self._hold)  # s of being settled
-        self._updates, self._every = 0, max(int(HOLD / scenario.network.update_period), 1)
+        self._steps = 0
+        network = scenario.network
+        self._every = network.stride * max(int(HOLD / network.update_period), 1)  # steps
         self._time, self._unsure_at = np.zeros((2, runs))  # s
         self._lost_for = np.zeros((runs, scenario.robots))  # s
         self._blamed = np.zeros((runs, scenario.robots), dtype=bool)
@@ -43,20 +46,20 @@ class Judge:
         self.settled = np.zeros(runs, dtype=bool)
         self.settled_at = np.zeros(runs)  # s; has a meaning where `settled`
 
-    def watch(self, time: Array, sight: Sight, states: Array) -> None:
+    def watch(self, time: Array, estimate: StateEstimate, states: Array) -> None:
         """Take in the robots, with their states (B, N, n), `time` (B,) s into the trial."""
         goal, course = self.goal, self._scenario.course
         gaps = course.of_the_living(states - self._scenario.formation, time)
         late, held = time >= self._scenario.time_limit, time - self._held_at.max(axis=1) <= RECENT
-        settled = goal.watch(time, sight, gaps, self.settled, held)
+        settled = goal.watch(time, estimate, gaps, self.settled, held)
         if self._scenario.until is not None:  # it alone says when the task is done, or hopeless
             settled = held = np.zeros_like(held)
         self.settled_at = np.where(self.running & ~self.settled, time, self.settled_at)
         self.settled = np.where(self.running, settled, self.settled)
-        if sight.imperfect:
+        if estimate.imperfect:
             # A robot that is not seen may be anywhere, and waiting for it is no stall.
             matters = True if (alive := course.alive(time)) is None else alive
-            unsure, lost = (sight.unsure & matters).any(axis=1), sight.lost & matters
+            unsure, lost = (estimate.unsure & matters).any(axis=1), estimate.lost & matters
             self._unsure_at[unsure] = time[unsure]
             goal.progress_at += (time - self._time) * lost.any(axis=1)
             self._lost_for = (self._lost_for + (time - self._time)[:, None]) * lost
@@ -67,9 +70,10 @@ class Judge:
         since = np.maximum(np.maximum(self.settled_at, goal.moved_at), self._unsure_at)
         if self._may_part:
             self._needed[~self.settled] = np.inf
-        self._end(
-            self.settled & (time - since >= self._needed) & (time >= course.stops_at), "agreed"
-        )
+        agreed = self.settled & (time - since >= self._needed) & (time >= course.stops_at)
+        if estimate.imperfect and (agreed & self.running).any():
+            agreed &= self._stay_together(time, estimate, states)
+        self._end(agreed, "agreed")
         if held.any():
             patience = np.where(goal.roaming, LAP, PATIENCE) / np.where(late, 4, 1)
             stuck = held & (time - goal.progress_at >= patience)
@@ -77,14 +81,14 @@ class Judge:
         self._end(late, "timeout")
 
     def look_ahead(self, time: Array, law: TeamLaw, states: Array, poses: Array) -> None:
-        """Find out which settled runs will stay so. Call it before each update of the `law`.
+        """Find out which settled runs will stay so. Call it at each step, before the `law`.
 
         Late and lost messages can part robots that have met by chance, and no hold is long enough
         to rule that out. But the network is seeded, so its future is known.
         """
         # Once in every hold, so that the answer is there in time, and many runs share each look.
-        self._updates += 1
-        if not self._may_part or (self._updates - 1) % self._every:
+        self._steps += 1
+        if not self._may_part or (self._steps - 1) % self._every:
             return
         unknown = self.running & self.settled & np.isinf(self._needed) & (time >= self._parts_at)
         if not (runs := np.flatnonzero(unknown)).size:
@@ -98,11 +102,11 @@ class Judge:
         self._needed[runs[np.isinf(lasts)]] = self._hold
 
     def ask(self, time: Array, law: TeamLaw) -> None:
-        """End the runs for which the user's `until` holds. Call it after each update."""
+        """End the runs for which the user's `until` holds. Call it after the `law`."""
         if (until := self._scenario.until) is None:
             return
         done = np.zeros_like(self.running)
-        for run in np.flatnonzero(self.running).tolist():
+        for run in np.flatnonzero(self.running & law.updated).tolist():
             answer = np.asarray(until(law.view(run)))
             if answer.size != 1 or answer != answer:
                 raise InputError(f"until returned {brief(answer)}: return True or False")
@@ -133,6 +137,13 @@ class Judge:
             return outcome, f"robots {listed(robots)} were lost: {why}", ()
         note = f"the barrier holds robots {listed(robots)} apart from their goal" if robots else ""
         return outcome, note, tuple(robots)
+
+    def _stay_together(self, time: Array, estimate: StateEstimate, states: Array) -> Array:
+        """The runs (B,) that the commands in flight will not part. Their poses are that old."""
+        scenario, coasted = self._scenario, states.copy()
+        coasted[..., : scenario.axes] += (estimate.ahead - estimate.pose)[..., : scenario.axes]
+        gaps = scenario.course.of_the_living(coasted - scenario.formation, time)
+        return np.asarray(spread(gaps) <= COASTED * self.goal.width)
 
     def _end(self, runs: Array, outcome: str, blamed: Array | None = None) -> None:
         if (ending := runs & self.running).any():

@@ -122,6 +122,17 @@ def warnings(scenario: Scenario) -> list[str]:
     return found
 
 
+def period_warning(scenario: Scenario, period: float) -> str | None:
+    """A warning if updates that really came every `period` seconds were too far apart."""
+    loop = None if scenario.network.schedule else closed_loop(scenario)
+    if loop is None or not loop.trusted or not 0 < (longest := loop.longest_period()) < period:
+        return None
+    return (
+        f"the update period of {period:.3f} s was past the longest stable period, "
+        f"{longest:.3f} s: make the steps quicker, or lower Q/R"
+    )
+
+
 def who_leads(scenario: Scenario) -> str | None:
     """On a directed graph, the robots that all the others follow: a reversed graph shows in it."""
     links = scenario.adjacency

@@ -10,7 +10,7 @@ from controllers.arena import one_cluster, points_ahead
 from controllers.barrier import MARGIN
 from controllers.checks import Array
 from controllers.consensus import spread
-from controllers.estimator import Sight
+from controllers.estimation.estimator import StateEstimate
 from controllers.unicycle import wrap
 from utils.scenario import Scenario
 
@@ -53,11 +53,13 @@ class Agree:
             return course.last_goal(time)
         return np.asarray(course.goals[self._waypoint])
 
-    def watch(self, time: Array, sight: Sight, gaps: Array, was_met: Array, held: Array) -> Array:
+    def watch(
+        self, time: Array, estimate: StateEstimate, gaps: Array, was_met: Array, held: Array
+    ) -> Array:
         """Whether each run meets its last goal now. `held` (B,): some robot's way is barred."""
         course, place = self._course, self.place(time)
         self._track(time, gaps, place, held)
-        met = self._met(time, sight, gaps, place, was_met)
+        met = self._met(time, estimate, gaps, place, was_met)
         if place is None or course.goals is None:
             return met
         if course.path is not None:
@@ -79,16 +81,16 @@ class Agree:
         return None
 
     def _met(
-        self, time: Array, sight: Sight, gaps: Array, place: Array | None, was: Array
+        self, time: Array, estimate: StateEstimate, gaps: Array, place: Array | None, was: Array
     ) -> Array:
         gaps = together(gaps, place)
         widest = np.ptp(gaps[..., 0], axis=1)  # no more than the spread, and far quicker
         if gaps.shape[-1] > 1 and (near := widest <= self.width).any():
             widest[near] = spread(gaps[near])
-        if not sight.imperfect:
+        if not estimate.imperfect:
             return np.asarray(widest <= self.width)
         # An estimate that is too blurred to vouch for 1.5 times the tolerance must be nearer still.
-        doubt = np.maximum(4 * sight.blur.max(axis=-1) - self.width / 2, 0.0)
+        doubt = np.maximum(4 * estimate.blur.max(axis=-1) - self.width / 2, 0.0)
         return np.asarray(widest <= self.width - doubt)
 
     def _passes(self, time: Array, gaps: Array, place: Array) -> Array:
@@ -148,14 +150,16 @@ class Gather(Agree):
         return np.asarray(np.where(waited // STIR_EACH_WAY % 2, STIR, -STIR) * jammed)
 
     def _met(
-        self, time: Array, sight: Sight, gaps: Array, place: Array | None, was: Array
+        self, time: Array, estimate: StateEstimate, gaps: Array, place: Array | None, was: Array
     ) -> Array:
-        poses, alive = self._course.of_the_living(sight.pose, time), self._course.alive(time)
+        poses, alive = self._course.of_the_living(estimate.pose, time), self._course.alive(time)
         gathered = was | (time - self.progress_at >= SHRINKING)
         self._jammed = np.zeros_like(gathered)
         if (runs := np.flatnonzero(gathered)).size:
             widest = self.width if alive is None else self._unit * np.sqrt(alive[runs].sum(axis=1))
-            widest = widest - 4 * sight.blur[runs].max(axis=-1, where=~sight.lost[runs], initial=0)
+            widest = widest - 4 * estimate.blur[runs].max(
+                axis=-1, where=~estimate.lost[runs], initial=0
+            )
             content = was | (time - self.progress_at >= STIR_UNTIL) | (time >= self._last_call)
             across = spread(gaps[runs])
             gap = np.where(was[runs], PARTED, TOUCH)

@@ -32,6 +32,7 @@ class TeamLaw:
         self._message = np.zeros_like(channel.relayed)
         self.bounds = scenario.bounds  # of that projection
         self.sound = np.ones(runs, dtype=bool)  # the output was finite; if not, the input is 0
+        self.updated = np.zeros(runs, dtype=bool)  # by the last call of `update`
 
     def update(
         self,
@@ -42,30 +43,44 @@ class TeamLaw:
         running: Array,
         radios: Array | None = None,
     ) -> None:
-        """One update at `time` (B,), from states (B, N, n), poses (B, N, 3) and any goal (B, n).
+        """Update the runs in which a new period has begun by `time` (B,), and mark them `updated`.
 
-        A user's law is asked only for the `running` runs (B,). `radios` are the poses by which the
-        radio's range goes, where the robots are not where they believe.
+        It takes states (B, N, n), poses (B, N, 3) and any goal (B, n). A user's law is asked only
+        for the `running` runs (B,). `radios` are the poses by which the radio's range goes, where
+        the robots are not where they believe.
         """
-        scenario, alive = self._scenario, self._scenario.course.alive(time)
+        scenario, law = self._scenario, self._scenario.named_law
+        passed = scenario.network.periods(time) - self.channel.update
+        self.updated = passed > 0
+        if not self.updated.any():
+            if not scenario.course.steady:
+                self._project(time)
+            return
         self._known = time - self._time, poses, goal
-        self._time = time
-        law, places = scenario.named_law, (poses if radios is None else radios)[..., :2]
+        self._time = np.where(self.updated, time, self._time)
+        places = (poses if radios is None else radios)[..., :2]
+        alive = scenario.course.alive(time)
         # A robot knows its error only once it has heard the others, so it sends the one before.
-        self.error = np.asfortranarray(self.channel.exchange(states, places, alive, self._message))
+        error = self.channel.exchange(states, places, alive, self._message, passed)
         if goal is not None:
             off = self.channel.own - scenario.formation - goal[:, None]
-            self.error = self.error + scenario.course.informed[:, None] * off
+            error = error + scenario.course.informed[:, None] * off
+        self.error = np.asfortranarray(self._renewed(error, self.error))
         if scenario.own_law is None:
-            self.demand = law.demand(time, self.channel.own, self.error, self.channel.relayed)
+            demand = law.demand(time, self.channel.own, self.error, self.channel.relayed)
         else:
-            self.demand = np.zeros((len(states), *self.demand.shape[1:]))
-            for run in np.flatnonzero(running).tolist():
-                self.demand[run] = ask(scenario.own_law, self.view(run), self.demand.shape[1:])
-        self.project(time)
-        self._message = law.message(self.error, self.bounds)
+            demand = np.zeros(self.demand.shape)
+            for run in np.flatnonzero(running & self.updated).tolist():
+                demand[run] = ask(scenario.own_law, self.view(run), demand.shape[1:])
+        self.demand = self._renewed(demand, self.demand)
+        self._project(time)
+        self._message = self._renewed(law.message(self.error, self.bounds), self._message)
 
-    def project(self, time: Array) -> None:
+    def _renewed(self, new: Array, old: Array) -> Array:
+        """`new` (B, N, k) for the runs that have just been updated, and `old` for the others."""
+        return new if self.updated.all() else np.where(self.updated[:, None, None], new, old)
+
+    def _project(self, time: Array) -> None:
         """Bring the demand within the bounds at `time` (B,). A failed robot asks for nothing."""
         course = self._scenario.course
         if (alive := course.alive(time)) is not None:
@@ -100,8 +115,9 @@ class TeamLaw:
             twin._memories = [copy.deepcopy(self._memories[run]) for run in runs]
         except TypeError:  # such as an open file
             return None
-        twin.channel, twin._time = self.channel.fork(runs), self._time[runs]
-        twin._message = self._message[runs]
+        twin.channel = self.channel.fork(runs)
+        for name in ("_time", "_message", "error", "demand", "input"):
+            setattr(twin, name, getattr(self, name)[runs])
         return twin
 
 

@@ -1,6 +1,5 @@
 """The numbers of a record, and the same in words."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,12 +7,12 @@ import numpy as np
 from controllers import arena
 from controllers.checks import Array, as_kind, listed
 from controllers.consensus import penalty, spread
-from controllers.estimator import Estimator
-from controllers.response import Response
-from controllers.safety import Fault
-from controllers.unicycle import STEP, rates
+from controllers.safety_layer import Fault
+from controllers.unicycle import STEP
+from utils.forecast import period_warning
 from utils.goals import goal_of
-from utils.record import Phase, Record, row_type
+from utils.migration import migrated
+from utils.record import VERSION, Phase, Record
 from utils.scenario import Scenario
 from utils.starts import start_poses
 
@@ -21,10 +20,11 @@ from utils.starts import start_poses
 def clocked(record: Record) -> tuple[Array, Array]:
     """Every row, with all the fields of today's format, and the time (s) of each."""
     rows = as_kind("record", record, Record).steps
+    if record.version == VERSION:
+        return rows, rows["time"]
+    # Earlier formats rounded each short step up in their `time`.
     time = rows["wall_time" if _by_the_clock(record) else "time"]
-    if record.version == 1:
-        rows = _estimated(record.scenario, rows.dtype, rows.tobytes(), time.tobytes())
-    return rows, time
+    return migrated(record.scenario, rows, time), time
 
 
 def series(record: Record) -> tuple[Array, Array]:
@@ -34,33 +34,15 @@ def series(record: Record) -> tuple[Array, Array]:
     return rows[trial], time[trial] - time[trial][:1].sum()
 
 
-@lru_cache(32)
-def _estimated(scenario: Scenario, dtype: np.dtype[Any], data: bytes, clock: bytes) -> Array:
-    """Rows of format 1, which had no estimator, with what it would have recorded."""
-    old, time = np.frombuffer(data, dtype), np.frombuffer(clock)
-    rows = np.zeros(len(old), row_type(scenario, "testbed"))
-    rows[list(dtype.names or ())] = old
-    ticks, moving = np.diff(time, prepend=time[:1] - STEP) / STEP, np.zeros(old["poses"].shape)
-    ticks = np.where(ticks < 1 + 1e-6, 1.0, ticks)
-    response = Response((1, scenario.robots))
-    for _ in range(2):  # the first pass learns how the robots answer
-        sight = Estimator(1, scenario.robots, response=response)
-        for step, row in enumerate(rows):
-            sight.see(old["poses"][step, None], ticks[step, None])
-            sight.send(old["wheels"][step, None])
-            row["estimate"], row["untracked"] = sight.pose[0], sight.lost[0]
-            moving[step] = rates(sight.pose, sight.speeds)[0]
-        if not sight.imperfect:
-            break
-    before = np.concatenate([0 * moving[:1], moving[:-1]])
-    rows["points"], rows["state"] = old["state"], scenario.states(rows["estimate"], before)
-    rows["motion"] = scenario.inputs(moving, before)
-    return rows
-
-
 def _by_the_clock(record: Record) -> bool:
     """Hardware moves on while a step stretches. A simulator waits, however slow the computer."""
-    return bool(record.info.get("real_time") and not record.info.get("simulated", True))
+    if record.info.get("simulated", True) or not record.info.get("real_time"):
+        return False
+    if record.version < VERSION or not len(record.steps):
+        return True
+    # An unknown rps may have turned out to be a simulator, and been timed by its steps.
+    last = record.steps[-1]
+    return bool(np.isclose(last["time"], last["wall_time"], rtol=0.05, atol=0.1))
 
 
 def switches(record: Record) -> list[tuple[float, int, int, float]]:
@@ -176,7 +158,7 @@ def summarise(record: Record) -> dict[str, Any]:
     }
     if info["source"] == "ideal":
         return summary | dict(info["result"])
-    return summary | _performance(record) | _safety(record)
+    return summary | _performance(record) | _timing(record) | _safety(record)
 
 
 def _performance(record: Record) -> dict[str, Any]:
@@ -184,7 +166,9 @@ def _performance(record: Record) -> dict[str, Any]:
     if not len(rows):
         names = "cost", "cost_per_robot", "energy", "agreement", "settling_time", "switching_times"
         more = "commanded_cost", "commanded_energy", "start", "start_error", "final_spread"
-        return dict.fromkeys((*names, *more, "drift", "cluster_width")) | {"duration": 0.0}
+        return dict.fromkeys((*names, *more, "drift", "wheel_base", "cluster_width")) | {
+            "duration": 0.0
+        }
     axes = scenario.model[1].shape[1]
     cost, last = cost_curve(record)[-1], rows["state"][-1] - scenario.formation
     last = last if (alive := living(rows)) is None else last[alive[-1]]
@@ -196,6 +180,7 @@ def _performance(record: Record) -> dict[str, Any]:
     agreed, drifted = record.outcome == "agreed", drift(rows)
     return {
         "drift": None if drifted is None else drifted[-1].tolist(),
+        "wheel_base": None if drifted is None else rows["wheel_base"][-1].tolist(),
         "cost": float(cost.sum()),
         "cost_per_robot": cost.tolist(),
         "energy": float((_inputs(rows, "motion") ** 2).sum(axis=(1, 2)) @ np.diff(time)),
@@ -210,6 +195,17 @@ def _performance(record: Record) -> dict[str, Any]:
         "cluster_width": float(spread(last)) if agreed and goal_of(scenario).lets_go else None,
         "duration": float(time[-1]),
     }
+
+
+def _timing(record: Record) -> dict[str, Any]:
+    """The trial's mean step and update period as they really were, in s."""
+    rows, time = series(record)
+    step, period = (
+        float(np.diff(instants).mean()) if len(instants) > 1 else None
+        for instants in (time, time[rows["updated"]])
+    )
+    warning = None if period is None else period_warning(record.scenario, period)
+    return {"mean_step": step, "mean_update_period": period, "timing_warning": warning}
 
 
 def _safety(record: Record) -> dict[str, Any]:
@@ -281,12 +277,21 @@ def describe(record: Record) -> str:
         add("cost J", f"{s['cost']:.4f}")
         if s["drift"]:
             add("odometry", f"drifted by up to {1000 * max(s['drift']):.1f} mm by the end")
+            add("wheel base", f"{numbers(s['wheel_base'])} m")
+    if s["mean_update_period"]:
+        step, period = s["mean_step"], s["mean_update_period"]
+        add("timing", f"a step took {step:.4f} s, and the update period was {period:.4f} s")
+        add("warning", s["timing_warning"], s["timing_warning"])
     add("wheels", f"at most {s['max_wheel_speed']:.4f} m/s")
     clamped = s["clamped_robots"]
     add("wheel limit", f"reached: the clamp slowed robots {listed(clamped)}", clamped)
     add("barrier", f"acted in {s['barrier_steps']} steps", s["barrier_steps"])
     overrides = s["override_steps"]
-    add("acceleration", f"braking or pulses overrode its limit in {overrides} steps", overrides)
+    add(
+        "acceleration",
+        f"braking or the help for slow wheels overrode its limit in {overrides} steps",
+        overrides,
+    )
     add("bounds", f"safety took robots {listed(s['beyond_bounds'])} past them", s["beyond_bounds"])
     lost = [f"robot {robot} for {s['lost_seconds'][robot]:.1f} s" for robot in s["lost_robots"]]
     add("lost", f"{listed(lost)}: not tracked, or wheels stuck", lost)

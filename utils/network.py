@@ -26,7 +26,7 @@ MAX_DELAY = 10.0  # s
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Network:
-    """The defaults are a perfect network that updates the law every third step."""
+    """The defaults are a perfect network that updates the law about ten times a second."""
 
     period: float = 0.099  # s between updates, rounded to whole steps of 0.033 s
     delay: ArrayLike = 0.0  # s on every link, or (N, N) with [i, j] for what i hears from j
@@ -70,13 +70,17 @@ class Network:
 
     @property
     def stride(self) -> int:
-        """Testbed steps between updates."""
+        """Steps between updates, if each takes 0.033 s."""
         return round(self.period / STEP)
 
     @property
     def update_period(self) -> float:
         """The period as it is run (s): a whole number of steps."""
         return self.stride * STEP
+
+    def periods(self, time: Array) -> Array:
+        """How many update periods have passed at `time` (s), to the nearest step of 0.033 s."""
+        return np.asarray((time + STEP / 2) // self.update_period).astype(int)
 
     @property
     def perfect(self) -> bool:
@@ -101,7 +105,12 @@ class Network:
 
     def turn(self, time: float) -> int:
         """Which of `graphs` is in force at `time` (s)."""
-        return int(np.searchsorted(self.turn_ends, (time + 1e-9) % self.turn_ends[-1], "right"))
+        return int(self.turns(np.array(time)))
+
+    def turns(self, times: Array) -> Array:
+        """The same for each of the `times`."""
+        into_the_round = (times + 1e-9) % self.turn_ends[-1]
+        return np.asarray(np.searchsorted(self.turn_ends, into_the_round, "right"))
 
     def graphs(self, fixed: Sparse) -> list[Sparse]:
         """The adjacency matrices that the robots use in turn: the schedule's, or else `fixed`."""

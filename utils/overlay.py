@@ -13,7 +13,7 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
 from controllers.checks import Array
-from controllers.estimator import Sight
+from controllers.estimation.estimator import StateEstimate
 from controllers.unicycle import STEP
 from utils.palette import colours, fonts
 from utils.provenance import say
@@ -39,8 +39,8 @@ class Overlay:
         self._spare = [("links", "trails"), ("names", "rings")]  # in the order they are shed
         self._calls = 0
 
-    def draw(self, sight: Sight, trial: Trial | None = None) -> None:
-        """Follow the first team in `sight`; without a trial, the robots are parking."""
+    def draw(self, estimate: StateEstimate, trial: Trial | None = None) -> None:
+        """Follow the first team in `estimate`; without a trial, the robots are parking."""
         self._calls += 1
         if self._axes is None:
             return
@@ -51,7 +51,7 @@ class Overlay:
             if not self.artists:
                 self._create()
             self._shed()
-            self._update(sight, trial)
+            self._update(estimate, trial)
         except Exception as error:
             say(f"Going on without the projector overlay: {error!r}")
             self.remove()
@@ -108,8 +108,8 @@ class Overlay:
                 self.artists[name].set_visible(False)
             self._called_at.clear()
 
-    def _update(self, sight: Sight, trial: Trial | None) -> None:
-        artists, points, out = self.artists, sight.pose[0, :, :2].copy(), sight.lost[0]
+    def _update(self, estimate: StateEstimate, trial: Trial | None) -> None:
+        artists, points, out = self.artists, estimate.pose[0, :, :2].copy(), estimate.lost[0]
         self._trail.appendleft(points)
         artists["trails"].set_segments(list(np.stack(list(self._trail)[::2], axis=1)))
         artists["names"].set_offsets(points + 0.065)

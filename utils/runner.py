@@ -12,7 +12,7 @@ from types import TracebackType
 from typing import Any
 
 from controllers.checks import InputError, brief, listed
-from controllers.estimator import Estimator
+from controllers.estimation.estimator import Estimator
 from utils.forecast import warnings, who_leads
 from utils.metrics import describe
 from utils.phases import Phases

@@ -2,7 +2,6 @@
 
 import hashlib
 import sys
-import time
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -12,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array, InputError
-from controllers.unicycle import STEP, from_wheels
-from utils.odometry import Encoders
+from controllers.estimation.estimator import EXACT
+from controllers.unicycle import STEP, apart, from_wheels, rates
+from utils.clock import Clock
+from utils.encoders import Encoders
 from utils.window import Window
 
 OLD_DIGEST = "4b4ffc3745859539"  # of the text of rps/robotarium.py in the 2020 release
 DRIVE_IN_LIMIT = 300.0  # simulated s
+MOVING = 1e-3  # m/s; a slower command shows nothing of how long a step is
 
 
 def simulator() -> Any:
@@ -45,7 +47,7 @@ def _digest(file: str) -> str:
 def identify() -> dict[str, Any]:
     """For a record: the interface, and whether this rps is known to be simulated, and rough."""
     robots = simulator().Robotarium
-    rough = hasattr(robots, "stretched_steps")
+    rough = hasattr(robots, "hardware_settings")
     # The testbed's own rps has real sensors to read.
     simulated = rough or interface() == "0.0.0" or hasattr(robots, "simulate_gyros")
     known = {"interface": interface(), "simulated": simulated, "rough": rough}
@@ -92,10 +94,8 @@ class Testbed:
             initial_conditions=poses.T.astype(float),  # a copy: 0.0.0 would move the original
         )
         self._ids = np.arange(len(poses))
-        self._by_the_clock = not headless and not identify()["simulated"]
-        self._began = self._stepped_at = time.perf_counter()
-        self._ticks, self._stretched = 0.0, 0
-        self.ticks = 1.0  # how many times 0.033 s the last step took
+        self.clock = Clock(real=not headless and not identify()["simulated"])
+        self._moves_exactly = False  # as far in each step as 0.033 s take it, like a simulator
         self._poses: Array | None = None
         self._encoders: Encoders | None = None
 
@@ -103,16 +103,6 @@ class Testbed:
     def axes(self) -> Any:
         """The matplotlib axes that are projected on the floor, or None."""
         return self._window.axes if self._window else getattr(self._robots, "_axes_handle", None)
-
-    @property
-    def time(self) -> float:
-        """Seconds since the drive-in: steps of 0.033 s, each as long as it was stretched."""
-        return self._ticks * STEP
-
-    @property
-    def wall_time(self) -> float:
-        """Seconds by the wall clock since the drive-in."""
-        return time.perf_counter() - self._began
 
     def poses(self) -> Array:
         """This step's tracked poses (N, 3). rps allows one reading a step, so it is kept."""
@@ -133,11 +123,13 @@ class Testbed:
         poses, self._poses = self.poses(), None
         self._robots.set_velocities(self._ids, np.array(from_wheels(wheels)))
         self._robots.step()
-        now, stretched = time.perf_counter(), int(getattr(self._robots, "stretched_steps", 0))
-        self.ticks = 1 + stretched - self._stretched
-        if self._by_the_clock:
-            self.ticks = max((now - self._stepped_at) / STEP, 1.0)
-        self._ticks, self._stretched, self._stepped_at = self._ticks + self.ticks, stretched, now
+        moved_to = self.poses()  # read at once, so that the clock gives their time
+        if np.abs(wheels).max() > MOVING:
+            with np.errstate(invalid="ignore"):  # a tracked pose may be infinite
+                miss = apart(moved_to, poses + STEP * rates(poses, wheels))
+            self._moves_exactly = bool(np.abs(miss).max() < EXACT)
+        ticks = getattr(self._robots, "step_ticks", 1.0)  # imperfect hardware has its own
+        self.clock.step(ticks, simulated=self._moves_exactly)
         if self._window:
             self._window.show(poses)
 
@@ -145,7 +137,7 @@ class Testbed:
         """Tell the robots to stand still, whichever call an interrupt or an error broke off."""
         for call in (
             lambda: self._robots.set_velocities(self._ids, np.zeros((2, len(self._ids)))),
-            self._robots.get_poses,  # refused if this step's poses have been read
+            self.poses,  # rps refuses to step until they have been read
             self._robots.step,
         ):
             with suppress(BaseException):  # the server's step() may interrupt us, or exit
@@ -155,7 +147,7 @@ class Testbed:
         """Make the end-of-script call, which the testbed requires."""
         if self._window:
             self._window.close()
-        for name in [
-            name for name in ("debug", "call_at_scripts_end") if hasattr(self._robots, name)
-        ][:1]:
-            getattr(self._robots, name)()
+        for name in ("debug", "call_at_scripts_end"):
+            if hasattr(self._robots, name):
+                getattr(self._robots, name)()
+                return

@@ -1,4 +1,4 @@
-"""One control step: estimate, network, law, projection, wheels, safety. And parking before it.
+"""One control step: estimate, network, law, projection, wheels, safety.
 
 The testbed runs one of these on its tracked poses, and the batch simulator runs thousands at once.
 """
@@ -11,14 +11,12 @@ import numpy as np
 
 from controllers.checks import Array
 from controllers.detour import Detour, dodge
-from controllers.estimator import Estimator, Sight
-from controllers.parking import WARM_UP, Parking
+from controllers.estimation.estimator import Estimator, StateEstimate
+from controllers.estimation.odometry import Odometer
 from controllers.projection import Bounds
-from controllers.safety import Command, Fault, Limits, Safety
+from controllers.safety_layer import Command, Fault, Limits, Safety
 from controllers.unicycle import (
-    STEP,
     WHEEL_LIMIT,
-    clamp,
     clip,
     columns,
     facing,
@@ -29,50 +27,23 @@ from controllers.unicycle import (
 from utils.channel import Channel
 from utils.ending import Judge
 from utils.law import TeamLaw
-from utils.odometry import Odometer
 from utils.points import points_of
 from utils.scenario import Scenario
 from utils.starts import start_poses
 
+FINAL_APPROACH = 0.012  # m/s; a slower robot leads with its tracked point, if that is off centre
 LANE_RETURN = 0.4  # m of travel over which a robot steers back into its lane
-PARKING_ACCELERATION = 0.4  # m/s² that parking needs at full pace
 
 
-def safety_for(scenario: Scenario, sight: Sight, **more: Any) -> Safety:
+def safety_for(scenario: Scenario, estimate: StateEstimate, **more: Any) -> Safety:
     """The safety layer with the scenario's settings."""
     return Safety(
-        sight,
+        estimate,
         margin=scenario.margin,
         acceleration_limit=scenario.acceleration_limit,
         compensate=scenario.compensate,
         **more,
     )
-
-
-class Approach:
-    """What B teams do before a trial: warm up, and park at its start."""
-
-    def __init__(self, scenario: Scenario, safety: Safety) -> None:
-        self._safety, runs = safety, len(safety.sight.lost)
-        # The same path at a share of the speed needs the square of that share in acceleration.
-        self._pace = min(np.sqrt((scenario.acceleration_limit or np.inf) / PARKING_ACCELERATION), 1)
-        discs = scenario.course.obstacles(np.zeros(runs))  # they wait for the trial to begin
-        near = None if discs is None else discs[0, :, :3]
-        self._parking = Parking(start_poses(scenario), runs, scenario.margin, near)
-        self._limits = Limits(obstacles=None if discs is None else discs * [1, 1, 1, 0, 0])
-        self._moves = ~scenario.leaders[:, None] + np.zeros((runs, 1, 1))
-        self.warms_up = scenario.compensate and scenario.parking_limit > 2 * STEP * len(WARM_UP)
-
-    def warm_up(self, step: int) -> Command:
-        """The command for one step of WARM_UP. It goes out as it is, to show the robots' flaws."""
-        return self._safety(WARM_UP[step] * self._moves, replace(self._limits, plain=True))
-
-    def park(self) -> tuple[Command, Array]:
-        """The command for one step of parking, and which teams (B,) are parked."""
-        safety, sight = self._safety, self._safety.sight
-        wheels = self._parking.wheels(safety.poses, sight.lost, safety.discs(self._limits))
-        done = self._parking.done(sight.pose) & ~sight.unsure
-        return safety(self._pace * clamp(wheels), self._limits), np.asarray(done.all(axis=-1))
 
 
 class Trial:
@@ -84,18 +55,21 @@ class Trial:
         seeds: Sequence[int],
         safety: Safety,
         detour: type[Detour] = Detour,
+        odometer: Odometer | None = None,
     ) -> None:
+        """An `odometer` that has been calibrated brings its wheel bases along."""
         self.scenario, self.safety = scenario, safety
         self.channel, self.judge = Channel(scenario, seeds), Judge(scenario, len(seeds))
         self.law, self.points = TeamLaw(scenario, self.channel, len(seeds)), points_of(scenario)
         self._lanes, self._axes = start_poses(scenario)[:, 1], scenario.model[1].shape[1]
-        self._odometer: Odometer | None = None
-        self._steps, shape = 0, (len(seeds), scenario.robots)
+        shape = len(seeds), scenario.robots
+        self._odometer = odometer or Odometer(*shape)
+        self._reckoning = False  # whether it has been started
         self._detour = detour(shape, scenario.margin, team=self.judge.goal.steers_round)
         self.rates = self._moved = np.zeros((*shape, 3), order="F")  # of the poses: meant, and real
         # Whether anything can be in the way: a teammate, an obstacle, or a robot that stays put.
         stays = (
-            isinstance(safety.sight, Estimator)
+            isinstance(safety.estimate, Estimator)
             or scenario.leaders.any()
             or not scenario.course.steady
         )
@@ -116,21 +90,16 @@ class Trial:
         With the encoders' `counts` (B, N, 2), the law goes by them instead.
         """
         scenario, judge, law, points = self.scenario, self.judge, self.law, self.points
-        sight, poses = self.safety.sight, self.safety.poses
-        self.state = scenario.states(sight.pose, self._moved)
-        believed = poses if counts is None else self._reckon(counts) + (poses - sight.pose)
+        estimate, poses = self.safety.estimate, self.safety.poses
+        self.state = scenario.states(estimate.pose, self._moved)
+        believed = poses if counts is None else self._reckon(counts) + (poses - estimate.pose)
         own = scenario.states(believed, self.rates)
         points.move(time, own, law.input)
-        judge.watch(time, sight, scenario.states(sight.pose, self.rates))
+        judge.watch(time, estimate, scenario.states(estimate.pose, self.rates))
         self._time, self.goal = time, judge.goal.place(time)
-        self._updated = self._steps % scenario.network.stride == 0
-        if self._updated:
-            judge.look_ahead(time, law, points.states, poses)
-            law.update(time, points.states, believed, self.goal, judge.running, poses)
-            judge.ask(time, law)
-        elif not scenario.course.steady:
-            law.project(time)
-        self._steps += 1
+        judge.look_ahead(time, law, points.states, poses)
+        law.update(time, points.states, believed, self.goal, judge.running, poses)
+        judge.ask(time, law)
 
         driving = judge.running & ~judge.settled if judge.goal.lets_go else judge.running
         wanted, remaining = points.follow(own, law)
@@ -146,17 +115,16 @@ class Trial:
             velocity = velocity * driving[:, None, None]
         if limits.obstacles is not None:
             velocity, limits = self._dodge(time, poses, velocity, limits)
-        command = self.safety(
-            steer(poses, velocity, self._detour.stuck if self._detours else None), limits
-        )
+        command = self.safety(steer(poses, velocity, self._nose_first(velocity)), limits)
         judge.held(time, command.barrier)
 
         before, self.rates = self.rates, rates(poses, command.meant)
-        self.applied = self.motion = scenario.inputs(self.rates, before)
+        seconds = estimate.seconds[:, None, None]
+        self.applied = self.motion = scenario.inputs(self.rates, before, seconds)
         before, self._moved = self._moved, self.rates
-        if sight.imperfect:
-            self._moved = rates(sight.pose, sight.speeds)
-            self.motion = scenario.inputs(self._moved, before)
+        if estimate.imperfect:
+            self._moved = rates(estimate.pose, estimate.speeds)
+            self.motion = scenario.inputs(self._moved, before, seconds)
         return command
 
     def row(self, run: int) -> dict[str, Any]:
@@ -167,7 +135,8 @@ class Trial:
         beyond = (np.abs(applied - bounds.project(applied)) > 1e-6).any(axis=-1)
         goal = None if self.goal is None else self.goal[run]
         more = self.scenario.course.row(time, goal, bounds)
-        more |= {"odometry": self._odometer.poses[run]} if self._odometer else {}
+        if self._reckoning:
+            more |= {"odometry": self._odometer.poses[run], "wheel_base": self._odometer.base[run]}
         return more | {
             "state": self.state[run],
             "points": self.points.states[run],
@@ -177,16 +146,31 @@ class Trial:
             "motion": self.motion[run],
             "beyond": beyond & self.judge.running[run],  # the command to stop is not the law's
             "settled": self.judge.settled[run],
-            "updated": self._updated,
+            "updated": self.law.updated[run],
             "sent": self.channel.sent[run],
             "lost": self.channel.lost[run],
         }
 
     def _reckon(self, counts: Array) -> Array:
         """The poses by dead reckoning, from the tracked ones at the start."""
-        self._odometer = self._odometer or Odometer(self.safety.sight.pose, counts)
+        if not self._reckoning:
+            self._odometer.start(self.safety.estimate.pose, counts)
+            self._reckoning = True
         self._odometer.read(counts)
         return self._odometer.poses
+
+    def _nose_first(self, velocity: Array) -> Array | None:
+        """Which end of each robot (B, N) must lead, as `steer` takes it; None if none must."""
+        stuck, side = (
+            self._detour.stuck if self._detours else None,
+            self.safety.estimate.marker_side,
+        )
+        if self._axes == 1 or not side.any():
+            return stuck
+        # A turn swings the tracked point the wrong way if it trails, which the last few
+        # millimetres of the way do not outweigh.
+        marker_first = side * (np.hypot(velocity[..., 0], velocity[..., 1]) < FINAL_APPROACH)
+        return np.asarray(marker_first if stuck is None else np.where(stuck, 1, marker_first))
 
     def _still(self, time: Array, remaining: Array) -> Array | None:
         """The robots (B, N) that the barrier must not move: failed ones, and leaders at rest."""
@@ -226,7 +210,7 @@ class Trial:
             return wanted
         along = wanted[..., 0]
         if self.scenario.kind == "double":
-            along = self.rates[..., 0] + along * STEP
+            along = self.rates[..., 0] + along * self.safety.estimate.seconds[:, None]
         return columns(along, np.abs(along) * (self._lanes - poses[..., 1]) / LANE_RETURN)
 
     def _route(
@@ -236,7 +220,8 @@ class Trial:
         if self._detours:
             direct, free = velocity, ~self.safety.fixed(limits)
             remaining = np.maximum(remaining - self.judge.goal.short, 0) * free
-            velocity = self._detour(poses, velocity, remaining, self.safety.discs(limits))
+            discs, seconds = self.safety.discs(limits), self.safety.estimate.seconds
+            velocity = self._detour(poses, velocity, remaining, discs, seconds=seconds)
             turned = velocity != direct
             self.judge.held(time, turned[..., 0] | turned[..., 1])
         if (turn := self.judge.stir(time)) is not None:

@@ -16,6 +16,12 @@ UNITS = {  # of the settings
     **dict.fromkeys(("latency", "lag", "dropout_seconds"), "s"),
     **dict.fromkeys(("headings", "heading_noise"), "rad"),
     **{"acceleration_limit": "m/s²", "rate": "1/s", "dropouts": "1/min", "burst": "messages"},
+    **dict.fromkeys(("wheel_base", "marker_offset"), "m"),
+    **dict.fromkeys(("tracking_delay", "encoder_period", "step"), "s"),
+    **dict.fromkeys(("mean_step", "mean_update_period"), "s"),
+    **dict.fromkeys(("marker_bearing", "heading_resolution"), "rad"),
+    **dict.fromkeys(("motor_friction", "encoder_start"), "counts"),
+    **{"top_speed": "m/s", "motor_gain": "rad/s a count"},
     "loss": "of messages",
 }
 

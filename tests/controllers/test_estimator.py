@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from controllers.estimator import Estimator
-from controllers.response import BANDS, LAGS
+from controllers.estimation.estimator import Estimator
+from controllers.estimation.motors import BANDS, LAGS
 from support import ROUGH, assert_safe
 from utils.metrics import describe, summarise
 from utils.scenario import Scenario
@@ -80,10 +80,10 @@ def test_each_robots_response_is_learnt_while_parking():
     scenario = Scenario(start=[0, 0.1, 0.3], graph="line", time_limit=0.1)
     runs = batch.Runs(scenario, range(5), Hardware(**planted))
     list(runs)
-    response = runs.sight.response
-    assert np.abs(response.gain - planted["gain"]).max() < 0.04
-    assert np.abs(0.033 * response.latency + LAGS[response.lag] - [0.22, 0.129, 0.265]).max() < 0.05
-    assert np.abs(BANDS[response.band] - planted["dead_band"]).max() < 0.0125
+    motors = runs.estimate.motors
+    assert np.abs(motors.gain - planted["gain"]).max() < 0.04
+    assert np.abs(0.033 * motors.latency + LAGS[motors.lag] - [0.22, 0.129, 0.265]).max() < 0.05
+    assert np.abs(BANDS[motors.band] - planted["dead_band"]).max() < 0.0125
 
 
 def spoiled(kind, first, last, robot=1):
@@ -170,9 +170,9 @@ def test_a_tolerance_finer_than_the_estimate_is_not_vouched_for():
 
 
 def test_a_simulator_that_ignores_the_start_does_not_lose_the_team():
-    sight = Estimator(1, 3, np.outer([1.0, 2, 3], np.ones(3)))
-    sight.see(-np.eye(3)[None], np.ones(1))
-    assert not sight.lost.any()
+    estimate = Estimator(1, 3, np.outer([1.0, 2, 3], np.ones(3)))
+    estimate.see(-np.eye(3)[None], np.ones(1))
+    assert not estimate.lost.any()
 
 
 def test_a_first_fault_late_in_a_trial_is_waited_for_too(on):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controllers.estimator import Sight
+from controllers.estimation.estimator import StateEstimate
 from utils.ending import Judge
 from utils.law import own_state
 from utils.network import Network
@@ -116,10 +116,10 @@ def test_a_laws_own_state_is_seen_wherever_it_is_kept():
 def test_gathered_depends_on_the_positions_alone(graph, across, outcome):
     places = rows_of(across, 0.18)
     judge = Judge(Scenario(start=places, graph=graph, time_limit=5), 1)
-    sight = Sight(1, 20)
+    estimate = StateEstimate(1, 20)
     for step in range(200):
-        sight.see(np.pad(places, ((0, 0), (0, 1)))[None], np.ones(1))
-        judge.watch(np.array([0.033 * step]), sight, places[None])
+        estimate.see(np.pad(places, ((0, 0), (0, 1)))[None], np.ones(1))
+        judge.watch(np.array([0.033 * step]), estimate, places[None])
     assert judge.verdict(0)[0] == outcome  # both touch; they are 0.9 and 1.63 m wide
 
 
@@ -129,9 +129,9 @@ def rows_of(across, spacing):
 
 def show(judge, time, places):
     """Robots at `places`, all held by the barrier."""
-    sight, time = Sight(1, len(places)), np.array([time])
-    sight.see(np.pad(places, ((0, 0), (0, 1)))[None], np.ones(1))
-    judge.watch(time, sight, places[None])
+    estimate, time = StateEstimate(1, len(places)), np.array([time])
+    estimate.see(np.pad(places, ((0, 0), (0, 1)))[None], np.ones(1))
+    judge.watch(time, estimate, places[None])
     judge.held(time, np.ones((1, len(places)), bool))
 
 

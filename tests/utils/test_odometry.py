@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from controllers.checks import InputError
-from utils import odometry
+from controllers.estimation.odometry import Odometer
+from utils.encoders import Encoders
 from utils.metrics import describe, summarise
-from utils.odometry import Encoders, Odometer
 from utils.runner import run
 from utils.scenario import Scenario
 from workbench import batch
@@ -16,7 +16,8 @@ PER_METRE = 28 * 100.37 / (2 * np.pi * 0.016)
 
 
 def test_a_quarter_circle_to_the_left():
-    odometer = Odometer(np.array([[[1.0, 2.0, 0.0]]]), np.array([[[7.0, -3.0]]]))
+    odometer = Odometer(1, 1)
+    odometer.start(np.array([[[1.0, 2.0, 0.0]]]), np.array([[[7.0, -3.0]]]))
     odometer.read([7, -3] + PER_METRE * np.pi / 2 * np.array([[[0.5 - 0.055, 0.5 + 0.055]]]))
     assert odometer.poses.ravel() == pytest.approx([1.5, 2.5, np.pi / 2])
 
@@ -45,7 +46,7 @@ def test_the_case_study_agrees_on_odometry_and_the_record_has_its_drift(seen):
 
 def test_robots_that_only_believe_that_they_agree_have_not(monkeypatch):
     read = Odometer.read
-    monkeypatch.setattr(odometry.Odometer, "read", lambda self, counts: read(self, 1.1 * counts))
+    monkeypatch.setattr(Odometer, "read", lambda self, counts: read(self, 1.1 * counts))
     record = batch.replay(Scenario(sensing="odometry", time_limit=10), 0)
     last = record.trial[-1]
     assert np.ptp(last["odometry"][:, 0]) < 1e-3

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from controllers.estimator import Sight
-from controllers.safety import Safety
+from controllers.estimation.estimator import StateEstimate
+from controllers.safety_layer import Safety
 from support import DOUBLE
 from utils import overlay
 from utils.obstacles import Obstacle
@@ -18,11 +18,11 @@ from utils.trial import Trial
 def projected(scenario, time=0.0):
     axes = Figure(figsize=(8, 5)).add_axes((0, 0, 1, 1), xlim=(-1.6, 1.6), ylim=(-1, 1))
     axes.set_axis_off()
-    trial = Trial(scenario, [0], Safety(sight := Sight(1, 4)))
-    sight.see(start_poses(scenario)[None], np.ones(1))
+    trial = Trial(scenario, [0], Safety(estimate := StateEstimate(1, 4)))
+    estimate.see(start_poses(scenario)[None], np.ones(1))
     trial.step(np.array([time]))
-    (projector := Overlay(axes, scenario)).draw(sight, trial)
-    return projector, sight, trial, FigureCanvasAgg(axes.figure)
+    (projector := Overlay(axes, scenario)).draw(estimate, trial)
+    return projector, estimate, trial, FigureCanvasAgg(axes.figure)
 
 
 def test_the_projector_shows_links_numbers_saturation_and_the_course():
@@ -54,9 +54,9 @@ def test_the_projector_shows_links_numbers_saturation_and_the_course():
 def test_detail_is_shed_while_steps_run_long(monkeypatch):
     clock = iter(np.cumsum([0.033] * 100 + [0.05] * 100))
     monkeypatch.setattr(overlay, "time", type("Clock", (), {"perf_counter": lambda: next(clock)}))
-    (projector, sight, trial, _), shown = projected(Scenario()), []
+    (projector, estimate, trial, _), shown = projected(Scenario()), []
     for _ in range(190):
-        projector.draw(sight, trial)
+        projector.draw(estimate, trial)
         shown.append(
             [projector.artists[name].get_visible() for name in ("trails", "names", "goal")]
         )

@@ -11,18 +11,20 @@ from controllers import arena
 from controllers.checks import Array, InputError, as_count, as_kind, brief
 from controllers.consensus import penalty, spread
 from controllers.detour import Detour
-from controllers.estimator import Estimator, Sight
-from controllers.parking import WARM_UP
-from controllers.safety import Command
+from controllers.estimation.estimator import Estimator, StateEstimate
+from controllers.estimation.odometry import Odometer
+from controllers.safety_layer import Command
 from controllers.unicycle import STEP, rates, wrap
+from utils.approach import Approach
+from utils.encoders import Encoders
 from utils.law import own_state
-from utils.odometry import Encoders
 from utils.provenance import provenance
 from utils.record import Phase, Record, make_row, row_type
 from utils.scenario import MAX_SEED, Scenario
 from utils.starts import start_poses
-from utils.trial import Approach, Trial, safety_for
+from utils.trial import Trial, safety_for
 from workbench.hardware import Hardware, Robots
+from workbench.hardware.settings import extremes
 
 RESULTS = (
     "outcome",
@@ -37,7 +39,7 @@ RESULTS = (
     "true_spread",
     "touches",
 )
-PARKING_STEPS = 120  # after the warm-up; the same for every run, so that none waits for another
+PARKING = 4.0  # s after the warm-up; the same for every run, so that none waits for another
 
 
 def simulate(
@@ -107,7 +109,7 @@ def replay(scenario: Scenario, seed: int, hardware: Hardware | None = None) -> R
     scenario = replace(as_kind("scenario", scenario, Scenario), seed=seed)
     runs, dtype, rows = Runs(scenario, [seed], hardware), row_type(scenario, "batch"), []
     for command in runs:
-        values = runs.sight.row(0) | runs.trial.row(0) | command.row(0)
+        values = runs.estimate.row(0) | runs.trial.row(0) | command.row(0)
         values |= {"estimate": runs.poses[0], "state": runs.state[0], "motion": runs.motion[0]}
         rows.append(make_row(dtype, phase=Phase.TRIAL, time=runs.time[0], **values))
     steps = np.concatenate(rows)
@@ -172,60 +174,77 @@ class Runs:
             raise InputError(f"seeds is {brief(seeds)}: give a list or a range of whole numbers")
         seeds = [as_count("a seed", seed, 0, MAX_SEED) for seed in seeds]
         start, shape = start_poses(scenario), (len(seeds), scenario.robots)
+        self._hardware = None if hardware is None else as_kind("hardware", hardware, Hardware)
         self._robots = None
+        self.estimate = StateEstimate(*shape)
         if hardware is not None:
-            self._robots = Robots(as_kind("hardware", hardware, Hardware), seeds, scenario.robots)
-        self.sight = Sight(*shape)
-        self._encoders = Encoders(seeds, shape[1]) if scenario.sensing == "odometry" else None
-        if hardware is not None:
-            from workbench.batch.compiled_response import CompiledResponse
+            from workbench.batch.compiled_motors import CompiledMotorModels
 
-            self.sight = Estimator(*shape, start, CompiledResponse(shape))
-        self._safety = safety_for(scenario, self.sight, solver=_solve)
+            self._robots = Robots(hardware, seeds, scenario.robots)
+            self.estimate = Estimator(*shape, start, CompiledMotorModels(shape))
+        self._encoders, self._odometer = Encoders(seeds, scenario.robots), Odometer(*shape)
+        self._safety = safety_for(scenario, self.estimate, solver=_solve)
         detour = Detour
         if scenario.axes == 2:
             from workbench.batch.compiled_detour import CompiledDetour as detour
-        self.trial = Trial(scenario, seeds, self._safety, detour)
+        self.trial = Trial(scenario, seeds, self._safety, detour, self._odometer)
         # With the runs contiguous, NumPy's inner loops are long.
         self.poses = np.asfortranarray(np.broadcast_to(start, (*shape, 3)))
-        self.time, self.ticks = np.zeros(len(seeds)), np.ones(len(seeds), dtype=int)
+        self.time = np.zeros(len(seeds))  # s
+        self.ticks = np.ones(len(seeds))  # how many times 0.033 s the step takes
         self.state, self.motion = self.trial.state, self.trial.motion
 
     def __iter__(self) -> Iterator[Command]:
         trial, before, ticks = self.trial, np.zeros_like(self.poses), np.zeros_like(self.ticks)
-        if self._robots:
-            self._prepare(Approach(trial.scenario, self._safety))
+        if self._hardware:
+            self._prepare(float(np.mean(extremes(self._hardware.step))))
         while trial.judge.running.any():
-            self._look()
-            if self._encoders:
-                self._encoders.follow(self.poses)
-            command = trial.step(self.time, self._encoders.counts if self._encoders else None)
+            counts = self._look()
+            command = trial.step(self.time, counts)
             moving = self._move(command)
+            seconds = STEP * self.ticks[:, None, None]
             self.state = trial.scenario.states(self.poses, before)
-            self.motion = trial.scenario.inputs(moving, before, STEP * self.ticks[:, None, None])
+            self.motion = trial.scenario.inputs(moving, before, seconds)
             yield command
-            self.poses = self.poses + moving * (STEP * self.ticks)[:, None, None]
+            self.poses = self.poses + moving * seconds
             ticks, before = ticks + self.ticks, moving
             self.time = ticks * STEP
 
-    def _prepare(self, approach: Approach) -> None:
-        """Warm up and park, as on the testbed."""
-        parking = min(PARKING_STEPS, int(self.trial.scenario.parking_limit / STEP))
-        for step in range(-len(WARM_UP) * approach.warms_up, parking):
+    def _prepare(self, usual_step: float) -> None:
+        """Drill and park as on the testbed, but for the same number of steps in every run."""
+        scenario = self.trial.scenario
+        approach = Approach(scenario, self._safety)
+        for drill in approach.drills:
+            time = np.zeros_like(self.time)
+            for _ in range(round(drill.duration / usual_step)):
+                counts = self._look()
+                self._follow(approach.drill(drill, time, self._odometer, counts))
+                time = time + STEP * self.ticks
+        for _ in range(int(min(PARKING, scenario.parking_limit) / usual_step)):
             self._look()
-            moving = self._move(approach.warm_up(step) if step < 0 else approach.park()[0])
-            self.poses = self.poses + moving * (STEP * self.ticks)[:, None, None]
+            self._follow(approach.park()[0])
 
-    def _look(self) -> None:
-        self.sight.see(self._robots.track(self.poses) if self._robots else self.poses, self.ticks)
+    def _look(self) -> Array | None:
+        """Show the estimator this step's poses; returns the encoders' counts, if they are used."""
+        robots = self._robots
+        self.estimate.see(robots.track(self.poses) if robots else self.poses, self.ticks)
+        if self.trial.scenario.sensing != "odometry":
+            return None
+        if robots:
+            return robots.counts()
+        self._encoders.follow(self.poses)
+        return self._encoders.counts
+
+    def _follow(self, command: Command) -> None:
+        """Move the true poses through one step."""
+        self.poses = self.poses + self._move(command) * (STEP * self.ticks[:, None, None])
 
     def _move(self, command: Command) -> Array:
         """The mean rates (B, N, 3) of the true poses through this step, which lasts `ticks`."""
         if self._robots is None:
             return self.trial.rates
-        self.ticks, total = self._robots.stretch(), np.zeros_like(self.poses)
-        for tick in range(self.ticks.max()):
-            runs = np.flatnonzero(self.ticks > tick)
-            poses = self.poses[runs] + STEP * total[runs]
-            total[runs] += rates(poses, self._robots.turn(command.wheels, runs))
+        total = np.zeros_like(self.poses)
+        for wheels in self._robots.drive(command.wheels):
+            total += rates(self.poses + STEP * total, wheels)
+        self.ticks = self._robots.ticks
         return np.asarray(total / self.ticks[:, None, None])

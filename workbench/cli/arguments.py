@@ -107,10 +107,12 @@ def scenario(base: Scenario, options: dict[str, Any]) -> Scenario:
     return replace(base, **changes, network=replace(base.network, **network))
 
 
-def hardware(rough: bool, path: Path | None) -> Hardware | None:
-    """The imperfect robots that --rough or --hardware ask for; the file has the last word."""
-    if path is not None:
-        return read_hardware(path)
+def hardware(rough: bool, given: str | None) -> Hardware | None:
+    """The imperfect robots that --rough or --hardware ask for; --hardware has the last word."""
+    if given == "measured":
+        return Hardware.measured()
+    if given is not None:
+        return read_hardware(Path(given))
     return Hardware() if rough else None
 
 

@@ -67,5 +67,8 @@ Jobs = Annotated[int | None, _text("N", "Processes to use; by default one a core
 Dask = Annotated[str | None, _text("ADDRESS", "A Dask scheduler to send the runs to.")]
 FirstSeed = Annotated[int | None, _text("N", "Seed of the command's randomness: the first run's.")]
 Seed = Annotated[int, _text("N", "Seed of the command's randomness: drive-in and hardware.")]
-Rough = Annotated[bool, Option("--rough", help="Simulate imperfect robots and tracking.")]
-HardwareFile = Annotated[Path | None, _text("FILE", "Simulate the robots that fit wrote here.")]
+Rough = Annotated[bool, Option("--rough", help="Simulate harshly imperfect robots, as assumed.")]
+HardwareFile = Annotated[
+    str | None,
+    _text("measured|FILE", "Simulate the testbed's robots as measured, or those that fit wrote."),
+]

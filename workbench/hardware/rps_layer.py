@@ -10,11 +10,11 @@ from workbench.hardware import Hardware, Robots
 
 def roughen(base: Any, seed: int, hardware: Hardware | None = None) -> Any:
     """A subclass of the `Robotarium` class `base` with that `hardware`; by default `--rough`."""
-    chosen, only = hardware or Hardware(), np.arange(1)
+    chosen = hardware or Hardware()
 
     class Rough(base):  # type: ignore[misc]
-        stretched_steps = 0
         hardware_settings = chosen.settings
+        step_ticks = 1.0  # how many times 0.033 s the last step took, in simulated time
         _robots: Robots | None = None  # None during the drive-in, which stays exact
 
         def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -26,6 +26,11 @@ def roughen(base: Any, seed: int, hardware: Hardware | None = None) -> Any:
             poses = super().get_poses()
             return poses if self._robots is None else self._robots.track(poses.T[None])[0].T
 
+        def get_encoders(self) -> Any:
+            if self._robots is None:
+                return super().get_encoders()
+            return self._robots.counts()[0].T.astype(int)
+
         def set_velocities(self, ids: Any, velocities: Any) -> None:
             if self._robots is None:
                 super().set_velocities(ids, velocities)
@@ -36,12 +41,12 @@ def roughen(base: Any, seed: int, hardware: Hardware | None = None) -> Any:
             if self._robots is None:
                 super().step()
                 return
-            for tick in range(self._robots.stretch()[0]):
-                if tick:
-                    super().get_poses()
-                    self.stretched_steps += 1
-                speeds = from_wheels(self._robots.turn(self._asked, only)[0])
-                super().set_velocities(np.arange(self.number_of_robots), np.array(speeds))
+            everyone = np.arange(self.number_of_robots)
+            for piece, wheels in enumerate(self._robots.drive(self._asked)):
+                if piece:
+                    super().get_poses()  # rps insists on one reading for each of its steps
+                super().set_velocities(everyone, np.array(from_wheels(wheels[0])))
                 super().step()
+            self.step_ticks = float(self._robots.ticks[0])
 
     return Rough

@@ -11,7 +11,9 @@ from workbench.inputs.text_files import decode
 def read_hardware(path: Path) -> Hardware:
     """The hardware in `path`. What the file leaves out is as in `--rough`."""
     if not path.is_file():
-        raise InputError(f"there is no file {str(path)!r}: give one that `rendezvous fit` wrote")
+        raise InputError(
+            f"there is no file {str(path)!r}: give measured, or a file that `rendezvous fit` wrote"
+        )
     try:
         return Hardware.from_settings(json.loads(decode(path), object_pairs_hook=_distinct))
     except json.JSONDecodeError as error:

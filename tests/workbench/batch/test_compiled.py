@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from controllers import barrier
 from controllers.detour import Detour
-from controllers.response import Response
+from controllers.estimation.motors import MotorModels
 from workbench.batch import compiled_barrier
 from workbench.batch.compiled_detour import CompiledDetour
-from workbench.batch.compiled_response import CompiledResponse
+from workbench.batch.compiled_motors import CompiledMotorModels
 
 seeds, sizes = st.integers(0, 2**32), st.integers(1, 20)
 
@@ -58,21 +58,21 @@ def test_the_detour(seed, robots, team):
 
 @settings(max_examples=8)
 @given(seeds, st.integers(1, 4))
-def test_the_response(seed, robots):
+def test_the_motor_models(seed, robots):
     rng, shape = np.random.default_rng(seed), (2, robots)
-    ours, theirs = CompiledResponse(shape), Response(shape)
+    ours, theirs = CompiledMotorModels(shape), MotorModels(shape)
     sent, exact = [np.zeros((*shape, 2))] * 3, rng.random(shape) < 0.2
     for _ in range(70):
         sent.append(0.7 * sent[-1] + 0.03 * rng.normal(size=(*shape, 2)))
         ticks, seen = (
-            rng.choice([1, 1, 1.3, 2], 2),
+            rng.choice([0.7, 1, 1, 1.3, 2], 2),
             0.9 * sent[-3] + 0.01 * rng.normal(size=(*shape, 2)),
         )
         trusted, results = rng.random(shape) < 0.9, []
         for bank in (ours, theirs):
             bank.send(sent[-1])
-            results.append([bank.stretch(ticks), bank.pending.copy()])
-            bank.learn(seen, trusted, np.full(shape, 0.001), exact)
+            results.append([bank.elapse(ticks), bank.pending.copy()])
+            bank.learn(0.033 * seen, trusted, np.full(shape, 0.001), exact)
             results[-1] += bank.gain, bank.band, bank.latency, bank.lag
         for one, other in zip(*results, strict=True):
             assert one == pytest.approx(other, abs=1e-9)

@@ -24,11 +24,12 @@ PLANTED = {
     "stretch": [0.2, 0.05],
     "dropouts": 0,
 }
+EVEN = {"stretch": (0, 0)}
 
 
 def test_a_wheel_answers_late_slowly_weakly_or_not_at_all():
-    robots, wheels = Robots(Hardware(**PLANTED), [0], 4), np.full((1, 4, 2), 0.025)
-    speeds = np.array([robots.turn(wheels, np.arange(1))[0] for _ in range(12)])
+    robots, wheels = Robots(Hardware(**PLANTED | EVEN), [0], 4), np.full((1, 4, 2), 0.025)
+    speeds = np.array([next(robots.drive(wheels))[0] for _ in range(12)])
     since = np.maximum(0.033 * np.arange(1, 13)[:, None] - PLANTED["latency"], 0)
     expected = 0.025 * (1 - np.exp(-since / PLANTED["lag"]))[..., None] * PLANTED["gain"]
     expected[:, 1, 1] = 0
@@ -43,7 +44,10 @@ def test_rough_draws_within_its_stated_ranges():
     assert robots.track(np.zeros((200, 5, 3))).std(axis=(0, 1)) == pytest.approx(
         [0.002, 0.002, 0.02], rel=0.08
     )
-    ticks = np.concatenate([robots.stretch() for _ in range(100)])
+    ticks = []
+    for _ in range(100):
+        list(robots.drive(np.zeros((200, 5, 2))))
+        ticks += robots.ticks.astype(int).tolist()
     assert np.bincount(ticks)[1:] / len(ticks) == pytest.approx([0.89, 0.1, 0.01], abs=0.006)
 
 
@@ -51,13 +55,13 @@ def test_rough_draws_within_its_stated_ranges():
 def test_each_kind_of_dropout_spoils_its_share_of_the_steps(kind):
     clean = {"position_noise": 0, "heading_noise": 0, "latency": 0, "lag": 0, "gain": 1}
     hardware = Hardware(
-        dropouts=20, dropout_seconds=Between(0.5, 1.5), dropout_kinds=[kind], **clean
+        dropouts=20, dropout_seconds=Between(0.5, 1.5), dropout_kinds=[kind], **clean | EVEN
     )
     robots, spoiled = Robots(hardware, range(20), 3), []
     for step in range(600):
         poses = np.arange(9.0).reshape(3, 3) / 10 + np.full((20, 1, 1), 0.001 * step + 0.1)
         wrong = (robots.track(poses) != poses).any(axis=-1)
-        spoiled.append(wrong | (robots.turn(np.ones((20, 3, 2)), np.arange(20)) == 0).any(axis=-1))
+        spoiled.append(wrong | (next(robots.drive(np.ones((20, 3, 2)))) == 0).any(axis=-1))
     assert np.mean(spoiled) == pytest.approx(0.38 if kind == "swapped" else 0.25, abs=0.04)
 
 

@@ -1,4 +1,4 @@
-"""The bank of response models, compiled: what `controllers.response` does, for many teams.
+"""The bank of motor models, compiled: what `controllers.estimation.motors` does, for many teams.
 
 The constants of `controllers` are passed in, because Numba's cache would not notice a change.
 """
@@ -6,19 +6,19 @@ The constants of `controllers` are passed in, because Numba's cache would not no
 import numpy as np
 from numba import njit
 
-from controllers import response
 from controllers.checks import Array
-from controllers.response import Response
+from controllers.estimation import motors as bank
+from controllers.estimation.motors import MotorModels
 from controllers.unicycle import STEP
 
 _compiled = njit(cache=True, error_model="numpy")
 
 
-class CompiledResponse(Response):
+class CompiledMotorModels(MotorModels):
     """The same bank, with its three loops over all models compiled."""
 
     def feed(self, wheels: Array, runs: Array) -> None:
-        grid = response.KEEP, response.BANDS, response.LEAK, STEP
+        grid = bank.KEEP, bank.BANDS, bank.LEAK, STEP
         chosen = self.latency, self.lag, self.band, self.gain
         results = self.speeds, self.expected, self.pending
         _feed(self.motors, self.travel, self.now, wheels, runs, grid, chosen, results)
@@ -28,8 +28,8 @@ class CompiledResponse(Response):
         _weigh(self.travel, self.now, tracked, weight, self.cross, self.power)
 
     def choose(self, variance: Array, exact: Array) -> None:
-        unlikely = response.UNLIKELY_TIMING.ravel(), response.UNLIKELY_BAND
-        priors = *unlikely, response.FORGET, *response.GAINS
+        unlikely = bank.UNLIKELY_TIMING.ravel(), bank.UNLIKELY_BAND
+        priors = *unlikely, bank.FORGET, bank.GAIN_SPREAD, *bank.GAINS
         chosen = self.latency, self.lag, self.band, self.gain
         _choose(self.cross, self.power, np.ascontiguousarray(variance), exact, priors, chosen)
 
@@ -82,7 +82,7 @@ def _weigh(travel, places, tracked, weight, cross, power):
 
 @_compiled
 def _choose(cross, power, variance, exact, priors, chosen):
-    unlikely_timing, unlikely_band, forget, least, most = priors
+    unlikely_timing, unlikely_band, forget, gain_spread, least, most = priors
     latency, lag, band, gain = chosen
     runs, robots, _, depth, lags, bands = cross.shape
     size, flat = 2 * depth * lags * bands, (runs, robots, 2 * depth * lags * bands)
@@ -96,7 +96,7 @@ def _choose(cross, power, variance, exact, priors, chosen):
     for run in range(runs):
         for i in range(robots):
             noise, crosses, powers = variance[run, i], cross[run, i], power[run, i]
-            prior = noise / 0.1**2
+            prior = noise / gain_spread**2
             for k in range(size):
                 crosses[k] *= forget
                 powers[k] *= forget

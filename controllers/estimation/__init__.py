@@ -1,0 +1,1 @@
+"""Where the robots are, and how they answer their commands, from sensors that may fail."""

@@ -1,0 +1,216 @@
+"""Where the robots are, and where their commands will take them, from tracking that may fail.
+
+At each step the motor model predicts the pose, two monitors decide whether to believe the cameras,
+and the filter weighs the one against the other. A robot is *lost* while its pose is not believed
+or its wheels are doubted. docs/hardware.md has the equations.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from controllers.arena import COLLISION_OFFSET, points_ahead
+from controllers.checks import Array
+from controllers.estimation.marker import MarkerOffset
+from controllers.estimation.motors import MotorModels
+from controllers.estimation.pose_filter import PoseFilter
+from controllers.estimation.tracking import ABSURD, DRIFT, DRIVE_IN, Tracking, TrackingMonitor
+from controllers.estimation.wheels import Wheel, WheelMonitor
+from controllers.unicycle import (
+    BRAKE_AFTER,
+    STEP,
+    advance,
+    apart,
+    clip,
+    columns,
+    facing,
+    from_wheels,
+    rates,
+    to_wheels,
+    wheel_travel,
+    zeros,
+)
+
+EXACT = 1e-9  # m and rad; a robot that has never missed its commanded pose by more is perfect
+HEADWAY = 0.06  # s of its travel that is kept clear round an imperfect robot
+LOST_ROOM = 0.01  # m more round a lost one
+PACE_KEPT = 0.85  # the share of its recent speed that a robot may still have a step later
+
+# The test turn, on the spot and back, by which a robot shows that it answers.
+TEST_SPEED = 0.06  # m/s at the wheels, which is past any dead band
+TEST_EVERY = 2.5  # s
+TEST_LATE_AFTER = 1.0  # s overdue; a wheel that was asked for little may only need this push
+TEST_DOUBTED_AFTER = 4.0  # s overdue; until then, a frozen pose is left time to come back
+TEST_DISPLACED_AFTER = 0.3  # s of a steady pose
+TEST_DISPLACED_FOR = 0.35  # s each way, which turns it by 0.38 rad
+
+
+class StateEstimate:
+    """Perfect robots, perfectly tracked. Arrays are (B, N, ...) for B teams of N robots."""
+
+    def __init__(self, runs: int, robots: int) -> None:
+        shape = runs, robots
+        self.imperfect = False  # whether any robot has been found to be
+        self.seconds = np.full(runs, STEP)  # that the last step took
+        self.tracked = zeros(*shape, 3)  # the latest poses, as they came
+        self.pose = self.tracked  # the estimate
+        self.ahead = self.tracked  # where each robot would come to rest if told to stop now
+        self.blur = zeros(*shape)  # m, the standard deviation of an estimated coordinate
+        self.speeds = zeros(*shape, 2)  # m/s, at which the wheels turn in this step
+        self.lost = zeros(*shape, dtype=bool)
+        self.unsure = zeros(*shape, dtype=bool)  # lost, or may be about to be
+        self.displaced = zeros(*shape, dtype=bool)  # lost, and may be at its tracked pose instead
+        self.marker_side = zeros(
+            *shape
+        )  # 1 if the tracked point is ahead of the axle, -1 if behind
+
+    def see(self, tracked: Array, ticks: Array) -> None:
+        """Take in the poses (B, N, 3), `ticks` (B,) times 0.033 s after the last ones."""
+        self.tracked = self.pose = self.ahead = tracked
+
+    def send(self, wheels: Array) -> None:
+        """Take in the commands (B, N, 2) that answer those poses."""
+        self.speeds = wheels
+
+    def whereabouts(self, poses: Array) -> tuple[Array, Array]:
+        """`poses` moved to the middle of where each robot may be, and the room (m) round that."""
+        return poses, np.zeros(self.lost.shape)
+
+    def row(self, run: int) -> dict[str, Any]:
+        """One run's part of a record's row."""
+        return {"poses": self.tracked[run], "estimate": self.pose[run], "untracked": self.lost[run]}
+
+
+class Estimator(StateEstimate):
+    """Robots as they are. On perfect ones, every estimate equals the tracked pose exactly."""
+
+    def __init__(
+        self,
+        runs: int,
+        robots: int,
+        expected: Array | None = None,
+        motors: MotorModels | None = None,
+    ) -> None:
+        """`expected` (N, 3) is where the drive-in has left the robots, if that is known."""
+        super().__init__(runs, robots)
+        shape = runs, robots
+        self.motors = motors or MotorModels(shape)
+        self._filter = PoseFilter(shape)
+        self._marker = MarkerOffset(shape)
+        self._wheels = WheelMonitor(shape)
+        self._tracking = TrackingMonitor(shape, start_known=expected is not None)
+        self.exact = ~zeros(*shape, dtype=bool)  # the robot has been perfect so far
+        self.located = zeros(*shape, dtype=bool) | (expected is not None)  # it has a pose at all
+        self.pose = self.tracked + (0.0 if expected is None else expected)
+        self.progress = zeros(*shape, 2)  # m that the wheels have gone between the last two `ahead`
+        self._believed = self.pose  # the last tracked pose, or the prediction in its place
+        self._pace = zeros(*shape, 2)  # m/s and rad/s, the most that the robot may be moving at
+        self._pending = zeros(*shape, 2)  # m that the wheels would still go if told to stop now
+
+    def see(self, tracked: Array, ticks: Array) -> None:
+        ticks = np.minimum(ticks, BRAKE_AFTER / STEP)
+        self.tracked, self.seconds = tracked, STEP * ticks
+        seconds, before = self.seconds[:, None, None], self.pose
+        speeds = np.asfortranarray(self.motors.elapse(ticks))
+        predicted = before + rates(before, speeds) * seconds
+        tracked = np.where(np.abs(tracked) < ABSURD, tracked, ABSURD)
+        miss = apart(tracked, predicted)
+
+        seen, afresh = self._judge(tracked, predicted, miss, speeds * seconds)
+        believed = np.where(seen[..., None], tracked, predicted)
+        self._learn(believed, speeds * seconds, seen, afresh)
+        filtered = self._filter.correct(predicted, miss, seen, self._pace * seconds)
+        self.pose = np.where((self.exact | afresh)[..., None], believed, filtered)
+        if afresh.any():
+            self._filter.restart(afresh)
+            self._wheels.restart(afresh)
+        self.blur = np.sqrt(self._filter.variance[..., 0]) * ~self.exact
+
+        pending = np.asfortranarray(self.motors.pending)
+        self.progress = wheel_travel(before, self.pose) + pending - self._pending
+        self._pending = pending
+        self.ahead = np.where(self.exact[..., None], self.pose, advance(self.pose, pending))
+
+        tracking, wheels = self._tracking.state, self._wheels.worst
+        self.displaced = tracking == Tracking.DISPLACED
+        self.lost = (tracking != Tracking.TRACKED) | (wheels == Wheel.DOUBTED)
+        may_be_frozen = self._tracking.unchanged & self._wheels.unanswered
+        self.unsure = self.lost | (wheels != Wheel.TURNING) | may_be_frozen
+
+    def send(self, wheels: Array) -> None:
+        self.motors.send(wheels)
+        self.speeds = self.motors.speeds.copy("F")
+        # What was asked counts too, since the model may not know yet how late it will show.
+        pace = np.maximum(_motion(wheels), _motion(self.speeds))
+        kept = np.where(self._tracking.state == Tracking.TRACKED, PACE_KEPT, 1.0)
+        self._pace = np.maximum(pace, self._pace * kept[..., None])
+
+    def whereabouts(self, poses: Array) -> tuple[Array, Array]:
+        # Should a robot's wheels stick, those that follow it need room until that is noticed.
+        coasting = np.abs(self._pending[..., 0] + self._pending[..., 1]) / 2
+        room = (coasting / 2 + HEADWAY * self._pace[..., 0]) * ~self.exact
+        if not (unsure := self.unsure).any():
+            return poses, room
+        # An unsure robot is somewhere between where it is seen and where its wheels should be.
+        pose, missing = self.pose[unsure], (self._wheels.missing() + self._pending)[unsure]
+        halfway = (points_ahead(advance(pose, missing)) - points_ahead(pose)) / 2
+        blind = self._tracking.blind[unsure] @ [1, COLLISION_OFFSET]
+        drift = DRIFT * (blind + np.abs(missing).max(axis=-1) / 2)
+        pose[:, :2] += halfway
+        poses = poses.copy("K")
+        poses[unsure] = pose
+        room[unsure] = np.hypot(halfway[:, 0], halfway[:, 1]) + drift
+        return poses, room + LOST_ROOM * self.lost + DRIVE_IN[0] / 2 * ~self._tracking.met
+
+    def test_turn(self) -> Array:
+        """Commands (B, N, 2) to add, by which robots in doubt show that they answer; mostly 0."""
+        wheels, tracking = self._wheels, self._tracking
+        after = np.where(wheels.worst == Wheel.DOUBTED, TEST_DOUBTED_AFTER, TEST_LATE_AFTER)
+        due_for = (wheels.waited.max(axis=-1) - after) * (tracking.state == Tracking.TRACKED)
+        due_for = np.where(self.displaced, tracking.steady_for - TEST_DISPLACED_AFTER, due_for)
+        # Far enough to stand out from the noise.
+        each_way = clip(6 * wheels.visible[..., 0] / TEST_SPEED, 0.2, 0.4 * TEST_EVERY)
+        each_way = np.where(self.displaced, TEST_DISPLACED_FOR, each_way)
+        stroke = due_for % TEST_EVERY // each_way
+        way = np.select([due_for <= 0, stroke == 0, stroke == 1], [0.0, 1.0, -1.0])
+        return np.asarray(way[..., None] * [-TEST_SPEED, TEST_SPEED])
+
+    def _judge(
+        self, tracked: Array, predicted: Array, miss: Array, travel: Array
+    ) -> tuple[Array, Array]:
+        """The robots (B, N) whose poses are believed, and those that the estimate starts from."""
+        tracking, noise = self._tracking, np.sqrt(self._filter.noise)
+        missing = self._wheels.missing() if self._wheels.state.any() else None
+        as_commanded = self.exact & (np.abs(miss) < EXACT).all(axis=-1)
+        usable = tracking.usable(tracked, predicted, noise) | as_commanded
+        seen = usable & tracking.plausible(tracked, predicted, noise, self._pace, missing)
+        seen |= as_commanded
+        afresh = seen & ~tracking.met
+        self.exact &= as_commanded | afresh
+        self.imperfect = not self.exact.all()
+        if (doubtful := usable & ~seen).any():
+            afresh |= tracking.confirm(tracked, predicted, noise, doubtful, self.seconds)
+            seen |= afresh
+        tracking.settle(seen, usable, _motion(travel))
+        self.located |= seen
+        return seen, afresh
+
+    def _learn(self, believed: Array, modelled: Array, seen: Array, afresh: Array) -> None:
+        """Learn from the step to the `believed` poses, in which the wheels should go `modelled`."""
+        moved = apart(believed, self._believed) * ~afresh[..., None]
+        self._believed = believed
+        cos, sin = facing(self.pose)
+        forward = moved[..., 0] * cos + moved[..., 1] * sin
+        sideways = moved[..., 1] * cos - moved[..., 0] * sin
+        self._filter.measure_noise(sideways, moved[..., 2], seen & ~afresh)
+
+        travel, noise = to_wheels(forward, moved[..., 2]), self._filter.rim_noise
+        self._marker.learn(sideways, modelled, seen)
+        self.marker_side = self._marker.side(noise)
+        self._wheels.watch(modelled, travel, seen, noise, self.seconds)
+        self.motors.learn(travel, seen & (self._wheels.worst < Wheel.LATE), noise, self.exact)
+
+
+def _motion(wheels: Array) -> Array:
+    """The size (B, N, 2) of the forward motion and of the turn that these `wheels` make."""
+    return np.asarray(np.abs(columns(*from_wheels(wheels))))

@@ -1,0 +1,34 @@
+"""Whether the tracked point lies ahead of the axle or behind it.
+
+A point that lies d ahead of the axle moves sideways by d times the angle of a turn on the spot, so
+least squares give d = Σ sideways · turn / Σ turn².
+"""
+
+import numpy as np
+
+from controllers.checks import Array
+from controllers.unicycle import from_wheels, zeros
+
+NOTICEABLE = 0.002  # m; steering copes with a smaller offset as it is
+ON_THE_SPOT = 0.01  # m of forward travel for each rad of turn, at most
+PRIOR = 0.01  # rad², as if the first few steps of turning had shown no offset
+
+
+class MarkerOffset:
+    """The offsets of teams of `shape` (B, N)."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self._moment = zeros(*shape)  # m·rad
+        self._turning = zeros(*shape) + PRIOR  # rad²
+
+    def learn(self, sideways: Array, travel: Array, seen: Array) -> None:
+        """Take in a step's tracked shift (B, N), and the wheels' modelled `travel`, in m."""
+        forward, turn = from_wheels(travel)
+        turn = turn * (seen & (np.abs(forward) < ON_THE_SPOT * np.abs(turn)))
+        self._moment += sideways * turn
+        self._turning += turn**2
+
+    def side(self, noise: Array) -> Array:
+        """1 for ahead, -1 for behind or 0 for neither, given tracking's `noise` (B, N) in m."""
+        offset = self._moment / self._turning
+        return np.asarray(np.sign(offset) * (np.abs(offset) > NOTICEABLE + 3 * noise))

@@ -1,0 +1,138 @@
+"""Whether to believe each tracked pose. One that is not believed is replaced by dead reckoning.
+
+| From      | To        | When                                                                |
+|-----------|-----------|---------------------------------------------------------------------|
+| any       | TRACKED   | the pose is where the robot is expected                             |
+| any       | HIDDEN    | it is NaN, zeroed, frozen, flipped, off the floor, or a teammate's  |
+| any       | DISPLACED | it is none of these: the robot may have been moved                  |
+| DISPLACED | TRACKED   | it has moved as the wheels have, through a test turn, for CONFIRM s |
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from controllers.arena import outside
+from controllers.checks import Array
+from controllers.unicycle import BASE, BRAKE_AFTER, advance, apart, columns, facing, zeros
+
+GATE = np.array([0.03, 0.5])  # m and rad; a pose further from the prediction is not believed
+GATE_NOISE = 5.0  # standard deviations of the noise, by which that gate is widened
+DRIVE_IN = np.array([0.12, 1.0])  # m and rad more, until a robot has first been seen
+DRIFT = 0.3  # the share of its dead-reckoned travel by which a robot may be elsewhere
+FLIP = 2.4  # rad; a heading that is further off has been flipped, however wide the gate
+JUMP = 0.05  # m; a pose that is further off is a teammate's, if it is nearer to that one
+OVERLAP = 0.09  # m; two robots' axles cannot be this close
+OFF_THE_FLOOR = 0.1  # m beyond a wall
+ABSURD = 1e3  # m and rad that no pose reaches; this stands in for NaN, which would spread
+
+NOISY = 0.0005  # m; with this much noise, a pose that repeats to the last bit is an old one
+MOVING = 0.0005  # m in a step, after which the same holds of the next pose
+REPEATS = 3  # old poses in a row that a slow camera may cause
+
+STEADY = np.array([0.02, 0.15])  # m and rad by which a displaced pose may stray from the wheels
+CONFIRM = 1.5  # s
+
+
+class Tracking(IntEnum):
+    """What the cameras show of a robot."""
+
+    TRACKED = 0
+    HIDDEN = 1
+    DISPLACED = 2  # it is either where it was expected or where it is shown
+
+
+class TrackingMonitor:
+    """Watches teams of `shape` (B, N). Sizes of motion are (B, N, 2): in m, and in rad."""
+
+    def __init__(self, shape: tuple[int, int], *, start_known: bool) -> None:
+        self._start_known = start_known
+        self.state = zeros(*shape, dtype=np.int8)  # a Tracking
+        self.met = zeros(*shape, dtype=bool)  # the robot has been seen at all
+        self.blind = zeros(*shape, 2)  # its dead-reckoned travel since it was last seen
+        self.steady_for = zeros(*shape)  # s for which a displaced pose has followed the wheels
+        self.unchanged = zeros(*shape, dtype=bool)  # the pose is the last one, to the last bit
+        self._displacement = zeros(*shape, 3)  # of that pose from the prediction, when it began
+        self._last = zeros(*shape, 3)
+        self._was_moving = zeros(*shape, dtype=bool)
+        self._repeats = zeros(*shape, dtype=int)  # old poses in a row
+
+    def plausible(
+        self, tracked: Array, predicted: Array, noise: Array, pace: Array, missing: Array | None
+    ) -> Array:
+        """Whether each `tracked` pose (B, N, 3) is where the robot is expected.
+
+        `noise` is the standard deviation of tracking, and `pace` the robots' motion in a second.
+        `missing` (B, N, 2) is the wheels' travel (m) that has not shown yet, if there is any.
+        """
+        miss = apart(tracked, predicted)
+        size = _size(miss)
+        gate = GATE + GATE_NOISE * noise + DRIFT * self.blind + DRIVE_IN * ~self.met[..., None]
+        # A step of unknown length carries a robot further along its way, but hardly across it.
+        gate = gate + BRAKE_AFTER * pace
+        cos, sin = facing(predicted)
+        across = np.abs(miss[..., 1] * cos - miss[..., 0] * sin)
+        near = (size[..., 0] < gate[..., 0]) & (size[..., 1] < np.minimum(gate[..., 1], FLIP))
+        near &= across < gate[..., 0] - BRAKE_AFTER / 2 * pace[..., 0]
+
+        if missing is not None:  # a frozen pose comes back where the robot has got to
+            drift = DRIFT * np.abs(missing).max(axis=-1, keepdims=True) * [1, 2 / BASE]
+            thawed = _size(apart(tracked, advance(predicted, missing))) < gate + drift
+            near |= missing.any(axis=-1) & thawed.all(axis=-1)
+        if (jumped := near & (size[..., 0] > JUMP)).any():
+            near &= ~(jumped & (_nearest_teammate(tracked, predicted) < size[..., 0]))
+        if not self.met.all():
+            # An rps that ignores the start that it was given must not lose the whole team.
+            all_astray = ~(near | self.met).any(axis=-1, keepdims=True) & (near.shape[-1] > 2)
+            near |= ~self.met & (all_astray | (not self._start_known))
+        return np.asarray(near)
+
+    def usable(self, tracked: Array, predicted: Array, noise: Array) -> Array:
+        """Whether each `tracked` pose is a new measurement at all. Call it once a step."""
+        shift = tracked - self._last
+        self.unchanged = (shift == 0).all(axis=-1)
+        repeated = self.unchanged & ((noise[..., 0] > NOISY) | self._was_moving)
+        self._repeats = (self._repeats + 1) * repeated
+        self._was_moving = np.hypot(shift[..., 0], shift[..., 1]) > MOVING
+        self._last = tracked
+        at_origin = (tracked[..., 0] == 0) & (tracked[..., 1] == 0)
+        zeroed = at_origin & self.met & (np.hypot(predicted[..., 0], predicted[..., 1]) > GATE[0])
+        return np.asarray(~repeated & ~zeroed & (np.abs(tracked) < ABSURD).all(axis=-1))
+
+    def confirm(
+        self, tracked: Array, predicted: Array, noise: Array, doubtful: Array, seconds: Array
+    ) -> Array:
+        """Follow the `doubtful` poses (B, N), usable but implausible; returns those to believe."""
+        miss = apart(tracked, predicted)
+        size = _size(miss)
+        flipped = (size[..., 0] < JUMP) & (size[..., 1] > FLIP)
+        swapped = _nearest_teammate(tracked, predicted) < OVERLAP
+        displaced = doubtful & ~flipped & ~swapped & ~outside(tracked, -OFF_THE_FLOOR)
+
+        strayed = _size(apart(miss, self._displacement)) > STEADY + GATE_NOISE * noise
+        steady = displaced & (self.state == Tracking.DISPLACED) & ~strayed.any(axis=-1)
+        self._displacement = np.where((displaced & ~steady)[..., None], miss, self._displacement)
+        self.steady_for[doubtful] = ((self.steady_for + seconds[:, None]) * steady)[doubtful]
+        self.state[doubtful] = np.where(displaced, Tracking.DISPLACED, Tracking.HIDDEN)[doubtful]
+        return np.asarray(steady & (self.steady_for >= CONFIRM))
+
+    def settle(self, seen: Array, usable: Array, travel: Array) -> None:
+        """End a step in which the robots `seen` were believed, and all were to go `travel`."""
+        slow_camera = (self._repeats > 0) & (self._repeats <= REPEATS)
+        self.state[~usable & ~slow_camera] = Tracking.HIDDEN
+        self.state[seen] = Tracking.TRACKED
+        self.met = self.met | seen
+        self.blind = (self.blind + travel) * ~seen[..., None]
+
+
+def _size(difference: Array) -> Array:
+    """The distance (m) and the angle (rad), (..., 2), of a `difference` of poses."""
+    return columns(np.hypot(difference[..., 0], difference[..., 1]), np.abs(difference[..., 2]))
+
+
+def _nearest_teammate(tracked: Array, predicted: Array) -> Array:
+    """How far (B, N) in m each tracked pose is from where any other robot is expected."""
+    gaps = tracked[..., None, :2] - predicted[..., None, :, :2]
+    others = ~np.eye(tracked.shape[-2], dtype=bool)
+    distances = np.hypot(gaps[..., 0], gaps[..., 1])
+    return np.asarray(np.min(distances, axis=-1, where=others, initial=np.inf))

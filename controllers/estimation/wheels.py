@@ -1,0 +1,100 @@
+"""Whether each wheel is seen to turn when it should. If not, it sticks or its pose is frozen.
+
+| From    | To      | When                                                              |
+|---------|---------|-------------------------------------------------------------------|
+| TURNING | OVERDUE | the motor model has gone further than friction and noise can hide |
+| OVERDUE | LATE    | after LATE_AFTER                                                  |
+| LATE    | DOUBTED | the model has gone DOUBT_TRAVEL, or after DOUBT_AFTER             |
+| any     | TURNING | the wheel is seen to turn                                         |
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from controllers.checks import Array
+from controllers.unicycle import zeros
+
+SMOOTHING = 0.3  # the share of each new step in the smoothed travel
+VISIBLE_NOISE = 2.2  # standard deviations of the noise, which smoothed noise does not reach
+LEAST_VISIBLE = 0.0004  # m, however quiet the tracking is
+SHOULD_SHOW = 2.5  # times that visible travel, which leaves room for the model's error
+BACKLASH = 0.008  # m of commanded travel that the firmware may spend on overcoming friction
+KEEPING_UP = 0.4  # the share of its modelled speed at which a wheel counts as turning
+LATE_AFTER = 0.4  # s by which the model's latency and lag may be wrong
+DOUBT_TRAVEL = 0.03  # m
+DOUBT_AFTER = 3.0  # s
+
+
+class Wheel(IntEnum):
+    """How long a wheel's travel has been missing."""
+
+    TURNING = 0  # or nothing much is asked of it
+    OVERDUE = 1  # the other robots no longer count on it to make way
+    LATE = 2  # it teaches the motor model nothing, and is soon tried with a firm command
+    DOUBTED = 3  # its robot is lost
+
+
+class WheelMonitor:
+    """Watches teams of `shape` (B, N). Arrays are (B, N, 2): left and right."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.state = zeros(*shape, 2, dtype=np.int8)  # a Wheel
+        self.waited = zeros(*shape, 2)  # s since it fell overdue
+        self.visible = zeros(*shape, 1)  # m of travel that noise cannot feign
+        # A step's travel (m) by the model and by the cameras, smoothed.
+        self._modelled_step, self._tracked_step = zeros(*shape, 2), zeros(*shape, 2)
+        # Their sums since the wheel was last seen to turn.
+        self._modelled, self._tracked = zeros(*shape, 2), zeros(*shape, 2)
+
+    @property
+    def worst(self) -> Array:
+        """The state (B, N) of each robot's worse wheel."""
+        return np.asarray(np.maximum(self.state[..., 0], self.state[..., 1]))
+
+    @property
+    def unanswered(self) -> Array:
+        """Whether a wheel of each robot (B, N) should have gone visibly far, friction aside."""
+        return np.asarray((np.abs(self._modelled) > SHOULD_SHOW * self.visible).any(axis=-1))
+
+    def watch(
+        self, modelled: Array, tracked: Array, seen: Array, noise: Array, seconds: Array
+    ) -> None:
+        """Take in the travel (m) in a step of `seconds` (B,). `seen` and `noise` (m) are (B, N)."""
+        self._modelled_step += SMOOTHING * (modelled - self._modelled_step)
+        self._tracked_step += SMOOTHING * (tracked - self._tracked_step)
+        self._modelled += self._modelled_step * seen[..., None]
+        self._tracked += self._tracked_step * seen[..., None]
+        self.visible = np.maximum(VISIBLE_NOISE * noise, LEAST_VISIBLE)[..., None]
+
+        was_late, was_doubted = self.state >= Wheel.LATE, self.state == Wheel.DOUBTED
+        shows = np.abs(self._tracked) > np.where(was_doubted, 2, 1) * self.visible
+        # Smoothing lets a wheel that has just stopped seem to go on, though ever more slowly.
+        keeps_up = np.abs(self._tracked_step) > KEEPING_UP * np.abs(self._modelled_step)
+        turns = shows & (keeps_up | was_late)
+        self._modelled *= ~turns
+        self._tracked *= ~turns
+
+        expected = np.abs(self._modelled)
+        should_show = expected > np.maximum(SHOULD_SHOW * self.visible, BACKLASH)
+        overdue = (should_show | was_late) & ~turns
+        self.waited = (self.waited + seconds[:, None, None]) * overdue
+        late = self.waited > LATE_AFTER
+        doubted = late & (was_doubted | (expected > DOUBT_TRAVEL) | (self.waited > DOUBT_AFTER))
+        self.state = overdue.astype(np.int8) + late + doubted
+
+        # Once a wheel is late, any travel from there on will do.
+        shown_so_far = self._tracked * (late & ~was_late)
+        self._modelled -= shown_so_far
+        self._tracked -= shown_so_far
+
+    def missing(self) -> Array:
+        """The travel (m) that has not shown, for robots with a wheel that is overdue."""
+        being_smoothed = (self._modelled_step - self._tracked_step) * (1 / SMOOTHING - 1)
+        missing = self._modelled - self._tracked + being_smoothed
+        return np.asarray(missing * (self.worst > Wheel.TURNING)[..., None])
+
+    def restart(self, robots: Array) -> None:
+        """Expect nothing more of the past commands of these `robots` (B, N)."""
+        for values in (self.state, self.waited, self._modelled, self._tracked):
+            values[robots] = 0

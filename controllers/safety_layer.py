@@ -1,0 +1,250 @@
+"""The last stage before the motors. A command passes, in this order,
+
+1. the limits on each wheel's speed, on the forward speed and on acceleration;
+2. the barrier, which keeps those limits;
+3. on imperfect robots, the corrections that make the wheels do what is meant.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from controllers.arena import COLLISION_DISTANCE, points_ahead
+from controllers.barrier import MARGIN, Barrier, Solver, Teams, solve, within_reach
+from controllers.checks import Array
+from controllers.creep import Creep
+from controllers.estimation.estimator import Estimator, StateEstimate
+from controllers.unicycle import STEP, TESTBED_LIMIT, WHEEL_LIMIT, clamp, clip, zeros
+
+UNCHANGED = 1e-6  # m/s; a smaller change is rounding, not an intervention
+TEST_ROOM = 0.02  # m beyond a collision, without which a lost robot does not try its wheels
+NOWHERE = 1e3  # m from the arena, where a disc is in nobody's way
+
+Reachable = tuple[Array, Array] | None
+"""The lowest and highest wheel speeds (B, N, 2) that an acceleration limit allows, if any."""
+
+
+class Fault(IntEnum):
+    """Why robots were stopped for a step."""
+
+    NONE = 0
+    POSE = 1  # a tracked pose was not finite; that robot stopped
+    LAW = 2  # the law's output was not finite; all stopped
+    SOLVER = 3  # the barrier's QP could not be solved; all stopped
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    """What is sent to B teams of N robots, and what shaped it."""
+
+    wheels: Array  # (B, N, 2) m/s, as sent
+    meant: Array  # (B, N, 2) m/s that this should bring about, after every limit
+    clamped: Array  # (B, N) the wheel clamp slowed the robot
+    barrier: Array  # (B, N) the barrier changed its command
+    override: Array  # (B, N) a wheel's command changed faster than the acceleration limit
+    fault: Array  # (B,) a Fault
+    crowded: Array  # (B,) some robot was near enough to anything for the barrier
+
+    def row(self, run: int) -> dict[str, Array]:
+        """One run's part of a record's row."""
+        names = "wheels", "clamped", "barrier", "override", "fault"
+        return {name: getattr(self, name)[run] for name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """What holds in one step besides the wheel limit. None stands for nothing."""
+
+    still: Array | None = None  # (B, N) these robots stay where they are
+    forward: Array | None = None  # (B, N, 2) the lowest and highest forward speed (m/s)
+    obstacles: Array | None = None  # (B, M, 5) x, y and radius (m), and the velocity (m/s)
+    fault: Array | None = None  # (B,) a Fault that stops the whole team
+    running: Array | None = None  # (B,) the other teams are over, and get no barrier
+    plain: bool = False  # the command does not make up for the wheels' flaws
+
+
+class Safety:
+    """Makes wheel speeds safe, step after step, for the teams that `estimate` has just seen."""
+
+    def __init__(
+        self,
+        estimate: StateEstimate,
+        *,
+        margin: float = MARGIN,
+        limit: float = WHEEL_LIMIT,
+        acceleration_limit: float | None = None,
+        compensate: bool = True,
+        solver: Solver = solve,
+    ) -> None:
+        """Without `compensate`, control acts on the tracked poses, and commands are plain."""
+        self.estimate, self.margin = estimate, margin
+        self._limit, self._acceleration_limit = limit, acceleration_limit
+        self._compensate = compensate
+        runs, robots = estimate.lost.shape
+        # Each remembers which of its rows bound last, so the two kinds of problem have one each.
+        self._barrier, self._wary_barrier = Barrier(robots, solver), Barrier(robots, solver)
+        self._creep = Creep((runs, robots))
+        self.meant = self._sent = zeros(runs, robots, 2)  # by the last command
+        self._no_obstacles = np.zeros((runs, 0, 5))
+        self._any_speed = np.zeros((runs, robots, 2)) + np.array([-np.inf, np.inf])
+
+    @property
+    def poses(self) -> Array:
+        """The poses (B, N, 3) that control acts on."""
+        estimate = self.estimate
+        if self._compensate or not estimate.imperfect:
+            return estimate.ahead
+        return np.where(estimate.lost[..., None], estimate.pose, estimate.tracked)
+
+    def fixed(self, limits: Limits) -> Array:
+        """The robots (B, N) that will not move."""
+        return self.estimate.lost if limits.still is None else self.estimate.lost | limits.still
+
+    def discs(self, limits: Limits) -> Array | None:
+        """What will not give way, (B, M, 3) of x, y and radius, for a detour; None for nothing."""
+        found = [] if limits.obstacles is None else [limits.obstacles[..., :3]]
+        if (fixed := self.fixed(limits)).any():
+            poses, room = self.estimate.whereabouts(self.poses)
+            radius = np.where(fixed, self.margin / 2 + room, np.nan)
+            found.append(np.concatenate([points_ahead(poses), radius[..., None]], axis=-1))
+        if self.estimate.displaced.any():
+            found.append(self._second_places()[..., :3])
+        return np.concatenate(found, axis=1) if found else None
+
+    def __call__(self, wheels: Array, limits: Limits = Limits()) -> Command:
+        """The safe command nearest to `wheels` (B, N, 2)."""
+        estimate, fixed = self.estimate, self.fixed(limits)
+        estimator = estimate if isinstance(estimate, Estimator) and estimate.imperfect else None
+        corrects = self._compensate and not limits.plain
+        strength: Array | float = 1.0  # the share of the limits that the weaker wheel can reach
+        if estimator:
+            fixed = fixed | ~estimator.located.all(axis=-1, keepdims=True)
+            if corrects:
+                gain = np.asfortranarray(estimator.motors.gain)
+                strength = np.minimum(gain.min(axis=-1, keepdims=True), 1.0)
+        limit = self._limit * strength
+        wanted, reachable = self._limited(wheels, limits, strength)
+        if fixed.any():
+            wanted[fixed] = 0.0
+
+        fault = np.zeros(len(wheels), np.uint8) if limits.fault is None else limits.fault.copy()
+        meant, crowded, failed = self._certified(wanted, fixed, limits, limit, reachable)
+        fault[failed] = Fault.SOLVER
+        changed = (_faster(meant - wanted) > UNCHANGED) & (fault == Fault.NONE)[:, None]
+        if fault.any():
+            meant[fault != Fault.NONE] = 0.0
+
+        sent = meant
+        if estimator:
+            sent = self._creep(meant, estimator) if corrects else meant
+            if estimator.unsure.any():
+                sent = sent + estimator.test_turn() * self._may_test(limits, fault)[..., None]
+            sent = clip(sent, -self._limit, self._limit)
+            not_finite = ~np.isfinite(estimator.tracked).all(axis=(1, 2))
+            fault[(fault == Fault.NONE) & not_finite] = Fault.POSE
+
+        clamped = (_faster(wheels)[..., None] > limit + UNCHANGED)[..., 0]
+        override = np.zeros_like(clamped)
+        if reachable is not None:
+            override = _faster(sent - self._sent) > self._ramp()[..., 0] + 1e-12
+        self.meant, self._sent = meant, sent
+        estimate.send(sent)
+        return Command(sent, meant, clamped, changed, override, fault, crowded)
+
+    def _ramp(self) -> Array:
+        """By how much (B, 1, 1) in m/s a wheel's command may differ from the last one."""
+        return np.asarray(
+            (self._acceleration_limit or np.inf) * self.estimate.seconds[:, None, None]
+        )
+
+    def _limited(
+        self, wheels: Array, limits: Limits, strength: Array | float
+    ) -> tuple[Array, Reachable]:
+        """`wheels` within the limits on speed and acceleration, each times `strength`."""
+        limit = self._limit * strength
+        wanted = clamp(wheels, limit)
+        if limits.forward is not None:
+            speed = (wanted[..., 0] + wanted[..., 1]) / 2
+            allowed = clip(speed, limits.forward[..., 0], limits.forward[..., 1])
+            wanted = wanted + (allowed - speed)[..., None]
+        if self._acceleration_limit is None:
+            return wanted, None
+        ramp, before = self._ramp() * strength, clip(self.meant, -limit, limit)
+        reachable = np.maximum(before - ramp, -limit), np.minimum(before + ramp, limit)
+        return clip(before + clamp(wanted - before, ramp), *reachable), reachable
+
+    def _certified(
+        self,
+        wanted: Array,
+        fixed: Array,
+        limits: Limits,
+        limit: Array | float,
+        reachable: Reachable,
+    ) -> tuple[Array, Array, Array]:
+        """The barrier's answer to `wanted`; the teams (B,) that need it, and those it fails."""
+        estimate = self.estimate
+        poses, room = estimate.whereabouts(self.poses)
+        crowded = within_reach(poses, self.margin, self._limit) | (limits.obstacles is not None)
+        if estimate.imperfect:
+            crowded |= estimate.unsure.any(axis=-1)
+        asked = crowded if limits.running is None else crowded & limits.running
+        asked = asked if limits.fault is None else asked & (limits.fault == Fault.NONE)
+        failed = np.zeros_like(asked)
+        if not asked.any():
+            return wanted, crowded, failed
+
+        forward = self._any_speed if limits.forward is None else limits.forward
+        obstacles = self._no_obstacles if limits.obstacles is None else limits.obstacles
+        box = np.zeros(wanted.shape) + limit
+        teams = Teams(poses, wanted, room, fixed, forward, obstacles, self.margin)
+        meant, unsolved = self._barrier.certify(teams, box, reachable, np.flatnonzero(asked))
+        failed[unsolved] = True
+
+        # A robot that is about to be lost still tries to move, but the others must not count on
+        # its making way. And a displaced one may be in a second place.
+        shaky = estimate.unsure & ~fixed
+        if (runs := np.flatnonzero(asked & (shaky | estimate.displaced).any(axis=-1))).size:
+            teams = teams._replace(
+                wanted=wanted * ~shaky[..., None],
+                fixed=fixed | shaky,
+                obstacles=np.concatenate([obstacles, self._second_places()], axis=1),
+            )
+            wary, unsolved = self._wary_barrier.certify(teams, box, reachable, runs)
+            meant[runs] = np.where(shaky[..., None], meant, wary)[runs]
+            failed[unsolved] = True
+        return meant, crowded, failed
+
+    def _second_places(self) -> Array:
+        """Where the displaced robots are shown, as obstacles (B, N, 5) at rest."""
+        estimate = self.estimate
+        shown = np.where(estimate.displaced[..., None], estimate.tracked, NOWHERE)
+        discs = np.zeros((*shown.shape[:-1], 5))
+        discs[..., :2] = points_ahead(shown)
+        discs[..., 2] = self.margin / 2 + TEST_ROOM
+        return discs
+
+    def _may_test(self, limits: Limits, fault: Array) -> Array:
+        """The robots (B, N) that may turn on the spot, and have the room for it."""
+        estimate = self.estimate
+        points = points_ahead(estimate.pose)
+        second = np.where(estimate.displaced[..., None], self._second_places()[..., :2], points)
+        gaps = np.linalg.norm(np.array([points, second])[..., None, :] - points[:, None], axis=-1)
+        others = ~np.eye(points.shape[1], dtype=bool)
+        nearest = gaps.min(axis=(0, -1), where=others, initial=np.inf)
+        free = (nearest > COLLISION_DISTANCE + TEST_ROOM) & (fault == Fault.NONE)[:, None]
+        return np.asarray(free if limits.still is None else free & ~limits.still)
+
+
+def moving_discs(now: Array, then: Array, radii: Array) -> Array:
+    """Obstacles (..., M, 5) as `Limits` holds them, from their centres now and one step later."""
+    velocity = (then - now) / STEP
+    # A centre that jumps has no speed that robots could match.
+    velocity *= np.hypot(velocity[..., :1], velocity[..., 1:]) <= 2 * TESTBED_LIMIT
+    return np.concatenate([now, radii[:, None] + 0 * now[..., :1], velocity], axis=-1)
+
+
+def _faster(wheels: Array) -> Array:
+    """The size (B, N) of each robot's larger value in `wheels` (B, N, 2)."""
+    size = np.abs(wheels)
+    return np.asarray(np.maximum(size[..., 0], size[..., 1]))

@@ -1,0 +1,54 @@
+"""What the robots do before a trial: warm up, measure their wheel base, and park at its start."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from controllers.checks import Array
+from controllers.drills import FULL_TURN, REST, WARM_UP, Drill
+from controllers.estimation.odometry import Odometer
+from controllers.parking import Parking
+from controllers.safety_layer import Command, Limits, Safety
+from controllers.unicycle import clamp
+from utils.scenario import Scenario
+from utils.starts import start_poses
+
+PARKING_ACCELERATION = 0.4  # m/s² that parking needs at full pace
+
+
+class Approach:
+    """The commands for B teams. Each method answers the poses that have just been seen."""
+
+    def __init__(self, scenario: Scenario, safety: Safety) -> None:
+        self._safety, runs = safety, len(safety.estimate.lost)
+        # The same path at a share of the speed needs the square of that share in acceleration.
+        self._pace = min(np.sqrt((scenario.acceleration_limit or np.inf) / PARKING_ACCELERATION), 1)
+        discs = scenario.course.obstacles(np.zeros(runs))  # they wait for the trial to begin
+        near = None if discs is None else discs[0, :, :3]
+        self._parking = Parking(start_poses(scenario), runs, scenario.margin, near)
+        self._limits = Limits(obstacles=None if discs is None else discs * [1, 1, 1, 0, 0])
+        self._moves = ~scenario.leaders[:, None]
+
+        # The drills may take half of the time for parking.
+        self.drills: list[Drill] = []
+        wanted = {WARM_UP: scenario.compensate, FULL_TURN: scenario.sensing == "odometry"}
+        for drill in filter(wanted.get, wanted):
+            if 2 * sum(each.duration for each in (*self.drills, drill)) < scenario.parking_limit:
+                self.drills.append(drill)
+
+    def drill(self, drill: Drill, time: Array, odometer: Odometer, counts: Array | None) -> Command:
+        """The command at `time` (B,) in a `drill`. It is plain, to show the robots' flaws.
+
+        The full turn calibrates the `odometer` by the encoders' `counts` (B, N, 2).
+        """
+        if drill is FULL_TURN and counts is not None:
+            odometer.calibrate(self._safety.estimate.pose, counts, time > REST)
+        return self._safety(drill.wheels(time) * self._moves, replace(self._limits, plain=True))
+
+    def park(self) -> tuple[Command, Array]:
+        """The command for one step of parking, and which teams (B,) are parked."""
+        safety, estimate = self._safety, self._safety.estimate
+        discs, seconds = safety.discs(self._limits), self._pace * estimate.seconds
+        wheels = self._parking.wheels(safety.poses, estimate.lost, discs, seconds)
+        done = self._parking.done(estimate.pose) & ~estimate.unsure
+        return safety(self._pace * clamp(wheels), self._limits), np.asarray(done.all(axis=-1))

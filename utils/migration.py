@@ -1,0 +1,52 @@
+"""The rows of a record in an earlier format, with the fields that today's would have."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from controllers.checks import Array
+from controllers.estimation.estimator import Estimator
+from controllers.estimation.motors import MotorModels
+from controllers.unicycle import BASE, STEP, rates
+from utils.record import Phase, row_type
+from utils.scenario import Scenario
+
+
+def migrated(scenario: Scenario, rows: Array, time: Array) -> Array:
+    """These `rows` of robots, taken at `time` (s), in today's format."""
+    return _migrated(scenario, rows.dtype, rows.tobytes(), time.tobytes())
+
+
+@lru_cache(32)
+def _migrated(scenario: Scenario, dtype: np.dtype[Any], data: bytes, clock: bytes) -> Array:
+    old, names = np.frombuffer(data, dtype), list(dtype.names or ())
+    rows = np.zeros(len(old), row_type(scenario, "testbed"))
+    rows[names] = old
+    if "estimate" not in names:  # format 1
+        _estimate(scenario, rows, np.frombuffer(clock))
+    # Before format 3 the law went by the count of steps, and odometry by the nominal base.
+    rows["updated"][np.flatnonzero(rows["phase"] == Phase.TRIAL)[:: scenario.network.stride]] = True
+    if scenario.sensing == "odometry":
+        rows["wheel_base"] = BASE
+    return rows
+
+
+def _estimate(scenario: Scenario, rows: Array, time: Array) -> None:
+    """Fill in what the estimator would have recorded."""
+    ticks = np.maximum(np.diff(time, prepend=time[:1] - STEP) / STEP, 1e-3)
+    ticks = np.where(np.abs(ticks - 1) < 1e-6, 1.0, ticks)  # or perfect robots would not seem so
+    motors, moving = MotorModels((1, scenario.robots)), np.zeros(rows["poses"].shape)
+    for _ in range(2):  # the first pass learns how the robots answer
+        estimator = Estimator(1, scenario.robots, motors=motors)
+        for step, row in enumerate(rows):
+            estimator.see(rows["poses"][step, None].copy(), ticks[step, None])
+            estimator.send(rows["wheels"][step, None].copy())
+            row["estimate"], row["untracked"] = estimator.pose[0], estimator.lost[0]
+            moving[step] = rates(estimator.pose, estimator.speeds)[0]
+        if not estimator.imperfect:
+            break
+    before = np.concatenate([0 * moving[:1], moving[:-1]])
+    rows["points"] = rows["state"]
+    rows["state"] = scenario.states(rows["estimate"], before)
+    rows["motion"] = scenario.inputs(moving, before)

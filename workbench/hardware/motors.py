@@ -1,0 +1,78 @@
+"""Two models of what turns a command into a wheel's speed. Arrays are (B, N, 2): left and right."""
+
+import numpy as np
+
+from controllers.checks import Array
+from controllers.estimation.odometry import COUNT, WHEEL_RADIUS
+from controllers.unicycle import STEP, clip, from_wheels
+
+# The robots' firmware.
+PROPORTIONAL = 2.7  # counts of PWM that are added at each tick, for each rad/s of error
+INTEGRAL = 0.9  # the same for each rad of the error's integral
+FULL_PWM = 255
+SLEW = 50  # counts by which the PWM may change in a tick
+OFF_SPEED, OFF_TURN = 1e-4, 0.01  # m/s and rad/s; a command under both switches the motors off
+
+
+class LaggingMotors:
+    """The assumed model: the speed follows the command through a first-order `lag` (s)."""
+
+    tick = STEP  # s
+
+    def __init__(self, lag: Array) -> None:
+        """`lag` is (B, N, 1)."""
+        self._keep = np.exp(-self.tick / np.maximum(lag, 1e-9))
+        self.speeds = np.zeros((*lag.shape[:-1], 2))  # m/s
+
+    def turn(self, commands: Array, runs: Array, free: Array | bool = True) -> None:
+        """One tick of the K `runs` (indices) under `commands` (K, N, 2), in m/s.
+
+        A wheel that is not `free` (K, N, 1) is stuck.
+        """
+        self.speeds[runs] = (commands + (self.speeds[runs] - commands) * self._keep[runs]) * free
+
+
+class WheelLoop(LaggingMotors):
+    """The firmware's speed loop, round a motor with friction and a lag. At each tick
+
+        pwm += int(2.7 e + 0.9 ∫e dt)
+
+    where e is the error of the speed in rad/s, as measured from whole counts of the encoder.
+    Since `int` truncates, an error under 6 mm/s acts only through the slow integral.
+    """
+
+    tick = 0.01  # s
+
+    def __init__(self, lag: Array, gain: Array, friction: Array) -> None:
+        """Each count of PWM above the `friction` gives the motor a speed of `gain` rad/s."""
+        super().__init__(lag)
+        self._gain, self._friction = gain * WHEEL_RADIUS, friction
+        self._pwm = np.zeros_like(self.speeds)
+        self._integral = np.zeros_like(self.speeds)  # rad
+        self._fraction = np.zeros_like(self.speeds) + 0.5  # of a count, since the encoder's last
+        self._on = np.zeros(lag.shape, dtype=bool)
+
+    def turn(self, commands: Array, runs: Array, free: Array | bool = True) -> None:
+        speed, turn = from_wheels(commands)
+        on = ((np.abs(speed) >= OFF_SPEED) | (np.abs(turn) >= OFF_TURN))[..., None]
+        # Switching off clears the integral, but the PWM is kept for when the motors are next on.
+        running = on & self._on[runs]
+        pwm = self._pwm[runs]
+
+        counts, self._fraction[runs] = np.divmod(
+            self._fraction[runs] + self.speeds[runs] * (self.tick / COUNT), 1.0
+        )
+        measured = counts * (COUNT / self.tick) * running
+        error = (commands - measured) / WHEEL_RADIUS
+        before = self._integral[runs] * running
+        integral = before + error * self.tick
+        wanted = pwm + np.trunc(PROPORTIONAL * error + INTEGRAL * integral)
+        self._integral[runs] = np.where(np.abs(wanted) > FULL_PWM, before, integral)
+        last = pwm * running
+        allowed = clip(clip(wanted, -FULL_PWM, FULL_PWM), last - SLEW, last + SLEW)
+        self._pwm[runs] = np.where(on, allowed, pwm)
+        self._on[runs] = on
+
+        # The motor gets the PWM that the last tick worked out.
+        friction = self._friction[runs]
+        super().turn(self._gain[runs] * (pwm - clip(pwm, -friction, friction)) * on, runs, free)
