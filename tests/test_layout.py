@@ -1,4 +1,4 @@
-"""The import rule, what a flat upload needs, and the manual."""
+"""The import rule and the manual."""
 
 import ast
 import re
@@ -14,10 +14,9 @@ from utils.metrics import summarise
 from utils.network import Network
 from utils.record import row_type
 from utils.scenario import Scenario
-from workbench import batch, scripts
+from workbench import batch
 from workbench.cli import app
 from workbench.hardware import Hardware
-from workbench.upload import portal
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -38,23 +37,15 @@ def imported(path):
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_point_one_way_and_stay_within_the_testbeds_libraries(package):
-    used = set().union(*map(imported, (ROOT / package).glob("*.py")))
+    used = set().union(*map(imported, (ROOT / package).rglob("*.py")))
     assert used - sys.stdlib_module_names <= MAY_IMPORT[package]
     assert package != "controllers" or not used & {"io", "os", "pathlib", "sys"}
 
 
 def test_only_the_testbed_module_touches_rps():
-    files = [path for package in MAY_IMPORT for path in (ROOT / package).glob("*.py")]
+    files = [path for package in MAY_IMPORT for path in (ROOT / package).rglob("*.py")]
     using = [path.name for path in files if b'"rps' in path.read_bytes() or "rps" in imported(path)]
     assert using == ["testbed.py", "plain_loop.py"]  # the latter shows a user's own loop
-
-
-def test_the_uploaded_packages_can_lie_flat():
-    files = [*ROOT.glob("controllers/*.py"), *ROOT.glob("utils/*.py")]
-    names = [path.stem for path in files if path.stem != "__init__"]
-    assert len(names) == len(set(names))
-    assert not set(names) & {"main", *sys.stdlib_module_names, *portal.LIBRARIES, *scripts.PACKAGES}
-    assert all(len(ast.parse(p.read_bytes()).body) == 1 for p in files if p.stem == "__init__")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from controllers.checks import as_count
 from workbench import scripts
 from workbench.hardware import Hardware
 from workbench.upload import files as uploads
-from workbench.upload import portal, static_checks
+from workbench.upload import folder, portal, static_checks
 from workbench.upload.preflight import Verdict, trial_run
 
 SLOWER = 1.25  # than the simulator, allowed for on hardware
@@ -28,17 +28,13 @@ def bundle(
 ) -> int:
     """Write the upload to `out` unless it fails a check; returns PASSES, FAILS or CANNOT_TELL."""
     as_count("seed", seed, 0, scripts.MAX_SEED)
-    uploads.check_folder(out)
+    folder.check(out)
     files = uploads.collect(script, include)
     problems, doubts = static_checks.check(files)
     if preflight and not problems:
         verdict = trial_run(files, hardware=hardware, seed=seed, time_limit=time_limit)
     else:
-        verdict = (
-            Verdict()
-            if problems
-            else _unrun(script, uploads.our_module("utils", "runner") in files.files.values())
-        )
+        verdict = Verdict() if problems else _unrun(script, files.uses_runner)
     duration = _duration(verdict)
     for label, lines in (
         ("", verdict.facts),
@@ -50,7 +46,7 @@ def bundle(
     if problems or verdict.failures:
         print(f"Preflight FAILED: do not upload {script}. Nothing was written to {out}.")
         return FAILS
-    uploads.write(files, out)
+    files.write(out)
     print(f"Upload all {len(list(out.iterdir()))} files in {out}, and fill in the portal's form:")
     print("  Main file:          main.py")
     print(f"  Number of robots:   {verdict.robots or 'as in your script'}")

@@ -1,49 +1,26 @@
-"""The files that a script needs, and the flat folder that holds them."""
+"""The files that a script needs on the testbed."""
 
 import ast
-import hashlib
-import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from controllers.checks import InputError, listed
+from controllers.checks import InputError
 from utils import graph_files
-from workbench.scripts import EXPERIMENTS
+from workbench.upload import carrier, folder
 from workbench.upload.source import Source, imports
-
-UPLOADED = ("controllers", "utils")
-
-# Python treats a module with a __path__ as a package, so `controllers.lqr` finds lqr.py beside it.
-_PATH_FILE = "import os\n\n__path__ = [os.path.dirname(os.path.abspath(__file__))]\n"
-# Added only where a user's own file has the name of one of ours, which then goes up renamed.
-_FINDER = """
-import sys
-from importlib.util import spec_from_file_location
-
-
-class Renamed:
-    @staticmethod
-    def find_spec(name, path=None, target=None):
-        file = os.path.join(__path__[0], name.replace(".", "_") + ".py")
-        if name.startswith(__name__ + ".") and os.path.isfile(file):
-            return spec_from_file_location(name, file)
-
-
-sys.meta_path.insert(0, Renamed)
-"""
-_MARK = "# Written by `rendezvous bundle`. Digest of the other files: "
 
 
 @dataclass
 class Upload:
-    """Where each file of the upload comes from, by its name there."""
+    """What goes up: the user's files by their names there, and those of our packages it needs."""
 
     files: dict[str, Path] = field(default_factory=dict)
-    made: dict[str, bytes] = field(default_factory=dict)  # those that are converted for it
+    made: dict[str, bytes] = field(default_factory=dict)  # files that are converted for it
+    imported: set[str] = field(default_factory=set)  # our names that the user's files import
+    packages: set[str] = field(default_factory=set)
     problems: list[str] = field(default_factory=list)
-    renames: bool = False  # whether one of our modules has made way for a file of the user's
 
     def add(self, name: str, source: Path) -> bool:
         """Take in a file; returns whether it is new."""
@@ -56,18 +33,23 @@ class Upload:
         self.files[name] = source
         return True
 
+    @property
+    def uses_runner(self) -> bool:
+        """Whether the script imports the module of `run`, and so is no plain rps loop."""
+        return any(f"{name}.".startswith("utils.runner.") for name in self.imported)
 
-def our_module(top: str, second: str) -> Path | None:
-    """The file of the module `top.second`, if it is one of this package's that can be uploaded."""
-    path = EXPERIMENTS.parent / top / f"{second}.py"
-    return path if top in UPLOADED and path.is_file() else None
+    def write(self, out: Path) -> None:
+        """Make the folder `out` hold the upload and nothing else."""
+        files = {name: source.read_bytes() for name, source in self.files.items()} | self.made
+        carriers = {f"{name}.py": carrier.text_of(name).encode() for name in self.packages}
+        folder.write(out, files, carriers)
 
 
 def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
     """The script as main.py, the modules that it imports in turn, and the `include` files."""
     upload = Upload()
     upload.add("main.py", script)
-    queue, needed = [script], list[Path]()
+    queue = [script]
     for given in include:
         path = given if given.is_file() else script.parent / given
         if not path.is_file():
@@ -75,40 +57,21 @@ def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
         if upload.add(path.name, path) and path.suffix == ".py":
             queue.append(path)
     for path in queue:
-        try:
-            tree = ast.parse(path.read_bytes())
-        except (SyntaxError, ValueError):
-            continue  # the static checks say where
+        tree = _parse(path)
         names = [name for _, name, _ in imports(tree)]
         if path.parent == script.parent and "utils.scenario" in " ".join(names):
             _convert_graphs(upload, tree, script.parent)
-        for top, second, *_ in (f"{name}.".split(".") for name in names):
-            source = script.parent / f"{top}.py"
-            if (ours := our_module(top, second)) and ours not in needed:
-                needed.append(ours)
-                queue.append(ours)
-            if ours and source.is_file() and not _is_path_file(source):
-                upload.add(source.name, source)
-            elif not ours and top and source.is_file() and upload.add(source.name, source):
-                queue.append(source)
-    taken = {name.lower() for name, path in upload.files.items() if path not in needed}
-    for ours in needed:
-        upload.renames |= ours.name in taken
-        upload.add(f"{ours.parent.name}_{ours.name}" if ours.name in taken else ours.name, ours)
-    for package in {ours.parent.name for ours in needed}:
-        if own := upload.files.get(f"{package}.py"):
-            upload.problems.append(f"{own} hides the package {package}: rename your own file")
+        for name in names:
+            top = name.partition(".")[0]
+            own = script.parent / f"{top}.py"
+            # A folder that `bundle` wrote can be bundled again, and its utils.py is ours.
+            is_own = top and own.is_file() and not folder.is_generated(own)
+            if is_own and upload.add(own.name, own):
+                queue.append(own)
+            if _is_ours(name, upload):
+                upload.imported.add(name)
+    _add_packages(upload)
     return upload
-
-
-def _convert_graphs(upload: Upload, tree: ast.AST, folder: Path) -> None:
-    """Graph files that a script names go up as .npy: the portal takes no tables."""
-    source = Source(tree)
-    words = (node for node in source.nodes if isinstance(node, ast.keyword) and node.arg == "graph")
-    for text in {source.text(word.value) for word in words}:
-        if text and graph_files.is_file_name(text):
-            with suppress(InputError):  # the trial run says what is wrong with it
-                upload.made[graph_files.packed_name(text)] = graph_files.pack(text, folder)
 
 
 def beside(script: Path) -> list[Path]:
@@ -119,45 +82,45 @@ def beside(script: Path) -> list[Path]:
     ]
 
 
-def write(upload: Upload, folder: Path) -> None:
-    """Make `folder` hold the upload and nothing else."""
-    check_folder(folder)
-    contents = {name: source.read_bytes() for name, source in upload.files.items()} | upload.made
-    if folder.is_dir():
-        shutil.rmtree(folder / "__pycache__", ignore_errors=True)
-        for old in list(folder.iterdir()):
-            old.unlink()
-    folder.mkdir(parents=True, exist_ok=True)
-    path_file = f"{_MARK}{_digest(contents)}\n{_PATH_FILE}{_FINDER * upload.renames}".encode()
-    for name, data in ({f"{package}.py": path_file for package in UPLOADED} | contents).items():
-        (folder / name).write_bytes(data)
+def _parse(path: Path) -> ast.AST:
+    try:
+        return ast.parse(path.read_bytes())
+    except (SyntaxError, ValueError):
+        return ast.parse("")  # the static checks say where
 
 
-def check_folder(folder: Path) -> None:
-    """Refuse a folder that holds anything but an earlier upload, exactly as it was written."""
-    if not folder.exists():
-        return
-    if not folder.is_dir():
-        raise InputError(f"--out {folder} is a file: give a new folder")
-    entries = [p for p in folder.iterdir() if p.name not in ("__pycache__", ".DS_Store")]
-    marked = [p for p in entries if p.stem in UPLOADED and _is_path_file(p)]
-    if marked and all(p.is_file() for p in entries):
-        digest = _digest({p.name: p.read_bytes() for p in entries if p not in marked})
-        texts = [f"{_MARK}{digest}\n{_PATH_FILE}{more}".encode() for more in ("", _FINDER)]
-        if all(p.read_bytes() in texts for p in marked):
-            return
-    if entries:
-        what = "has been changed since" if marked else "holds files other than those"
-        raise InputError(
-            f"{folder} {what} bundle wrote ({listed(sorted(p.name for p in entries), 4)}), "
-            "so it is left alone: give a new folder"
-        )
+def _is_ours(name: str, upload: Upload) -> bool:
+    """Whether an import of the dotted `name` means our package, and not the user's namesake."""
+    top, second, *_ = f"{name}.".split(".")
+    if top not in carrier.PACKAGES:
+        return False
+    if own := upload.files.get(f"{top}.py"):
+        # `from utils import record` may well mean a function in the user's own utils.py.
+        source = Source(_parse(own))
+        defined = {*source.bindings, *(alias or whole for _, whole, alias in source.imports)}
+        return bool(second) and second not in defined and carrier.has_module(f"{top}.{second}")
+    own_folder = upload.files["main.py"].parent / top
+    return not (own_folder / "__init__.py").is_file() or own_folder.samefile(carrier.ROOT / top)
 
 
-def _is_path_file(path: Path) -> bool:
-    return path.is_file() and path.read_bytes().startswith(_MARK.encode())
+def _add_packages(upload: Upload) -> None:
+    """Note the packages that the script imports, and those that they import in turn."""
+    needed = sorted({name.partition(".")[0] for name in upload.imported})
+    for package in needed:
+        names = (name for path in carrier.modules(package) for _, name, _ in imports(_parse(path)))
+        tops = {name.partition(".")[0] for name in names}
+        needed += [top for top in carrier.PACKAGES if top in tops and top not in needed]
+    upload.packages = set(needed)
+    for name, path in upload.files.items():
+        if (package := name.lower().removesuffix(".py")) in needed:
+            upload.problems.append(f"{path} hides the package {package}: rename your own file")
 
 
-def _digest(contents: dict[str, bytes]) -> str:
-    parts = sorted((name, hashlib.sha256(data).hexdigest()) for name, data in contents.items())
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+def _convert_graphs(upload: Upload, tree: ast.AST, home: Path) -> None:
+    """Graph files that a script names go up as .npy: the portal takes no tables."""
+    source = Source(tree)
+    words = (node for node in source.nodes if isinstance(node, ast.keyword) and node.arg == "graph")
+    for text in {source.text(word.value) for word in words}:
+        if text and graph_files.is_file_name(text):
+            with suppress(InputError):  # the trial run says what is wrong with it
+                upload.made[graph_files.packed_name(text)] = graph_files.pack(text, home)

@@ -170,8 +170,10 @@ def keep_watch() -> None:
 
 def place(stack: traceback.StackSummary) -> str:
     """The innermost line of `stack` that lies in the upload."""
-    own = [frame for frame in stack if Path(frame.filename).parent == HOME]
-    return f"{Path(own[-1].filename).name}, line {own[-1].lineno}" if own else "main.py"
+    for frame in reversed(stack):
+        if Path(frame.filename).is_relative_to(HOME):
+            return f"{Path(frame.filename).relative_to(HOME).as_posix()}, line {frame.lineno}"
+    return "main.py"
 
 
 if __name__ == "__main__":

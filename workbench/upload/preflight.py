@@ -17,7 +17,7 @@ from controllers.unicycle import STEP
 from utils.starts import check_poses
 from workbench.hardware import Hardware
 from workbench.upload import portal, static_checks
-from workbench.upload.files import Upload, write
+from workbench.upload.files import Upload
 
 INSTRUCTIONS = "https://github.com/robotarium/robotarium_python_simulator"
 PAUSE = 0.5  # s without a command, after which the hardware stops the robots
@@ -47,7 +47,7 @@ def trial_run(
     variables |= {"PYTHONPATH": os.pathsep.join(paths), "MPLBACKEND": "Agg", "PYTHONUTF8": "1"}
     with tempfile.TemporaryDirectory() as scratch:
         folder, notes = Path(scratch, "upload"), Path(scratch, "notes.json")
-        write(upload, folder)
+        upload.write(folder)
         before = {path: path.stat().st_mtime_ns for path in folder.iterdir()}
         observer = Path(__file__).with_name("observer.py")
         layer = json.dumps(hardware and hardware.settings)

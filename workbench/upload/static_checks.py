@@ -6,10 +6,11 @@ import re
 import sys
 import tokenize
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 
-from workbench.upload import portal, static_rps
-from workbench.upload.files import UPLOADED, Upload, our_module
+from workbench.upload import carrier, portal, static_rps
+from workbench.upload.files import Upload
 from workbench.upload.source import Source
 
 _ADDED_SINCE_3_10 = {"annotationlib", "compression", "tomllib"}
@@ -103,13 +104,14 @@ def _newer_f_strings(code: bytes) -> Iterator[tuple[int, str]]:
 
 def _bad_imports(source: Source, upload: Upload) -> Iterator[tuple[int, str]]:
     for node, name, _ in source.imports:
-        top, second, *_ = f"{name}.".split(".")
-        known = top in _STANDARD | portal.LIBRARIES or f"{top}.py" in upload.files
-        if our_module(top, second) or known or source.is_guarded(node, name):
+        top = name.partition(".")[0]
+        if top in _STANDARD | portal.LIBRARIES or f"{top}.py" in upload.files:
+            continue
+        if source.is_guarded(node, name) or (name in upload.imported and _exists(node, name)):
             continue
         if not top:
             why = "a relative import needs a package; import the module by its name"
-        elif top in UPLOADED:
+        elif name in upload.imported:
             why = f"{name} is no module of this package; import one by name, as {top}.MODULE"
         elif (upload.files["main.py"].parent / top).is_dir() and top != "workbench":
             why = (
@@ -118,3 +120,13 @@ def _bad_imports(source: Source, upload: Upload) -> Iterator[tuple[int, str]]:
         else:
             why = f"the testbed has no module {top}; do without it, or use it on the record later"
         yield node.lineno, why
+
+
+def _exists(statement: ast.stmt, name: str) -> bool:
+    """Whether our packages have the dotted `name` that an import `statement` asks for."""
+    if carrier.has_module(name):
+        return True
+    module, _, member = name.rpartition(".")
+    if isinstance(statement, ast.Import) or not carrier.has_module(module):
+        return False
+    return member == "*" or hasattr(import_module(module), member)

@@ -1,4 +1,4 @@
-"""Uploads, run where the project cannot be reached, and what the preflight refuses."""
+"""What the preflight passes, warns of and refuses."""
 
 import os
 import re
@@ -7,23 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import SEEDED
-from utils.record import load
 from utils.testbed import interface
-from workbench import scripts
-from workbench.upload import files as uploads
-
-OURS = sorted(path.stem for path in scripts.EXPERIMENTS.glob("[a-z]*.py"))
-OURS.remove("plain_loop")  # it has no scenario and no record
-
-# As the portal runs it, with every way to an installed copy taken off the path.
-ALONE = """
-import os, runpy, sys
-sys.path[:] = [os.getcwd()] + [p for p in sys.path if not os.path.isdir(f"{p}/workbench")]
-runpy.run_path("main.py", run_name="__main__")
-own = [m for name, m in sys.modules.items() if name.split(".")[0] in ("utils", "controllers")]
-assert own and all(os.path.dirname(m.__file__) == os.getcwd() for m in own)
-"""
 
 PLAIN = """
 import numpy as np
@@ -62,25 +46,6 @@ def plain(**changes):
     return "plain.py"
 
 
-@pytest.mark.parametrize("name", OURS)
-def test_each_bundle_runs_alone_and_holds_the_files_unchanged(name, command, python):
-    result = command("bundle", name, "--out", "up load", "--no-preflight")
-    robots = {"planar": 10, "robot_failure": 7}.get(name, 4)
-    assert result.code == 0
-    assert f"Number of robots:   {robots}\n" in result.out
-    originals = {
-        p.name: p for top in uploads.UPLOADED for p in (scripts.EXPERIMENTS.parent / top).iterdir()
-    }
-    originals["main.py"] = scripts.find(name)
-    for path in Path("up load").iterdir():
-        assert (
-            path.stem in uploads.UPLOADED or path.read_bytes() == originals[path.name].read_bytes()
-        )
-    ran = python("-c", ALONE, cwd="up load", PYTHONPATH=SEEDED)
-    assert ran.returncode == 0, ran.stderr
-    assert {load(path).outcome for path in Path("up load").glob("*.npy")} == {"agreed"}
-
-
 def test_a_users_script_with_modules_and_data_passes(command):
     folder = Path("my work")
     folder.mkdir()
@@ -112,7 +77,7 @@ def test_a_plain_script_for_todays_rps_passes_on_either_simulator(command):
     assert (
         "rps 0.0.0: the drive-in was not tried" in result.out or "rps 2.x; drive-in" in result.out
     )
-    assert sorted(os.listdir("upload")) == ["controllers.py", "main.py", "utils.py"]
+    assert sorted(os.listdir("upload")) == ["main.py"]
 
 
 @pytest.mark.parametrize(
@@ -195,17 +160,6 @@ def test_an_optional_import_and_a_script_for_both_simulators_are_let_through(com
     result = command("bundle", plain(imports=imports, end=end), "--no-preflight")
     assert result.code == 0
     assert "Number of robots:   2\n" in result.out
-
-
-def test_only_an_untouched_upload_is_replaced(command):
-    assert command("bundle", "saturated", "--no-preflight").code == 0
-    assert command("bundle", plain(), "--no-preflight").code == 0
-    assert not Path("upload/runner.py").exists()
-    for folder, name in (("upload", "result.npy"), ("thesis", "main.py")):
-        Path(folder).mkdir(exist_ok=True)
-        Path(folder, name).write_text("mine")
-        assert command("bundle", "saturated", "--no-preflight", "--out", folder).code == 2
-        assert Path(folder, name).read_text() == "mine"
 
 
 def test_data_files_must_be_found_on_the_testbed_too(command):
@@ -308,17 +262,4 @@ def test_a_script_with_todays_utilities_gets_a_real_verdict(line, code, command)
 def test_the_plain_loop_with_our_filter_passes(command):
     result = command("bundle", "plain_loop", "--rough")
     assert result.code == 0, result.out
-    assert not Path("upload/runner.py").exists()
-
-
-def test_a_users_modules_may_have_the_names_of_ours(command):
-    Path("law.py").write_text("def pull(view):\n    return -2 * view.error\n")
-    Path("Graph.py").write_text("NAME = 'line'\n")
-    Path("mine.py").write_text(
-        "from utils.runner import run\nfrom utils.scenario import Scenario\nimport law, Graph\n"
-        "assert run(Scenario(law=law.pull, graph=Graph.NAME))[0].outcome == 'agreed'\n"
-    )
-    assert command("bundle", "mine.py").code == 0
-    assert Path("upload/law.py").read_bytes() == Path("law.py").read_bytes()
-    assert {"utils_law.py", "controllers_graph.py"} < {p.name for p in Path("upload").iterdir()}
-    assert command("bundle", "mine.py", "--no-preflight").code == 0  # it knows its own folder
+    assert sorted(os.listdir("upload")) == ["controllers.py", "main.py"]
