@@ -56,7 +56,7 @@ def _links(name: str, graph: Any) -> Sparse:
     check_meaning(name, matrix)
     if is_laplacian(matrix):
         matrix = -matrix
-    links = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
+    links = _off_diagonal(matrix)
     links.eliminate_zeros()
     links.sort_indices()
     if (links.data < 0).any():
@@ -68,10 +68,19 @@ def _links(name: str, graph: Any) -> Sparse:
     return links
 
 
+def _diagonal(values: Array) -> Sparse:
+    """The (N, N) matrix with these (N,) values on its diagonal. SciPy 1.10 has no `diags_array`."""
+    return sparse.csr_array(sparse.diags(values, dtype=float))
+
+
+def _off_diagonal(matrix: Sparse) -> Sparse:
+    return sparse.csr_array(matrix - _diagonal(matrix.diagonal()))
+
+
 def is_laplacian(matrix: Sparse) -> bool:
     """Whether a square matrix is positive on its diagonal only, and its rows sum to 0."""
     diagonal = matrix.diagonal()
-    if not (diagonal > 0).any() or (matrix - sparse.diags_array(diagonal)).max() > 0:
+    if not (diagonal > 0).any() or _off_diagonal(matrix).max() > 0:
         return False
     return bool((np.abs(matrix.sum(axis=1)) <= 1e-3 * diagonal).all())  # files round their digits
 
@@ -87,7 +96,7 @@ def check_size(robots: int, links: int) -> None:
 def laplacian(links: Any) -> Sparse:
     """L = D - A, sparse, with the row sums of the (N, N) adjacency matrix A in D."""
     links = _links("links", links)
-    return sparse.csr_array(sparse.diags_array(links.sum(axis=1)) - links)
+    return sparse.csr_array(_diagonal(links.sum(axis=1)) - links)
 
 
 def is_directed(links: Sparse) -> bool:
@@ -203,7 +212,7 @@ def named_matrix(graph: Any, robots: int) -> tuple[Any, list[str]]:
     if not hasattr(graph, "is_directed") and len(set(zip(*where, strict=True))) < len(edges):
         raise InputError("graph lists an edge twice: give each once in each direction")
     matrix = sparse.csr_array((as_array("graph", weights), where), shape=(len(index), len(index)))
-    return matrix - sparse.diags_array(matrix.diagonal()), [str(node) for node in nodes]
+    return _off_diagonal(matrix), [str(node) for node in nodes]
 
 
 def _edges_of(graph: Mapping[Any, Any]) -> list[tuple[Any, ...]]:
@@ -260,11 +269,7 @@ def check_meaning(name: str, matrix: Sparse, *, labelled: bool = False) -> None:
                 f"{name} could be a matrix with a diagonal, or {size} edges: give a matrix a "
                 "diagonal of 0; for edges, use the header from,to,weight, or {(from, to): weight}"
             )
-    if (
-        matrix.min() >= 0
-        or is_laplacian(matrix)
-        or (matrix - sparse.diags_array(diagonal)).max() > 0
-    ):
+    if matrix.min() >= 0 or is_laplacian(matrix) or _off_diagonal(matrix).max() > 0:
         return
     if is_laplacian(sparse.csr_array(matrix.T)):
         raise InputError(

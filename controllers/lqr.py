@@ -95,6 +95,8 @@ def _hidden_mode(A: Array, B: Array) -> complex | None:
     unit = B / (np.abs(B).max() or 1.0)
     for mode in np.linalg.eigvals(A):
         pencil = np.hstack([A - mode * np.eye(len(A)), unit])
-        if mode.real > -1e-9 and np.linalg.matrix_rank(pencil, rtol=1e-12) < len(A):
+        singular = np.linalg.svd(pencil, compute_uv=False)
+        loses_rank = singular[-1] <= 1e-12 * singular[0]
+        if mode.real > -1e-9 and loses_rank:
             return complex(mode) if mode.imag else float(mode.real)
     return None
