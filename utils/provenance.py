@@ -26,9 +26,16 @@ def provenance(source: str) -> dict[str, Any]:
     }
 
 
+def is_upload() -> bool:
+    """Whether this code runs from the files that `bundle` wrote, and not from a user's desk."""
+    return hasattr(__spec__.loader, "is_upload")
+
+
 def say(text: str, *, aside: bool = False) -> None:
     """Print, or with `aside` to standard error. Whatever the log can take, this never raises."""
     stream = sys.stderr if aside else sys.stdout
     with suppress(Exception):  # a closed log, a full disk, or no stream at all
         encoding = getattr(stream, "encoding", None) or "utf-8"  # a Windows code page has no λ
-        print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+        # With its newline in one write, so that no other thread's output can split the line.
+        stream.write(text.encode(encoding, "replace").decode(encoding) + "\n")
+        stream.flush()

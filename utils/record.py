@@ -19,6 +19,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from controllers.checks import Array, InputError
+from utils.log_copy import LogCopy
 from utils.scenario import Scenario
 
 FORMAT = b"robotarium-rendezvous"
@@ -126,7 +127,10 @@ def make_row(dtype: np.dtype[Any], **values: Any) -> Array:
 
 
 class Writer:
-    """Writes a record as it happens. Until it is closed, its outcome reads `interrupted`."""
+    """Writes a record as it happens. Until it is closed, its outcome reads `interrupted`.
+
+    With `logged`, it also prints a copy to the standard output.
+    """
 
     def __init__(
         self,
@@ -135,6 +139,8 @@ class Writer:
         scenario: Scenario,
         info: dict[str, Any],
         version: int = VERSION,
+        *,
+        logged: bool = False,
     ) -> None:
         self.dtype = row_type(scenario, info["source"], version)
         settings, about = json.dumps(scenario.settings).encode(), json.dumps(info).encode()
@@ -164,17 +170,20 @@ class Writer:
         self._rows = 0
         self.path, self._file = _create(folder, stem)
         try:
-            self._write(0, self._header() + self._head.tobytes())
+            self._write(0, self._header(0) + self._head.tobytes())
         except InputError:
             self._file.close()
             self.path.unlink()
             raise
+        self._copy = LogCopy(self._heading(), scenario.robots) if logged else None
 
     def extend(self, rows: Array) -> None:
         """Append rows. They reach the operating system at once, so they outlive a SIGKILL."""
         self._write(self._end(), rows.tobytes())
         self._rows += len(rows)
-        self._write(0, self._header())
+        self._write(0, self._header(self._rows))
+        if self._copy:
+            self._copy.extend(rows)
 
     def close(self, outcome: str, note: str = "", stalled: tuple[int, ...] = ()) -> None:
         """Write the outcome and close the file, unless that has been done."""
@@ -183,15 +192,21 @@ class Writer:
         self._head["outcome"], self._head["note"] = outcome, note.encode(errors="replace")
         self._head["stalled"][0, list(stalled)] = True
         with self._file:
+            if self._copy:
+                self._copy.close(self._heading())
             self._file.truncate(self._end())  # an interrupt may have left a row uncounted
-            self._write(0, self._header() + self._head.tobytes())
+            self._write(0, self._header(self._rows) + self._head.tobytes())
+
+    def _heading(self) -> bytes:
+        """For the copy in the log: the file's name, and the file as it would be without steps."""
+        return self.path.name.encode() + b"\n" + self._header(0) + self._head.tobytes()
 
     def _end(self) -> int:
         return _HEADER_BYTES + self._head.nbytes + self._rows * self.dtype.itemsize
 
-    def _header(self) -> bytes:
+    def _header(self, rows: int) -> bytes:
         size = _HEADER_BYTES - npy.MAGIC_LEN - 2
-        text = self._template.replace("(-1,)", f"({self._rows},)").ljust(size - 1) + "\n"
+        text = self._template.replace("(-1,)", f"({rows},)").ljust(size - 1) + "\n"
         return npy.magic(1, 0) + size.to_bytes(2, "little") + text.encode()
 
     def _write(self, offset: int, data: bytes) -> None:
@@ -207,8 +222,13 @@ class Writer:
 
 def load(path: str | Path) -> Record:
     """Open a record. A truncated, foreign or newer file is an InputError; none is unpickled."""
-    path = Path(path)
-    data = _read(path)
+    with Path(path).open("rb") as file:
+        return parse(file, Path(path))
+
+
+def parse(file: IO[bytes], path: Path) -> Record:
+    """The record in an open `file`, which came from `path`. It is checked as by `load`."""
+    data = _read(file, path)
     try:
         scenario = Scenario.from_settings(json.loads(data["scenario"].item()))
         info, outcome = json.loads(data["info"].item()), data["outcome"].item().decode()
@@ -222,27 +242,26 @@ def load(path: str | Path) -> Record:
     return Record(scenario, info, data["steps"], outcome, note, stalled, path)
 
 
-def _read(path: Path) -> Array:
+def _read(file: IO[bytes], path: Path) -> Array:
     foreign = ForeignFileError(
         f"{path} is not a robotarium-rendezvous record: give a .npy file that an experiment saved"
     )
     truncated = InputError(f"{path} is truncated: download or copy it again")
-    with path.open("rb") as file:
-        opening, size = file.read(_HEADER_BYTES), path.stat().st_size
-        if size < _HEADER_BYTES and (b"[('format'" in opening or size < 32):
-            raise truncated if npy.MAGIC_PREFIX.startswith(opening[:6]) else foreign
-        file.seek(0)
-        try:
-            old = npy.read_magic(file) == (1, 0)
-            read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-            shape, _, dtype = read_header(file)
-        except Exception:  # NumPy's header parser raises many kinds on arbitrary bytes
-            raise foreign from None
-        if shape or dtype.hasobject or (dtype.names or ())[:2] != ("format", "version"):
-            raise foreign
-        if size < file.tell() + dtype.itemsize:
-            raise truncated
-        data: Array = np.fromfile(file, dtype, count=1).reshape(())
+    opening, size = file.read(_HEADER_BYTES), file.seek(0, os.SEEK_END)
+    if size < _HEADER_BYTES and (b"[('format'" in opening or size < 32):
+        raise truncated if npy.MAGIC_PREFIX.startswith(opening[:6]) else foreign
+    file.seek(0)
+    try:
+        old = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
+    except Exception:  # NumPy's header parser raises many kinds on arbitrary bytes
+        raise foreign from None
+    if shape or dtype.hasobject or (dtype.names or ())[:2] != ("format", "version"):
+        raise foreign
+    if size < file.tell() + dtype.itemsize:
+        raise truncated
+    data: Array = np.frombuffer(bytearray(file.read(dtype.itemsize)), dtype).reshape(())
     if data["format"].item() != FORMAT or dtype["version"].kind != "i":
         raise foreign
     if data["version"] > VERSION:

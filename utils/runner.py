@@ -3,10 +3,12 @@
 import os
 import signal
 import sys
+import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Any
@@ -16,7 +18,7 @@ from controllers.estimator import Estimator
 from utils.forecast import warnings, who_leads
 from utils.metrics import describe
 from utils.phases import Phases
-from utils.provenance import provenance, say
+from utils.provenance import is_upload, provenance, say
 from utils.record import Record, Writer, load
 from utils.scenario import Scenario
 from utils.starts import start_poses
@@ -33,7 +35,7 @@ def run(
     projected. RENDEZVOUS_OUT and RENDEZVOUS_HEADLESS=1 in the environment have the last word.
 
     However the script ends, the robots are told to stop, the record is closed and its summary is
-    printed before the exception goes on its way.
+    printed before the exception goes on its way. An upload also prints each record as it grows.
     """
     check(trials)
     for scenario in trials:
@@ -50,6 +52,7 @@ def run(
     stem = f"{Path(sys.argv[0]).stem.strip('-') or 'record'}_{datetime.now():%Y%m%d-%H%M%S}"
 
     testbed, phases, writers = None, None, []
+    records: list[Record] = []
     endings: list[tuple[str, str, tuple[int, ...]]] = []
     try:
         with on_signals(leave, "SIGTERM", "SIGHUP"):
@@ -66,16 +69,15 @@ def run(
         endings.append((outcome, " ".join(f"{type(error).__name__} {error}".split()), ()))
         raise
     finally:
-        with on_signals(signal.SIG_IGN, "SIGINT", "SIGTERM", "SIGHUP"), ExitStack() as last:
-            if testbed:
-                testbed.stop()
-                last.callback(testbed.close)  # whatever becomes of the records
-            for writer, ending in zip(writers, endings, strict=False):
-                writer.close(*ending)
+        with on_signals(signal.SIG_IGN, "SIGINT", "SIGTERM", "SIGHUP"):
+            # The records come first, since the server may end the process in any further step().
             # Summaries wait until now, because the robots' steps must not.
-            records = [load(writer.path) for writer in writers]
-            for record in records:
-                say(describe(record))
+            _call_all(
+                *(partial(w.close, *ending) for w, ending in zip(writers, endings, strict=False)),
+                *([testbed.stop] if testbed else []),
+                *(partial(_summarise, writer, records) for writer in writers),
+                *([testbed.close] if testbed else []),
+            )
     return records
 
 
@@ -92,12 +94,27 @@ def check(trials: tuple[Scenario, ...]) -> None:
 def _open(folder: Path, name: str, scenario: Scenario, info: dict[str, Any]) -> Writer:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        return Writer(folder, name, scenario, info)
+        return Writer(folder, name, scenario, info, logged=is_upload())
     except OSError as error:
+        if is_upload():  # the copy in the log will do, and a slot is not lost over a folder
+            return Writer(Path(tempfile.mkdtemp()), name, scenario, info, logged=True)
         raise InputError(
             f"no record can be saved in {folder.resolve()} ({error.strerror}): "
             "run from a folder that can be written"
         ) from error
+
+
+def _summarise(writer: Writer, records: list[Record]) -> None:
+    """Print the summary of a record that has been closed, and add it to `records`."""
+    records.append(load(writer.path))
+    say(describe(records[-1]))
+
+
+def _call_all(*calls: Callable[[], object]) -> None:
+    """Make every call in turn, even if some raise an exception or exit."""
+    with ExitStack() as stack:
+        for call in reversed(calls):
+            stack.callback(call)
 
 
 def leave(number: int, _: object) -> None:

@@ -148,13 +148,13 @@ def bundle(
 
 @app.command()
 def report(
-    records: Annotated[list[Path], typer.Argument(help="Records, or folders that hold them.")],
+    records: Annotated[list[Path], typer.Argument(help="Records, logs, or folders with them.")],
     out: o.Out = Path("results/report"),
     video: Annotated[
         bool, typer.Option("--video", help="Add an MP4 of each trial; a GIF without ffmpeg.")
     ] = False,
 ) -> None:
-    """Turn records into figures, time series and a page."""
+    """Turn records, or the portal's log.txt, into figures, time series and a page."""
     from workbench.cli.arguments import expanded, note
     from workbench.report import gather, report
 
@@ -168,7 +168,7 @@ def report(
 
 @app.command()
 def fit(
-    records: Annotated[list[Path], typer.Argument(help="The records of one run, or their folder.")],
+    records: Annotated[list[Path], typer.Argument(help="One run's records or log, or a folder.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path(
         "hardware.json"
     ),
@@ -179,11 +179,12 @@ def fit(
     from workbench.hardware.fit import fit
     from workbench.inputs.hardware_file import write_hardware
     from workbench.report import gather, hardware_fit
+    from workbench.report.log_records import unbroken
 
     found, errors = gather(arguments.expanded(records), arguments.note)
     if errors:
         raise InputError(errors[0])
-    result, labels = fit(found), found[0].scenario.labels
+    result, labels = fit(unbroken(found)), found[0].scenario.labels
     write_hardware(out, result.hardware)
     hardware_fit.draw(figure := out.with_name(f"{out.stem}_fit.png"), result, labels)
     print(printing.table(*hardware_fit.table(result, labels)))

@@ -1,17 +1,20 @@
 """`rendezvous report`: from records to figures, time series, numbers and one page."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from controllers.checks import Array, InputError, listed
-from utils.record import ForeignFileError, Record, load
+from controllers.checks import Array, listed
+from utils.record import Record
 from workbench.formats import COST_UNIT, as_text, energy_unit, shown, to_json, write_csv
 from workbench.report import figures, film
 from workbench.report.page import Page
+from workbench.report.returned import gather
 from workbench.report.series import Trace
+
+__all__ = ["add_numbers", "add_origins", "gather", "report"]
 
 MOST_DRAWN = 24  # trials; any more are in the numbers and time series only
 
@@ -46,31 +49,6 @@ _CAPTIONS = {
     "drift": "How far each robot's dead reckoning is from its tracked position.",
     "path": "The paths from above.",
 }
-
-
-def gather(paths: Sequence[Path], note: Callable[[str], None]) -> tuple[list[Record], list[str]]:
-    """The records in these files and folders, oldest first in each, and why some were not."""
-    records, errors, seen = [], [], set()
-    for given in paths:
-        if not given.exists():
-            raise InputError(f"there is no file or folder {given}: give what the portal returned")
-        inside = (path for path in given.rglob("*") if path.suffix.lower() == ".npy")
-        found = []
-        for path in sorted(p for p in inside if p.is_file()) if given.is_dir() else [given]:
-            if path.resolve() in seen:
-                continue
-            seen.add(path.resolve())
-            try:
-                found.append(load(path))
-            except InputError as error:
-                if given.is_dir() and isinstance(error, ForeignFileError):
-                    note(f"skipped {path}, which is not a record")
-                else:
-                    errors.append(str(error))
-        records += sorted(found, key=lambda r: (r.info.get("created", ""), r.info.get("trial", 0)))
-    if not records and not errors:
-        raise InputError(f"no record in {listed(paths)}: give the .npy files that a script saved")
-    return records, errors
 
 
 def report(records: Sequence[Record], out: str | Path, *, video: bool = False) -> Path:
@@ -155,7 +133,12 @@ def _sentence(traces: Sequence[Trace]) -> str:
         result = f"{s['robots']} robots did not agree: {s['outcome']} after {s['duration']:.1f} s"
     if counted := [s["collisions"] for s in summaries if "collisions" in s]:
         result += f", and {sum(counted)} collisions"
-    return f"{result} ({'; '.join(dict.fromkeys(trace.origin for trace in traces))})."
+    result += f" ({'; '.join(dict.fromkeys(trace.origin for trace in traces))})."
+    if any(summary["collision_stop"] for summary in summaries):
+        result += " The testbed itself reported a collision: see the note under Numbers."
+    if any(summary["missing_steps"] for summary in summaries):
+        result += " Some steps are missing from the log."
+    return result
 
 
 def _write_series(path: Path, trace: Trace) -> None:

@@ -87,6 +87,8 @@ class Trace:
     def summary(self) -> dict[str, Any]:
         """`summarise`, with the ideal model's numbers and the gap to it under `ideal`."""
         summary = summarise(self.record) | {"ideal": None}
+        summary["collision_stop"] = self.record.info.get("collision_stop")
+        summary["missing_steps"] = self.record.info.get("missing_steps", [])
         if ideal := self.ideal:
             # Past its last row, only an ideal team with A = 0 is known: it stands still.
             known = (self.time <= ideal.time[-1]) | (self.record.scenario.kind == "single")

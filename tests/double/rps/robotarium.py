@@ -1,6 +1,8 @@
 """Only the public calls of 2.x. DOUBLE in the environment names a fault to act out."""
 
 import os
+import signal
+import sys
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -36,6 +38,11 @@ class Robotarium:
         self._read, self._steps = False, self._steps + 1
         if FAULT == "interrupt" and self._steps == 20:
             raise KeyboardInterrupt
+        if FAULT == "collision" and self._steps >= 200:
+            print("Collision Detected! \n Stopping experiment!")
+            sys.exit()
+        if FAULT == "kill" and self._steps == 200:
+            os.kill(os.getpid(), signal.SIGKILL)
         (speed, turn), heading = self._velocities, self._poses[2]
         self._poses += 0.033 * np.array([speed * np.cos(heading), speed * np.sin(heading), turn])
 
