@@ -17,6 +17,8 @@ from utils.scenario import Scenario
 from workbench import batch
 from workbench.cli import app
 from workbench.hardware import Hardware
+from workbench.upload import static_checks
+from workbench.upload.files import Upload, collect
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -46,6 +48,12 @@ def test_only_the_testbed_module_touches_rps():
     files = [path for package in MAY_IMPORT for path in (ROOT / package).rglob("*.py")]
     using = [path.name for path in files if b'"rps' in path.read_bytes() or "rps" in imported(path)]
     assert using == ["testbed.py", "plain_loop.py"]  # the latter shows a user's own loop
+
+
+def test_the_uploaded_code_uses_nothing_that_the_testbed_may_lack():
+    for path in (path for package in MAY_IMPORT for path in (ROOT / package).rglob("*.py")):
+        upload = Upload(files={"main.py": path}, imported=collect(path).imported)
+        assert static_checks.check(upload) == ([], [])
 
 
 @pytest.mark.parametrize(

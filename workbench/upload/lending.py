@@ -22,6 +22,9 @@ from workbench.upload import lent_utilities, rps_interface
 
 Lacking = Callable[[str], NoReturn]  # ends the trial, which needs something that is not lent
 
+# What 2.1.0 insists on.
+_KINDS = {"number_of_robots": int, "initial_conditions": np.ndarray, "use_distance_sensors": bool}
+
 
 def lend(old: Any, lacking: Lacking) -> Any:
     """Replace the modules of rps.utilities; returns a `Robotarium` class round the `old` one."""
@@ -40,8 +43,9 @@ def lend(old: Any, lacking: Lacking) -> Any:
         def __init__(self, **settings: Any) -> None:
             self.number_of_robots = count = settings["number_of_robots"]
             start = settings.get("initial_conditions", np.zeros(0))
-            if not isinstance(start, np.ndarray):
-                raise AssertionError("initial_conditions must be a NumPy array")
+            for name, kind in _KINDS.items():
+                if name in settings and not isinstance(settings[name], kind):
+                    raise AssertionError(f"{name} must be of type {kind.__name__}")
             if not start.size:
                 start = lent_utilities.generate_random_poses(count, 0.5, 2.75, 1.75)
             self._old = old(
@@ -62,6 +66,8 @@ def lend(old: Any, lacking: Lacking) -> Any:
             return np.array(self._old.get_poses())
 
         def set_velocities(self, ids: Any, velocities: Array) -> None:
+            if velocities.shape[1] > self.number_of_robots:
+                raise AssertionError("there are more velocities than robots")
             self._velocities[:, ids] = velocities
 
         def step(self) -> None:

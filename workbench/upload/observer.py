@@ -30,26 +30,6 @@ DRAW_EVERY = 301  # steps; drawing each of them would take as long as the real r
 
 notes: dict[str, Any] = {"built": 0, "drive_in": 0, "ended": False}
 notes |= {"poses": [], "seconds": [], "drawing": [], "outside": []}
-slept, _sleep = 0.0, time.sleep
-
-
-def sleep(seconds: float) -> None:
-    global slept
-    _sleep(seconds)
-    slept += seconds * (threading.current_thread() is threading.main_thread())
-
-
-def clocks() -> Any:
-    """The wall clock, and the time that this process has computed or slept (s)."""
-    return np.array([time.perf_counter(), time.process_time() + slept])
-
-
-def since(then: Any) -> float:
-    """By the slower clock, so that no verdict depends on what else the computer is doing."""
-    return float((clocks() - then).min())
-
-
-heard_at = clocks()
 
 
 class OnlyFromHere:
@@ -95,6 +75,9 @@ def watched(base: Any) -> Any:
         def __init__(self, *args: Any, **settings: Any) -> None:
             if args or "number_of_robots" not in settings:
                 raise TypeError("Robotarium takes keywords only, and needs number_of_robots")
+            for name in ("show_figure", "sim_in_real_time"):  # which the simulator is not shown
+                if not isinstance(settings.get(name, True), bool):
+                    raise AssertionError(f"{name} must be True or False")
             start = np.asarray(settings.get("initial_conditions", []))
             notes["built"] += 1
             notes["robots"], notes["shown"] = (
@@ -119,32 +102,33 @@ def watched(base: Any) -> Any:
         def get_poses(self) -> Any:
             poses = super().get_poses()
             if not self.driving_in:
+                if not notes["poses"]:
+                    stopwatch.restart()  # setting up is no part of the first step
                 notes["poses"].append(poses.T.copy())  # lists would keep the collector busy
             return poses
 
         def step(self) -> None:
-            global heard_at
+            computing, waiting = stopwatch.lap()
             if self.driving_in:
                 notes["drive_in"] += 1
-            elif len(notes["poses"]) > 1:
-                notes["seconds"].append(since(heard_at))
-                if len(notes["seconds"]) % DRAW_EVERY == 10:
-                    notes["drawing"].append(min(self._draw() for _ in range(2)))
-                    self._canvases.intersection_update({self._fig.canvas})
+            elif len(notes["seconds"]) % DRAW_EVERY == 9:
+                notes["drawing"].append(min(timing.timed(self._draw) for _ in range(2)))
+                self._canvases.intersection_update({self._fig.canvas})
             if 0.033 * (notes["drive_in"] + len(notes["poses"])) > portal.MAX_SECONDS:
                 finish(gave_up="drive-in" if self.driving_in else "long")
-            super().step()
-            heard_at = clocks()
+            simulating = timing.timed(super().step)
+            if not self.driving_in:
+                # A loop that keeps to a clock waits that much less for the time that this takes.
+                notes["seconds"].append((computing, waiting + simulating if waiting else 0.0))
+            stopwatch.restart()
 
         def debug(self) -> None:
             notes["ended"] = True
             super().debug()
 
-        def _draw(self) -> float:
-            began = clocks()
+        def _draw(self) -> None:
             for canvas in list(self._canvases):
                 canvas.draw()
-            return since(began)
 
     return Watched
 
@@ -163,8 +147,8 @@ def note_reading(event: str, details: tuple[Any, ...]) -> None:
 
 
 def keep_watch() -> None:
-    while time.perf_counter() - heard_at[0] < SILENCE:
-        _sleep(1)
+    while stopwatch.elapsed < SILENCE:
+        time.sleep(1)
     finish(gave_up="silent", where=place(traceback.extract_stack(sys._current_frames()[MAIN])))
 
 
@@ -180,7 +164,9 @@ if __name__ == "__main__":
     NOTES, MAIN, seed = Path(sys.argv[1]), threading.get_ident(), int(sys.argv[2])
     HOME, BEGAN = Path.cwd(), time.time()
     sys.path[:] = [p for p in sys.path if Path(p) != Path(__file__).parent]
-    portal, lending, layer = borrow("upload.portal", "upload.lending", "hardware.rps_layer")
+    portal, lending, timing, layer = borrow(
+        "upload.portal", "upload.lending", "upload.stopwatch", "hardware.rps_layer"
+    )
     rps: Any = import_module("rps.robotarium")
     LIBRARIES = [
         sys.prefix,
@@ -199,9 +185,9 @@ if __name__ == "__main__":
         rps.Robotarium = layer.roughen(rps.Robotarium, seed, layer.Hardware.from_settings(hardware))
     random.seed(seed)
     np.random.seed(seed)
-    time.sleep = sleep  # type: ignore[assignment]
+    stopwatch = timing.Stopwatch()
+    stopwatch.watch(HOME)
     sys.addaudithook(note_reading)
-    heard_at = clocks()
     threading.Thread(target=keep_watch, daemon=True).start()
     sys.argv = [str(HOME / "main.py")]
     try:

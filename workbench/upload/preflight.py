@@ -14,14 +14,18 @@ import numpy as np
 from controllers import arena
 from controllers.checks import Array, InputError, listed
 from controllers.unicycle import STEP
+from utils.log_copy import MARK
 from utils.starts import check_poses
 from workbench.hardware import Hardware
-from workbench.upload import portal, static_checks
+from workbench.report import log_records
+from workbench.upload import portal, static_checks, static_rps
 from workbench.upload.files import Upload
+from workbench.upload.form import Form, longest
 
 INSTRUCTIONS = "https://github.com/robotarium/robotarium_python_simulator"
-PAUSE = 0.5  # s without a command, after which the hardware stops the robots
 ROBOTS_DRAWN = 0.008  # s allowed in each step for the simulator's own picture of the robots
+PACED = 1.2 * STEP  # s for a step with a wait in it, up to which the wait changes little
+MOST_SLOW = 0.1  # the share of steps that may be slow
 
 
 @dataclass
@@ -32,10 +36,7 @@ class Verdict:
     warnings: list[str] = field(default_factory=list)
     untried: str = ""  # why there is no verdict here, if nothing failed
     facts: list[str] = field(default_factory=list)
-    robots: int | None = None
-    seconds: float | None = None  # of the script's own steps
-    drawing: float = 0.0  # s by which its drawing may stretch them
-    drive_in: float = 0.0  # s, as simulated
+    form: Form = field(default_factory=Form)
 
 
 def trial_run(
@@ -70,25 +71,39 @@ def trial_run(
             return Verdict([f"the script died with code {ran.returncode} ({last}): let it end"])
         files = (path for path in folder.iterdir() if path.is_file() and path.stat().st_size)
         saved = sorted(path.name for path in files if path.stat().st_mtime_ns != before.get(path))
-        return _judge(json.loads(notes.read_text()), saved, ran.stdout, hardware is not None)
+        verdict = _judge(json.loads(notes.read_text()), saved, ran.stdout, hardware is not None)
+        if upload.uses_runner and verdict.form.seconds is not None:
+            verdict.form.limits = _limits(Path(scratch, "log.txt"), ran.stdout)
+        return verdict
+
+
+def _limits(path: Path, log: str) -> float | None:
+    """The seconds that the trials in the `log` may take. It is kept at `path` to be read."""
+    path.write_text(log, encoding="utf-8")
+    copies = log_records.read(path).copies
+    return longest(copy.record.scenario for copy in copies) if copies else None
 
 
 def _judge(notes: dict[str, Any], saved: list[str], log: str, rough: bool) -> Verdict:
-    verdict = Verdict(robots=notes.get("robots"), drive_in=notes["drive_in"] * STEP)
+    verdict = Verdict(form=Form(robots=notes.get("robots"), drive_in=notes["drive_in"] * STEP))
     layer = " with imperfect hardware" if rough else ""
     if notes["simulator"] == "0.0.0":
         verdict.facts.append(f"simulated on rps 0.0.0{layer}: the drive-in was not tried")
     else:
-        verdict.facts.append(f"simulated on rps 2.x{layer}; drive-in {verdict.drive_in:.0f} s")
+        verdict.facts.append(f"simulated on rps 2.x{layer}; drive-in {verdict.form.drive_in:.0f} s")
     if notes["built"]:
         _judge_start(notes, verdict)
     if notes["poses"] and notes["built"] == 1:
         _judge_motion(np.array(notes["poses"], dtype=float), verdict)
-        _judge_time(np.array(notes["seconds"] or [0.0]), np.median(notes["drawing"] or 0), verdict)
+        _judge_time(
+            np.array(notes["seconds"] or [(0, 0)]), np.median(notes["drawing"] or 0), verdict
+        )
     for path, inside, where in notes["outside"]:
         text = (static_checks.wrong_case if inside else static_checks.absolute)(path)
         verdict.failures += [line for line in [f"{where}: {text}"] if line not in verdict.failures]
-    _judge_ending(notes, saved, verdict)
+    _judge_ending(notes, verdict)
+    if notes.get("gave_up") is None:
+        _judge_data(saved, MARK in log, verdict)
     for line in log.splitlines():
         if line.startswith(("Warning", "Going on without")):
             verdict.warnings.append(line.removeprefix("Warning").strip(" :"))
@@ -146,42 +161,64 @@ def _judge_motion(poses: Array, verdict: Verdict) -> None:
 
 
 def _judge_time(seconds: Array, drawing: float, verdict: Verdict) -> None:
+    """`seconds` (steps, 2) is how long each step computed and waited; each draws for `drawing`."""
+    form, warn = verdict.form, verdict.warnings.append
+    (computing, waiting), lengths = seconds.T, seconds.sum(axis=1)
     # A slow step stretches. How the testbed draws is not known, so that cannot fail a script.
-    verdict.seconds = float(np.maximum(seconds, STEP).sum())
-    verdict.drawing = float(np.maximum(seconds + drawing, STEP).sum()) - verdict.seconds
-    median, slowest = 1000 * np.median(seconds), f"{1000 * seconds.max():.0f} ms"
+    form.seconds = float(np.maximum(lengths, STEP).sum())
+    form.drawing = float(np.maximum(lengths + drawing, STEP).sum()) - form.seconds
     verdict.facts.append(
-        f"{verdict.seconds:.0f} s long; a step computes for {median:.1f} ms, {slowest} at most, "
-        f"and draws for {1000 * drawing:.1f} ms"
+        f"{form.seconds:.0f} s long; a step computes for {1000 * np.median(computing):.1f} ms, "
+        f"{1000 * computing.max():.0f} ms at most, and draws for {1000 * drawing:.1f} ms"
     )
-    slow = seconds > STEP
-    if slow.mean() > 0.1:
+    # A step that spends a good part of its time waiting is slow on purpose.
+    paced = (lengths > PACED) & (waiting > lengths / 5)
+    slow = (computing > STEP) & ~paced
+    if slow.mean() > MOST_SLOW:
         verdict.failures.append(
             f"{slow.sum()} of {len(slow)} steps compute for over 33 ms, from "
             f"{slow.argmax() * STEP:.2f} s on: move work out of the loop, or do it less often"
         )
-    elif np.median(seconds) + drawing + ROBOTS_DRAWN > STEP:
-        verdict.warnings.append(
-            "with its drawing, a step may take over 33 ms: draw less, and text above all"
+    elif paced.mean() > MOST_SLOW:
+        period = np.median(lengths[paced])
+        times = f"{period / STEP:.1f} times".replace("2.0 times", "twice")
+        warn(
+            f"the loop paces itself to about {1 / period:.2g} Hz, by sleeping or busy waiting, in "
+            f"{paced.sum()} of {len(paced)} steps. Real robots drive on meanwhile, so in each they "
+            f"go {times} as far as in the simulator and in this trial: allow for that in gains "
+            "and margins, or leave the pace to step()"
         )
-    elif seconds.max() > PAUSE:
-        verdict.warnings.append(
-            f"the step at {seconds.argmax() * STEP:.2f} s takes {slowest}, so the robots will pause"
+    elif np.median(computing) + drawing + ROBOTS_DRAWN > STEP:
+        warn("with its drawing, a step may take over 33 ms: draw less, and text above all")
+    if (pauses := np.flatnonzero(lengths > portal.PAUSE)).size:
+        more = f", and {len(pauses) - 1} later ones over {portal.PAUSE} s" * (len(pauses) > 1)
+        warn(
+            f"the step at {pauses[0] * STEP:.2f} s takes {lengths[pauses[0]]:.1f} s{more}: the "
+            f"real robots stop after {portal.PAUSE} s without a command, so they will pause"
         )
 
 
-def _judge_ending(notes: dict[str, Any], saved: list[str], verdict: Verdict) -> None:
+def _judge_data(saved: list[str], logged: bool, verdict: Verdict) -> None:
+    """What may come back, of the files that were `saved` and of a record that was `logged`."""
+    if saved:
+        verdict.facts.append(f"it saves {listed(saved, 2)}{', and prints a copy' * logged}")
+    if logged:
+        return
+    if not saved:
+        verdict.warnings.append("no data file is written: only the video and log come back")
+    elif not any(name.endswith((".npy", ".txt")) for name in saved):
+        verdict.warnings.append("only .npy and .txt files are known to come back")
+    else:
+        verdict.facts.append("data files do not always come back, so print what you cannot lose")
+
+
+def _judge_ending(notes: dict[str, Any], verdict: Verdict) -> None:
     fail, cause, limit = verdict.failures.append, notes.get("gave_up"), portal.MAX_SECONDS
     when = f"{notes.get('where')} at {len(notes['poses']) * STEP:.2f} s"
-    if cause == "long" or (verdict.seconds or 0) + verdict.drive_in >= limit:
+    if cause == "long" or (verdict.form.seconds or 0) + verdict.form.drive_in >= limit:
         fail(f"the run and its drive-in last {limit} s or more: shorten it, or split it in two")
-    elif (verdict.seconds or 0) + verdict.drive_in >= portal.SAFE_SECONDS:
-        verdict.warnings.append(
-            f"the run and its drive-in last over {portal.SAFE_SECONDS} s: the guide allows "
-            f"{limit} s, but the portal may not"
-        )
     if cause == "lacking":
-        verdict.seconds = None  # it was cut short
+        verdict.form.seconds = None  # it was cut short
     if cause == "drive-in":
         fail(f"the drive-in had not finished after {limit} s: start the robots further apart")
     elif cause == "silent":
@@ -199,13 +236,7 @@ def _judge_ending(notes: dict[str, Any], saved: list[str], verdict: Verdict) -> 
         if not notes["poses"]:
             fail("the script never steps a Robotarium: call run(scenario), or write the rps loop")
         elif not notes["ended"]:
-            fail("the end-of-script call is missing: call debug() on the Robotarium last")
-        if saved:
-            verdict.facts.append(f"it saves {listed(saved, 2)}")
-        else:
-            verdict.warnings.append("no data file is written: only the video and log come back")
-        if saved and not any(name.endswith((".npy", ".txt")) for name in saved):
-            verdict.warnings.append("only .npy and .txt files are known to come back")
+            fail(static_rps.NO_END)
 
 
 def _needs_todays(what: str) -> str:

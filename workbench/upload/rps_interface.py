@@ -1,4 +1,4 @@
-"""The interface of rps 2.1.0, which the testbed has; and what the 2020 rps has in its place."""
+"""The interface of rps 2.1.0, which the testbed has."""
 
 _SENSING = "distance_sensor_range distance_sensor_error distance_sensor_dropout_prob"
 _CLF = "approach_angle_gain desired_angle_gain rotation_error_gain wheel_velocity_limit"
@@ -79,6 +79,9 @@ IMPORTED = {
     "sensors": "np NDArray",
     "transformations": "np",
 }
+FROM_ROBOTARIUM = """time np NDArray ARobotarium Robotarium generate_random_poses
+    generate_initial_poses create_at_pose determine_font_size create_uni_barrier_certificate
+    create_pose_controller_hybrid simulate_distance_sensors"""  # and so does rps.robotarium
 OTHER_MODULES = "robotarium", "robotarium_abc", "patch_creation", "examples", "__version__"
 
 # Robotarium's keywords, its methods with their parameters, and its other attributes.
@@ -107,46 +110,3 @@ ATTRIBUTES = """ACCELEROMETER_NOISE_STDS BASE_LENGTH BOUNDARIES CENTER_OFFSET CO
     _poses _previous_render_time _robot_handle _sim_in_real_time _threshold _uni_to_diff _validate
     _velocities _velocities_old"""
 MEMBERS = frozenset(METHODS) | frozenset(ATTRIBUTES.split())
-
-# What only the 2020 rps has, with today's nearest: members of Robotarium, ...
-OLD_MEMBERS = {
-    "call_at_scripts_end": "debug",
-    "figure": "_fig",
-    "axes": "_axes_handle",
-    "boundaries": "BOUNDARIES",
-    "poses": "get_poses",
-    "robot_radius": "ROBOT_DIAMETER",
-    **{
-        name: name.upper()
-        for name in """time_step base_length robot_diameter wheel_radius max_linear_velocity
-        max_angular_velocity max_wheel_velocity""".split()  # noqa: SIM905
-    },
-}
-
-# ... and functions of rps.utilities.
-OLD_FUNCTIONS = {
-    "create_single_integrator_barrier_certificate": "create_si_barrier_certificate",
-    "create_single_integrator_barrier_certificate2": "create_si_barrier_certificate",
-    "create_single_integrator_barrier_certificate_with_boundary": (
-        "create_si_barrier_certificate_with_boundary"
-    ),
-    "create_robust_barriers": "create_uni_barrier_certificate",
-    "create_unicycle_barrier_certificate": "create_uni_barrier_certificate",
-    "create_unicycle_barrier_certificate2": "create_uni_barrier_certificate",
-    "create_unicycle_differential_drive_barrier_certificate": "create_uni_barrier_certificate",
-    "create_unicycle_barrier_certificate_with_boundary": (
-        "create_uni_barrier_certificate_with_boundary"
-    ),
-    "create_unicycle_differential_drive_barrier_certificate_with_boundary": (
-        "create_uni_barrier_certificate_with_boundary"
-    ),
-    "create_clf_unicycle_position_controller": "create_uni_position_controller",
-    "create_clf_unicycle_pose_controller": "create_pose_controller_clf",
-    "create_hybrid_unicycle_pose_controller": "create_pose_controller_hybrid",
-    "create_uni_to_si_dynamics": "create_uni_to_si_mapping",
-    "cycle_GL": "cycleGL",
-    "generate_initial_conditions": "generate_random_poses",
-    "at_pose": "create_at_pose",
-    "at_position": "create_at_position",
-    "determine_marker_size": "determine_font_size",
-}

@@ -4,8 +4,10 @@ import ast
 from collections import Counter
 from collections.abc import Iterator
 
+Found = Iterator[tuple[int, str]]  # what a check finds: a line's number, and the words for it
+
 _CAUGHT = "ImportError", "ModuleNotFoundError", "AttributeError", "NameError"
-_ASKED = "TYPE_CHECKING", "version_info", "hasattr("
+_ASKED = "TYPE_CHECKING", "version_info", "__version__", "hasattr("
 
 
 def imports(tree: ast.AST) -> Iterator[tuple[ast.stmt, str, str]]:
@@ -24,18 +26,15 @@ class Source:
     def __init__(self, tree: ast.AST) -> None:
         self.nodes, self.imports = list(ast.walk(tree)), list(imports(tree))
         self.bindings = Counter(name for node in self.nodes if (name := _bound(node)))
-        self.texts = {
-            n.value for n in self.nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)
-        }
-        self.words = self.texts | {
-            getattr(n, "attr", None) or getattr(n, "id", "") for n in self.nodes
-        }
+        texts = (n.value for n in self.nodes if isinstance(n, ast.Constant))
+        self.words = {text for text in texts if isinstance(text, str)} | set(map(_word, self.nodes))
         self._aliases = {
             top: top for _, name, alias in self.imports if not alias for top in [name.split(".")[0]]
         }
         self._aliases |= {alias: name for _, name, alias in self.imports if alias}
-        stars = {name.split(".")[0] for _, name, alias in self.imports if alias == "*"}
-        self._star = "rps.utilities.*" if "rps" in stars else "builtins"
+        self.starred = {name[:-2] for _, name, alias in self.imports if alias == "*"}
+        from_rps = any(module.startswith("rps.") for module in self.starred)
+        self._star = "rps.utilities.*" if from_rps else "builtins"
         self._guarded = {
             inner for node in self.nodes for part in _guards(node) for inner in ast.walk(part)
         }
@@ -64,6 +63,15 @@ class Source:
         """Whether the script is ready for `name` to be missing at `node`."""
         return node in self._guarded or name.rpartition(".")[2] in self.asked_for
 
+    def has_alternative(self, node: ast.AST, word: str) -> bool:
+        """Whether `node` lies in one branch of an `if`, and the name `word` in the other."""
+        for choice in (n for n in self.nodes if isinstance(n, ast.If | ast.IfExp)):
+            branches = [_within(branch) for branch in (choice.body, choice.orelse)]
+            for own, other in (branches, branches[::-1]):
+                if node in own and word in map(_word, other):
+                    return True
+        return False
+
     def text(self, node: ast.AST) -> str | None:
         """The string that an expression is, or a name that is bound only to one."""
         if isinstance(node, ast.Name) and self.bindings[node.id] == 1:
@@ -80,6 +88,15 @@ class Source:
 
 
 _PATHS = "pathlib.Path", "os.path.join", "os.path.expanduser"
+
+
+def _word(node: ast.AST) -> str:
+    return str(getattr(node, "attr", None) or getattr(node, "id", ""))
+
+
+def _within(branch: ast.AST | list[ast.stmt]) -> list[ast.AST]:
+    parts = branch if isinstance(branch, list) else [branch]
+    return [node for part in parts for node in ast.walk(part)]
 
 
 def _bound(node: ast.AST) -> str:

@@ -1,17 +1,17 @@
 """What can be seen to be wrong with an upload without running it."""
 
 import ast
-import io
 import re
 import sys
-import tokenize
-from collections.abc import Iterator
+from collections.abc import Iterable
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 
-from workbench.upload import carrier, portal, static_rps
+from controllers.checks import listed
+from workbench.upload import carrier, portal, static_libraries, static_rps, static_syntax
 from workbench.upload.files import Upload
-from workbench.upload.source import Source
+from workbench.upload.source import Found, Source
 
 _ADDED_SINCE_3_10 = {"annotationlib", "compression", "tomllib"}
 _STANDARD = sys.stdlib_module_names - _ADDED_SINCE_3_10
@@ -24,7 +24,7 @@ _NEWER = {
 
 def check(upload: Upload) -> tuple[list[str], list[str]]:
     """Why the portal would refuse the upload, or crash on it; and warnings. A line for each."""
-    failures, warnings = list(upload.problems), []
+    failures, warnings, sources = list(upload.problems), [], []
     for name, path in upload.files.items():
         if (kind := Path(name).suffix.lower()) not in portal.FILE_TYPES:
             mend = "rename it to .tiff" if kind == ".tif" else "save the data as .npy"
@@ -34,20 +34,39 @@ def check(upload: Upload) -> tuple[list[str], list[str]]:
         if name[:-3] in _STANDARD | portal.LIBRARIES:
             failures.append(f"{path} would hide the module {name[:-3]}: rename the file")
         code = path.read_bytes()
-        try:
-            source = Source(ast.parse(code, feature_version=(3, 10)))
-        except (SyntaxError, ValueError) as error:
-            reason, line = getattr(error, "msg", error), getattr(error, "lineno", 1) or 1
-            failures.append(f"{path}, line {line}: not Python 3.10 ({reason}); rewrite it")
+        if error := static_syntax.error_in(code):
+            failures += _lines(path, [error])
             continue
-        found = {*_newer_f_strings(code), *_newer_names(source), *_bad_imports(source, upload)}
-        found |= {*_bad_paths(source, upload), *static_rps.problems(source)}
-        failures += [f"{path}, line {line}: {text}" for line, text in sorted(found)]
-        warnings += [f"{path}, line {line}: {text}" for line, text in static_rps.doubts(source)]
+        sources.append(source := Source(ast.parse(code)))
+        failures += _lines(
+            path,
+            static_syntax.newer_f_strings(code),
+            _newer_names(source),
+            _bad_imports(source, upload),
+            _bad_paths(source, upload),
+            static_libraries.problems(source),
+            static_rps.problems(source),
+        )
+        warnings += _lines(path, static_libraries.doubts(source), static_rps.doubts(source))
+    # Otherwise the trial run finds this out, and more surely.
+    if failures and static_rps.never_ends(sources):
+        failures.append(static_rps.NO_END)
     return failures, warnings
 
 
-def _newer_names(source: Source) -> Iterator[tuple[int, str]]:
+def _lines(path: Path, *found: Iterable[tuple[int, str]]) -> list[str]:
+    """What was found in one file, by rising line. The same words are said once for all lines."""
+    places: dict[str, list[int]] = {}
+    for line, text in sorted(set(chain(*found))):
+        places.setdefault(text, []).append(line)
+    lines = []
+    for text, (first, *more) in places.items():
+        also = f" (the same in line {listed(more)})" if more else ""
+        lines.append(f"{path}, line {first}: {text}{also}")
+    return lines
+
+
+def _newer_names(source: Source) -> Found:
     for node, name in source.names:
         name = name.replace("rps.utilities.*", "builtins")
         if name in _NEWER and not source.is_guarded(node, name):
@@ -55,7 +74,7 @@ def _newer_names(source: Source) -> Iterator[tuple[int, str]]:
             yield node.lineno, f"{name} is newer than the testbed's Python 3.10; do without it"
 
 
-def _bad_paths(source: Source, upload: Upload) -> Iterator[tuple[int, str]]:
+def _bad_paths(source: Source, upload: Upload) -> Found:
     """Data files that are found here, but will not be there."""
     by_case = {name.lower(): name for name in upload.files}
     for call, name in source.calls:
@@ -87,22 +106,7 @@ def wrong_case(path: str) -> str:
     )
 
 
-def _newer_f_strings(code: bytes) -> Iterator[tuple[int, str]]:
-    """Python 3.12 parses these even when it is asked for the grammar of 3.10."""
-    quotes: list[str] = []
-    for token in tokenize.tokenize(io.BytesIO(code).readline):
-        kind = tokenize.tok_name[token.type]
-        reused = kind in ("STRING", "FSTRING_START") and any(q in token.string for q in quotes)
-        escaped = kind == "STRING" and "\\" in token.string
-        if quotes and (reused or escaped or (kind == "NL" and len(quotes[-1]) == 1)):
-            yield token.start[0], "this f-string needs Python 3.12; compute its value beforehand"
-        if kind == "FSTRING_START":
-            quotes.append(token.string.lstrip("fFrR"))
-        elif kind == "FSTRING_END":
-            quotes.pop()
-
-
-def _bad_imports(source: Source, upload: Upload) -> Iterator[tuple[int, str]]:
+def _bad_imports(source: Source, upload: Upload) -> Found:
     for node, name, _ in source.imports:
         top = name.partition(".")[0]
         if top in _STANDARD | portal.LIBRARIES or f"{top}.py" in upload.files:

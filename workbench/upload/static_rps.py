@@ -2,13 +2,14 @@
 
 import ast
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 
+from workbench.upload import rps_changes as old
 from workbench.upload import rps_interface as today
-from workbench.upload.source import Source
+from workbench.upload.source import Found, Source
 
-Found = Iterator[tuple[int, str]]
+NO_END = "the end-of-script call is missing: call debug() on the Robotarium last"
 
 
 def problems(source: Source) -> Found:
@@ -20,9 +21,11 @@ def problems(source: Source) -> Found:
         *home, last = name.split(".")
         if home[:2] == ["rps", "utilities"] and (known := _FUNCTIONS.get(last)) is not None:
             yield from _arguments(node, last, known.split())
+        elif home[:1] == ["rps"] and _is_old(source, node, last):
+            yield from _old_arguments(node, last)
         elif _is_robotarium(name):
             yield from _construction(node)
-    yield from _old_functions(source)
+    yield from _starred(source)
     yield from _members(source)
 
 
@@ -34,6 +37,13 @@ def doubts(source: Source) -> Found:
                 yield node.lineno, f"Robotarium has no keyword {word}{_or(word, known)}"
 
 
+def never_ends(sources: Sequence[Source]) -> bool:
+    """Whether the files make a Robotarium, and none so much as names an end-of-script call."""
+    made = any(_is_robotarium(name) for source in sources for _, name in source.calls)
+    return made and not any(source.words & {"debug", "call_at_scripts_end"} for source in sources)
+
+
+_HOMES = {name: home for home, module in today.FUNCTIONS.items() for name in module}
 _FUNCTIONS = {name: known for module in today.FUNCTIONS.values() for name, known in module.items()}
 
 
@@ -43,8 +53,10 @@ def _is_robotarium(name: str) -> bool:
 
 def _or(word: str, known: Iterable[str]) -> str:
     """What the testbed calls `word`, if there is anything like it."""
-    if successor := (today.OLD_MEMBERS | today.OLD_FUNCTIONS).get(word):
-        return f", which exists only in the 2020 rps; the testbed has {successor}"
+    if advice := old.advice(word):
+        return advice
+    if word in _HOMES:
+        return f"; the testbed has it in rps.utilities.{_HOMES[word]}"
     like = get_close_matches(word, list(known), 1, 0.5)
     return f"; the testbed calls it {like[0]}" if like else "; the testbed has nothing like it"
 
@@ -55,6 +67,8 @@ def _missing(name: str) -> Iterator[str]:
         yield f"rps has no module {package}{_or(package, ['utilities', *today.OTHER_MODULES])}"
     elif package == "utilities" and module not in ("", "*", *today.FUNCTIONS):
         yield f"rps.utilities has no module {module}{_or(module, today.FUNCTIONS)}"
+        if member in old.FUNCTIONS:
+            yield f"rps has no {member}{old.advice(member)}"
     elif package == "utilities" and module in today.FUNCTIONS:
         known = [*today.FUNCTIONS[module], *today.IMPORTED[module].split()]
         if member not in ("", "*", *known) and not member.startswith("__"):
@@ -82,38 +96,102 @@ def _construction(call: ast.Call) -> Found:
         yield call.lineno, f"Robotarium needs the keyword number_of_robots{instead}"
 
 
-def _old_functions(source: Source) -> Found:
-    """Those that came with an `import *`."""
+def _is_old(source: Source, node: ast.AST, name: str) -> bool:
+    """Whether `node` uses a function of 2020, and is not part of a script for both simulators."""
+    if name not in old.FUNCTIONS or source.is_guarded(node, name):
+        return False
+    return not source.has_alternative(node, old.FUNCTIONS[name].successor)
+
+
+def _old_arguments(call: ast.Call, name: str) -> Found:
+    """What would still be wrong with the `call` of an old function after it has been renamed."""
+    successor, before = old.FUNCTIONS[name].successor, old.FUNCTIONS[name].parameters.split()
+    if not before:
+        return
+    known = _FUNCTIONS[successor].split()
+    by_position = before[: len(call.args)]
+    if [word.lower() for word in by_position] != [word.lower() for word in known[: len(call.args)]]:
+        yield (
+            call.lineno,
+            f"{name} took {', '.join(by_position)} in that order, but {successor} takes "
+            f"{', '.join(known)}: give them by name",
+        )
+    for word in (k.arg for k in call.keywords if k.arg and k.arg not in known):
+        # A name that is merely alike, such as another gain's, may mean something quite else.
+        renamed = [new for new in known if new.endswith(f"_{word}") or new == word.lower()]
+        mend = f"the testbed calls it {renamed[0]}" if renamed else f"it has {', '.join(known)}"
+        yield call.lineno, f"{successor} has no keyword {word}; {mend}"
+
+
+def _starred(source: Source) -> Found:
+    """Names that an `import *` gave in 2020, and no longer does."""
+    given = set(today.FROM_ROBOTARIUM.split() if "rps.robotarium" in source.starred else ())
+    for module, functions in today.FUNCTIONS.items():
+        if f"rps.utilities.{module}" in source.starred:
+            given |= {*functions, *today.IMPORTED[module].split()}
+    named = {alias for _, _, alias in source.imports}
+    # Another package's star may give anything.
+    only_rps = all(module.startswith("rps.") for module in source.starred)
     for node, name in source.names:
-        *home, last = name.split(".")
-        old = home[:1] == ["rps"] and home[-1] == "*" and last in today.OLD_FUNCTIONS
-        if (
-            old
-            and not source.is_guarded(node, name)
-            and today.OLD_FUNCTIONS[last] not in source.words
-        ):
-            yield node.lineno, f"rps has no {last}{_or(last, ())}"
+        home, _, last = name.rpartition(".")
+        if home != "rps.utilities.*" or last in given or source.is_guarded(node, name):
+            continue
+        if _is_old(source, node, last):
+            yield node.lineno, f"rps has no {last}{old.advice(last)}"
+            needed = old.FUNCTIONS[last].successor
+        else:
+            needed = last
+        line = old.HANDED_ON.get(needed)
+        if needed in _HOMES and needed not in given and needed not in named:
+            line = f"from rps.utilities.{_HOMES[needed]} import {needed}"
+        if line and only_rps:
+            yield node.lineno, f"no import * here gives {needed} on the testbed; add {line}"
 
 
 def _members(source: Source) -> Found:
-    made = Counter(
+    made, attributes = (
+        _robotariums(source),
+        [n for n in source.nodes if isinstance(n, ast.Attribute)],
+    )
+    handed = _handed(source, set(made))
+    own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+    calls = {call.func: call for call, _ in source.calls}
+    for node in attributes:
+        owner, name = ast.unparse(node.value), node.attr
+        if owner not in made and node.value not in handed and name != "call_at_scripts_end":
+            continue
+        # A name that also stands for something else may well have any attribute.
+        sure = 0 < made[owner] == source.bindings[owner] and not name.startswith("__")
+        if sure and name in today.METHODS and node in calls:
+            yield from _arguments(calls[node], name, today.METHODS[name].split())
+        change = old.MEMBERS.get(name)
+        both = source.is_guarded(node, name) or (change and change.successor in source.asked_for)
+        if name not in today.MEMBERS | own and (sure or change) and not both:
+            yield node.lineno, f"Robotarium has no {name}{_or(name, today.MEMBERS)}"
+
+
+def _robotariums(source: Source) -> Counter[str]:
+    """How often each name is set to a new Robotarium."""
+    return Counter(
         ast.unparse(target)
         for node in source.nodes
         if isinstance(node, ast.Assign | ast.AnnAssign) and isinstance(node.value, ast.Call)
         if _is_robotarium(source.resolve(node.value.func))
         for target in (node.targets if isinstance(node, ast.Assign) else [node.target])
     )
-    attributes = [node for node in source.nodes if isinstance(node, ast.Attribute)]
-    own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
-    calls = {call.func: call for call, _ in source.calls}
-    for node in attributes:
-        owner, name = ast.unparse(node.value), node.attr
-        if owner not in made and name != "call_at_scripts_end":
-            continue
-        # A name that also stands for something else may well have any attribute.
-        sure = made[owner] == source.bindings[owner] and not name.startswith("__")
-        if sure and name in today.METHODS and node in calls:
-            yield from _arguments(calls[node], name, today.METHODS[name].split())
-        both = source.is_guarded(node, name) or today.OLD_MEMBERS.get(name, "") in source.asked_for
-        if name not in today.MEMBERS | own and (sure or name in today.OLD_MEMBERS) and not both:
-            yield node.lineno, f"Robotarium has no {name}{_or(name, today.MEMBERS)}"
+
+
+def _handed(source: Source, made: set[str]) -> set[ast.AST]:
+    """The uses of those parameters of the script's functions that get one of the names `made`."""
+    functions = {node.name: node for node in source.nodes if isinstance(node, ast.FunctionDef)}
+    uses: set[ast.AST] = set()
+    for call, _ in source.calls:
+        if function := functions.get(ast.unparse(call.func)):
+            names = [parameter.arg for parameter in function.args.args]
+            given = [
+                *zip(names, call.args, strict=False),
+                *((k.arg, k.value) for k in call.keywords),
+            ]
+            chosen = {name for name, value in given if ast.unparse(value) in made}
+            uses |= {n for n in ast.walk(function) if isinstance(n, ast.Name) and n.id in chosen}
+    return uses

@@ -6,8 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from utils.testbed import interface
+from workbench.upload.form import Form
 
 PLAIN = """
 import numpy as np
@@ -38,6 +41,11 @@ SOUND = {
 }
 
 
+WORK = """import time
+def work(seconds):
+    end = time.process_time() + seconds
+    while time.process_time() < end:
+        pass"""
 BARRIERS = "from rps.utilities.barrier_certificates import *"
 
 
@@ -88,7 +96,9 @@ def test_a_plain_script_for_todays_rps_passes_on_either_simulator(command):
         ({"steps": 10**9, "speed": 0.0}, "last 900 s or more"),
         ({"start": [[0, 0, 0], [0, 0.2, 0]]}, "robots 0 and 1 start 0.200 m apart"),
         ({"robots": 21}, "asks for 21 robots"),
-        ({"imports": "import time", "body": "time.sleep(0.04)"}, "compute for over 33 ms"),
+        ({"imports": WORK, "body": "work(0.04)"}, "compute for over 33 ms"),
+        ({"imports": WORK, "body": "work(0.05); time.sleep(0.001)"}, "compute for over 33 ms"),
+        ({"imports": "robotarium.Robotarium(number_of_robots=2, show_figure=1)"}, "True or False"),
         ({"end": ""}, "end-of-script call is missing"),
         ({"body": "__import__('workbench')"}, "main.py, line 12.*No module named 'workbench'"),
         ({"end": "r.call_at_scripts_end()"}, "call_at_scripts_end, .* the testbed has debug"),
@@ -123,8 +133,6 @@ def test_a_plain_script_for_todays_rps_passes_on_either_simulator(command):
         ({"imports": "import pandas"}, "line 4: the testbed has no module pandas"),
         ({"imports": "import tomllib"}, "no module tomllib"),
         ({"imports": "from workbench.ideal import simulate"}, "no module workbench"),
-        ({"imports": "try: pass\nexcept* OSError: pass"}, "not Python 3.10"),
-        ({"imports": """print(f"{"a"}")"""}, "Python 3.1[02]"),
     ],
 )
 def test_the_preflight_says_what_is_wrong(changes, words, command):
@@ -202,6 +210,83 @@ def test_what_the_portal_allows_is_only_a_warning(changes, words, command):
     result = command("bundle", plain(**changes))
     assert result.code == 0, result.out
     assert re.search(f"Warning: .*{words}", result.out)
+    assert int(re.search(r"Estimated duration: (\d+) s", result.out)[1]) <= 600
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "time.sleep(1 / 15 - 0.001)",
+        "while time.time() < last + 1 / 15: pass\n    last = time.time()",
+        "while time.time() < last + 1 / 15: time.sleep(0.002)\n    last = time.time()",
+        "work(0.04); time.sleep(0.025)",
+        "threading.Event().wait(timeout=0.065)",
+        "then = datetime.now()\n    while (datetime.now() - then).total_seconds() < 0.066: pass",
+    ],
+)
+def test_a_loop_that_paces_itself_is_told_so_and_passes(body, command):
+    imports = f"{WORK}\nimport threading\nfrom datetime import datetime\nlast = time.time()"
+    save = "assert isinstance(datetime.now(), datetime); np.save('at.npy', [datetime(2026, 1, 1)])"
+    result = command("bundle", plain(imports=imports, body=body, save=save))
+    assert result.code == 0, result.out
+    rate = re.search(r"Warning: the loop paces itself to about (\d+) Hz.* as far", result.out)
+    assert int(rate[1]) == pytest.approx(15, abs=2)  # a busy computer shortens the waits
+
+
+def test_a_loop_that_waits_no_longer_than_step_would_is_left_alone(command):
+    body = "while time.time() < last + 1 / 30: pass\n    last = time.time()"
+    result = command("bundle", plain(imports="import time\nlast = 0", body=body))
+    assert (result.code, "Warning" in result.out) == (0, False), result.out
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "work(0.6 * (step == 0))",
+        "time.sleep(0.6 if step == 20 else 0.06)",
+        "select.select([], [], [], 0.7 * (step == 20))",
+    ],
+)
+def test_one_long_step_is_warned_of(body, command):
+    result = command("bundle", plain(imports=f"{WORK}\nimport select", body=body))
+    assert result.code == 0, result.out
+    assert re.search(r"Warning: the step at 0.(00|66) s .* robots stop after 0.5 s", result.out)
+
+
+@pytest.mark.parametrize("option", ["--preflight", "--no-preflight"])
+@pytest.mark.parametrize(("limit", "declared"), [(100, 420), (200, 600)])
+def test_a_run_is_declared_for_as_long_as_its_limits_allow(option, limit, declared, command):
+    Path("mine.py").write_text(
+        "from utils.runner import run\nfrom utils.scenario import Scenario\n"
+        f"run(*[Scenario(time_limit={limit}, parking_limit=60)] * 2)\n"
+    )
+    result = command("bundle", "mine.py", option)
+    assert (result.code, f"Estimated duration: {declared} s" in result.out) == (0, True), result.out
+    assert ("Warning: the time limits and the drive-in do not fit" in result.out) == (limit == 200)
+
+
+@pytest.mark.parametrize("robots", [18, 19])
+def test_more_than_18_robots_get_a_warning_with_its_source(robots, command):
+    result = command("bundle", plain(robots=robots), "--no-preflight")
+    warned = re.search("Warning: .*19 robots.*hans-riess/robotarium reports .* 18", result.out)
+    assert (result.code, bool(warned)) == (0, robots == 19)
+
+
+@given(*[st.none() | st.floats(0, 2000)] * 2, st.floats(0, 900), st.integers(1, 20))
+def test_the_declared_time_covers_the_run_or_warns(seconds, limits, drive_in, robots):
+    form = Form(robots=robots, seconds=seconds, drive_in=drive_in, limits=limits)
+    if declared := re.search(r"duration: (\d+) s", form.lines()[-1]):
+        covered = int(declared[1]) >= max(seconds or 0, limits or 0) + drive_in
+        assert int(declared[1]) <= 600
+        assert covered or any("600 s" in warning for warning in form.warnings())
+    else:
+        assert seconds is limits is None
+
+
+def test_the_portals_later_libraries_and_file_types_pass(command):
+    Path("model.jl").write_text("1")
+    script = plain(imports="import juliacall, juliapkg, semver")
+    assert command("bundle", script, "--include", "model.jl", "--no-preflight").code == 0
 
 
 def test_names_that_only_look_like_faults_pass(command):

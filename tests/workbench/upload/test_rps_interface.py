@@ -51,8 +51,8 @@ def test_the_table_is_the_real_interface():
     assert all(word in source for word in table.KEYWORDS.split())
     for name, value in vars(lending._Constants).items():
         assert name.startswith("__") or getattr(r, name) == pytest.approx(value)
-    assert {*table.OLD_FUNCTIONS.values()} <= HOME.keys()
-    assert not table.OLD_FUNCTIONS.keys() & HOME.keys()
+    handed_on = {n for n in vars(simulator()) if not n.startswith("_")}
+    assert handed_on == set(table.FROM_ROBOTARIUM.split())
 
 
 def calls(name, rng):
@@ -96,3 +96,51 @@ def test_what_is_lent_behaves_as_the_real_one(name):
             )
             answers.append(np.hstack([np.ravel(row) for answer in found for row in answer]))
         assert answers[0] == pytest.approx(answers[1], abs=1e-9)
+
+
+def refuses(function, outer, part=None, inner=()):
+    try:
+        made = function(*outer)
+        if part is not None:
+            (made if isinstance(made, tuple) else [made])[part](*inner)
+    except (ArithmeticError, AssertionError, AttributeError, IndexError, TypeError, ValueError):
+        return True
+    return False
+
+
+def spoilt(values):
+    """The arguments `values`, with one at a time of another shape, size or type."""
+    for index, value in enumerate(values):
+        if isinstance(value, np.ndarray):
+            others = [value[:1], value[:2], value[:, :1], value[:, :4], value[:, 0]]
+            others += [np.vstack([value, value[:1]]), np.hstack([value, value[:, :1] + 0.5])]
+        else:
+            others = [-1, 0, 1, 2, 3, 5, 7, 0.5, 4.0, np.int64(4), np.float32(0.5)]
+        yield from ((*values[:index], other, *values[index + 1 :]) for other in others)
+
+
+@todays
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", sorted(set(LENT) - {"determine_font_size"}))
+def test_what_is_lent_refuses_what_the_real_one_refuses(name):
+    outer, inner = calls(name, np.random.default_rng(0))
+    defaults = [p.default for p in inspect.signature(real(name)).parameters.values()]
+    numbers = [value for value in defaults[len(outer) :] if value is not None]
+    cases = [(given,) for given in spoilt((*outer, *numbers))]
+    cases += [(outer, part, given) for part, valid in enumerate(inner) for given in spoilt(valid)]
+    for case in cases:
+        assert refuses(getattr(lent_utilities, name), *case) == refuses(real(name), *case), case
+
+
+@pytest.mark.parametrize(
+    ("name", "outer", "inner"),
+    [
+        ("cycleGL", [2], None),
+        ("cycleGL", [np.int64(4)], None),
+        ("lineGL", [1], None),
+        ("create_at_position", [], [np.zeros((3, 4)), np.zeros((3, 4))]),
+        ("create_at_position", [], [np.zeros((3, 4)), np.zeros((2, 1))]),
+    ],
+)
+def test_some_of_what_2_1_0_refuses(name, outer, inner):
+    assert refuses(getattr(lent_utilities, name), outer, inner and 0, inner)

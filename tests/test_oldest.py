@@ -1,0 +1,100 @@
+"""Uploads with the oldest libraries that they support. `make test-oldest` sets those up."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from comparing import differences
+from support import runs
+from utils.metrics import summarise
+from workbench import scripts
+from workbench.hardware import Hardware
+from workbench.report import gather
+from workbench.upload import observer, static_libraries
+from workbench.upload.files import collect
+
+OLDEST = os.environ.get("OLDEST_PYTHON", "")
+pytestmark = pytest.mark.skipif(not OLDEST, reason="needs OLDEST_PYTHON: run make test-oldest")
+
+# What no experiment uses.
+OTHER_FEATURES = """
+import numpy as np
+from utils.network import Network
+from utils.runner import run
+from utils.scenario import Scenario
+
+ring = np.roll(np.eye(4), 1, axis=1)
+short = {"time_limit": 3, "parking_limit": 3}
+run(
+    Scenario(graph=np.eye(4) - ring, q=1, **short),
+    Scenario(graph={"a": ["b"], "b": ["c", "d"], "c": ["a"]}, **short),
+    Scenario(graph=[(0, 1), (1, 2), (2, 3)], goal=0.1, informed=[0], **short),
+    Scenario(law="two-hop", network=Network(schedule=[(1, ring), (1, "line")]), **short),
+    Scenario(law="optimal", **short),
+    Scenario(sensing="odometry", acceleration_limit=0.3, **short),
+)
+"""
+
+
+def run_upload(python, script, folder, hardware=None):
+    """Runs an upload as the preflight does, with a figure, and leaves its output in log.txt."""
+    collect(script).write(Path(folder))
+    notes, layer = Path("notes.json").resolve(), json.dumps(hardware and hardware.settings)
+    ran = subprocess.run(
+        [python, "-B", observer.__file__, notes, "0", layer],
+        cwd=folder,
+        capture_output=True,
+        encoding="utf-8",
+        timeout=600,
+    )
+    assert ran.returncode == 0, ran.stderr
+    assert json.loads(notes.read_text()).get("error") is None
+    assert "Going on without" not in ran.stdout  # the projector
+    Path(folder, "log.txt").write_text(ran.stdout, encoding="utf-8")
+    return ran.stdout
+
+
+@pytest.mark.parametrize(
+    "name", [*sorted(path.stem for path in scripts.EXPERIMENTS.glob("[a-z]*.py")), "features"]
+)
+def test_an_upload_gives_the_same_results_there(name):
+    Path("features.py").write_text(OTHER_FEATURES)
+    script = Path("features.py") if name == "features" else scripts.find(name)
+    log = run_upload(OLDEST, script, "old")
+    assert "Python 3.10" in log.splitlines()[0]
+    assert "numpy 1.23.0, scipy 1.10.0, matplotlib 3.8.0" in log.splitlines()[0]
+    if name == "plain_loop":
+        assert "8 of 8 robots arrived" in log
+        return
+    run_upload(sys.executable, script, "new")
+    old, new = ([summarise(r) for r in gather([Path(side)], print)[0]] for side in ("old", "new"))
+    assert differences(old, new, 1e-3, least=1e-6) == []
+
+
+def test_the_log_of_a_sweep_on_real_robots_gives_the_same_report_as_its_files(command):
+    run_upload(OLDEST, scripts.find("qr_sweep"), "back", Hardware.rough())
+    assert command("report", "back/log.txt", "--out", "log").code == 0
+    assert command("report", *sorted(Path("back").glob("*.npy")), "--out", "files").code == 0
+    assert [run["outcome"] for run in runs("log")] == ["agreed"] * 4
+    assert differences(runs("log"), runs("files"), 1e-3) == []
+
+
+def test_the_names_that_the_preflight_warns_of_are_missing_there():
+    names = [name for name in static_libraries.NEWER if name.count(".") and "(" not in name]
+    code = """
+import pydoc, sys, warnings
+import numpy
+warnings.simplefilter("error")  # np.bool is there, but was dropped right after
+for name in sys.argv[1:]:
+    try:
+        if pydoc.locate(name.replace("array.", "numpy.ndarray.", name.startswith("array."))):
+            print(name)
+    except DeprecationWarning:
+        pass
+"""
+    ran = subprocess.run([OLDEST, "-c", code, *names, "numpy.sort"], capture_output=True, text=True)
+    assert ran.stdout.split() == ["numpy.sort"], ran.stderr

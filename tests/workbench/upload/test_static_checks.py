@@ -1,0 +1,213 @@
+"""What the preflight says of a script's text: its syntax, its libraries and its use of old rps."""
+
+import inspect
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from utils.testbed import interface, simulator
+from workbench.upload import lending, lent_utilities, rps_changes, rps_interface, static_checks
+from workbench.upload.files import collect
+
+of_2020 = pytest.mark.skipif(interface() != "0.0.0", reason="needs the rps of 2020")
+STARS = "".join(f"from rps.utilities.{name} import *\n" for name in rps_interface.FUNCTIONS)
+
+OLD_SCRIPT = """
+import numpy as np
+import rps.robotarium as robotarium
+from rps.utilities.barrier_certificates import *
+from rps.utilities.controllers import create_hybrid_unicycle_pose_controller
+from rps.utilities.misc import *
+
+def width(arena):
+    return arena.boundaries[2]
+
+goal = np.asarray(np.mat("0.5 -0.5; 0.4 -0.4; 0 0"))
+r = robotarium.Robotarium(number_of_robots=2, show_figure=True, initial_conditions=-goal)
+control = create_hybrid_unicycle_pose_controller(angular_velocity_gain=2)
+safe = create_unicycle_barrier_certificate_with_boundary(100, magnitude_limit=0.15)
+convert = create_si_to_uni_dynamics()
+size, font = determine_marker_size(r, 0.1), determine_font_size(r, 0.1)
+plt.text(0, 0, str(width(r)))
+while np.size(at_pose(x := r.get_poses(), goal)) != 2:
+    r.set_velocities(np.arange(2), safe(control(x, goal), x))
+    r.step()
+"""
+
+# Each piece of advice on OLD_SCRIPT: words from it, and the change that it asks for.
+ADVICE = [
+    ("numpy.mat; use np.asmatrix", "np.mat(", "np.asmatrix("),
+    ("BOUNDARIES holds minima and maxima", "arena.boundaries[2]", "np.ptp(arena.BOUNDARIES[:2])"),
+    (
+        "has create_pose_controller_hybrid",
+        "hybrid_unicycle_pose_controller",
+        "pose_controller_hybrid",
+    ),
+    ("has no keyword angular_velocity_gain", "angular_velocity_gain=2", ""),
+    ("has create_uni_barrier_certificate_with_boundary", "unicycle_barrier", "uni_barrier"),
+    ("give them by name", "(100,", "(barrier_gain=100,"),
+    ("calls it velocity_magnitude_limit", "magnitude_limit", "velocity_magnitude_limit"),
+    (
+        "add from rps.utilities.transformations import create_si_to_uni_dynamics",
+        "convert =",
+        "from rps.utilities.transformations import create_si_to_uni_dynamics\nconvert =",
+    ),
+    ("determine_font_size(r, metres) ** 2", "marker_size(r, 0.1)", "font_size(r, 0.1) ** 2"),
+    ("add import matplotlib.pyplot as plt", "plt.", "import matplotlib.pyplot as plt\nplt."),
+    (
+        "becomes not create_at_pose()(x, goal)[0]",
+        "np.size(at_pose(x := r.get_poses(), goal)) != 2",
+        "not create_at_pose()(x := r.get_poses(), goal)[0]",
+    ),
+    ("call debug()", "r.step()\n", "r.step()\nr.debug()\n"),
+]
+
+
+def check(text):
+    """The failures and the warnings, each as one text."""
+    Path("mine.py").write_text(text, encoding="utf-8")
+    return tuple(map("\n".join, static_checks.check(collect(Path("mine.py")))))
+
+
+def test_one_round_of_advice_makes_an_old_script_pass(command):
+    failures, text = check(OLD_SCRIPT)[0], OLD_SCRIPT
+    for words, before, after in ADVICE:
+        assert words in failures
+        assert before in text
+        text = text.replace(before, after)
+    Path("mine.py").write_text(text)
+    result = command("bundle", "mine.py")
+    assert result.code == 0, result.out
+
+
+def test_an_old_name_in_the_other_branch_from_its_successor_is_let_through():
+    assert check(f"{STARS}L = cycleGL(4) if len('new') else cycle_GL(4)") == ("", "")
+    assert "no cycle_GL" in check(f"{STARS}L = cycleGL(4) + cycle_GL(4)")[0]
+
+
+def test_a_fault_in_many_lines_is_said_once():
+    (failure,) = check("import numpy as np\nnp.Inf\nnp.Inf\nnp.Inf")[0].splitlines()
+    assert re.search(r"line 2: .*use np.inf instead \(the same in line 3, 4\)", failure)
+
+
+@pytest.mark.parametrize(
+    ("text", "failure", "warning"),
+    [
+        ("np.zeros(2, np.int)", "use Python's own int", ""),
+        ("from numpy import product", "use np.prod", ""),
+        ("np.reshape([1], shape=1)", "", "numpy.reshape(shape=) needs NumPy 2"),
+        ("np.linalg.matrix_rank([[1]], rtol=0.1)", "", "matrix_rank(rtol=) needs NumPy 2"),
+        ("from numpy import atan2 as angle", "", "numpy.atan2 needs NumPy 2"),
+        ("from numpy.linalg import vector_norm", "", "vector_norm needs NumPy 2"),
+        ("np.eye(2).mT", "", ": .mT needs NumPy 2"),
+        ("np.eye(2).argsort(stable=True)", "", ".argsort(stable=) needs NumPy 2"),
+        ("np.array([1], copy=None)", "", "(copy=None) needs NumPy 2"),
+        ("np.eye(2).ptp()", "", "use np.ptp(array)"),
+        ("from scipy import sparse; sparse.diags_array([1])", "", "needs a SciPy above 1.10"),
+        ("from scipy.integrate import simps", "", "scipy.integrate.simps is missing here"),
+        ("np.clip(1, a_min=0, a_max=2); np.eye(2).astype(int).clip(min=0); np.ptp([1])", "", ""),
+        ("area = np.trapezoid if hasattr(np, 'trapezoid') else np.trapz", "", ""),
+        ("np.float = float; np.float(1); import numpy.matlib, scipy.sparse.csgraph", "", ""),
+    ],
+)
+def test_names_that_only_some_versions_have(text, failure, warning):
+    for found, words in zip(check(f"import numpy as np\n{text}"), (failure, warning), strict=True):
+        assert words in found
+        assert bool(words) == bool(found)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "try: pass\nexcept* OSError: pass",
+        "type Point = tuple",
+        "def first[T](items: list[T]): pass",
+        'print(f"{ {"a": 1} }", f"{"a"}")',
+        "print(f\"{'\\n'.join([])}\")",
+    ],
+)
+def test_newer_syntax_is_called_so(text):
+    assert re.search("not Python 3.10|needs Python 3.12", check(text)[0])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "print 'a'",
+        "x = (1,",
+        "if x:\npass",
+        'f"{x"',
+        "return 1",
+        "x = 1\0",
+        "type = = 1",
+        "x = [*]",
+    ],
+)
+def test_a_plain_syntax_error_is_not_blamed_on_the_version(text):
+    failures = check(text)[0]
+    assert ("syntax error" in failures, "Python 3" in failures) == (True, False)
+
+
+def old_function(name):
+    modules = "barrier_certificates", "controllers", "graph", "misc", "transformations"
+    found = (getattr(import_module(f"rps.utilities.{module}"), name, None) for module in modules)
+    return next(filter(None, found))
+
+
+def defaults(function):
+    return {name: p.default for name, p in inspect.signature(function).parameters.items()}
+
+
+@of_2020
+def test_the_table_has_every_function_that_is_gone_with_its_old_parameters(monkeypatch):
+    monkeypatch.setitem(sys.modules, "quadprog", sys)  # one module needs it to be imported
+    today = {name for module in rps_interface.FUNCTIONS.values() for name in module}
+    gone = {}
+    for file in Path(import_module("rps.utilities").__file__).parent.glob("[a-z]*.py"):
+        module = import_module(f"rps.utilities.{file.stem}")
+        gone |= {n: f for n, f in inspect.getmembers(module, inspect.isfunction) if n not in today}
+    gone = {name: f for name, f in gone.items() if f.__module__.startswith("rps")}
+    assert gone.keys() == rps_changes.FUNCTIONS.keys()
+    for name, change in rps_changes.FUNCTIONS.items():
+        assert change.successor in today
+        assert change.parameters in ("", " ".join(defaults(gone[name])))
+
+
+@of_2020
+def test_a_member_has_a_note_exactly_if_its_value_differs():
+    old = simulator().Robotarium(number_of_robots=2, show_figure=False)
+    for name, change in rps_changes.MEMBERS.items():
+        assert hasattr(old, name)
+        assert change.successor in rps_interface.MEMBERS
+        if (value := getattr(lending._Constants, change.successor, None)) is not None:
+            assert np.allclose(getattr(old, name), value) == (not change.difference), name
+
+
+@of_2020
+def test_the_advice_gives_what_the_old_functions_gave():
+    x = np.array([[0.0, 1.0, 0.5], [0.0, 0.2, -0.5], [0.3, 2.0, -1.0]])
+    goal, dxu = x + np.array([0.01, 0.3, 0.0]), np.array([[0.1, 0, -0.1], [1, 0.5, 0]])
+    done, mask = lent_utilities.create_at_pose()(x, goal)
+    (indices,) = old_function("at_pose")(x, goal)
+    assert (done, np.flatnonzero(mask).tolist()) == (False, indices.tolist())
+    convert = lent_utilities.create_uni_to_si_mapping()[0]
+    assert convert(dxu, x) == pytest.approx(old_function("create_uni_to_si_dynamics")()(dxu, x))
+    assert np.array_equal(lent_utilities.cycleGL(5), old_function("cycle_GL")(5))
+
+
+@of_2020
+@pytest.mark.parametrize("name", [n for n in rps_changes.FUNCTIONS if "unicycle_barrier" in n])
+def test_the_distances_in_the_advice_are_those_at_which_the_barriers_stop_robots(name):
+    change, held = rps_changes.FUNCTIONS[name], []
+    for factory in (getattr(lent_utilities, change.successor), old_function(name)):
+        ahead, safe = defaults(factory)["projection_distance"], factory(barrier_gain=1e5)
+        x = np.array([[-0.25, 0.25], [0, 0], [0, np.pi]])
+        for _ in range(300):
+            x[0] += 0.033 * safe(np.array([[0.1, 0.1], [0, 0]]), x)[0] * [1, -1]
+        held.append(x[0, 1] - x[0, 0] - 2 * ahead)
+    said = re.search(r"([\d.]+) m by default, where it was ([\d.]+) m", change.difference).groups()
+    assert held == pytest.approx([float(number) for number in said], abs=0.008)
