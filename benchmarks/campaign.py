@@ -5,6 +5,7 @@ and the two are compared. Exits with 1 on a collision, an exit, a touch, a wheel
 0.11 m/s or a false `agreed`, and if 20,000 runs would take over 30 minutes.
 
     python benchmarks/campaign.py [--missions 133] [--seeds 152] [--first 0] [--against FILE]
+                                  [--robots rough|measured]
 """
 
 import argparse
@@ -20,12 +21,10 @@ from missions import ahead, bounds, finished, hardware_for, mission
 from workbench.batch import Runs
 
 
-def one_mission(number, count):
+def one_mission(number, count, robots):
     scenario, seeds = mission(number), range(1000 * number, 1000 * number + count)
-    runs, (first, second) = (
-        Runs(scenario, seeds, hardware_for(scenario)),
-        np.triu_indices(scenario.robots, 1),
-    )
+    runs = Runs(scenario, seeds, hardware_for(scenario, robots))
+    first, second = np.triu_indices(scenario.robots, 1)
     least = {name: np.full(count, np.inf) for name in ("closest", "wall", "clear", "wheel")}
     live, done, seconds = np.ones(count, bool), np.zeros(count, bool), np.zeros(count)
     for command in runs:
@@ -76,12 +75,13 @@ def main():
     parser.add_argument("--missions", type=int, default=133)
     parser.add_argument("--seeds", type=int, default=152)
     parser.add_argument("--first", type=int, default=0, help="the first mission's number")
+    parser.add_argument("--robots", choices=["rough", "measured"], default="rough")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--against", help="the rows that safety.py wrote")
     options, began = parser.parse_args(), time.perf_counter()
     numbers = range(options.first, options.first + options.missions)
     parts = Parallel(options.jobs, batch_size=1)(
-        delayed(one_mission)(n, options.seeds) for n in numbers
+        delayed(one_mission)(n, options.seeds, options.robots) for n in numbers
     )
     rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     runs, minutes = len(rows["seed"]), (time.perf_counter() - began) / 60

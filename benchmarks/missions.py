@@ -28,9 +28,13 @@ def mission(number):
             continue
 
 
-def hardware_for(scenario):
-    """Five times the dropouts of --rough; none among obstacles, which a lost robot cannot flee."""
-    return Hardware(dropouts=0 if scenario.obstacles else 0.5)
+def hardware_for(scenario, robots="rough"):
+    """The `rough` or `measured` robots, with five times the dropouts of --rough.
+
+    There are none among obstacles, which a lost robot cannot flee.
+    """
+    dropouts = 0 if scenario.obstacles else 0.5
+    return (Hardware.measured if robots == "measured" else Hardware)(dropouts=dropouts)
 
 
 def _draw(task, graph, robots, rng, name):

@@ -3,7 +3,8 @@
 Exits with 1 on any collision, exit, touch of an obstacle, wheel command above 0.11 m/s or false
 `agreed`, and if under 99% finish.
 
-    python benchmarks/safety.py [--runs 1000] [--first 0] [--exact] [--jobs 2] [--rows FILE]
+    python benchmarks/safety.py [--runs 1000] [--first 0] [--jobs 2] [--rows FILE]
+                                [--robots rough|measured|exact]
 """
 
 import argparse
@@ -26,8 +27,9 @@ from utils.testbed import interface, simulator
 from workbench.hardware.rps_layer import roughen
 
 
-def one_run(number, rough):
+def one_run(number, robots):
     scenario, truth, wheels = mission(number), [], []
+    step_begins = []  # the place in `truth` of each control step; a long one fills several
 
     class Truth(simulator().Robotarium):
         def __init__(self, **settings):
@@ -41,8 +43,11 @@ def one_run(number, rough):
             truth.append(np.array(super().get_poses()).T)
             return truth[-1].T.copy()
 
-    class Commanded(roughen(Truth, 1000 * number, hardware_for(scenario)) if rough else Truth):
+    imperfect = roughen(Truth, 1000 * number, hardware_for(scenario, robots))
+
+    class Commanded(Truth if robots == "exact" else imperfect):
         def set_velocities(self, ids, velocities):
+            step_begins.append(len(truth) - 1)
             wheels.append((np.abs(velocities[0]) + 0.055 * np.abs(velocities[1])).max())
             super().set_velocities(ids, velocities)
 
@@ -56,11 +61,12 @@ def one_run(number, rough):
     ):
         records = run(scenario, *back)
     poses, (first, second) = np.array(truth), np.triu_indices(scenario.robots, 1)
-    began, ended = np.rint(records[0].trial["time"][[0, -1]] / 0.033).astype(int)
+    in_trial = np.array(step_begins)[np.flatnonzero(records[0].steps["phase"] == 1)]
+    times = records[0].trial["time"] - records[0].trial["time"][0]
     points, clear = ahead(poses), np.inf
     for obstacle in scenario.obstacles:
-        centres = np.array([obstacle.at(0.033 * tick) for tick in range(ended - began + 1)])
-        distance = np.linalg.norm(points[began : ended + 1] - centres[:, None], axis=-1)
+        centres = np.array([obstacle.at(time) for time in times])
+        distance = np.linalg.norm(points[in_trial] - centres[:, None], axis=-1)
         clear = min(clear, distance.min() - obstacle.radius - 0.0675)
     return {
         "mission": number,
@@ -70,8 +76,8 @@ def one_run(number, rough):
         "clear": clear,
         "wheel": max(wheels),
         "outcome": records[0].outcome,
-        "finished": bool(finished(scenario, poses[ended], 0.033 * (ended - began))),
-        "seconds": 0.033 * (ended - began),
+        "finished": bool(finished(scenario, poses[in_trial[-1]], times[-1])),
+        "seconds": times[-1],
         "parked": all(r.steps["settled"][r.steps["phase"] == 0][-1] for r in records),
     }
 
@@ -80,12 +86,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0, help="the first mission's number")
-    parser.add_argument("--exact", action="store_true", help="leave the imperfections out")
+    parser.add_argument("--robots", choices=["rough", "measured", "exact"], default="rough")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--rows", default=os.devnull, help="a file for one line of JSON a run")
     options, rows = parser.parse_args(), []
     numbers = range(options.first, options.first + options.runs)
-    work = (delayed(one_run)(number, not options.exact) for number in numbers)
+    work = (delayed(one_run)(number, options.robots) for number in numbers)
     with open(options.rows, "w", buffering=1) as file:
         for row in Parallel(options.jobs, return_as="generator")(work):
             rows.append(row)

@@ -24,9 +24,10 @@ MOST_OWED = 0.006  # m, and so the most by which a wheel is ever driven to catch
 DITHER = 0.006  # m/s; the two wheels get opposite signs, so that the robot stays in its place
 
 # A push lasts for the travel between these two, which gives a sluggish motor time to break free.
-PUSH_FROM, PUSH_UNTIL = 0.002, 0.0007  # m owed
+PUSH_FROM, PUSH_UNTIL = 0.0025, 0.001  # m owed
 PUSH = 0.037  # m/s, which is past the stiction of 0.03 m/s that we allow for
 PUSH_GAIN = 5.0  # 1/s; a wheel that owes more is pushed harder
+WIDE_BAND = 0.015  # m/s; the firmware's friction looks like a narrower one, and needs no pushes
 
 
 class Creep:
@@ -47,12 +48,17 @@ class Creep:
         self._meant = meant
         self._dither = -self._dither
 
-        way = np.sign(meant)
-        behind = way * self._owed
-        self._pushing = behind > np.where(self._pushing, PUSH_UNTIL, PUSH_FROM)
         command = (meant + GAIN * self._owed) / estimator.motors.gain
-        push = way * np.maximum(PUSH + PUSH_GAIN * behind, way * command)
-        return np.asarray(np.where(self._pushing, push, command + self._dither * helped))
+        # Under a wide dead band a wheel may or may not turn, which no model can predict.
+        band = estimator.motors.dead_band
+        command *= ~(helped & (band > WIDE_BAND) & (np.abs(command) < band + DITHER))
+
+        way = np.sign(meant) * helped
+        # What earlier pushes failed to do counts once more, so that the next one lasts longer.
+        behind = way * (self._owed + estimator.unshown)
+        self._pushing = behind > np.where(self._pushing, PUSH_UNTIL, PUSH_FROM)
+        push = np.maximum(PUSH + PUSH_GAIN * np.minimum(behind, MOST_OWED), way * command)
+        return np.asarray(np.where(self._pushing, way * push, command + self._dither * helped))
 
 
 def _moves(wheels: Array) -> Array:

@@ -9,13 +9,14 @@ import numpy as np
 
 from controllers.checks import Array
 from controllers.detour import BERTH, Detour
-from controllers.unicycle import WHEEL_LIMIT, clip, steer, to_wheels, wrap
+from controllers.estimation.estimator import StateEstimate
+from controllers.unicycle import WHEEL_LIMIT, clamp, clip, steer, to_wheels, wrap
 
 GAIN = 1.5  # 1/s
 ARRIVED = 0.002  # m from the spot, at which a robot stops driving to it
 TRIMMED = 0.001  # m along the heading; with ARRIVED across it, that is within 3 mm
 ALIGNED = 0.02  # rad
-STRAYED = 0.025  # m; neither noise nor a marker that swings round in the turn undoes an arrival
+STRAYED = 0.015  # m more, so that neither noise nor the last turn undoes an arrival
 
 LOOSEST = 5.0  # times the tolerances: within that a robot is near, and they widen no further
 GRACE = 1.3  # s near its pose before they widen; a perfect robot needs ln(LOOSEST) / GAIN
@@ -25,9 +26,15 @@ WIDENING = 2.0  # times the tolerances that are then added each second
 class Parking:
     """The way to `goal`, an (N, 3) array of poses, for B teams."""
 
-    def __init__(self, goal: Array, runs: int, margin: float, discs: Array | None = None) -> None:
-        """A robot stops short of a spot that leaves no room to turn beside the `discs` (M, 3)."""
-        self._goal, self._slack = goal, np.zeros(len(goal))
+    def __init__(
+        self, goal: Array, runs: int, margin: float, discs: Array | None = None, pace: float = 1.0
+    ) -> None:
+        """A robot stops short of a spot that leaves no room to turn beside the `discs` (M, 3).
+
+        At a `pace` under 1, the robots take the same way at that share of the speed.
+        """
+        self._goal, self._pace = goal, pace
+        self._slack = np.zeros(len(goal))
         for x, y, radius in () if discs is None else discs:
             lacking = radius + margin / 2 + BERTH - np.hypot(goal[:, 0] - x, goal[:, 1] - y)
             self._slack = np.maximum(self._slack, lacking)
@@ -36,12 +43,12 @@ class Parking:
         self._near_for = np.zeros(shape)  # s, on the way to the spot or, once there, to the pose
         self._detour = Detour(shape, margin)
 
-    def wheels(self, poses: Array, lost: Array, discs: Array | None, seconds: Array) -> Array:
-        """(B, N, 2) wheel speeds, not yet clamped: towards the spot, or turning on it.
+    def wheels(self, poses: Array, estimate: StateEstimate, discs: Array | None) -> Array:
+        """(B, N, 2) wheel speeds: towards the spot, or turning on it.
 
-        The robots go round `discs` (B, M, 3), and the `lost` ones (B, N) ask for no way.
-        `seconds` (B,) have passed since the last call.
+        The robots go round `discs` (B, M, 3). Those that the `estimate` has lost ask for no way.
         """
+        seconds = self._pace * estimate.seconds
         gap = self._goal[:, :2] - poses[..., :2]
         distance = np.hypot(gap[..., 0], gap[..., 1])
         remaining = np.maximum(distance - self._slack, 0.0)
@@ -49,14 +56,17 @@ class Parking:
 
         off = np.where(self._arrived, _in_tolerances(along, turn), remaining / ARRIVED)
         self._near_for += seconds[:, None] * (off <= LOOSEST)
-        arrived = remaining <= np.where(self._arrived, STRAYED, ARRIVED * self._looseness())
+        # The last turn will swing an off-centre marker anyway, so it need get no nearer than that.
+        near_enough = np.maximum(ARRIVED * self._looseness(), 2 * np.abs(estimate.marker_offset))
+        arrived = remaining <= near_enough + STRAYED * self._arrived
         self._near_for *= arrived == self._arrived
         self._arrived = arrived
 
         velocity = gap * (GAIN / np.maximum(GAIN * distance / WHEEL_LIMIT, 1.0))[..., None]
-        velocity = self._detour(poses, velocity, remaining * ~lost, discs, seconds=seconds)
+        velocity = self._detour(poses, velocity, remaining * ~estimate.lost, discs, seconds=seconds)
         approach = steer(poses, velocity, self._detour.stuck)
-        return np.where(arrived[..., None], to_wheels(GAIN * along, GAIN * turn), approach)
+        trim = to_wheels(GAIN * along, GAIN * turn)
+        return self._pace * clamp(np.where(arrived[..., None], trim, approach))
 
     def done(self, poses: Array) -> Array:
         """Whether each robot (B, N) stands on its spot, facing the right way."""

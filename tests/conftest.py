@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from server import server
 from support import flawed
 from utils.runner import run
 from utils.testbed import interface, simulator
@@ -100,5 +101,27 @@ def on(seen, monkeypatch):
         (record,) = run(scenario)
         seen.commands = layer.asked
         return record
+
+    return call
+
+
+@pytest.fixture
+def served(monkeypatch):
+    """Runs scenarios as on the testbed, against `server`. Returns the last record and the truth.
+
+    The truth's `trial` holds the true poses of that record's trial, and `times` their seconds.
+    """
+    monkeypatch.delenv("RENDEZVOUS_HEADLESS")
+
+    def call(*scenarios, seed=0, **settings):
+        robotarium, truth = server(seed, **settings)
+        monkeypatch.setattr(simulator(), "Robotarium", robotarium)
+        monkeypatch.setattr("utils.clock.time", SimpleNamespace(perf_counter=lambda: truth.clock))
+        records = run(*scenarios)
+        phases = np.concatenate([record.steps["phase"] for record in records])
+        rows = np.flatnonzero(phases == 1)[-len(records[-1].trial) :]
+        truth.poses, truth.time = np.array(truth.poses), np.array(truth.time)
+        truth.trial, truth.times = truth.poses[rows], truth.time[rows] - truth.time[rows[0]]
+        return records[-1], truth
 
     return call

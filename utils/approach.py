@@ -9,7 +9,6 @@ from controllers.drills import FULL_TURN, REST, WARM_UP, Drill
 from controllers.estimation.odometry import Odometer
 from controllers.parking import Parking
 from controllers.safety_layer import Command, Limits, Safety
-from controllers.unicycle import clamp
 from utils.scenario import Scenario
 from utils.starts import start_poses
 
@@ -22,10 +21,10 @@ class Approach:
     def __init__(self, scenario: Scenario, safety: Safety) -> None:
         self._safety, runs = safety, len(safety.estimate.lost)
         # The same path at a share of the speed needs the square of that share in acceleration.
-        self._pace = min(np.sqrt((scenario.acceleration_limit or np.inf) / PARKING_ACCELERATION), 1)
+        pace = min(np.sqrt((scenario.acceleration_limit or np.inf) / PARKING_ACCELERATION), 1)
         discs = scenario.course.obstacles(np.zeros(runs))  # they wait for the trial to begin
         near = None if discs is None else discs[0, :, :3]
-        self._parking = Parking(start_poses(scenario), runs, scenario.margin, near)
+        self._parking = Parking(start_poses(scenario), runs, scenario.margin, near, pace)
         self._limits = Limits(obstacles=None if discs is None else discs * [1, 1, 1, 0, 0])
         self._moves = ~scenario.leaders[:, None]
 
@@ -48,7 +47,6 @@ class Approach:
     def park(self) -> tuple[Command, Array]:
         """The command for one step of parking, and which teams (B,) are parked."""
         safety, estimate = self._safety, self._safety.estimate
-        discs, seconds = safety.discs(self._limits), self._pace * estimate.seconds
-        wheels = self._parking.wheels(safety.poses, estimate.lost, discs, seconds)
+        wheels = self._parking.wheels(safety.poses, estimate, safety.discs(self._limits))
         done = self._parking.done(estimate.pose) & ~estimate.unsure
-        return safety(self._pace * clamp(wheels), self._limits), np.asarray(done.all(axis=-1))
+        return safety(wheels, self._limits), np.asarray(done.all(axis=-1))

@@ -124,7 +124,9 @@ class Trial:
         before, self._moved = self._moved, self.rates
         if estimate.imperfect:
             self._moved = rates(estimate.pose, estimate.speeds)
-            self.motion = scenario.inputs(self._moved, before, seconds)
+            # An acceleration from the cameras would be mostly noise.
+            moved = estimate.motion(self._moved) if scenario.kind == "single" else self._moved
+            self.motion = scenario.inputs(moved, before, seconds)
         return command
 
     def row(self, run: int) -> dict[str, Any]:
@@ -161,10 +163,8 @@ class Trial:
 
     def _nose_first(self, velocity: Array) -> Array | None:
         """Which end of each robot (B, N) must lead, as `steer` takes it; None if none must."""
-        stuck, side = (
-            self._detour.stuck if self._detours else None,
-            self.safety.estimate.marker_side,
-        )
+        stuck = self._detour.stuck if self._detours else None
+        side = np.sign(self.safety.estimate.marker_offset)
         if self._axes == 1 or not side.any():
             return stuck
         # A turn swings the tracked point the wrong way if it trails, which the last few

@@ -1,8 +1,9 @@
 """A Robotarium experiment. Change the settings, and then:
 
-python SCRIPT.py                           watch it in the simulator
-rendezvous run SCRIPT.py --headless        run it at full speed and draw its figures
-rendezvous bundle SCRIPT.py --out upload   check it, and collect the files for the portal
+python SCRIPT.py                                         watch it in the simulator
+rendezvous run SCRIPT.py --headless --hardware measured  try it on the robots as they were measured
+rendezvous run SCRIPT.py --headless --rough              and on worse ones, whose flaws are assumed
+rendezvous bundle SCRIPT.py --out upload                 check it, and collect the portal's files
 """
 
 from utils.network import Network

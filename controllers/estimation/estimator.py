@@ -32,6 +32,7 @@ from controllers.unicycle import (
 )
 
 EXACT = 1e-9  # m and rad; a robot that has never missed its commanded pose by more is perfect
+QUIET = 2e-4  # m of noise, under which a difference of two poses is a fair measure of speed
 HEADWAY = 0.06  # s of its travel that is kept clear round an imperfect robot
 LOST_ROOM = 0.01  # m more round a lost one
 PACE_KEPT = 0.85  # the share of its recent speed that a robot may still have a step later
@@ -60,9 +61,7 @@ class StateEstimate:
         self.lost = zeros(*shape, dtype=bool)
         self.unsure = zeros(*shape, dtype=bool)  # lost, or may be about to be
         self.displaced = zeros(*shape, dtype=bool)  # lost, and may be at its tracked pose instead
-        self.marker_side = zeros(
-            *shape
-        )  # 1 if the tracked point is ahead of the axle, -1 if behind
+        self.marker_offset = zeros(*shape)  # m by which the tracked point lies ahead of the axle
 
     def see(self, tracked: Array, ticks: Array) -> None:
         """Take in the poses (B, N, 3), `ticks` (B,) times 0.033 s after the last ones."""
@@ -75,6 +74,10 @@ class StateEstimate:
     def whereabouts(self, poses: Array) -> tuple[Array, Array]:
         """`poses` moved to the middle of where each robot may be, and the room (m) round that."""
         return poses, np.zeros(self.lost.shape)
+
+    def motion(self, modelled: Array) -> Array:
+        """The best estimate of the poses' rates (B, N, 3), given the `modelled` ones."""
+        return modelled
 
     def row(self, run: int) -> dict[str, Any]:
         """One run's part of a record's row."""
@@ -104,8 +107,14 @@ class Estimator(StateEstimate):
         self.pose = self.tracked + (0.0 if expected is None else expected)
         self.progress = zeros(*shape, 2)  # m that the wheels have gone between the last two `ahead`
         self._believed = self.pose  # the last tracked pose, or the prediction in its place
+        self._shift = zeros(*shape, 3)  # of the estimate, in the last step
         self._pace = zeros(*shape, 2)  # m/s and rad/s, the most that the robot may be moving at
         self._pending = zeros(*shape, 2)  # m that the wheels would still go if told to stop now
+
+    @property
+    def unshown(self) -> Array:
+        """How far (B, N, 2) in m each wheel should have gone since it was last seen to turn."""
+        return self._wheels.unshown
 
     def see(self, tracked: Array, ticks: Array) -> None:
         ticks = np.minimum(ticks, BRAKE_AFTER / STEP)
@@ -121,6 +130,7 @@ class Estimator(StateEstimate):
         self._learn(believed, speeds * seconds, seen, afresh)
         filtered = self._filter.correct(predicted, miss, seen, self._pace * seconds)
         self.pose = np.where((self.exact | afresh)[..., None], believed, filtered)
+        self._shift = apart(self.pose, before) * ~afresh[..., None]
         if afresh.any():
             self._filter.restart(afresh)
             self._wheels.restart(afresh)
@@ -161,6 +171,11 @@ class Estimator(StateEstimate):
         poses[unsure] = pose
         room[unsure] = np.hypot(halfway[:, 0], halfway[:, 1]) + drift
         return poses, room + LOST_ROOM * self.lost + DRIVE_IN[0] / 2 * ~self._tracking.met
+
+    def motion(self, modelled: Array) -> Array:
+        # Quiet cameras know better than the model, although they tell of the step before.
+        quiet = (self._filter.rim_noise < QUIET) & ~self.exact
+        return np.where(quiet[..., None], self._shift / self.seconds[:, None, None], modelled)
 
     def test_turn(self) -> Array:
         """Commands (B, N, 2) to add, by which robots in doubt show that they answer; mostly 0."""
@@ -206,7 +221,7 @@ class Estimator(StateEstimate):
 
         travel, noise = to_wheels(forward, moved[..., 2]), self._filter.rim_noise
         self._marker.learn(sideways, modelled, seen)
-        self.marker_side = self._marker.side(noise)
+        self.marker_offset = self._marker.ahead(noise)
         self._wheels.watch(modelled, travel, seen, noise, self.seconds)
         self.motors.learn(travel, seen & (self._wheels.worst < Wheel.LATE), noise, self.exact)
 

@@ -1,4 +1,4 @@
-"""Whether the tracked point lies ahead of the axle or behind it.
+"""How far the tracked point lies ahead of the axle.
 
 A point that lies d ahead of the axle moves sideways by d times the angle of a turn on the spot, so
 least squares give d = Σ sideways · turn / Σ turn².
@@ -28,7 +28,7 @@ class MarkerOffset:
         self._moment += sideways * turn
         self._turning += turn**2
 
-    def side(self, noise: Array) -> Array:
-        """1 for ahead, -1 for behind or 0 for neither, given tracking's `noise` (B, N) in m."""
+    def ahead(self, noise: Array) -> Array:
+        """d (B, N) in m; 0 where it is too small to matter, or to tell from the `noise` (m)."""
         offset = self._moment / self._turning
-        return np.asarray(np.sign(offset) * (np.abs(offset) > NOTICEABLE + 3 * noise))
+        return np.asarray(offset * (np.abs(offset) > NOTICEABLE + 3 * noise))

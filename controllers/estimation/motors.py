@@ -74,6 +74,11 @@ class MotorModels:
         self._behind = np.zeros(shape[0])  # ticks by which the models trail the clock
         self._fed = np.ones(shape[0], dtype=bool)  # they were fed when the last command was sent
 
+    @property
+    def dead_band(self) -> Array:
+        """Each wheel's (B, N, 2), in m/s."""
+        return np.asarray(BANDS[self.band])
+
     def send(self, wheels: Array) -> None:
         """Feed the models one tick of these commands (m/s), unless short steps left them ahead."""
         self._sent = np.ascontiguousarray(wheels)

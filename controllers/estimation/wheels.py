@@ -13,7 +13,7 @@ from enum import IntEnum
 import numpy as np
 
 from controllers.checks import Array
-from controllers.unicycle import zeros
+from controllers.unicycle import clip, zeros
 
 SMOOTHING = 0.3  # the share of each new step in the smoothed travel
 VISIBLE_NOISE = 2.2  # standard deviations of the noise, which smoothed noise does not reach
@@ -56,6 +56,12 @@ class WheelMonitor:
     def unanswered(self) -> Array:
         """Whether a wheel of each robot (B, N) should have gone visibly far, friction aside."""
         return np.asarray((np.abs(self._modelled) > SHOULD_SHOW * self.visible).any(axis=-1))
+
+    @property
+    def unshown(self) -> Array:
+        """The modelled travel (m) that has not shown since, up to what friction could explain."""
+        gap = self._modelled - self._tracked
+        return clip(gap - clip(gap, -self.visible, self.visible), -BACKLASH, BACKLASH)
 
     def watch(
         self, modelled: Array, tracked: Array, seen: Array, noise: Array, seconds: Array

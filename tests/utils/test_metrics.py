@@ -175,6 +175,7 @@ PLAIN = """Q = 6, R = 1: agreed after 4.0 s (simulated)
   agreement     0.0423, settled at 2.94 s
   spread        0.0003 m at the end
   cost J        0.3428
+  timing        a step took 0.0330 s, and the update period was 0.0990 s
   wheels        at most 0.1100 m/s
   messages      246 sent, 56 lost
   safety        0 collisions, 0 exits, closest pair 0.400 m"""
@@ -184,10 +185,11 @@ EVENTFUL = """Q = [[3, 1], [1, 5]], R = [7, 2]: lost after 0.3 s (by the wall cl
   parking       reached its time limit; the trial began from there
   spread        0.0000 m at the end
   cost J        9.5151
+  timing        a step took 0.0330 s, and the update period was 0.0990 s
   wheels        at most 0.0800 m/s
   wheel limit   reached: the clamp slowed robots 1
   barrier       acted in 5 steps
-  acceleration  braking or pulses overrode its limit in 7 steps
+  acceleration  braking or the help for slow wheels overrode its limit in 7 steps
   bounds        safety took robots 0 past them
   lost          robot 1 for 0.1 s: not tracked, or wheels stuck
   fault         a solver failure stopped robots in 2 steps

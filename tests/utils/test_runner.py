@@ -168,10 +168,8 @@ def test_an_unknown_rps_is_taken_for_the_testbed(python):
     assert "show_figure=True sim_in_real_time=True" in result.stdout, result.stderr
     assert "debug() with velocities of 0.0" in result.stdout
     assert "simulated" not in result.stdout
-    assert (records()[0].info["interface"], summarise(records()[0])["clock"]) == (
-        "unknown",
-        "simulated",
-    )
+    assert records()[0].info["interface"] == "unknown"
+    assert summarise(records()[0])["clock"] == "simulated"  # it does not wait between its steps
 
 
 def test_a_drive_in_that_never_ends_is_given_up(python):

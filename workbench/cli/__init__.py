@@ -173,7 +173,7 @@ def fit(
         "hardware.json"
     ),
 ) -> None:
-    """Estimate the robots' latency, lag, gains and noise from a run."""
+    """Estimate the robots' delay, motors, wheel base and noise from a run."""
     from controllers.checks import InputError
     from workbench.cli import arguments, printing
     from workbench.hardware.fit import fit
@@ -188,7 +188,10 @@ def fit(
     write_hardware(out, result.hardware)
     hardware_fit.draw(figure := out.with_name(f"{out.stem}_fit.png"), result, labels)
     print(printing.table(*hardware_fit.table(result, labels)))
-    print(f"{printing.tracking(result.hardware)}\nWrote {out}, for --hardware. Open {figure}")
+    print(printing.tracking(result.hardware))
+    for warning in result.warnings:
+        print(f"Warning: {warning}.")
+    print(f"Wrote {out}, for --hardware. Open {figure}")
 
 
 @app.command()

@@ -7,6 +7,7 @@ from utils.forecast import MAX_ROBOTS, who_leads
 from utils.metrics import numbers
 from utils.scenario import Scenario
 from workbench.hardware import Hardware
+from workbench.hardware.settings import extremes
 
 
 def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
@@ -62,8 +63,11 @@ def table(header: list[str], rows: list[list[str]]) -> str:
 
 def tracking(hardware: Hardware) -> str:
     """What the robots of a fit have in common."""
+    motors = "the firmware's wheel loop" if hardware.wheel_loop else "a dead band and a lag"
+    step = " to ".join(f"{seconds:.3f}" for seconds in sorted(set(extremes(hardware.step))))
     return (
+        f"The wheels are best described by {motors}, {hardware.wheel_base} m apart.\n"
         f"Noise of {1000 * hardware.position_noise:.2f} mm and {hardware.heading_noise:.4f} rad; "
-        f"{sum(hardware.stretch):.1%} of steps stretched; "
+        f"steps of {step} s, {sum(hardware.stretch):.1%} of them stretched; "
         f"{hardware.dropouts:.2g} dropouts a minute for each robot."
     )

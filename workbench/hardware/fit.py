@@ -1,28 +1,28 @@
-"""From the records of a run to the hardware that would have moved as they show.
-
-Each robot's forward travel and heading are compared with what its commands would give, in windows
-of a few seconds so that errors do not pile up. The gains enter linearly; the rest is searched.
-"""
+"""From the records of a run to the hardware that would have moved as they show."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import binary_dilation
-from scipy.signal import lfilter
 
 from controllers.checks import Array, InputError, listed
-from controllers.unicycle import BASE, STEP, to_wheels, wrap
+from controllers.unicycle import BASE, STEP
 from utils.metrics import clocked
 from utils.record import Record
 from workbench.hardware import Between, Hardware
+from workbench.hardware.searches import (
+    CLEARLY_BETTER,
+    LOOP_SECONDS,
+    LoopModel,
+    Model,
+    lagging_models,
+    loop_models,
+)
+from workbench.hardware.tracks import AROUND, Track
 
-LATENCIES = range(11)  # steps
-LAGS = np.append(0.0, np.geomspace(0.012, 0.6, 60))  # s
-BANDS = np.arange(0, 0.0501, 0.001)  # m/s
-WINDOW = 4.0  # s
-AROUND = 30  # steps on either side of a dropout, which is noticed late, that are left out
 SURE = 0.02  # the standard error of a gain, past which the robot has moved too little to tell
+POOR = 0.0015  # m of residual that the noise does not explain, past which a fit is poor
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,9 @@ class Fit:
 
     hardware: Hardware
     gain_error: Array  # (N,) the larger standard error of each robot's gains
+    residual: Array  # (N,) m at the wheels: the root mean square that the model leaves
     unknown: list[int]  # robots that moved too little; they have the others' median values
+    warnings: list[str]  # why the hardware may not stand for these robots
     time: Array  # (rows,) s
     measured: Array  # NaN where tracking failed
     fitted: Array
@@ -40,122 +42,128 @@ class Fit:
 
 def fit(records: Sequence[Record]) -> Fit:
     """Estimate the hardware from the trials of one run, parking included."""
+    steps, lengths, seams = _joined(records)
+    time = np.cumsum(lengths) - lengths
+    models = _best_models(steps, time, seams)
+    scores = [model.score() for model in models]
+    gain_error = np.array([score.gain_error for score in scores])
+    if not (known := gain_error <= SURE).any():
+        raise InputError("no robot moved far enough to be fitted: give the run's first record too")
+
+    pairs = list(zip(models, scores, strict=True))
+    scatter = np.array([score.scatter for score in scores])
+    noise = np.array([model.track.noise(score.residual) for model, score in pairs])
+    position_noise, turn_noise = np.median(noise[known], axis=0)
+    settings = _timing(lengths) | _dropouts(steps["untracked"], time)
+    settings["position_noise"] = round(position_noise, 5)
+    settings["heading_noise"] = round(turn_noise / (BASE / 2), 5)
+    settings["gain"] = _each([score.gain for score in scores], known)
+    unexplained = np.sqrt(np.maximum(scatter**2 - noise**2, 0)).max(axis=1)
+    return Fit(
+        hardware=_hardware(models, known, settings),
+        gain_error=gain_error,
+        residual=scatter.max(axis=1),
+        unknown=np.flatnonzero(~known).tolist(),
+        warnings=_warnings(models, known, unexplained, records[0].scenario.labels),
+        time=time,
+        measured=np.stack([model.track.wheels(model.base) for model in models], axis=1),
+        fitted=np.stack([score.gain * model.travel() for model, score in pairs], axis=1),
+        commanded=np.stack([Model(model.track).travel() for model in models], axis=1),
+    )
+
+
+def _joined(records: Sequence[Record]) -> tuple[Array, Array, Array]:
+    """All records' steps, how long (s) each took, and the number of the record that it is from."""
     if any(record.info["source"] == "ideal" for record in records):
         raise InputError("a record of the ideal model has no wheels: give one from the robots")
     if len(sizes := {record.scenario.robots for record in records}) > 1:
         raise InputError(f"the records have {listed(sorted(sizes))} robots: give those of one run")
     parts = [clocked(record) for record in records]
-    steps = np.concatenate(
-        [rows[["poses", "estimate", "wheels", "untracked"]] for rows, _ in parts]
-    )
-    lengths = np.concatenate([np.diff(time, append=time[-1:] + STEP) for _, time in parts])
+    names = ["poses", "estimate", "wheels", "untracked"]
+    steps = np.concatenate([rows[names] for rows, _ in parts])
     if len(steps) < 2 * AROUND:
         raise InputError(f"the records have {len(steps)} steps, too few to fit: give a longer run")
-    time = np.cumsum(lengths) - lengths
-    seams = np.repeat(np.arange(len(parts)), [len(rows) for rows, _ in parts])
-    robots = [_Robot(steps, robot, time, seams) for robot in range(sizes.pop())]
-    for robot in robots:
-        robot.search()
-    known = [robot for robot in robots if robot.gain_error <= SURE]
-    if not known:
-        raise InputError("no robot moved far enough to be fitted: give the run's first record too")
+    lengths = np.concatenate([np.diff(time, append=time[-1:] + STEP) for _, time in parts])
+    return steps, lengths, np.repeat(np.arange(len(parts)), [len(rows) for rows, _ in parts])
 
-    def each(name: str, digits: int) -> Array:
-        usual = np.median([getattr(robot, name) for robot in known], axis=0)
-        return np.round([getattr(r, name) if r in known else usual for r in robots], digits)
 
-    ticks, lost = np.rint(lengths / STEP), np.pad(steps["untracked"], ((1, 1), (0, 0)))
-    ends = np.append(time, time[-1] + STEP)[np.nonzero(np.diff(lost.T))[1]].reshape(-1, 2)
-    seconds = np.diff(ends).round(2) if len(ends) else np.zeros(1)
-    position_noise, heading_noise = np.median([robot.noise for robot in known], axis=0).round(5)
-    hardware = Hardware(
-        latency=(each("latency", 0) * STEP).round(3),
-        lag=each("lag", 3),
-        gain=each("gain", 3),
-        dead_band=each("band", 3),
-        position_noise=position_noise,
-        heading_noise=heading_noise,
-        stretch=(round(float(np.mean(ticks == 2)), 3), round(float(np.mean(ticks > 2)), 3)),
-        dropouts=round(60 * len(ends) / (len(robots) * time[-1]), 3),
-        dropout_seconds=Between(seconds.min(), seconds.max()),
+def _best_models(steps: Array, time: Array, seams: Array) -> Sequence[Model]:
+    """Each robot's, all of one kind: with the wheel loop only if that is clearly better."""
+    robots, early = range(steps["wheels"].shape[1]), time <= LOOP_SECONDS
+    lagging = lagging_models([Track(steps, robot, time, seams) for robot in robots])
+    beginnings = [Track(steps[early], robot, time[early], seams[early]) for robot in robots]
+    loops = loop_models(lagging, beginnings)
+    loop_misfit, lagging_misfit = (sum(m.score().misfit for m in kind) for kind in (loops, lagging))
+    return loops if loop_misfit < CLEARLY_BETTER * lagging_misfit else lagging
+
+
+def _each(values: Sequence[Any], known: Array) -> Array:
+    """One value a robot, rounded; for those that are not `known`, the median of the others'."""
+    array = np.array(values, dtype=float)
+    array[~known] = np.median(array[known], axis=0)
+    return array.round(3)
+
+
+def _hardware(models: Sequence[Model], known: Array, settings: dict[str, Any]) -> Hardware:
+    """The `settings`, with the motors of these `models`."""
+
+    def each(name: str) -> Array:
+        return _each([getattr(model, name) for model in models], known)
+
+    settings = settings | {"lag": each("lag"), "wheel_base": round(models[0].base, 3)}
+    if not isinstance(models[0], LoopModel):
+        return Hardware(latency=each("delay"), dead_band=each("dead_band"), **settings)
+    # Records show only the sum of the two delays.
+    latency = (each("delay") / 2).round(2)
+    return Hardware.measured(
+        latency=latency,
+        tracking_delay=(each("delay") - latency).round(3),
+        motor_gain=each("motor_gain"),
+        motor_friction=each("motor_friction"),
+        **settings,
     )
-    unknown = [index for index, robot in enumerate(robots) if robot not in known]
-    curves = np.stack([robot.curves() for robot in robots], axis=2)
-    return Fit(hardware, np.array([robot.gain_error for robot in robots]), unknown, time, *curves)
 
 
-class _Robot:
-    """One robot's data, and the best model so far."""
+def _timing(lengths: Array) -> dict[str, Any]:
+    """The settings for steps of these `lengths` (s)."""
+    whole = np.allclose(lengths / STEP, np.rint(lengths / STEP), atol=1e-3)
+    usual = STEP if whole else max(float(np.median(lengths)), 1e-3)
+    times = np.maximum(np.rint(lengths / usual), 1)
+    low, high = np.clip(np.percentile(lengths[times == 1], [2, 98]), 0.005, 2).round(3)
+    return {
+        "step": Between(low, high) if low < high else low,
+        "stretch": (round(np.mean(times == 2), 3), round(np.mean(times > 2), 3)),
+    }
 
-    def __init__(self, steps: Array, robot: int, time: Array, seams: Array) -> None:
-        poses, heading = steps["poses"][:, robot], steps["estimate"][:, robot, 2]
-        bad = steps["untracked"][:, robot] | ~np.isfinite(poses).all(axis=1)
-        self._good = ~binary_dilation(bad, iterations=AROUND)
-        moved = np.diff(np.where(bad[:, None], steps["estimate"][:, robot], poses), axis=0)
-        along = (moved[:, 0] + 1j * moved[:, 1]) * np.exp(-1j * heading[:-1])
-        # Forward travel and turn, both in metres at the wheels.
-        odometer = np.column_stack([along.real, wrap(moved[:, 2]) * BASE / 2])
-        self._measured = np.cumsum(np.vstack([np.zeros(2), odometer]), axis=0)
-        breaks = np.diff([time // WINDOW, seams, self._good], prepend=-1).any(axis=0)
-        self._starts, self._window = np.flatnonzero(breaks), np.cumsum(breaks) - 1
-        self._seen = self._centred(self._measured)
-        # The command in force at every tick of 0.033 s.
-        self._time, self._ticks = time, STEP * np.arange(int(time[-1] / STEP) + 3)
-        self._commands = steps["wheels"][np.searchsorted(time, self._ticks + STEP / 2) - 1, robot]
-        self._weights, self.gain = np.ones(2), np.ones(2)
-        self.latency, self.lag, self.band, self.gain_error = 0, 0.0, np.zeros(2), np.inf
-        self.noise = np.zeros(2)  # m and rad
 
-    def search(self) -> None:
-        """Take turns at the timing and at each dead band."""
-        for lags in (LAGS[::4], LAGS, LAGS):
-            timings = [(late, lag) for late in LATENCIES for lag in lags]
-            if lags is LAGS:
-                timings = [pair for pair in timings if abs(pair[0] - self.latency) <= 2]
-            self.latency, self.lag = min(
-                timings, key=lambda t: self._misfit(t[0], t[1], self.band)[0]
-            )
-            for wheel in np.eye(2):
-                bands = [self.band * (1 - wheel) + band * wheel for band in BANDS]
-                self.band = min(bands, key=lambda b: self._misfit(self.latency, self.lag, b)[0])
-            _, self.gain, residual, information = self._misfit(self.latency, self.lag, self.band)
-            freedom = max(self._good.sum() - len(self._starts), 1)
-            scatter = np.sqrt((residual**2).sum(axis=0) / freedom)
-            covariance = np.linalg.inv(information) * np.mean((scatter * self._weights) ** 2)
-            self._weights = 1 / np.maximum(scatter, 1e-5)
-        self.noise = scatter / [1, BASE / 2]
-        moved = np.abs(self._centred(self._travel(0, 0.0, np.zeros(2)))).max(axis=0).min() > 0.003
-        sane = moved and self.gain.min() > 0.2 and self.gain.max() < 3
-        self.gain_error = float(np.sqrt(covariance.diagonal().max())) if sane else np.inf
+def _dropouts(untracked: Array, time: Array) -> dict[str, Any]:
+    """The settings for robots that were `untracked` (rows, N) at these times (s)."""
+    changes = np.diff(np.pad(untracked, ((1, 1), (0, 0))).T)
+    ends = np.append(time, time[-1] + STEP)[np.nonzero(changes)[1]].reshape(-1, 2)
+    seconds = np.diff(ends).round(2) if len(ends) else np.zeros(1)
+    return {
+        "dropouts": round(60 * len(ends) / (untracked.shape[1] * time[-1]), 3),
+        "dropout_seconds": Between(seconds.min(), seconds.max()),
+    }
 
-    def curves(self) -> Array:
-        """The wheels' measured, fitted and commanded travel, (3, rows, 2)."""
-        measured = to_wheels(self._measured[:, 0], self._measured[:, 1] / (BASE / 2))
-        fitted = self.gain * self._travel(self.latency, self.lag, self.band)
-        measured = np.where(self._good[:, None], measured, np.nan)
-        return np.array([measured, fitted, self._travel(0, 0.0, np.zeros(2))])
 
-    def _travel(self, latency: int, lag: float, band: Array) -> Array:
-        """Each wheel's travel (rows, 2) at a gain of 1."""
-        keep = np.exp(-STEP / max(lag, 1e-9))
-        passed = self._commands * (np.abs(self._commands) >= band)
-        travel = STEP * lfilter([0, 1 - keep], [1, -keep], passed, axis=0).cumsum(axis=0)
-        late = self._time - latency * STEP
-        return np.column_stack([np.interp(late, self._ticks, wheel) for wheel in travel.T])
-
-    def _centred(self, values: Array) -> Array:
-        counts = np.diff(self._starts, append=len(values))[:, None]
-        means = np.add.reduceat(values, self._starts) / counts
-        return np.asarray((values - means[self._window]) * self._good[:, None])
-
-    def _misfit(self, latency: int, lag: float, band: Array) -> tuple[float, Array, Array, Array]:
-        """The weighted sum of squares, the best gains, the residual and the gains' information."""
-        wheels, seen = self._centred(self._travel(latency, lag, band)), self._seen
-        mix = np.array([[0.5, 0.5], [-0.5, 0.5]])
-        weighted = mix * self._weights[:, None]
-        information = (wheels.T @ wheels) * (weighted.T @ weighted) + 1e-12 * np.eye(2)
-        gain = np.linalg.solve(
-            information, (wheels * (seen * self._weights @ weighted)).sum(axis=0)
+def _warnings(
+    models: Sequence[Model], known: Array, unexplained: Array, labels: list[str]
+) -> list[str]:
+    found = []
+    if (poor := np.flatnonzero(known & (unexplained > POOR))).size:
+        found.append(
+            f"the fit is poor for robots {listed(labels[robot] for robot in poor)}: up to "
+            f"{1000 * unexplained[poor].max():.1f} mm of the residual is not noise. They do what "
+            "neither model does, such as limiting their acceleration"
         )
-        residual = seen - (wheels * gain) @ mix.T
-        return float(((residual * self._weights) ** 2).sum()), gain, residual, information
+    at_the_edge: dict[str, list[str]] = {}
+    for robot in np.flatnonzero(known).tolist():
+        for name in models[robot].edges():
+            at_the_edge.setdefault(name, []).append(labels[robot])
+    for name, robots in at_the_edge.items():
+        found.append(
+            f"the {name} of robots {listed(robots)} is at the edge of what is searched, "
+            "and may lie beyond it"
+        )
+    return found

@@ -131,9 +131,9 @@ _MEASURED: dict[str, Any] = {
     "gain": Between(1.0, 1.03),
     "top_speed": [0.2, 0.14, *[0.2] * 8],  # one of ten is slow, and every team has that one
     "wheel_base": Between(0.104, 0.106),
-    # Only the sum of these two is known: 0.08 to 0.12 s.
-    "latency": Between(0.04, 0.06),
-    "tracking_delay": Between(0.04, 0.06),
+    # Only the sum of these two is known: 0.08 to 0.12 s by one fit, and up to 0.16 s by another.
+    "latency": Between(0.04, 0.08),
+    "tracking_delay": Between(0.04, 0.08),
     "position_noise": 0.00003,
     "heading_noise": 0.0006,
     "heading_resolution": 0.001,

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from controllers.graph import spectrum
+from utils.forecast import forecast
 from utils.metrics import numbers, summarise
 from utils.network import Network
+from utils.scenario import Scenario
 from workbench import batch
+from workbench.hardware import Hardware
 from workbench.ideal import simulate
 from workbench.paper.finding import Finding, case, ideal, verdict
 
@@ -40,7 +43,7 @@ _TRIALS: list[tuple[str, str, dict[str, Any], dict[str, Any]]] = [
 
 def findings() -> Iterator[Finding]:
     """In the paper's order."""
-    for part in (_average, _saturation, _trade, _rate, _fastest, _robustness):
+    for part in (_average, _saturation, _trade, _rate, _fastest, _robustness, _raw_loop):
         yield from part()
 
 
@@ -116,14 +119,29 @@ def _fastest() -> Iterator[Finding]:
 def _robustness() -> Iterator[Finding]:
     for what, how, network, more in _TRIALS:
         scenario, words = case(network=Network(**network), time_limit=SECONDS, **more)
-        runs = batch.simulate(scenario, SEEDS)
-        agreed = runs["outcome"] == "agreed"
-        measured = f"{agreed.sum()} of {len(SEEDS)} seeds agree within {SECONDS} s"
-        if agreed.any():
-            measured += f", in {np.median(runs['settling_time'][agreed]):.1f} s at the median"
-        if not agreed.all():
-            measured += (
-                f"; the rest end {1000 * np.median(runs['true_spread'][~agreed]):.1f} mm apart"
-            )
+        measured, missed = _agreement(scenario)
         setting = f"{words}, simulated robots, {how}"
-        yield Finding(f"The law is robust to {what}", setting, measured, verdict(1 - agreed.mean()))
+        yield Finding(f"The law is robust to {what}", setting, measured, verdict(missed))
+
+
+def _raw_loop() -> Iterator[Finding]:
+    claim = "The law agrees on the testbed's robots, with nothing to make up for their delay"
+    for q, r in ((1, 10), (1, 5), (3, 1), (6, 1)):
+        scenario, words = case(q=q, r=r, compensate=False, time_limit=SECONDS)
+        measured, missed = _agreement(scenario, Hardware.measured())
+        if (limits := forecast(scenario)) is not None:
+            measured += f"; the delay margin is {limits.delay_margin:.3f} s before sampling"
+        setting = f"{words}, simulated robots as measured, compensate=False"
+        yield Finding(claim, setting, measured, verdict(missed))
+
+
+def _agreement(scenario: Scenario, hardware: Hardware | None = None) -> tuple[str, float]:
+    """How the seeds fare, in words, and the share of them that do not agree."""
+    runs = batch.simulate(scenario, SEEDS, hardware)
+    agreed = runs["outcome"] == "agreed"
+    words = f"{agreed.sum()} of {len(SEEDS)} seeds agree within {SECONDS} s"
+    if agreed.any():
+        words += f", in {np.median(runs['settling_time'][agreed]):.1f} s at the median"
+    if not agreed.all():
+        words += f"; the rest end {1000 * np.median(runs['true_spread'][~agreed]):.1f} mm apart"
+    return words, float(1 - agreed.mean())

@@ -20,18 +20,28 @@ _LOOKS: dict[str, dict[str, Any]] = {
 
 def table(fit: Fit, labels: list[str]) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of each robot's values, as text."""
-    values = fit.hardware.settings
-    header = ["robot", "latency (s)", "lag (s)", "gains", "standard error", "dead bands (m/s)"]
-    return header, [
-        [
-            label,
-            *(f"{values[name][robot]:.3f}" for name in ("latency", "lag")),
-            "{:.3f}, {:.3f}".format(*values["gain"][robot]),
-            "assumed" if robot in fit.unknown else f"{fit.gain_error[robot]:.3f}",
-            "{:.3f}, {:.3f}".format(*values["dead_band"][robot]),
-        ]
-        for robot, label in enumerate(labels)
-    ]
+    hardware, robots = fit.hardware, range(len(labels))
+    delay = np.add(hardware.settings["latency"], hardware.settings["tracking_delay"])
+    errors = ["assumed" if r in fit.unknown else f"{fit.gain_error[r]:.3f}" for r in robots]
+    columns = {
+        "robot": labels,
+        "delay (s)": _cells(delay),
+        "lag (s)": _cells(hardware.lag),
+        "gains": _cells(hardware.gain),
+        "standard error": errors,
+    }
+    if hardware.wheel_loop:
+        columns["motors (rad/s a count)"] = _cells(hardware.motor_gain)
+        columns["friction (counts)"] = _cells(hardware.motor_friction, 0)
+    else:
+        columns["dead bands (m/s)"] = _cells(hardware.dead_band)
+    columns["residual (mm)"] = _cells(1000 * fit.residual, 2)
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def _cells(values: Any, digits: int = 3) -> list[str]:
+    """One text a robot, from its number or its two wheels' numbers."""
+    return [", ".join(f"{value:.{digits}f}" for value in np.ravel(own)) for own in values]
 
 
 def draw(path: Path, fit: Fit, labels: list[str]) -> None:

@@ -32,7 +32,7 @@ def test_reproduce(command):
     verdicts = {}
     for row in table:
         verdicts.setdefault(row["claim"], []).append(row["verdict"] == "holds")
-    assert len(verdicts) == 24
+    assert len(verdicts) == 25
     for words, wanted in {
         "V never rises": [1, 1, 1, 1, 1, 0],
         "saturated robots meet": [1, 1, 1, 0, 1, 1],
@@ -44,6 +44,7 @@ def test_reproduce(command):
         "larger Q/R": [1, 1, 0],
         "exponentially": [1, 1, 1],
         "third robot": [1, 1, 0],
+        "their delay": [1, 1, 0, 0],
         "to delay": [1, 0, 1],
         "packet loss": [1, 1, 0],
         **{words: [1, 0] for words in ("noise", "bandwidth", "acceleration", "odometry")},

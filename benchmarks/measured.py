@@ -1,0 +1,209 @@
+"""The paper's experiments on the robots as measured, judged on the simulators' true poses.
+
+`weights` runs the four pairs of weights in the batch simulator. `parking` and `scripts` run on rps,
+from start poses that are up to 5 cm and 0.2 rad off, as a drive-in leaves them. Exits with 1 if a
+target is missed.
+
+    python benchmarks/measured.py [weights] [parking] [scripts] [--delay 0.3] [--first 1000]
+"""
+
+import argparse
+import contextlib
+import io
+import os
+import runpy
+import sys
+import tempfile
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from joblib import Parallel, delayed
+from missions import ahead, finished
+
+from utils.metrics import summarise
+from utils.record import Phase, load
+from utils.runner import run
+from utils.scenario import Scenario
+from utils.starts import scatter
+from utils.testbed import interface, simulator
+from workbench import ideal, scripts
+from workbench.batch import Runs
+from workbench.hardware import Hardware
+from workbench.hardware.rps_layer import roughen
+
+WEIGHTS = (1, 10), (1, 5), (3, 1), (6, 1)
+RUNS, SCRIPT_RUNS = 100, 20
+TOLERANCE = 0.005  # m
+
+
+def one_pair(weights, hardware, seeds, compensate=True):
+    """For each seed: whether it agreed, its settling time, its last spread, and if any was lost."""
+    runs = Runs(Scenario(q=weights[0], r=weights[1], compensate=compensate), seeds, hardware)
+    live, lost = np.ones(len(seeds), bool), np.zeros(len(seeds), bool)
+    settling, spread = np.zeros((2, len(seeds)))
+    for _ in runs:
+        spread[live] = np.ptp(runs.poses[live, :, 0], axis=1)
+        apart = live & (spread > TOLERANCE)
+        settling[apart] = (runs.time + 0.033 * runs.ticks)[apart]
+        lost |= live & runs.estimate.lost.any(axis=1)
+        live = runs.trial.judge.running
+    return runs.trial.judge.outcome == "agreed", settling, spread, lost
+
+
+def weights(hardware, first, parallel):
+    seeds, met = range(first, first + RUNS), True
+    cases = [(pair, compensate) for compensate in (True, False) for pair in WEIGHTS]
+    found = parallel(delayed(one_pair)(pair, hardware, seeds, on) for pair, on in cases)
+    for (pair, compensate), (agreed, settling, spread, lost) in zip(cases, found, strict=True):
+        best = summarise(ideal.simulate(Scenario(q=pair[0], r=pair[1])))["settling_time"]
+        in_time = (agreed & (settling <= 1.25 * best)).sum()
+        line = f"{pair}{'' if compensate else ', compensate=False'}: {agreed.sum()} of {RUNS} agree"
+        if agreed.any():
+            median, late = np.percentile(settling[agreed], [50, 95])
+            line += (
+                f", {in_time} within 1.25 times {best:.2f} s "
+                f"(median {median:.1f} s, 95th percentile {late:.1f} s), "
+                f"at most {1000 * spread[agreed].max():.1f} mm apart"
+            )
+        print(f"{line}; a robot was lost in {lost.sum()}")
+        if compensate:
+            met &= (
+                agreed.sum() >= 99 and in_time >= 95 and (hardware.dropouts > 0 or not lost.any())
+            )
+            met &= bool((spread[agreed] <= 1.5 * TOLERANCE).all())
+    return met
+
+
+def on_rps(action, hardware, seed):
+    """The records that `action` leaves, and the true poses (steps, N, 3) at each control step."""
+    truth, steps, rng = [], [], np.random.default_rng(seed)
+    no_drive_in = {"skip_initialization": True} if interface() == "2.x" else {}
+
+    class Truth(simulator().Robotarium):
+        def __init__(self, **settings):
+            start = settings["initial_conditions"]
+            miss = rng.uniform(-1, 1, start.shape) * [[0.035], [0.035], [0.2]]
+            super().__init__(**settings | no_drive_in | {"initial_conditions": start + miss})
+
+        def _validate(self, errors=None):
+            return {}  # its own count of errors is slow, and adds nothing to ours
+
+        def get_poses(self):
+            truth.append(np.array(super().get_poses()).T)
+            return truth[-1].T.copy()
+
+    class Commanded(roughen(Truth, seed, hardware)):
+        def set_velocities(self, ids, velocities):
+            steps.append(truth[-1])
+            super().set_velocities(ids, velocities)
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        patch.dict(os.environ, RENDEZVOUS_HEADLESS="1", RENDEZVOUS_OUT=folder),
+        patch.object(simulator(), "Robotarium", Commanded),
+        contextlib.redirect_stdout(io.StringIO()),
+    ):
+        home = os.getcwd()
+        os.chdir(folder)  # a plain loop saves its data where it runs
+        try:
+            action()
+        finally:
+            os.chdir(home)
+        return [load(path) for path in sorted(Path(folder).glob("*_*.npy"))], np.array(steps)
+
+
+def parking_time(record):
+    """The seconds of warm-up and parking; infinite if it reached its limit."""
+    rows = record.steps[record.steps["phase"] == Phase.PARKING]
+    return np.ptp(rows["time"]) if rows["settled"][-1] else np.inf
+
+
+def one_parking(hardware, seed):
+    robots, rng = 2 + seed % 19, np.random.default_rng(seed)
+    scenario = Scenario(
+        start=scatter(robots, seed),
+        headings=rng.uniform(-np.pi, np.pi, robots),
+        graph="line",
+        time_limit=0.1,
+    )
+    (record,), _ = on_rps(lambda: run(scenario), hardware, seed)
+    return parking_time(record), record.steps["untracked"].any()
+
+
+def parking(hardware, first, parallel):
+    found = parallel(delayed(one_parking)(hardware, seed) for seed in range(first, first + RUNS))
+    seconds, lost = np.array(found).T
+    print(
+        f"teams of 2 to 20: parking reached its limit in {np.isinf(seconds).sum()} of {RUNS} runs, "
+        f"and took {np.median(seconds):.1f} s at the median and {seconds.max():.1f} s at most; "
+        f"a robot was lost in {lost.sum():.0f}"
+    )
+    return np.isinf(seconds).sum() <= RUNS / 100 and not lost.any()
+
+
+def is_done(record, poses):
+    """Whether the true `poses` (N, 3) at the trial's end are what its scenario asks for."""
+    scenario = record.scenario
+    if scenario.axes == 1:
+        return np.ptp(poses[:, 0]) <= 1.5 * scenario.tolerance
+    return finished(scenario, poses, np.ptp(record.trial["time"]))
+
+
+def one_script(path, hardware, seed):
+    records, poses = on_rps(lambda: runpy.run_path(path), hardware, seed)
+    points = ahead(poses) @ [1, 1j]
+    first, second = np.triu_indices(poses.shape[1], 1)
+    closest = np.abs(points[:, first] - points[:, second]).min()
+    if not records:  # the plain loop, whose robots cross a circle of 0.8 m
+        angle = 2 * np.pi * np.arange(poses.shape[1]) / poses.shape[1]
+        off = np.abs(poses[-1, :, :2] @ [1, 1j] + 0.8 * np.exp(1j * angle))
+        return off.max() < 0.025, closest, 0.0, False
+    done, begins = True, 0
+    for record in records:
+        last = begins + np.flatnonzero(record.steps["phase"] == Phase.TRIAL)[-1]
+        done &= record.outcome == "agreed" and is_done(record, poses[last])
+        begins += len(record.steps)
+    lost = any(record.steps["untracked"].any() for record in records)
+    return done, closest, max(map(parking_time, records)), lost
+
+
+def all_scripts(hardware, first, parallel):
+    met = True
+    for path in sorted(scripts.EXPERIMENTS.glob("[a-z]*.py")):
+        seeds = range(first, first + SCRIPT_RUNS)
+        found = parallel(delayed(one_script)(str(path), hardware, seed) for seed in seeds)
+        done, closest, seconds, lost = np.array(found).T
+        print(
+            f"{path.stem:18} {done.sum():.0f} of {SCRIPT_RUNS} finish, closest pair "
+            f"{closest.min():.3f} m, parking at most {seconds.max():.1f} s, "
+            f"a robot was lost in {lost.sum():.0f}",
+            flush=True,
+        )
+        met &= done.sum() >= 0.95 * SCRIPT_RUNS and closest.min() > 0.135 and not lost.any()
+        met &= path.stem not in ("saturated", "unconstrained", "qr_sweep") or seconds.max() <= 20
+    return met
+
+
+def main():
+    parts = {"weights": weights, "parking": parking, "scripts": all_scripts}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
+    parser.add_argument("--delay", type=float, help="s in all, in place of the measured delay")
+    parser.add_argument("--rough", action="store_true", help="the assumed robots instead")
+    parser.add_argument("--first", type=int, default=1000, help="the first seed")
+    parser.add_argument("--jobs", type=int, default=2)
+    options = parser.parse_args()
+    if unknown := set(options.parts) - parts.keys():
+        parser.error(f"there is no part called {unknown.pop()}")
+    half = None if options.delay is None else options.delay / 2
+    changes = {} if half is None else {"latency": half, "tracking_delay": half}
+    hardware = (Hardware if options.rough else Hardware.measured)(**changes)
+    print(f"rps {interface()}, simulated", flush=True)
+    with Parallel(options.jobs) as parallel:
+        met = [parts[name](hardware, options.first, parallel) for name in options.parts or parts]
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
