@@ -59,6 +59,8 @@ def _links(name: str, graph: Any) -> Sparse:
     links = _off_diagonal(matrix)
     links.eliminate_zeros()
     links.sort_indices()
+    # With wider indices, the graph searches of SciPy 1.11.1 print an error and answer wrongly.
+    links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
     if (links.data < 0).any():
         row, column = divmod(int(links.argmin()), links.shape[0])
         raise InputError(

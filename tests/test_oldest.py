@@ -76,7 +76,7 @@ def test_an_upload_gives_the_same_results_there(name):
 
 
 def test_the_log_of_a_sweep_on_real_robots_gives_the_same_report_as_its_files(command):
-    run_upload(OLDEST, scripts.find("qr_sweep"), "back", Hardware.rough())
+    run_upload(OLDEST, scripts.find("qr_sweep"), "back", Hardware())
     assert command("report", "back/log.txt", "--out", "log").code == 0
     assert command("report", *sorted(Path("back").glob("*.npy")), "--out", "files").code == 0
     assert [run["outcome"] for run in runs("log")] == ["agreed"] * 4

@@ -113,3 +113,16 @@ def test_what_is_no_adjacency_matrix_is_refused(function, links):
 def test_a_bad_number_of_robots_is_refused(robots):
     with pytest.raises(InputError, match="number of robots"):
         graph.adjacency("ring", robots)
+
+
+def test_scipys_graph_searches_are_given_the_narrow_indices_that_1_11_needs(monkeypatch):
+    widths, search = [], graph.connected_components
+
+    def spy(links, **settings):
+        widths.append((links.indices.dtype, links.indptr.dtype))
+        return search(links, **settings)
+
+    monkeypatch.setattr(graph, "connected_components", spy)
+    where = np.array([[0, 1], [1, 0]], dtype=np.int64)
+    graph.leading_groups(sparse.csr_array((np.ones(2), where)))
+    assert widths == [(np.int32, np.int32)]

@@ -57,6 +57,8 @@ def _or(word: str, known: Iterable[str]) -> str:
         return advice
     if word in _HOMES:
         return f"; the testbed has it in rps.utilities.{_HOMES[word]}"
+    if word.upper() in known:  # as the constants of 1.x releases are now
+        return f"; the testbed calls it {word.upper()}"
     like = get_close_matches(word, list(known), 1, 0.5)
     return f"; the testbed calls it {like[0]}" if like else "; the testbed has nothing like it"
 
@@ -113,8 +115,8 @@ def _old_arguments(call: ast.Call, name: str) -> Found:
     if [word.lower() for word in by_position] != [word.lower() for word in known[: len(call.args)]]:
         yield (
             call.lineno,
-            f"{name} took {', '.join(by_position)} in that order, but {successor} takes "
-            f"{', '.join(known)}: give them by name",
+            f"the arguments given by position meant {', '.join(by_position)}, but {successor} "
+            f"takes {', '.join(known)}: give them by name",
         )
     for word in (k.arg for k in call.keywords if k.arg and k.arg not in known):
         # A name that is merely alike, such as another gain's, may mean something quite else.

@@ -116,6 +116,7 @@ def test_a_plain_script_for_todays_rps_passes_on_either_simulator(command):
             "no module barrier_certificates2",
         ),
         ({"body": "print(r.robot_radius)"}, "no robot_radius, .* the testbed has ROBOT_DIAMETER"),
+        ({"body": "print(r.collision_offset)"}, "the testbed calls it COLLISION_OFFSET"),
         ({"body": "print(r.left_led_patches)"}, "no left_led_patches"),
         ({"body": "(lambda team: team.robot_radius)(r)"}, "line 12 .*no attribute 'robot_radius'"),
         (
