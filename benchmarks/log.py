@@ -1,7 +1,7 @@
 """The size and the time of a record's copy in the log, and how well its numbers come back.
 
-Each case is a minute of imperfect robots that never come to rest, printed step by step into a
-file. `busy` has every field that a row can have.
+Each case is a minute of the measured robots, which never come to rest, printed step by step
+into a file. `busy` has every field that a row can have.
 
     python benchmarks/log.py
 """
@@ -64,7 +64,7 @@ def largest_error(record, copy):
 def main():
     met = True
     for robots, busy in ((4, False), (10, False), (10, True), (20, False)):
-        record = batch.replay(scenario_of(robots, busy), 0, Hardware())
+        record = batch.replay(scenario_of(robots, busy), 0, Hardware.measured())
         with tempfile.TemporaryDirectory(dir=".") as folder:
             log = Path(folder, "log.txt")
             plain = write(record, Path(folder), logged=False)

@@ -75,8 +75,8 @@ def test_an_upload_gives_the_same_results_there(name):
     assert differences(old, new, 1e-3, least=1e-6) == []
 
 
-def test_the_log_of_a_sweep_on_real_robots_gives_the_same_report_as_its_files(command):
-    run_upload(OLDEST, scripts.find("qr_sweep"), "back", Hardware())
+def test_the_log_of_qr_sweep_on_the_measured_robots_gives_the_same_report_as_its_files(command):
+    run_upload(OLDEST, scripts.find("qr_sweep"), "back", Hardware.measured())
     assert command("report", "back/log.txt", "--out", "log").code == 0
     assert command("report", *sorted(Path("back").glob("*.npy")), "--out", "files").code == 0
     assert [run["outcome"] for run in runs("log")] == ["agreed"] * 4

@@ -49,6 +49,7 @@ def run(
     info, asked = provenance("testbed") | identify(), os.environ.get("RENDEZVOUS_HEADLESS", "")
     headless = (headless and info["simulated"]) or asked.lower() not in ("", "0", "false", "no")
     folder, info["real_time"] = Path(os.environ.get("RENDEZVOUS_OUT") or out or "."), not headless
+    info["trials"] = len(trials)
     stem = f"{Path(sys.argv[0]).stem.strip('-') or 'record'}_{datetime.now():%Y%m%d-%H%M%S}"
 
     testbed, phases, writers = None, None, []

@@ -10,6 +10,7 @@ from workbench.report.collision import with_collision
 from workbench.report.log_pieces import COLLISION
 
 _LOG_TYPES = (".txt", ".log", ".out")
+_MOST_TRIALS = 10_000  # that are looked for in one run, whatever its log claims
 
 
 def gather(paths: Sequence[Path], note: Callable[[str], None]) -> tuple[list[Record], list[str]]:
@@ -57,6 +58,7 @@ class _Found:
         for _, contents, group in self._logs:
             for copy in contents.copies:
                 self._merge(copy, group)
+        self._note_absent_trials()
         for path, contents, _ in self._logs:
             if contents.collision:
                 self._mark_collision(path, contents.copies)
@@ -75,7 +77,8 @@ class _Found:
                     self._note(f"skipped {path}, which is not a record")
                     return
         contents = log_records.read(path)
-        self._logs.append((path, contents, self._groups[-1]))
+        if by_name or contents.copies or "log" in path.name.lower():  # and not a user's notes
+            self._logs.append((path, contents, self._groups[-1]))
         self.errors |= {error: error for error in contents.errors}
         if by_name and not (contents.copies or contents.errors):
             self._note(f"{path} is not a record, nor a log that holds one")
@@ -94,6 +97,18 @@ class _Found:
             self._note(f"{self.errors.pop(path).rpartition(':')[0]}: its copy in the log is used")
         if copy.missing:
             self._note(f"{record.scenario.title}, from {record.path}: {copy.missing}")
+
+    def _note_absent_trials(self) -> None:
+        """Name the trials of each logged run of which nothing at all was found."""
+        found = {_identity(record) for group in self._groups for record in group}
+        infos = (copy.record.info for _, contents, _ in self._logs for copy in contents.copies)
+        for created, count in {(i.get("created", ""), i.get("trials", 0)) for i in infos}:
+            numbers = range(1, min(count, _MOST_TRIALS) + 1)
+            if absent := [number for number in numbers if (created, number) not in found]:
+                self._note(
+                    f"of the run's {count} trials, nothing was found of {listed(absent)}: the run "
+                    "ended before them, or that part of the log is lost"
+                )
 
     def _twin(self, record: Record) -> tuple[list[Record], int] | None:
         """Where the same trial stands among those found so far."""

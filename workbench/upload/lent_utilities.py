@@ -347,4 +347,5 @@ def create_at_pose(position_error: float = 0.05, rotation_error: float = 0.2) ->
 
 
 def determine_font_size(robotarium_instance: Any, font_height_meters: float) -> float:
+    robotarium_instance._fig.canvas.draw()  # as there, which makes it slow in a loop
     return float(robotarium_instance._fig.bbox.height * font_height_meters / 2)  # the arena's 2 m

@@ -138,7 +138,8 @@ FUNCTIONS = {
     ),
     "determine_marker_size": Change(
         "determine_font_size",
-        "it gives a length, and scatter's s is an area: write determine_font_size(r, metres) ** 2",
+        "it gives a length, and scatter's s is an area: write determine_font_size(r, metres) ** 2, "
+        "once before the loop",
     ),
 }
 

@@ -10,6 +10,7 @@ from workbench.upload import rps_interface as today
 from workbench.upload.source import Found, Source
 
 NO_END = "the end-of-script call is missing: call debug() on the Robotarium last"
+_DRAWS = "determine_font_size draws the whole figure in 2.1.0: call it once, before the loop"
 
 
 def problems(source: Source) -> Found:
@@ -30,8 +31,13 @@ def problems(source: Source) -> Found:
 
 
 def doubts(source: Source) -> Found:
-    """Keywords of Robotarium that the 2.1.0 simulator ignores."""
+    """Keywords of Robotarium that the 2.1.0 simulator ignores, and a call that has become slow."""
+    loops = (list(ast.walk(n)) for n in source.nodes if isinstance(n, ast.For | ast.While))
+    stepping = [nodes for nodes in loops if any(getattr(n, "attr", "") == "step" for n in nodes)]
     for node, name in source.calls:
+        is_sizing = name.startswith("rps.") and name.endswith(".determine_font_size")
+        if is_sizing and any(node in nodes for nodes in stepping):
+            yield node.lineno, _DRAWS
         for word in (k.arg for k in node.keywords if _is_robotarium(name)):
             if word and word not in (known := today.KEYWORDS.split()):
                 yield node.lineno, f"Robotarium has no keyword {word}{_or(word, known)}"

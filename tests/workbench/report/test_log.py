@@ -107,6 +107,14 @@ def test_the_summaries_stand_after_the_last_piece(returned):
     assert re.search("first: .* agreed after .*second: .* agreed after ", end, re.S)
 
 
+def test_a_trial_that_is_cut_out_whole_is_named(returned):
+    log = (returned / "log.txt").read_text()
+    first = re.search(r"@rendezvous/1 \w+", log)[0]
+    (record,), errors, notes = read(re.sub(f"{first}.*", "", log))
+    assert (record.scenario.name, errors) == ("second", [])
+    assert "of the run's 2 trials, nothing was found of 1" in notes[0]
+
+
 def test_a_local_run_prints_neither_pieces_nor_versions(seen, capsys):
     run(Scenario(time_limit=2))
     assert not re.search("@rendezvous|Versions", capsys.readouterr().out)
@@ -282,6 +290,8 @@ def test_a_collision_in_a_log_without_pieces_belongs_to_the_last_record_beside_i
     Path("log.txt").write_text("Collision Detected! \n Stopping experiment!\n")
     records = gather([Path()], print)[0]
     assert ["collision_stop" in record.info for record in records] == [False, True]
+    Path("log.txt").rename("my notes.txt")
+    assert "collision_stop" not in gather([Path()], print)[0][1].info
 
 
 def test_a_collision_after_which_the_run_went_on_is_placed_where_it_was_printed():
@@ -297,3 +307,11 @@ def test_an_upload_runs_on_where_its_folder_cannot_be_written(tmp_path):
     text = scripts.find("saturated").read_text(encoding="utf-8")
     back = upload_and_run(tmp_path, text, PYTHONPATH=DOUBLE, **variables)
     assert [record.outcome for record in gather([back], pytest.fail)[0]] == ["agreed"]
+
+
+def test_a_summary_that_fails_skips_neither_the_next_one_nor_the_last_call(seen, monkeypatch):
+    asked = []
+    monkeypatch.setattr("utils.runner.describe", lambda record: asked.append(record) or sys.exit())
+    with pytest.raises(SystemExit):
+        run(Scenario(time_limit=0.1), Scenario(time_limit=0.1))
+    assert ([record.outcome for record in asked], seen.ended) == (["timeout", "timeout"], 1)

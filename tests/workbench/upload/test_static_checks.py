@@ -89,6 +89,12 @@ def test_an_old_name_in_the_other_branch_from_its_successor_is_let_through():
     assert "no cycle_GL" in check(f"{STARS}L = cycleGL(4) + cycle_GL(4)")[0]
 
 
+def test_sizing_a_font_in_every_step_is_warned_of():
+    loop = STARS + "for k in range(9):\n    determine_font_size(r, 0.1)\n"
+    assert check(loop) == ("", "")
+    assert "call it once, before the loop" in check(loop + "    r.step()\n")[1]
+
+
 def test_a_fault_in_many_lines_is_said_once():
     (failure,) = check("import numpy as np\nnp.Inf\nnp.Inf\nnp.Inf")[0].splitlines()
     assert re.search(r"line 2: .*use np.inf instead \(the same in line 3, 4\)", failure)
