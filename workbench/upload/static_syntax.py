@@ -38,9 +38,15 @@ def error_in(code: bytes) -> tuple[int, str] | None:
             return line, _not_3_10("this syntax came later")
         return line, f"syntax error ({reason}); mend it"
     try:
-        ast.parse(code, feature_version=(3, 10))
+        tree = ast.parse(code, feature_version=(3, 10))
     except SyntaxError as error:
         return error.lineno or 1, _not_3_10(error.msg)
+    # The parser lets grid[*index] through even when it is asked for the grammar of 3.10.
+    for index in (node.slice for node in ast.walk(tree) if isinstance(node, ast.Subscript)):
+        if isinstance(index, ast.Tuple) and any(isinstance(x, ast.Starred) for x in index.elts):
+            in_brackets = index.col_offset < index.elts[0].col_offset
+            if not in_brackets and index.lineno == index.elts[0].lineno:
+                return index.lineno, _not_3_10("a * in an index needs round brackets")
     return None
 
 

@@ -29,6 +29,7 @@ from utils.scenario import Scenario
 from utils.starts import scatter
 from workbench import batch, scripts
 from workbench.hardware import Hardware
+from workbench.hardware.fit import fit
 from workbench.report import gather, log_pieces
 from workbench.upload.files import collect
 
@@ -148,14 +149,16 @@ def test_ten_robots_are_shortened_without_changing_their_numbers(ten, command):
     assert differences(*fitted, 1e-3) == []
 
 
-def test_a_gap_is_not_fitted_as_one_long_step(ten, command):
-    lines = printed(ten)
-    read("\n".join(lines[:200] + lines[320:]))
-    result = command("fit", "log.txt", "--out", "log.json")
-    assert (result.code, "the log lacks steps" in result.err) == (0, True)
-    command("fit", "scratch", "--out", "file.json")
-    gap, whole = (json.loads(Path(name).read_text()) for name in ("log.json", "file.json"))
-    assert np.array(gap["gain"]) == pytest.approx(np.array(whole["gain"]), abs=0.03)
+def test_a_gap_is_not_fitted_as_one_long_step(ten, command, monkeypatch):
+    fitted, lines = [], printed(ten)
+    (record,), *_ = read("\n".join(lines[:100] + lines[150:300] + lines[350:]))
+    monkeypatch.setattr(
+        "workbench.hardware.fit.fit", lambda parts: fitted.extend(parts) or fit(parts)
+    )
+    result = command("fit", "log.txt")
+    assert (result.code, "the log lacks steps" in result.err, len(fitted)) == (0, True, 3)
+    assert b"".join(part.steps.tobytes() for part in fitted) == record.steps.tobytes()
+    assert max(np.diff(part.steps["time"]).max() for part in fitted) < 0.5
 
 
 @pytest.mark.parametrize(

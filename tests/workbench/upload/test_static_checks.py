@@ -131,13 +131,15 @@ def test_names_that_only_some_versions_have(text, failure, warning):
     [
         "try: pass\nexcept* OSError: pass",
         "type Point = tuple",
+        "grid[(*first, 0)]\ngrid[*second]",
         "def first[T](items: list[T]): pass",
         'print(f"{ {"a": 1} }", f"{"a"}")',
         "print(f\"{'\\n'.join([])}\")",
     ],
 )
 def test_newer_syntax_is_called_so(text):
-    assert re.search("not Python 3.10|needs Python 3.12", check(text)[0])
+    line = len(text.splitlines())
+    assert re.search(f"line {line}: .*(not Python 3.10|needs Python 3.12)", check(text)[0])
 
 
 @pytest.mark.parametrize(
