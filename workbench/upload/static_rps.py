@@ -10,6 +10,7 @@ from workbench.upload import rps_interface as today
 from workbench.upload.source import Found, Source
 
 NO_END = "the end-of-script call is missing: call debug() on the Robotarium last"
+_DRAWS = "determine_font_size draws the whole figure in 2.1.0: call it once, before the loop"
 
 
 def problems(source: Source) -> Found:
@@ -30,8 +31,13 @@ def problems(source: Source) -> Found:
 
 
 def doubts(source: Source) -> Found:
-    """Keywords of Robotarium that the 2.1.0 simulator ignores."""
+    """Keywords of Robotarium that the 2.1.0 simulator ignores, and a call that has become slow."""
+    loops = (list(ast.walk(n)) for n in source.nodes if isinstance(n, ast.For | ast.While))
+    stepping = [nodes for nodes in loops if any(getattr(n, "attr", "") == "step" for n in nodes)]
     for node, name in source.calls:
+        is_sizing = name.startswith("rps.") and name.endswith(".determine_font_size")
+        if is_sizing and any(node in nodes for nodes in stepping):
+            yield node.lineno, _DRAWS
         for word in (k.arg for k in node.keywords if _is_robotarium(name)):
             if word and word not in (known := today.KEYWORDS.split()):
                 yield node.lineno, f"Robotarium has no keyword {word}{_or(word, known)}"
@@ -57,6 +63,8 @@ def _or(word: str, known: Iterable[str]) -> str:
         return advice
     if word in _HOMES:
         return f"; the testbed has it in rps.utilities.{_HOMES[word]}"
+    if word.upper() in known:  # as the constants of 1.x releases are now
+        return f"; the testbed calls it {word.upper()}"
     like = get_close_matches(word, list(known), 1, 0.5)
     return f"; the testbed calls it {like[0]}" if like else "; the testbed has nothing like it"
 
@@ -113,8 +121,8 @@ def _old_arguments(call: ast.Call, name: str) -> Found:
     if [word.lower() for word in by_position] != [word.lower() for word in known[: len(call.args)]]:
         yield (
             call.lineno,
-            f"{name} took {', '.join(by_position)} in that order, but {successor} takes "
-            f"{', '.join(known)}: give them by name",
+            f"the arguments given by position meant {', '.join(by_position)}, but {successor} "
+            f"takes {', '.join(known)}: give them by name",
         )
     for word in (k.arg for k in call.keywords if k.arg and k.arg not in known):
         # A name that is merely alike, such as another gain's, may mean something quite else.

@@ -29,6 +29,7 @@ from utils.scenario import Scenario
 from utils.starts import scatter
 from workbench import batch, scripts
 from workbench.hardware import Hardware
+from workbench.hardware.fit import fit
 from workbench.report import gather, log_pieces
 from workbench.upload.files import collect
 
@@ -107,6 +108,14 @@ def test_the_summaries_stand_after_the_last_piece(returned):
     assert re.search("first: .* agreed after .*second: .* agreed after ", end, re.S)
 
 
+def test_a_trial_that_is_cut_out_whole_is_named(returned):
+    log = (returned / "log.txt").read_text()
+    first = re.search(r"@rendezvous/1 \w+", log)[0]
+    (record,), errors, notes = read(re.sub(f"{first}.*", "", log))
+    assert (record.scenario.name, errors) == ("second", [])
+    assert "of the run's 2 trials, nothing was found of 1" in notes[0]
+
+
 def test_a_local_run_prints_neither_pieces_nor_versions(seen, capsys):
     run(Scenario(time_limit=2))
     assert not re.search("@rendezvous|Versions", capsys.readouterr().out)
@@ -140,14 +149,16 @@ def test_ten_robots_are_shortened_without_changing_their_numbers(ten, command):
     assert differences(*fitted, 1e-3) == []
 
 
-def test_a_gap_is_not_fitted_as_one_long_step(ten, command):
-    lines = printed(ten)
-    read("\n".join(lines[:200] + lines[320:]))
-    result = command("fit", "log.txt", "--out", "log.json")
-    assert (result.code, "the log lacks steps" in result.err) == (0, True)
-    command("fit", "scratch", "--out", "file.json")
-    gap, whole = (json.loads(Path(name).read_text()) for name in ("log.json", "file.json"))
-    assert np.array(gap["gain"]) == pytest.approx(np.array(whole["gain"]), abs=0.03)
+def test_a_gap_is_not_fitted_as_one_long_step(ten, command, monkeypatch):
+    fitted, lines = [], printed(ten)
+    (record,), *_ = read("\n".join(lines[:100] + lines[150:300] + lines[350:]))
+    monkeypatch.setattr(
+        "workbench.hardware.fit.fit", lambda parts: fitted.extend(parts) or fit(parts)
+    )
+    result = command("fit", "log.txt")
+    assert (result.code, "the log lacks steps" in result.err, len(fitted)) == (0, True, 3)
+    assert b"".join(part.steps.tobytes() for part in fitted) == record.steps.tobytes()
+    assert max(np.diff(part.steps["time"]).max() for part in fitted) < 0.5
 
 
 @pytest.mark.parametrize(
@@ -282,6 +293,8 @@ def test_a_collision_in_a_log_without_pieces_belongs_to_the_last_record_beside_i
     Path("log.txt").write_text("Collision Detected! \n Stopping experiment!\n")
     records = gather([Path()], print)[0]
     assert ["collision_stop" in record.info for record in records] == [False, True]
+    Path("log.txt").rename("my notes.txt")
+    assert "collision_stop" not in gather([Path()], print)[0][1].info
 
 
 def test_a_collision_after_which_the_run_went_on_is_placed_where_it_was_printed():
@@ -297,3 +310,11 @@ def test_an_upload_runs_on_where_its_folder_cannot_be_written(tmp_path):
     text = scripts.find("saturated").read_text(encoding="utf-8")
     back = upload_and_run(tmp_path, text, PYTHONPATH=DOUBLE, **variables)
     assert [record.outcome for record in gather([back], pytest.fail)[0]] == ["agreed"]
+
+
+def test_a_summary_that_fails_skips_neither_the_next_one_nor_the_last_call(seen, monkeypatch):
+    asked = []
+    monkeypatch.setattr("utils.runner.describe", lambda record: asked.append(record) or sys.exit())
+    with pytest.raises(SystemExit):
+        run(Scenario(time_limit=0.1), Scenario(time_limit=0.1))
+    assert ([record.outcome for record in asked], seen.ended) == (["timeout", "timeout"], 1)
