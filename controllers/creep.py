@@ -22,6 +22,8 @@ CREEPING = 0.05  # m/s; a faster wheel needs no help
 GAIN = 1.5  # 1/s
 MOST_OWED = 0.006  # m, and so the most by which a wheel is ever driven to catch up
 DITHER = 0.006  # m/s; the two wheels get opposite signs, so that the robot stays in its place
+# Noisy tracking cannot show what a narrow dead band swallows, so there the dither must clear it.
+BLIND_DITHER = 0.016  # m/s
 
 # A push lasts for the travel between these two, which gives a sluggish motor time to break free.
 PUSH_FROM, PUSH_UNTIL = 0.0025, 0.001  # m owed
@@ -37,7 +39,7 @@ class Creep:
         self._owed = zeros(*shape, 2)  # m
         self._meant = zeros(*shape, 2)  # m/s, by the last command
         self._pushing = zeros(*shape, 2, dtype=bool)
-        self._dither = np.array([-DITHER, DITHER])
+        self._signs = np.array([-1.0, 1.0])  # of the dither
 
     def __call__(self, meant: Array, estimator: Estimator) -> Array:
         """The commands (m/s) that bring about the `meant` speeds. Call it once a step."""
@@ -46,19 +48,21 @@ class Creep:
         owed = self._owed + self._meant * estimator.seconds[:, None, None] - estimator.progress
         self._owed = clip(owed, -MOST_OWED, MOST_OWED) * (helped & _moves(self._meant))
         self._meant = meant
-        self._dither = -self._dither
+        self._signs = -self._signs
 
         command = (meant + GAIN * self._owed) / estimator.motors.gain
         # Under a wide dead band a wheel may or may not turn, which no model can predict.
         band = estimator.motors.dead_band
-        command *= ~(helped & (band > WIDE_BAND) & (np.abs(command) < band + DITHER))
+        wide = band > WIDE_BAND
+        command *= ~(helped & wide & (np.abs(command) < band + DITHER))
+        dither = np.where(wide | estimator.quiet[..., None], DITHER, BLIND_DITHER) * self._signs
 
         way = np.sign(meant) * helped
         # What earlier pushes failed to do counts once more, so that the next one lasts longer.
         behind = way * (self._owed + estimator.unshown)
         self._pushing = behind > np.where(self._pushing, PUSH_UNTIL, PUSH_FROM)
         push = np.maximum(PUSH + PUSH_GAIN * np.minimum(behind, MOST_OWED), way * command)
-        return np.asarray(np.where(self._pushing, way * push, command + self._dither * helped))
+        return np.asarray(np.where(self._pushing, way * push, command + dither * helped))
 
 
 def _moves(wheels: Array) -> Array:

@@ -33,6 +33,7 @@ from controllers.unicycle import (
 
 EXACT = 1e-9  # m and rad; a robot that has never missed its commanded pose by more is perfect
 QUIET = 2e-4  # m of noise, under which a difference of two poses is a fair measure of speed
+JOLT = 0.06  # m/s off the model, past which a pose has frozen or jumped, and is no such measure
 HEADWAY = 0.06  # s of its travel that is kept clear round an imperfect robot
 LOST_ROOM = 0.01  # m more round a lost one
 PACE_KEPT = 0.85  # the share of its recent speed that a robot may still have a step later
@@ -103,6 +104,7 @@ class Estimator(StateEstimate):
         self._wheels = WheelMonitor(shape)
         self._tracking = TrackingMonitor(shape, start_known=expected is not None)
         self.exact = ~zeros(*shape, dtype=bool)  # the robot has been perfect so far
+        self.quiet = ~zeros(*shape, dtype=bool)  # its tracking has hardly any noise
         self.located = zeros(*shape, dtype=bool) | (expected is not None)  # it has a pose at all
         self.pose = self.tracked + (0.0 if expected is None else expected)
         self.progress = zeros(*shape, 2)  # m that the wheels have gone between the last two `ahead`
@@ -174,8 +176,10 @@ class Estimator(StateEstimate):
 
     def motion(self, modelled: Array) -> Array:
         # Quiet cameras know better than the model, although they tell of the step before.
-        quiet = (self._filter.rim_noise < QUIET) & ~self.exact
-        return np.where(quiet[..., None], self._shift / self.seconds[:, None, None], modelled)
+        measured = self._shift / self.seconds[:, None, None]
+        off = measured - modelled
+        believed = self.quiet & ~self.exact & (np.hypot(off[..., 0], off[..., 1]) < JOLT)
+        return np.where(believed[..., None], measured, modelled)
 
     def test_turn(self) -> Array:
         """Commands (B, N, 2) to add, by which robots in doubt show that they answer; mostly 0."""
@@ -222,6 +226,7 @@ class Estimator(StateEstimate):
         travel, noise = to_wheels(forward, moved[..., 2]), self._filter.rim_noise
         self._marker.learn(sideways, modelled, seen)
         self.marker_offset = self._marker.ahead(noise)
+        self.quiet = noise < QUIET
         self._wheels.watch(modelled, travel, seen, noise, self.seconds)
         self.motors.learn(travel, seen & (self._wheels.worst < Wheel.LATE), noise, self.exact)
 

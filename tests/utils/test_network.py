@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controllers.checks import InputError
@@ -115,3 +115,20 @@ def test_jitter_is_uniform_from_zero_to_its_size():
     late = 0.033 * (arrivals - believed[arrivals])
     assert (late.min(), late.max()) == pytest.approx((0.33, 0.66))
     assert (late.mean(), late.std()) == pytest.approx((0.495, 0.33 / 12**0.5), rel=0.04)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 2**32))
+def test_runs_with_uneven_steps_do_not_disturb_each_other(seed):
+    network = Network(delay=0.2, jitter=0.2, loss=0.3, burst=2, noise=0.01, rate=7)
+    scenario, rng = Scenario(network=network, law="two-hop"), np.random.default_rng(seed)
+    together, alone = Channel(scenario, [3, 8, 5]), Channel(scenario, [8])
+    for update in range(80):
+        states, message = rng.normal(size=(2, 3, 4, 1))
+        passed = rng.choice([0, 0, 1, 1, 3], 3) if update else np.ones(3, int)
+        errors = together.exchange(states, np.zeros((3, 4, 2)), None, message, passed)
+        if passed[1]:
+            own = alone.exchange(states[1:2], np.zeros((1, 4, 2)), None, message[1:2], passed[1:2])
+            assert np.array_equal(errors[1], own[0])
+            assert np.array_equal(together.relayed[1], alone.relayed[0])
+    assert (together.sent[1], together.lost[1]) == (alone.sent[0], alone.lost[0])

@@ -159,3 +159,15 @@ def test_format_2_still_opens_whole():
     assert scenario.obstacles[0].at(0.99) == pytest.approx([1.0, 0.5802])
     assert (last["failed"].tolist(), last["upper"].max()) == ([False, False, True], 0.04)
     assert summarise(record)["cost"] == pytest.approx(23.363371, abs=1e-6)
+    assert summarise(record)["wheel_base"] == [0.11] * 3
+    assert summarise(record)["mean_update_period"] == pytest.approx(0.099)
+
+
+def test_format_3_still_opens_whole():
+    record = load(path := DATA / "format3_testbed.npy")
+    assert record.steps.tobytes() == np.load(path, allow_pickle=False)["steps"].tobytes()
+    summary = summarise(record)
+    assert (record.version, record.info["hardware"]["wheel_loop"]) == (3, True)
+    assert summary["wheel_base"] == pytest.approx([0.105, 0.105], abs=0.002)
+    assert summary["mean_step"] == pytest.approx(0.1, abs=0.02)
+    assert summary["cost"] == pytest.approx(0.075152, abs=1e-6)

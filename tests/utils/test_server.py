@@ -55,6 +55,15 @@ def test_cost_and_energy_are_those_of_the_true_motion_and_not_of_the_dither(serv
     assert (summary["energy"], summary["cost"]) == pytest.approx((energy, cost), rel=0.02)
 
 
+def test_a_pose_that_freezes_and_jumps_back_is_no_energy(served):
+    plain = summarise(served(Scenario(), drive_in=0)[0])
+    began = 10.0
+    frozen = carried([0, 0, 0], robot=3, first=began, last=began + 0.3)
+    record, _ = served(Scenario(), **frozen)
+    assert record.trial["time"][0] < began < record.trial["time"][0] + 1.5  # at full speed
+    assert summarise(record)["energy"] == pytest.approx(plain["energy"], rel=0.03)
+
+
 def test_slow_steps_leave_the_law_and_the_network_their_period(served):
     record, truth = served(Scenario(), step=slow)
     summary = summarise(record)
