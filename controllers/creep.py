@@ -9,7 +9,7 @@ is sent
 where the travel includes what the commands in flight will add, so that their delay does not make
 this loop ring. The dither's sign alternates at each step. It keeps the speed loop's error outside
 the range that it ignores, and the motors switched on. A wheel that falls behind all the same is
-pushed firmly until it has caught up.
+pushed firmly until it has nearly caught up.
 """
 
 import numpy as np
@@ -26,7 +26,8 @@ DITHER = 0.006  # m/s; the two wheels get opposite signs, so that the robot stay
 BLIND_DITHER = 0.016  # m/s
 
 # A push lasts for the travel between these two, which gives a sluggish motor time to break free.
-PUSH_FROM, PUSH_UNTIL = 0.0025, 0.001  # m owed
+# It leaves some owed: paying all of it back would overshoot, since the law makes up for it too.
+PUSH_FROM, PUSH_UNTIL = 0.0035, 0.002  # m owed
 PUSH = 0.037  # m/s, which is past the stiction of 0.03 m/s that we allow for
 PUSH_GAIN = 5.0  # 1/s; a wheel that owes more is pushed harder
 WIDE_BAND = 0.015  # m/s; the firmware's friction looks like a narrower one, and needs no pushes

@@ -37,5 +37,5 @@ def say(text: str, *, aside: bool = False) -> None:
     with suppress(Exception):  # a closed log, a full disk, or no stream at all
         encoding = getattr(stream, "encoding", None) or "utf-8"  # a Windows code page has no λ
         # With its newline in one write, so that no other thread's output can split the line.
-        stream.write(text.encode(encoding, "replace").decode(encoding) + "\n")
-        stream.flush()
+        line = text.encode(encoding, "replace").decode(encoding) + "\n"
+        print(line, end="", file=stream, flush=True)

@@ -32,6 +32,7 @@ from controllers.unicycle import (
 )
 
 EXACT = 1e-9  # m and rad; a robot that has never missed its commanded pose by more is perfect
+NOISELESS = 1e-5  # m of noise, under which the poses are a simulator's
 QUIET = 2e-4  # m of noise, under which a difference of two poses is a fair measure of speed
 JOLT = 0.06  # m/s off the model, past which a pose has frozen or jumped, and is no such measure
 HEADWAY = 0.06  # s of its travel that is kept clear round an imperfect robot
@@ -146,7 +147,9 @@ class Estimator(StateEstimate):
         tracking, wheels = self._tracking.state, self._wheels.worst
         self.displaced = tracking == Tracking.DISPLACED
         self.lost = (tracking != Tracking.TRACKED) | (wheels == Wheel.DOUBTED)
-        may_be_frozen = self._tracking.unchanged & self._wheels.unanswered
+        # Real cameras never show the same pose for long. Without any noise, a sticky wheel does.
+        has_noise = self._filter.position_noise > NOISELESS
+        may_be_frozen = has_noise & self._tracking.unchanged & self._wheels.unanswered
         self.unsure = self.lost | (wheels != Wheel.TURNING) | may_be_frozen
 
     def send(self, wheels: Array) -> None:
@@ -226,7 +229,7 @@ class Estimator(StateEstimate):
         travel, noise = to_wheels(forward, moved[..., 2]), self._filter.rim_noise
         self._marker.learn(sideways, modelled, seen)
         self.marker_offset = self._marker.ahead(noise)
-        self.quiet = noise < QUIET
+        self.quiet = self._filter.position_noise < QUIET
         self._wheels.watch(modelled, travel, seen, noise, self.seconds)
         self.motors.learn(travel, seen & (self._wheels.worst < Wheel.LATE), noise, self.exact)
 

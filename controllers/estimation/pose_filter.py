@@ -33,6 +33,11 @@ class PoseFilter:
         self._last = zeros(*shape, 2)  # the last step's sideways shift and turn
 
     @property
+    def position_noise(self) -> Array:
+        """The standard deviation (B, N) of a tracked coordinate, in m."""
+        return np.asarray(np.sqrt(self.noise[..., 0]))
+
+    @property
     def rim_noise(self) -> Array:
         """The standard deviation (B, N) of a wheel's tracked place, in m."""
         return np.asarray(np.sqrt(self.noise[..., 0] + self.noise[..., 1] * (BASE / 2) ** 2))

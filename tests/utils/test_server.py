@@ -56,12 +56,12 @@ def test_cost_and_energy_are_those_of_the_true_motion_and_not_of_the_dither(serv
 
 
 def test_a_pose_that_freezes_and_jumps_back_is_no_energy(served):
-    plain = summarise(served(Scenario(), drive_in=0)[0])
-    began = 10.0
-    frozen = carried([0, 0, 0], robot=3, first=began, last=began + 0.3)
+    plain, _ = served(Scenario(), drive_in=0)
+    at_full_speed = plain.trial["time"][0] + 0.8
+    frozen = carried([0, 0, 0], robot=3, first=at_full_speed, last=at_full_speed + 0.3)
     record, _ = served(Scenario(), **frozen)
-    assert record.trial["time"][0] < began < record.trial["time"][0] + 1.5  # at full speed
-    assert summarise(record)["energy"] == pytest.approx(plain["energy"], rel=0.03)
+    assert np.abs(np.diff(record.trial["poses"][:, 3, 0])).max() > 0.03
+    assert summarise(record)["energy"] == pytest.approx(summarise(plain)["energy"], rel=0.03)
 
 
 def test_slow_steps_leave_the_law_and_the_network_their_period(served):

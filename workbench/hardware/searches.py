@@ -17,6 +17,7 @@ LONGEST_DELAY = 0.66  # s
 LAGS = np.append(0.0, np.geomspace(0.012, 0.6, 60))  # s
 BANDS = np.arange(0, 0.0501, 0.001)  # m/s
 BASES = np.arange(0.09, 0.1301, 0.001)  # m
+BAND_PRIOR = 0.002  # m/s of dead band for each variance that it explains; noise alone feigns some
 CLEARLY_BETTER = 0.9  # the share of its misfit under which a model gives way to a less plain one
 
 # A little past the range that fits the public recordings.
@@ -122,9 +123,12 @@ def _reweigh(model: Model) -> None:
 
 
 def _refined(model: Model, delays: Array) -> Model:
-    model = _best(replace(model, dead_band=(band, model.dead_band[1])) for band in BANDS)
-    model = _best(replace(model, dead_band=(model.dead_band[0], band)) for band in BANDS)
     _reweigh(model)
+    for wheel in (0, 1):
+        model = min(
+            (replace(model, dead_band=_with(model.dead_band, wheel, band)) for band in BANDS),
+            key=lambda other: other.score().misfit + sum(other.dead_band) / BAND_PRIOR,
+        )
     near = delays[np.abs(delays - model.delay) < 2.5 * STEP]
     return _best(replace(model, delay=delay, lag=lag) for delay in near for lag in LAGS)
 

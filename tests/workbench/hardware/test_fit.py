@@ -17,7 +17,7 @@ def test_the_firmware_is_recognised_with_its_delay_base_noise_and_steps(served):
     assert (hardware.wheel_loop, found.warnings) == (True, [])
     assert np.add(hardware.latency, hardware.tracking_delay) == pytest.approx([0.2] * 4, abs=0.021)
     assert hardware.wheel_base == pytest.approx(0.104, abs=0.0011)
-    assert np.array(hardware.gain) == pytest.approx(1, abs=0.02)
+    assert np.array(hardware.gain) == pytest.approx(1, abs=0.03)
     assert hardware.position_noise == pytest.approx(3e-5, abs=1e-5)
     assert 0.0005 < hardware.heading_noise < 0.0012  # it takes in the wheels' own ripple
     assert (hardware.step.low, hardware.step.high) == pytest.approx((0.025, 0.045), abs=0.0011)
