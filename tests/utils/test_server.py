@@ -162,18 +162,20 @@ GATHER = Scenario(
 
 
 @pytest.mark.parametrize(
-    ("by", "hidden", "last"),
+    ("robot", "by", "hidden", "last"),
     [
-        ([0.12, 0, 0], "nan", 3.0),
-        ([-0.12, 0, 0], "frozen", 3.0),
-        ([0, 0.12, 2.0], "frozen", 3.0),
-        ([0.3, -0.6, -1.0], "nan", 5.0),
-        ([0, -0.08, 0], "nan", 2.0),  # pushed in full view
+        (0, [0.12, 0, 0], "nan", 3.0),
+        (0, [-0.12, 0, 0], "frozen", 3.0),
+        (0, [0, 0.12, 2.0], "frozen", 3.0),
+        (0, [0.3, -0.6, -1.0], "nan", 5.0),
+        (0, [0, -0.08, 0], "nan", 2.0),  # pushed in full view
+        (1, [0, 0.12, 0], "frozen", 3.0),  # this one is at full speed
+        (1, [-0.12, 0, 0.3], "nan", 3.0),
     ],
     ids=str,
 )
-def test_a_robot_that_was_moved_is_believed_again(by, hidden, last, served):
-    record, truth = served(GATHER, **carried(by, hidden, last=last))
+def test_a_robot_that_was_moved_is_believed_again(robot, by, hidden, last, served):
+    record, truth = served(GATHER, **carried(by, hidden, robot, last=last))
     rows = record.steps
     assert record.outcome == "agreed"
     assert closest(truth.poses) > 0.135
