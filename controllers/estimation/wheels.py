@@ -24,6 +24,7 @@ KEEPING_UP = 0.4  # the share of its modelled speed at which a wheel counts as t
 LATE_AFTER = 0.4  # s by which the model's latency and lag may be wrong
 DOUBT_TRAVEL = 0.03  # m
 DOUBT_AFTER = 3.0  # s
+FIRST_PATIENCE = 1.0  # s before a wheel that has never been seen to turn can be doubted
 
 
 class Wheel(IntEnum):
@@ -41,6 +42,7 @@ class WheelMonitor:
     def __init__(self, shape: tuple[int, int]) -> None:
         self.state = zeros(*shape, 2, dtype=np.int8)  # a Wheel
         self.waited = zeros(*shape, 2)  # s since it fell overdue
+        self._has_turned = zeros(*shape, 2, dtype=bool)
         self.visible = zeros(*shape, 1)  # m of travel that noise cannot feign
         # A step's travel (m) by the model and by the cameras, smoothed.
         self._modelled_step, self._tracked_step = zeros(*shape, 2), zeros(*shape, 2)
@@ -86,7 +88,10 @@ class WheelMonitor:
         overdue = (should_show | was_late) & ~turns
         self.waited = (self.waited + seconds[:, None, None]) * overdue
         late = self.waited > LATE_AFTER
-        doubted = late & (was_doubted | (expected > DOUBT_TRAVEL) | (self.waited > DOUBT_AFTER))
+        # At first the model tries one latency after another, and so counts the same travel again.
+        self._has_turned |= turns
+        gone_far = (expected > DOUBT_TRAVEL) & (self._has_turned | (self.waited > FIRST_PATIENCE))
+        doubted = late & (was_doubted | gone_far | (self.waited > DOUBT_AFTER))
         self.state = overdue.astype(np.int8) + late + doubted
 
         # Once a wheel is late, any travel from there on will do.

@@ -178,3 +178,13 @@ def test_a_simulator_that_ignores_the_start_does_not_lose_the_team():
 def test_a_first_fault_late_in_a_trial_is_waited_for_too(on):
     record = on(Scenario(q=0.004, time_limit=66, parking_limit=0), **spoiled("nan", 1900, 1930))
     assert (record.outcome, summarise(record)["lost_robots"]) == ("timeout", [1])
+
+
+@pytest.mark.parametrize(("late", "lost"), [(20, False), (45, True)])
+def test_a_wheel_is_given_a_second_to_answer_its_very_first_command(late, lost):
+    estimator, ever_lost = Estimator(1, 1), False
+    for step in range(60):
+        estimator.see(np.array([[[0.5 + 0.0033 * max(step - late, 0), 0, 0]]]), np.ones(1))
+        estimator.send(np.full((1, 1, 2), 0.1))
+        ever_lost |= estimator.lost.any()
+    assert ever_lost == lost
