@@ -2,6 +2,7 @@
 
 On one team's arrays, NumPy's checks take longer than the arithmetic. On a batch of teams, it is
 quickest if the runs lie next to each other in memory, although they are on the first axis.
+That is Fortran's order. Arithmetic that mixes the two orders is slower, even for one team.
 """
 
 import numpy as np

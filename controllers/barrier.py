@@ -32,6 +32,7 @@ STILL = 1e-6  # m/s of closing speed that is always allowed, for the solver's ro
 # Points are complex numbers here, which halves the number of NumPy calls.
 _WHEEL_EFFECT = 0.5 + np.array([-1j, 1j]) * COLLISION_OFFSET / BASE  # on the point, heading along x
 _WALL_NORMALS = np.array([1, 1j, -1, -1j])
+_WALL_DIRECTIONS = np.array([_WALL_NORMALS.real, _WALL_NORMALS.imag])
 _WALL_LIMITS = np.tile(HALF_SIZE, 2) - WALL_DISTANCE
 
 
@@ -69,14 +70,15 @@ def solve(teams: Teams, demand: Demand, runs: Array, safe: Array, binding: Array
     for place, run in enumerate(runs.tolist()):
         ids, G, h = _rows(teams, demand, run)
         wanted = teams.wanted[run].ravel()
-        if every(G @ wanted <= h):
+        if every(G.dot(wanted) <= h):
             continue
-        result, bound = nearest(wanted, G, h, binding[run, ids])
+        remembered = binding[run]
+        result, bound = nearest(wanted, G, h, remembered[ids])
         if result is None:
             solved[place] = False
         else:
-            binding[run] = False
-            binding[run, ids] = bound
+            remembered.fill(False)
+            remembered[ids] = bound
             safe[run] = result.reshape(-1, 2) * ~teams.fixed[run, :, None]
     return solved
 
@@ -119,8 +121,8 @@ class Barrier:
     ) -> tuple[Array, Array]:
         """Safe wheel speeds within ±`limit` (B, N, 2) for the `runs`, and those that have none."""
         safe = teams.wanted.copy(order="K")
-        signs, _, constant = _layout(self._robots, teams.obstacles.shape[1])
-        shape = len(safe), len(signs) + len(constant)
+        layout = _layout(self._robots, teams.obstacles.shape[1])
+        shape = len(safe), len(layout.signs) + len(layout.speed_rows)
         if self._binding.shape != shape:
             self._binding = np.zeros(shape, dtype=bool)
         for demand in _demands(limit, reachable, bool(teams.obstacles.size)):
@@ -158,57 +160,80 @@ def _demands(
         yield Demand(-limit, limit, -STILL, flee=flee)
 
 
-@cache
-def _layout(robots: int, obstacles: int) -> tuple[Array, Array, Array]:
-    """The sign with which each robot enters each row that changes, its size, and the other rows.
+class _Layout(NamedTuple):
+    """What is the same at every step. The gaps are those of pairs, then walls, then obstacles."""
 
-    The first are for pairs, walls and obstacles; the others bound each forward speed and wheel.
-    """
+    involved: Array  # (gaps, N) 1 where a robot has a part in a gap
+    signs: Array  # (gaps, 2 N) with which each wheel enters that gap's row
+    wall_normals: Array  # (4 N,)
+    speed_rows: Array  # (6 N, 2 N) that bound each forward speed and each wheel, from both sides
+
+
+@cache
+def _layout(robots: int, obstacles: int) -> _Layout:
     first, second = pairs(robots)
     eye, wheel = np.eye(robots), np.eye(2 * robots)
-    forward = eye.repeat(2, axis=1) / 2
-    constant = np.vstack([forward, -forward, wheel, -wheel])
     parts = eye[second] - eye[first], eye.repeat(4, axis=0), eye.repeat(obstacles, axis=0)
-    signs = np.vstack(parts)
-    return signs, np.abs(signs), constant
+    signs, forward = np.vstack(parts), eye.repeat(2, axis=1) / 2
+    speed_rows = np.vstack([forward, -forward, wheel, -wheel])
+    wall_normals = np.tile(_WALL_NORMALS, robots)
+    return _Layout(np.abs(signs), signs.repeat(2, axis=1), wall_normals, speed_rows)
 
 
 def _rows(teams: Teams, demand: Demand, run: int) -> tuple[Array, Array, Array]:
     """The rows that can bind in one team: their ids, G and h."""
-    poses, room, free = teams.poses[run], teams.room[run], ~teams.fixed[run]
-    low, high, discs = demand.low[run], demand.high[run], teams.obstacles[run]
-    first, second = pairs(len(poses))
-    signs, involved, constant = _layout(len(poses), len(discs))
+    poses, free = teams.poses[run], ~teams.fixed[run]
+    layout = _layout(len(poses), teams.obstacles.shape[1])
     heading = np.exp(1j * poses[:, 2])
     points = poses[:, 0] + 1j * poses[:, 1] + COLLISION_OFFSET * heading
+    normal, allowed = _closing_speeds(teams, demand, run, points, layout)
+
+    # A collision point is never faster than the faster wheel, so a row that allows this much
+    # closing speed cannot bind. Nor can a row be helped whose robots are all fixed.
+    high, backwards = demand.high[run], -demand.low[run]
+    top_speeds = np.maximum(high, backwards)
+    fastest = np.maximum(top_speeds[:, 0], top_speeds[:, 1]) * free
+    near = (np.maximum(allowed, 0.0) < layout.involved.dot(fastest)).nonzero()[0]
+    effect = ((heading * free)[:, None] * _WHEEL_EFFECT).ravel()
+    G = _xy(normal[near]).dot(_xy(effect).T) * layout.signs.take(near, axis=0)
+
+    ahead, astern = teams.forward[run, :, 1], -teams.forward[run, :, 0]
+    bounds = np.concatenate([ahead, astern, high.ravel(), backwards.ravel()])
+    wheels = free.repeat(2)
+    held = np.concatenate([ahead < fastest, astern < fastest, wheels, wheels]).nonzero()[0]
+    return (
+        np.concatenate([near, len(allowed) + held]),
+        np.concatenate([G, layout.speed_rows.take(held, axis=0)]),
+        np.concatenate([allowed[near], bounds[held]]),
+    )
+
+
+def _closing_speeds(
+    teams: Teams, demand: Demand, run: int, points: Array, layout: _Layout
+) -> tuple[Array, Array]:
+    """Each gap's direction, and how fast (m/s) it may close, for these collision `points` (N,)."""
+    (first, second), discs = pairs(len(points)), teams.obstacles[run]
     apart = points[first] - points[second] + 1e-30  # coincident: part along x
     distance = np.abs(apart)
-    walls = _WALL_LIMITS - (points[:, None] * _WALL_NORMALS.conj()).real - room[:, None]
-    normals = [apart / distance, _WALL_NORMALS[None].repeat(len(poses), axis=0).ravel()]
-    gaps = [distance - teams.margin - room[first] - room[second], walls.ravel()]
+    walls = _WALL_LIMITS - _xy(points).dot(_WALL_DIRECTIONS)
+    normals = [apart / distance, layout.wall_normals]
+    gaps = [distance - teams.margin, walls.ravel()]
     if len(discs):
         towards = discs[:, 0] + 1j * discs[:, 1] - points[:, None] + 1e-30
         normals.append((towards / np.abs(towards)).ravel())
-        gaps.append((np.abs(towards) - discs[:, 2] - teams.margin / 2 - room[:, None]).ravel())
-    normal, allowed = np.concatenate(normals).conj(), GAIN * np.concatenate(gaps)
+        gaps.append((np.abs(towards) - discs[:, 2] - teams.margin / 2).ravel())
+
+    allowed = GAIN * (np.concatenate(gaps) - layout.involved.dot(teams.room[run]))
     if demand.slight:
         allowed = np.maximum(allowed, np.minimum(allowed + GAIN * demand.slight, STILL))
     allowed = np.maximum(allowed, -demand.retreat)
     if len(discs):
-        velocity = np.tile(discs[:, 3] + 1j * discs[:, 4], len(poses))
-        approach = np.maximum(-(velocity * normal[-len(velocity) :]).real, 0.0)
+        velocity = np.tile(discs[:, 3] + 1j * discs[:, 4], len(points))
+        approach = np.maximum(-(velocity * normals[-1].conj()).real, 0.0)
         allowed[-len(velocity) :] -= demand.flee * approach
+    return np.concatenate(normals), allowed
 
-    # A collision point is never faster than the faster wheel, so a row that allows this much
-    # closing speed cannot bind. Nor can a row be helped whose robots are all fixed.
-    top_speeds = np.maximum(high, -low)
-    fastest = np.maximum(top_speeds[:, 0], top_speeds[:, 1]) * free
-    closing = involved @ fastest
-    near = ((allowed < closing) & (closing > 0)).nonzero()[0]
-    effect = ((heading * free)[:, None] * _WHEEL_EFFECT).ravel()
-    G = (normal[near, None] * effect).real * signs[near].repeat(2, axis=1)
-    slowest, quickest = teams.forward[run].T
-    bounds = np.concatenate([quickest, -slowest, high.ravel(), -low.ravel()])
-    held = np.concatenate([quickest < fastest, -slowest < fastest, *[free.repeat(2)] * 2])
-    ids = np.concatenate([near, len(allowed) + held.nonzero()[0]])
-    return ids, np.concatenate([G, constant[held]]), np.concatenate([allowed[near], bounds[held]])
+
+def _xy(points: Array) -> Array:
+    """K complex `points` as real ones, (K, 2)."""
+    return points.view(float).reshape(-1, 2)

@@ -54,7 +54,7 @@ class Creep:
         self._meant, self._moved = meant, moves
         self._signs = -self._signs
 
-        command = (meant + GAIN * self._owed) / estimator.motors.gain
+        command = (meant + GAIN * self._owed) / np.asfortranarray(estimator.motors.gain)
         # Under a wide dead band a wheel may or may not turn, which no model can predict.
         band = estimator.motors.dead_band
         wide = band > WIDE_BAND
@@ -62,13 +62,21 @@ class Creep:
             command *= ~(helped & wide & (np.abs(command) < band + DITHER))
         dither = np.where(wide | estimator.quiet[..., None], DITHER, BLIND_DITHER) * self._signs
 
-        way = np.sign(meant) * helped
+        return self._with_pushes(command, dither * helped, np.sign(meant) * helped, estimator)
+
+    def _with_pushes(
+        self, command: Array, dither: Array, way: Array, estimator: Estimator
+    ) -> Array:
+        """`command` and its `dither`, or a push for a wheel that has fallen behind on its `way`."""
         # What earlier pushes failed to do counts once more, so that the next one lasts longer.
         behind = way * (self._owed + estimator.unshown)
         self._pushing = behind > np.where(self._pushing, PUSH_UNTIL, PUSH_FROM)
+        if not some(self._pushing):
+            return np.asarray(command + dither)
         push = PUSH + PUSH_GAIN * np.minimum(behind, MOST_OWED)
         # In a slow loop, one step of a whole push would carry the wheel past its place.
-        push = np.maximum(np.minimum(push, behind / seconds), way * command)
+        push = np.minimum(push, behind / estimator.seconds[:, None, None])
+        push = np.maximum(push, way * command)
         # A frozen pose would never show that it has caught up, and the barrier has allowed less.
         pushed = self._pushing & ~estimator.may_be_frozen[..., None]
-        return np.asarray(np.where(pushed, way * push, command + dither * helped))
+        return np.asarray(np.where(pushed, way * push, command + dither))

@@ -2,11 +2,13 @@
 
 import cvxopt
 import numpy as np
+from scipy.linalg.lapack import dposv
 from scipy.optimize import nnls
 
+from controllers.arrays import every, some
 from controllers.checks import Array
 
-# Both solvers aim this far inside every row, so that rounding cannot leave a result outside one.
+# The solvers aim this far inside every row, so that rounding cannot leave a result outside one.
 INSET = 1e-8
 
 # Given on each call, because importing rps sets cvxopt's global tolerances to 1e-2.
@@ -22,41 +24,53 @@ def nearest(wanted: Array, G: Array, h: Array, guess: Array) -> tuple[Array | No
 
     `guess` masks the rows that are expected to bind. It changes the time taken, not the answer.
     """
+    if (result := _on_the_rows(wanted, G, h, guess.nonzero()[0])) is not None:
+        return result, guess
     try:
         return _by_nnls(wanted, G, h, guess)
     except (SolverError, RuntimeError, ValueError):
         return _by_cvxopt(wanted, G, h), guess
 
 
+def _on_the_rows(wanted: Array, G: Array, h: Array, chosen: Array) -> Array | None:
+    """The solution, if exactly the `chosen` rows (indices) bind it. That takes one linear solve."""
+    if not chosen.size:
+        return None
+    rows = G.take(chosen, axis=0)
+    _, multipliers, failed = dposv(rows.dot(rows.T), rows.dot(wanted) - h[chosen] + INSET)
+    if failed or not every(multipliers > 0):
+        return None
+    result: Array = wanted - multipliers.dot(rows)
+    slack = h - G.dot(result)
+    return result if every(slack >= 0) and every(slack[chosen] <= 10 * INSET) else None
+
+
 def _by_nnls(wanted: Array, G: Array, h: Array, guess: Array) -> tuple[Array | None, Array]:
     """Lawson and Hanson's least-distance method, on rows that are added until none is broken."""
-    excess = G @ wanted - h
+    excess = G.dot(wanted) - h
     scale = max(excess.max(), 0.01)
+    last_column = (excess + INSET) / scale
     rows = guess | (excess > 0)
-    system = np.empty((len(h), len(wanted) + 1))
-    system[:, :-1] = G
-    system[:, -1] = (excess + INSET) / scale
     target = np.zeros(len(wanted) + 1)
     target[-1] = 1.0
     while True:
-        chosen = system[rows]
-        multipliers, norm = nnls(chosen.T, target, maxiter=20 * len(chosen))
+        chosen = rows.nonzero()[0]
+        system = np.concatenate([G.take(chosen, axis=0), last_column[chosen][:, None]], axis=1)
+        multipliers, norm = nnls(system.T, target, maxiter=20 * len(chosen))
         if norm < 1e-7:
             return None, guess
-        residual = multipliers @ chosen - target
+        residual = multipliers.dot(system) - target
         result = wanted + residual[:-1] * (scale / residual[-1])
-        slack = h - G @ result
-        if slack.min() >= 0:
+        slack = h - G.dot(result)
+        if every(met := slack >= 0):
             # Feasible, with multipliers only on rows without slack: that proves it optimal.
-            binding = rows.copy()
-            binding[rows] = multipliers > 0
-            if slack[binding].max(initial=0.0) > 10 * INSET:
+            rows[chosen] = multipliers > 0
+            if some(slack[rows] > 10 * INSET):
                 raise SolverError("the least-distance solution is not optimal")
-            return result, binding
-        broken = slack < 0
-        if not (broken & ~rows).any():
+            return result, rows
+        if every(met | rows):
             raise SolverError("the least-distance solution breaks its own rows")
-        rows |= broken
+        rows |= ~met
 
 
 def _by_cvxopt(wanted: Array, G: Array, h: Array) -> Array | None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from controllers.arrays import clip
 from controllers.checks import Array, InputError, as_array, as_count, as_shaped, brief
 
 
@@ -43,10 +44,8 @@ class Bounds:
 
     def project(self, demand: ArrayLike) -> Array:
         """The nearest admissible input to `demand` (..., N, m): the paper's sat()."""
-        sizes = (size if size > 1 else None for size in self.upper.shape)
-        demand = as_shaped("demand", demand, *sizes)
-        projected: Array = np.minimum(np.maximum(demand, self.lower), self.upper)
-        return projected
+        sizes = [size if size > 1 else None for size in self.upper.shape]
+        return clip(as_shaped("demand", demand, *sizes), self.lower, self.upper)
 
 
 def as_rows(bound: Array, shape: tuple[int, ...]) -> Array:

@@ -108,7 +108,7 @@ class Estimator(StateEstimate):
         self.quiet = ~zeros(*shape, dtype=bool)  # its tracking has hardly any noise
         self.may_be_frozen = zeros(*shape, dtype=bool)  # its pose is too still to be new
         self.located = zeros(*shape, dtype=bool) | (expected is not None)  # it has a pose at all
-        self.pose = self.tracked + (0.0 if expected is None else expected)
+        self.pose = np.asfortranarray(self.tracked + (0.0 if expected is None else expected))
         self.progress = zeros(*shape, 2)  # m that the wheels have gone between the last two `ahead`
         self._believed = self.pose  # the last tracked pose, or the prediction in its place
         self._shift = zeros(*shape, 3)  # of the estimate, in the last step
@@ -227,7 +227,7 @@ class Estimator(StateEstimate):
         noise = self._filter.rim_noise
         self.marker_offset = self._marker.ahead(noise)
         self._wheels.watch(modelled, tracked, seen, noise, self.seconds)
-        turning = self._wheels.worst < Wheel.LATE.value
+        turning = self._wheels.worst < Wheel.LATE
         self.motors.learn(tracked, seen & turning, noise, self.exact)
 
     def _check_headings(self, travel: Array, forward: Array) -> None:
@@ -250,10 +250,10 @@ class Estimator(StateEstimate):
         self.blur = np.sqrt(self._filter.variance[..., 0]) * ~self.exact
         self.quiet = noise < QUIET
         self.displaced, self.second_place = tracking.has_second_place, tracking.second_place
-        self.lost = ~tracking.is_tracked | (wheels.worst == Wheel.DOUBTED.value)
+        self.lost = ~tracking.is_tracked | (wheels.worst == Wheel.DOUBTED)
         self.may_be_frozen = tracking.unchanged_for > 0
         if some(self.may_be_frozen):
             # Real cameras never show the same pose for long. Without noise, a robot at rest does.
             is_overdue = wheels.unanswered | (tracking.unchanged_for > REPEATS)
             self.may_be_frozen &= is_overdue & (noise > NOISELESS)
-        self.unsure = self.lost | (wheels.worst != Wheel.TURNING.value) | self.may_be_frozen
+        self.unsure = self.lost | (wheels.worst != Wheel.TURNING) | self.may_be_frozen

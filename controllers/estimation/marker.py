@@ -6,7 +6,7 @@ least squares give d = Σ sideways · turn / Σ turn².
 
 import numpy as np
 
-from controllers.arrays import zeros
+from controllers.arrays import some, zeros
 from controllers.checks import Array
 
 NOTICEABLE = 0.002  # m; steering copes with a smaller offset as it is
@@ -23,9 +23,10 @@ class MarkerOffset:
 
     def learn(self, sideways: Array, forward: Array, turn: Array, seen: Array) -> None:
         """Take in a step's tracked shift (B, N) in m, and its modelled motion in m and rad."""
-        turn = turn * (seen & (np.abs(forward) < ON_THE_SPOT * np.abs(turn)))
-        self._moment += sideways * turn
-        self._turning += turn**2
+        if some(on_the_spot := seen & (np.abs(forward) < ON_THE_SPOT * np.abs(turn))):
+            turn = turn * on_the_spot
+            self._moment += sideways * turn
+            self._turning += turn**2
 
     def ahead(self, noise: Array) -> Array:
         """d (B, N) in m; 0 where it is too small to matter, or to tell from the `noise` (m)."""

@@ -57,6 +57,8 @@ class MotorModels:
         # The evidence: sums of each model's travel times the tracked travel, and times itself.
         self.cross = np.zeros_like(self.motors)
         self.power = np.zeros_like(self.motors)
+        # Making arrays of this size anew would take longer than the arithmetic on them.
+        self._scratch = np.zeros((2, *self.motors.shape[1:]))
 
         # The chosen model. It begins as the perfect one.
         self.latency = np.zeros(shape, dtype=int)  # ticks
@@ -79,7 +81,7 @@ class MotorModels:
     @property
     def dead_band(self) -> Array:
         """Each wheel's (B, N, 2), in m/s."""
-        return np.asarray(BANDS[self.band])
+        return np.asfortranarray(BANDS[self.band])
 
     def send(self, wheels: Array) -> None:
         """Feed the models one tick of these commands (m/s), unless short steps left them ahead."""
@@ -124,7 +126,7 @@ class MotorModels:
             # With a wheel's models in one row, NumPy's inner loops are long.
             motors = self.motors[run].reshape(-1, 2, LATENCIES, _MODELS)
             travel = self.travel[run].reshape(motors.shape)
-            before = self.now[run]
+            before = int(self.now[run])
             now = self.now[run] = (before + 1) % LATENCIES
             asked = wheels[run, ..., None]
             passed = asked * (np.abs(asked) >= _EACH_BAND)
@@ -134,11 +136,14 @@ class MotorModels:
 
     def weigh(self, tracked: Array, weight: Array) -> None:
         """Add one sample of `tracked` travel, with its `weight`, to every model's sums."""
+        models, weighted = self._scratch
         for run, now in enumerate(self.now.tolist()):
-            models = self.travel[run][:, :, (now - _AGES) % LATENCIES]
-            weighted = models * weight[run, ..., None, None, None]
-            self.cross[run] += weighted * tracked[run, ..., None, None, None]
-            self.power[run] += weighted * models
+            self.travel[run].take(now - _AGES, axis=2, out=models, mode="wrap")
+            np.multiply(models, weight[run, ..., None, None, None], out=weighted)
+            models *= weighted
+            self.power[run] += models
+            weighted *= tracked[run, ..., None, None, None]
+            self.cross[run] += weighted
 
     def choose(self, variance: Array, exact: Array) -> None:
         """Take the model that fits best, given the `variance` (B, N) of the tracked travel."""

@@ -66,7 +66,7 @@ class PoseFilter:
         `travel` (B, N, 2) is how far the robots may have gone in this step, in m and in rad.
         """
         wrong = travel[..., :1] * _FOR_A_METRE + travel[..., 1:] * _FOR_A_RADIAN
-        variance = self.variance + wrong**2 + _AT_REST
+        variance = self.variance + np.asfortranarray(wrong) ** 2 + _AT_REST
 
         miss = miss * seen[..., None]
         squares = miss**2

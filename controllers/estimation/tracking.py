@@ -13,7 +13,6 @@ one. So it does after a time out of sight, in which someone may have turned the 
 """
 
 from collections.abc import Callable
-from enum import IntEnum
 
 import numpy as np
 
@@ -42,8 +41,8 @@ STEADY = np.array([0.02, 0.15])  # m and rad by which a displaced pose may stray
 CONFIRM = 1.5  # s
 
 
-class Tracking(IntEnum):
-    """What the cameras show of a robot."""
+class Tracking:
+    """What the cameras show of a robot. These are plain numbers, for use in arrays."""
 
     TRACKED = 0
     HIDDEN = 1
@@ -72,12 +71,12 @@ class TrackingMonitor:
     @property
     def is_tracked(self) -> Array:
         """The robots (B, N) in that state."""
-        return np.asarray(self.state == Tracking.TRACKED.value)
+        return np.asarray(self.state == Tracking.TRACKED)
 
     @property
     def displaced(self) -> Array:
         """The robots (B, N) in that state."""
-        return np.asarray(self.state == Tracking.DISPLACED.value)
+        return np.asarray(self.state == Tracking.DISPLACED)
 
     def plausible(
         self,
@@ -157,7 +156,7 @@ class TrackingMonitor:
         """
         self.met |= seen
         self.has_second_place[seen] = self._was_unseen[seen] = False
-        self.state[seen] = Tracking.TRACKED.value
+        self.state[seen] = Tracking.TRACKED
         if every(seen):
             self.blind.fill(0.0)
             return

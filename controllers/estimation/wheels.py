@@ -8,8 +8,6 @@
 | any     | TURNING | the wheel is seen to turn                                         |
 """
 
-from enum import IntEnum
-
 import numpy as np
 
 from controllers.arrays import Picked, clip, some, zeros
@@ -27,8 +25,8 @@ DOUBT_AFTER = 3.0  # s
 FIRST_PATIENCE = 1.0  # s before a wheel that has never been seen to turn can be doubted
 
 
-class Wheel(IntEnum):
-    """How long a wheel's travel has been missing."""
+class Wheel:
+    """How long a wheel's travel has been missing. These are plain numbers, for use in arrays."""
 
     TURNING = 0  # or nothing much is asked of it
     OVERDUE = 1  # the other robots no longer count on it to make way
@@ -71,8 +69,8 @@ class WheelMonitor:
         self._tracked += self._tracked_step * seen[..., None]
         self.visible = np.maximum(VISIBLE_NOISE * noise, LEAST_VISIBLE)[..., None]
 
-        was_late = self.state >= Wheel.LATE.value
-        was_doubted = self.state == Wheel.DOUBTED.value
+        was_late = self.state >= Wheel.LATE
+        was_doubted = self.state == Wheel.DOUBTED
         shows = np.abs(self._tracked) > (self.visible + self.visible * was_doubted)
         # Smoothing lets a wheel that has just stopped seem to go on, though ever more slowly.
         keeps_up = np.abs(self._tracked_step) > KEEPING_UP * np.abs(self._modelled_step)
@@ -106,7 +104,7 @@ class WheelMonitor:
         """The travel (K, 2) in m that has not shown, of `who`; 0 unless a wheel is overdue."""
         being_smoothed = (self._modelled_step[who] - self._tracked_step[who]) * (1 / SMOOTHING - 1)
         missing = self._modelled[who] - self._tracked[who] + being_smoothed
-        return np.asarray(missing * (self.worst[who] > Wheel.TURNING.value)[:, None])
+        return np.asarray(missing * (self.worst[who] > Wheel.TURNING)[:, None])
 
     def restart(self, robots: Array) -> None:
         """Expect nothing more of the past commands of these `robots` (B, N)."""

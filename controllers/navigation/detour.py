@@ -32,6 +32,7 @@ class Detour:
         """Without `team`, robots are not in each other's way, as when they are to gather."""
         self._margin, self._team = margin, team
         self.states = DetourStates(shape)
+        self._nobody = zeros(*shape, dtype=bool)
         self._was_rounding = zeros(*shape, dtype=bool)  # a disc lay in its way at the last call
         self._against_disc = zeros(*shape, dtype=bool)
         self.steered = zeros(*shape, dtype=bool)  # the last call turned it from its way
@@ -67,7 +68,7 @@ class Detour:
         to_go = remaining if to_go is None else to_go
         if discs is None and not self._team:
             states.reset(to_go)
-            self._was_rounding = self._against_disc = self.steered = np.zeros_like(self.steered)
+            self._was_rounding = self._against_disc = self.steered = self._nobody
             return velocity
         position, angle = poses[..., :2], np.arctan2(velocity[..., 1], velocity[..., 0])
         under_way = remaining > FINAL

@@ -68,6 +68,27 @@ def test_it_matches_cvxopt_on_the_full_problem(team):
     assert np.abs(safe).max() <= 0.11
 
 
+@given(teams, st.sampled_from([1e-4, 1e-2, 0.1]))
+def test_the_last_steps_rows_change_only_the_time_taken(team, change):
+    poses, wheels = crowd(*team)
+    certificate = Barrier(len(poses))
+    certificate(poses, wheels + np.random.default_rng(team[0]).normal(0, change, wheels.shape))
+    afresh = Barrier(len(poses))(poses, wheels)[0]
+    assert certificate(poses, wheels)[0] == pytest.approx(afresh, abs=1e-7)
+
+
+def test_no_search_is_needed_while_the_same_rows_bind(monkeypatch):
+    poses, wheels = crowd(1, 10)
+    certificate = Barrier(10)
+    first = certificate(poses, wheels)[0]
+    monkeypatch.setattr(nearest, "nnls", fail)
+    monkeypatch.setattr(cvxopt.solvers, "qp", fail)
+    again, solved = certificate(poses, wheels)
+    assert solved
+    assert np.abs(first - wheels).max() > 0.01
+    assert again == pytest.approx(first, abs=1e-9)
+
+
 @given(teams)
 def test_a_safe_command_comes_back_unchanged(team):
     poses, wheels = crowd(*team)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controllers.arrays import every
 from controllers.checks import Array
 from controllers.driving import forward_speeds
 from controllers.navigation.forms import LawOutput
@@ -45,7 +46,7 @@ class Restraints:
             failed=failed,
             forward=forward_speeds(poses, law.bounds) if self._bounded else None,
             obstacles=self._environment.obstacles(time),
-            fault=None if sound.all() else np.where(sound, Fault.NONE, Fault.LAW).astype(np.uint8),
+            fault=None if every(sound) else np.where(sound, Fault.NONE, Fault.LAW).astype(np.uint8),
             running=running,
         )
 

@@ -83,7 +83,8 @@ class Trial:
         if self.environment.bounds_vary:
             bounds = Bounds(bounds.lower[run], bounds.upper[run])
         applied, goal = self.senses.applied[run], None if self.goal is None else self.goal[run]
-        beyond = (np.abs(applied - bounds.project(applied)) > BEYOND).any(axis=-1)
+        excess = np.maximum(applied - bounds.upper, bounds.lower - applied)
+        beyond = (excess > BEYOND).any(axis=-1)
         return {
             **self.environment.row(float(self._time[run]), goal, bounds),
             **self.senses.row(run),

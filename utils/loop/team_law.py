@@ -130,7 +130,7 @@ class TeamLaw:
         bounds = self._environment.bounds(time)
         inputs = bounds.project(demand)
         inputs[~self.sound] = 0.0
-        return LawOutput(error, demand, inputs, bounds)
+        return LawOutput(error, demand, np.asfortranarray(inputs), bounds)
 
 
 def _read_only(values: Array) -> Array:

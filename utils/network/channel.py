@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from controllers.arrays import every, some
 from controllers.checks import Array
 from controllers.law import Message
 from utils.network.draws import Draws
@@ -65,7 +66,7 @@ class Channel:
             noise = self._noises.take(updating).transpose(1, 2, 0)
             now[:, chosen, : noise.shape[-1]] += self.network.noise * noise[:, chosen]
         self._fill_the_past(self._measured)
-        if not self.update.any():  # nothing has been sent yet, and all are about to send this
+        if not some(self.update):  # nothing has been sent yet, and all are about to send this
             self.last_sent = now.swapaxes(0, 1).copy()
         return np.asarray(now.swapaxes(0, 1))
 
@@ -79,8 +80,8 @@ class Channel:
         if message.state is not None or message.extra is not None:
             self._post(message)
         reaches = links.among(alive) & self._in_range(positions)
-        speakers = np.broadcast_to(may_send[:, None], self.broadcast.shape)
-        sending = (links.weights[:, self.turn] > 0) & may_send & reaches
+        speakers = may_send[:, None].repeat(links.robots, axis=1)
+        sending = (links.weights_in(self.turn) > 0) & may_send & reaches
         if message.when is not None:
             wills = message.when | (self._before < 0)[:, None]  # all send at the first update
             speakers, sending = speakers & wills, sending & wills.T[links.heard]
@@ -95,7 +96,7 @@ class Channel:
     def inbox(self, alive: Array | None) -> Inbox:
         """What the robots that are `alive` (B, N) have heard so far."""
         links, turn = self.links, self.turn
-        weights = links.weights[:, turn] * self._in_use()
+        weights = links.weights_in(turn) * self._in_use()
         if alive is not None:
             weights = weights * alive.T[links.hearer]
         age = self._lag if self.network.delay_model == "loop" else 0
@@ -148,7 +149,7 @@ class Channel:
         self._due[-1, :, chosen] = NOTHING
 
     def _fill_the_past(self, history: Array) -> None:
-        if not self.update.any():  # there is no past yet, and zeros would pass for states
+        if not some(self.update):  # there is no past yet, and zeros would pass for states
             history[1:] = history[0]
 
     def _post(self, message: Message) -> None:
@@ -200,7 +201,7 @@ class Channel:
         if network.jitter:
             lag = network.lag(self._delay + network.jitter * self._jitters.take(runs))
             slot = lag, *np.indices(sending.shape, sparse=True)
-        self._due[slot] = np.maximum(self._due[slot], np.where(sending, self.update, NOTHING))
+        self._due[slot] = np.where(sending, self.update, self._due[slot])
 
     def _lose(self, runs: Array) -> Array:
         """Which links lose this message: independently, or by Gilbert's two-state chain."""
@@ -221,16 +222,16 @@ class Channel:
         due, heard = self._due[0], self.links.heard
         news = due > self._newest
         if len(self._due) == 1:  # nothing is ever in flight, and this is far quicker
-            message = self._posted[0, heard]
+            message = self._posted[0].take(heard, axis=0)
         else:
             age = (self.update - due) * news
             message = self._posted[age, heard[:, None], np.arange(len(self.update))]
         message = self._rounded(message)
-        self._known = message if news.all() else np.where(news[..., None], message, self._known)
+        self._known = message if every(news) else np.where(news[..., None], message, self._known)
         self._news_at = np.where(news, self._time, self._news_at)
         np.maximum(self._newest, due, out=self._newest)
 
 
 def _index(runs: Array) -> Array | slice:
     """An index for the `runs` (B,). A slice is quicker, and on perfect robots it always serves."""
-    return slice(None) if runs.all() else np.flatnonzero(runs)
+    return slice(None) if every(runs) else np.flatnonzero(runs)

@@ -29,6 +29,10 @@ class Links:
         where = self.hearer, np.arange(count)
         self._to_hearers = sparse.csr_array((np.ones(count), where), shape=(self.robots, count))
 
+    def weights_in(self, turn: Array) -> Array:
+        """The weights (E, B) of the graphs that are in force, by their `turn` (B,)."""
+        return self.weights.take(turn, axis=1)
+
     def total(self, weights: Array, values: Array) -> Array:
         """For each robot (B, N, k), the `values` (E, B, k) on its links, times `weights` (E, B)."""
         if not self.count:
@@ -60,7 +64,7 @@ class Links:
         `turn` (B,) says which of the graphs is in force.
         """
         messages = np.concatenate([states, extra], axis=-1).swapaxes(0, 1)
-        weights = self.weights[:, turn] * self.among(alive)
+        weights = self.weights_in(turn) * self.among(alive)
         return Inbox.of(self, turn, weights, messages[self.hearer], messages[self.heard])
 
 

@@ -48,6 +48,22 @@ def row_type(scenario: Scenario, source: str, version: int = VERSION) -> np.dtyp
     return np.dtype(fields)
 
 
+class RowMaker:
+    """Makes arrays of one row of this `dtype`, as often as a control loop needs them."""
+
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        self._bytes = np.zeros(dtype.itemsize, dtype=np.uint8)
+        self._dtype, row = dtype, self._bytes.view(dtype)
+        self._fields = {name: row[name] for name in dtype.names or ()}
+
+    def __call__(self, values: dict[str, Any]) -> Array:
+        """The row with these `values`; fields that are not given are 0."""
+        self._bytes.fill(0)
+        for name, value in values.items():
+            self._fields[name][0] = value
+        return np.frombuffer(self._bytes.copy(), self._dtype)
+
+
 def make_row(dtype: np.dtype[Any], /, **values: Any) -> Array:
     """An array of one row; fields that are not given are 0."""
-    return np.array([tuple([values.get(name, 0) for name in dtype.names or ()])], dtype)
+    return RowMaker(dtype)(values)

@@ -21,7 +21,7 @@ from controllers.checks import Array, InputError
 from utils.notebook import Entry
 from utils.record import entries
 from utils.record.log_copy import LogCopy
-from utils.record.rows import VERSION, make_row, row_type
+from utils.record.rows import VERSION, RowMaker, make_row, row_type
 from utils.scenario import Scenario
 
 FORMAT = b"robotarium-rendezvous"
@@ -69,6 +69,7 @@ class Writer:
             note="the process ended without closing the record",
         )
         self._template = self._described()
+        self._row = RowMaker(self.dtype)
         self._rows = 0
         self._entries: IO[bytes] | None = None
         self.path, self._file = _create(folder, stem)
@@ -85,7 +86,7 @@ class Writer:
         """Append one row, from the `values` of its fields, and what the user logged and drew."""
         if entry:
             self.add_entries([{"time": float(values["time"]), **entry}])
-        self.extend(make_row(self.dtype, **values))
+        self.extend(self._row(values))
 
     def add_entries(self, found: Sequence[Entry]) -> None:
         """Keep these entries, each with the `time` of its row."""
@@ -131,10 +132,13 @@ class Writer:
             self._write(0, self._header(self._rows))
         entries.beside(self.path).unlink()
 
-    def _described(self, *more: tuple[str, str]) -> str:
-        """The text of the .npy header, with -1 for the number of rows."""
+    def _described(self, *more: tuple[str, str]) -> list[bytes]:
+        """The .npy header before the number of rows, and after it."""
         fields = [*self._head.dtype.descr, ("steps", self.dtype.descr, (-1,)), *more]
-        return repr({"descr": fields, "fortran_order": False, "shape": ()})
+        text = repr({"descr": fields, "fortran_order": False, "shape": ()})
+        before, after = text.encode().split(b"-1")
+        size = HEADER_BYTES - npy.MAGIC_LEN - 2
+        return [npy.magic(1, 0) + size.to_bytes(2, "little") + before, after]
 
     def _heading(self) -> bytes:
         """For the copy in the log: the file's name, and the file as it would be without steps."""
@@ -144,9 +148,7 @@ class Writer:
         return HEADER_BYTES + self._head.nbytes + self._rows * self.dtype.itemsize
 
     def _header(self, rows: int) -> bytes:
-        size = HEADER_BYTES - npy.MAGIC_LEN - 2
-        text = self._template.replace("(-1,)", f"({rows},)").ljust(size - 1) + "\n"
-        return npy.magic(1, 0) + size.to_bytes(2, "little") + text.encode()
+        return str(rows).encode().join(self._template).ljust(HEADER_BYTES - 1) + b"\n"
 
     def _write(self, offset: int, data: bytes) -> None:
         try:

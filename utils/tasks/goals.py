@@ -174,8 +174,8 @@ class Gather(AgreeInThePlane):
     def _met(self, now: Observation, was_met: Array) -> Array:
         poses = self._environment.of_the_living(now.estimate.pose, now.time)
         gathered = was_met | (now.time - self.progress_at >= SHRINKING)
-        self._jammed = np.zeros_like(gathered)
-        if (runs := np.flatnonzero(gathered)).size:
+        self._jammed.fill(False)
+        if (runs := gathered.nonzero()[0]).size:
             gathered[runs], self._jammed[runs] = self._cluster(
                 now, runs, poses[runs], was_met[runs]
             )

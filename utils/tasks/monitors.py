@@ -19,6 +19,7 @@ from utils.tasks.task import Task
 
 STALL = 25.0  # s without progress, after which robots whose way is barred have stalled
 LAP = 75.0  # s instead, while a robot is on a long way round: a lap of the largest circle
+AT_THE_LIMIT = 0.25  # the share of either that is enough once the time limit has come
 COASTED = 1.2  # times the tolerance, within which late robots must be going to come to rest
 
 
@@ -62,10 +63,11 @@ class Rendezvous:
         if now.estimate.imperfect and some(finished & now.running):
             finished &= spread(now.coasted_gaps()) <= COASTED * goal.width
         settled = self._confirmation.settled
-        stalled = now.held & ~settled
+        waited = time - goal.progress_at
+        stalled = waited >= STALL * AT_THE_LIMIT
         if some(stalled):
-            patience = np.where(goal.roaming, LAP, STALL) / np.where(now.late, 4, 1)
-            stalled &= time - goal.progress_at >= patience
+            patience = np.where(goal.roaming, LAP, STALL) * np.where(now.late, AT_THE_LIMIT, 1)
+            stalled &= now.held & ~settled & (waited >= patience)
         return Status(settled, finished, stalled, goal.jammed_for(time))
 
 
