@@ -10,6 +10,7 @@ from controllers.checks import Array
 
 # The solvers aim this far inside every row, so that rounding cannot leave a result outside one.
 INSET = 1e-8
+TRIES = 4  # corrections of a guess, after which it is quicker to start afresh
 
 # Given on each call, because importing rps sets cvxopt's global tolerances to 1e-2.
 OPTIONS = {"show_progress": False, "abstol": 1e-13, "reltol": 1e-11, "feastol": 1e-10}
@@ -24,25 +25,35 @@ def nearest(wanted: Array, G: Array, h: Array, guess: Array) -> tuple[Array | No
 
     `guess` masks the rows that are expected to bind. It changes the time taken, not the answer.
     """
-    if (result := _on_the_rows(wanted, G, h, guess.nonzero()[0])) is not None:
-        return result, guess
     try:
-        return _by_nnls(wanted, G, h, guess)
+        return _from_the_guess(wanted, G, h, guess) or _by_nnls(wanted, G, h, guess)
     except (SolverError, RuntimeError, ValueError):
         return _by_cvxopt(wanted, G, h), guess
 
 
-def _on_the_rows(wanted: Array, G: Array, h: Array, chosen: Array) -> Array | None:
-    """The solution, if exactly the `chosen` rows (indices) bind it. That takes one linear solve."""
-    if not chosen.size:
-        return None
-    rows = G.take(chosen, axis=0)
-    _, multipliers, failed = dposv(rows.dot(rows.T), rows.dot(wanted) - h[chosen] + INSET)
-    if failed or not every(multipliers > 0):
-        return None
-    result: Array = wanted - multipliers.dot(rows)
-    slack = h - G.dot(result)
-    return result if every(slack >= 0) and every(slack[chosen] <= 10 * INSET) else None
+def _from_the_guess(wanted: Array, G: Array, h: Array, guess: Array) -> tuple[Array, Array] | None:
+    """An active-set method, which is quick from a good `guess` but may give up.
+
+    It solves as if the chosen rows held with equality. Then it drops those that pull instead of
+    pushing, and adds those that are broken.
+    """
+    chosen = guess.nonzero()[0]
+    for _ in range(TRIES):
+        if not chosen.size:
+            break
+        rows = G.take(chosen, axis=0)
+        _, multipliers, dependent = dposv(rows.dot(rows.T), rows.dot(wanted) - h[chosen] + INSET)
+        if dependent:
+            break
+        result = wanted - multipliers.dot(rows)
+        slack = h - G.dot(result)
+        met, pushes = slack >= 0, multipliers > 0
+        binding = ~met
+        binding[chosen] = pushes
+        if every(met) and every(pushes) and every(slack[chosen] <= 10 * INSET):
+            return result, binding
+        chosen = binding.nonzero()[0]
+    return None
 
 
 def _by_nnls(wanted: Array, G: Array, h: Array, guess: Array) -> tuple[Array | None, Array]:
