@@ -76,11 +76,12 @@ class WheelMonitor:
         keeps_up = np.abs(self._tracked_step) > KEEPING_UP * np.abs(self._modelled_step)
         turns = shows & (keeps_up | was_late)
         self._has_turned |= turns
-        self._modelled *= ~turns
-        self._tracked *= ~turns
+        idle = ~turns
+        self._modelled *= idle
+        self._tracked *= idle
 
         should_show = np.abs(self._modelled) > np.maximum(SHOULD_SHOW * self.visible, BACKLASH)
-        overdue = should_show | was_late & ~turns
+        overdue = should_show | was_late & idle
         if some(overdue) or some(self.worst):
             self._wait(overdue, was_late, was_doubted, seconds)
 

@@ -36,15 +36,9 @@ class Detour:
         self._was_rounding = zeros(*shape, dtype=bool)  # a disc lay in its way at the last call
         self._against_disc = zeros(*shape, dtype=bool)
         self.steered = zeros(*shape, dtype=bool)  # the last call turned it from its way
-
-    @property
-    def stuck(self) -> Array | None:
-        """The robots (B, N) that should go nose first; None if there are none.
-
-        One that reverses away from something swings its nose into it, and the barrier stops both.
-        """
-        stuck = self.states.first | self._against_disc | (self.states.waited > PATIENCE / 2)
-        return stuck if some(stuck) else None
+        # The robots (B, N) that should go nose first; None if there are none. One that reverses
+        # away from something swings its nose into it, and the barrier stops both.
+        self.stuck: Array | None = None
 
     def __call__(
         self,
@@ -69,6 +63,7 @@ class Detour:
         if discs is None and not self._team:
             states.reset(to_go)
             self._was_rounding = self._against_disc = self.steered = self._nobody
+            self.stuck = None
             return velocity
         position, angle = poses[..., :2], np.arctan2(velocity[..., 1], velocity[..., 0])
         under_way = remaining > FINAL
@@ -96,6 +91,8 @@ class Detour:
                 poses[runs], turned[runs], remaining[runs], first[runs], self._margin
             )
         self.steered = differ(turned, velocity)
+        stuck = first | self._against_disc | (states.waited > PATIENCE / 2)
+        self.stuck = stuck if some(stuck) else None
 
         slid = _along_walls(position, turned)
         if discs is None or self._team:

@@ -115,8 +115,9 @@ class Navigator:
         if self._detour:
             direct = velocity
             velocity = self._go_round(self._detour, time, direct, wish, guidance, limits)
-            detoured = differ(velocity, direct)
-            self.hindrance.note(time, detoured)
+            if velocity is not direct:
+                detoured = differ(velocity, direct)
+                self.hindrance.note(time, detoured)
         if self._gathers and (turn := self._stir(time, guidance.jammed_for)) is not None:
             velocity, stirred = rotate(velocity, turn), turn != 0
         if bounds is not None:

@@ -11,7 +11,7 @@ from controllers.arrays import some, zeros
 from controllers.barrier import MARGIN
 from controllers.checks import Array
 from controllers.consensus import spread, squared_size
-from controllers.unicycle import wrap
+from controllers.unicycle import apart
 from utils.tasks.environment import Environment
 from utils.tasks.observation import Observation
 
@@ -179,9 +179,7 @@ class Gather(AgreeInThePlane):
             gathered[runs], self._jammed[runs] = self._cluster(
                 now, runs, poses[runs], was_met[runs]
             )
-        shift = poses - self._anchor
-        shift[..., 2] = wrap(shift[..., 2])
-        moved = (np.abs(shift) > UNMOVED).any(axis=(1, 2))
+        moved = (np.abs(apart(poses, self._anchor)) > UNMOVED).any(axis=(1, 2))
         self._anchor = np.where(moved[:, None, None], poses, self._anchor)
         self.moved_at = np.where(moved, now.time, self.moved_at)
         return np.asarray(gathered)
