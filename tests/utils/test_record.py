@@ -17,6 +17,7 @@ from support import DATA, KEPT, SEEDED, posix
 from utils.metrics import summarise
 from utils.network import Network
 from utils.record import load
+from utils.record.rows import RowMaker
 from utils.runner import run
 from utils.scenario import Scenario
 from workbench import batch
@@ -183,3 +184,12 @@ def test_format_4_still_opens_whole():
     assert (summary["broadcasts"], summary["messages_lost"]) == ([7, 1], 3)
     assert record.signals["x"][0].tolist() == [-0.3, 0.3]
     assert record.entries[0]["draw"]["link"]["points"] == [[-0.3, 0], [0.3, 0.1]]
+
+
+def test_a_row_holds_nothing_of_the_one_before():
+    row = RowMaker(np.dtype([("time", "<f8"), ("state", "<f8", (2,))]))
+    first, second = row({"time": 1.5, "state": [2, 3]}), row({"time": 4})
+    assert (first["time"], second["time"]) == (1.5, 4)
+    assert (first["state"].tolist(), second["state"].tolist()) == ([[2, 3]], [[0, 0]])
+    with pytest.raises(KeyError, match="stat"):
+        row({"stat": [2, 3]})

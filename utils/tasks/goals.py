@@ -179,7 +179,8 @@ class Gather(AgreeInThePlane):
             gathered[runs], self._jammed[runs] = self._cluster(
                 now, runs, poses[runs], was_met[runs]
             )
-        moved = (np.abs(apart(poses, self._anchor)) > UNMOVED).any(axis=(1, 2))
+        shift = np.abs(apart(poses, self._anchor))
+        moved = np.asarray((shift > UNMOVED).any(axis=(1, 2)))
         self._anchor = np.where(moved[:, None, None], poses, self._anchor)
         self.moved_at = np.where(moved, now.time, self.moved_at)
         return np.asarray(gathered)
