@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from controllers.unicycle import STEP
-from utils.record import Writer, make_row
+from utils.record import Writer
 from utils.scenario import Scenario
 from utils.starts import scatter
 
@@ -22,7 +22,7 @@ def main():
         writer = Writer(Path(folder), "bench", scenario, {"source": "testbed"})
         for step in range(round(600 / STEP)):
             began = time.perf_counter()
-            writer.extend(make_row(writer.dtype, time=step * STEP, state=scenario.x0))
+            writer.append({"time": step * STEP, "state": scenario.x0}, {})
             seconds.append(time.perf_counter() - began)
         writer.close("timeout")
         size = writer.path.stat().st_size

@@ -3,7 +3,7 @@
 from utils.phase import Phase
 from utils.record.reader import load
 from utils.record.record import Record
-from utils.record.rows import make_row, row_type
+from utils.record.rows import RowMaker, make_row, row_type
 from utils.record.writer import Writer
 
-__all__ = ["Phase", "Record", "Writer", "load", "make_row", "row_type"]
+__all__ = ["Phase", "Record", "RowMaker", "Writer", "load", "make_row", "row_type"]

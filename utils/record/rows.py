@@ -65,5 +65,5 @@ class RowMaker:
 
 
 def make_row(dtype: np.dtype[Any], /, **values: Any) -> Array:
-    """An array of one row; fields that are not given are 0."""
+    """An array of one row; fields that are not given are 0. For many rows, keep a `RowMaker`."""
     return RowMaker(dtype)(values)

@@ -13,7 +13,7 @@ from controllers.unicycle import STEP, wrap
 from utils.metrics.measures import Measures, measure, step_cost
 from utils.metrics.summary import SUCCESS
 from utils.provenance import provenance
-from utils.record import Phase, Record, make_row, row_type
+from utils.record import Phase, Record, RowMaker, row_type
 from utils.scenario import Scenario
 from utils.settings import drawn
 from workbench.batch.runs import Runs
@@ -79,14 +79,15 @@ def _joined(parts: list[Part], count: int) -> dict[str, Array]:
 def replay(scenario: Scenario, seed: int, hardware: Hardware | None = None) -> Record:
     """One run of `simulate` as a full record, whose `estimate`, `state` and `motion` are true."""
     scenario = replace(as_kind("scenario", scenario, Scenario), seed=seed)
-    runs, dtype = Runs(scenario, [seed], hardware, recorded=True), row_type(scenario, "batch")
+    runs = Runs(scenario, [seed], hardware, recorded=True)
+    row = RowMaker(row_type(scenario, "batch"))
     rows, entries = [], []
     for command in runs:
         if entry := runs.trial.entry():
             entries.append({"time": float(runs.time[0]), **entry})
         values = runs.estimate.row(0) | runs.trial.row(0) | command.row(0)
         values |= {"estimate": runs.poses[0], "state": runs.state[0], "motion": runs.motion[0]}
-        rows.append(make_row(dtype, phase=Phase.TRIAL, time=runs.time[0], **values))
+        rows.append(row(values | {"phase": Phase.TRIAL, "time": runs.time[0]}))
     steps = np.concatenate(rows)
     steps["wall_time"] = steps["time"]
     for name in ("poses", "estimate"):

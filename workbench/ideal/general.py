@@ -13,7 +13,7 @@ from scipy.integrate import RK45
 from controllers.checks import Array, InputError
 from controllers.unicycle import STEP
 from utils.metrics.summary import SUCCESS
-from utils.record import Phase, Record, make_row, row_type
+from utils.record import Phase, Record, RowMaker, row_type
 from utils.scenario import Scenario
 from utils.tasks.termination import Verdict, with_advice
 from workbench.ideal.instant import HAS_MEMORY, IdealTeam, Instant
@@ -70,9 +70,9 @@ class _Run:
     def record(self, verdict: Verdict) -> Record:
         """About 2,000 of the instants at most, and the results."""
         scenario, last = self._scenario, self._rows[-1][0]
-        dtype = row_type(scenario, "ideal")
+        row = RowMaker(row_type(scenario, "ideal"))
         kept = self._rows[: -1 : 1 + len(self._rows) // 2000] + self._rows[-1:]
-        rows = [make_row(dtype, phase=Phase.TRIAL, cost=cost, **now.row()) for now, cost in kept]
+        rows = [row(now.row() | {"phase": Phase.TRIAL, "cost": cost}) for now, cost in kept]
         alive, gaps = self._environment.alive(last.time), last.state - scenario.team.offsets
         if scenario.may_lack_a_task:
             verdict = with_advice(verdict, last.input, last.input)

@@ -75,7 +75,7 @@ def test_the_motor_models(seed, robots):
             bank.send(sent[-1])
             results.append([bank.elapse(ticks), bank.pending.copy()])
             bank.learn(0.033 * seen, trusted, np.full(shape, 0.001), exact)
-            results[-1] += bank.gain, bank.dead_band, bank.latency, bank.lag
+            results[-1] += bank.gain, bank.band, bank.dead_band, bank.latency, bank.lag
         for one, other in zip(*results, strict=True):
             assert one == pytest.approx(other, abs=1e-9)
     assert (ours.latency + ours.lag)[~exact].all()
