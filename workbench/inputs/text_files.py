@@ -1,11 +1,13 @@
 """A text file as rows of cells, however Excel, NumPy, MATLAB or a person saved it."""
 
-import codecs
 import csv
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from json import detect_encoding
 from pathlib import Path
+
+from bs4 import UnicodeDammit
 
 from controllers.checks import InputError, brief
 
@@ -141,22 +143,11 @@ def decode(path: Path) -> str:
             f"{path} is over {MAX_BYTES // 10**6} MB: give an edge list or a .mat file"
         )
     data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif data.count(0) > len(data) / 4:
-        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252", "latin-1"]  # a code page can change only labels
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        if not re.search(r"[\x00-\x08]", text):
-            return text
-    raise InputError(f"{path} is not a text file: save it as CSV, .xlsx, .npy or .mat")
+    # Without a byte-order mark, UTF-16 shows in the last letter, which is a digit or a line's end.
+    text = UnicodeDammit(data, user_encodings=[detect_encoding(data[-2:]), "cp1252"]).unicode_markup
+    if text is None or re.search(r"[\x00-\x08]", text):
+        raise InputError(f"{path} is not a text file: save it as CSV, .xlsx, .npy or .mat")
+    return text
 
 
 def _split(text: str, mark: str, *, keep: bool = False) -> list[str]:

@@ -7,19 +7,24 @@ from collections.abc import Iterable
 from importlib import import_module
 from itertools import chain
 from pathlib import Path
+from typing import Any
+
+import vermin
 
 from controllers.checks import listed
 from workbench.upload import carrier, portal, static_libraries, static_rps, static_syntax
 from workbench.upload.files import Upload
 from workbench.upload.source import Found, Source
 
-_ADDED_SINCE_3_10 = {"annotationlib", "compression", "tomllib"}
-_STANDARD = sys.stdlib_module_names - _ADDED_SINCE_3_10
+
+def _since_3_10(needs: dict[str, Any]) -> set[str]:
+    """From one of vermin's tables, which give the first Python 2 and 3 that have each name."""
+    return {name for name, (_, python3) in needs.items() if python3 and python3 > (3, 10)}
+
+
+_STANDARD = sys.stdlib_module_names - _since_3_10(vermin.MOD_REQS(vermin.Config()))
+_NEWER = _since_3_10(vermin.MOD_MEM_REQS(vermin.Config()))
 _READERS = ("load", "loadtxt", "genfromtxt", "fromfile", "loadmat", "imread", "open", "read_text")
-_LINES = Path(__file__).with_name("newer_than_3_10.txt").read_text().splitlines()[1:]
-_NEWER = {
-    f"{home}.{name}" for home, names in (x.split(": ") for x in _LINES) for name in names.split()
-}
 
 
 def check(upload: Upload) -> tuple[list[str], list[str]]:
@@ -40,7 +45,6 @@ def check(upload: Upload) -> tuple[list[str], list[str]]:
         sources.append(source := Source(ast.parse(code)))
         failures += _lines(
             path,
-            static_syntax.newer_f_strings(code),
             _newer_names(source),
             _bad_imports(source, upload),
             _bad_paths(source, upload),
@@ -68,9 +72,8 @@ def _lines(path: Path, *found: Iterable[tuple[int, str]]) -> list[str]:
 
 def _newer_names(source: Source) -> Found:
     for node, name in source.names:
-        name = name.replace("rps.utilities.*", "builtins")
+        name = name.removeprefix("rps.utilities.*.").removeprefix("builtins.")
         if name in _NEWER and not source.is_guarded(node, name):
-            name = name.removeprefix("builtins.")
             yield node.lineno, f"{name} is newer than the testbed's Python 3.10; do without it"
 
 

@@ -362,3 +362,12 @@ def test_an_edge_list_says_which_edges_go_both_ways(column, mutual, directed):
 def test_a_quoted_name_with_a_line_break_is_refused(text):
     with pytest.raises(InputError, match="line 2: a quoted name holds a line break"):
         (read_graph if "from" in text else read_start)(saved(text), print)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("names", [["Müller", "a"], ["é", "ñu"], ["Ørsted", "Zoë"]], ids=ascii)
+def test_names_keep_their_letters_in_the_shortest_files(names, encoding):
+    start = read_start(saved("{};1.5e-3\r\n{};-0.25".format(*names), encoding), print)
+    assert (start.rows, start.values.ravel().tolist()) == (names, [0.0015, -0.25])
