@@ -84,6 +84,13 @@ def as_count(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def as_flag(name: str, value: Any) -> bool:
+    """True or False. None is neither: it could stand for the default as well as for off."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {brief(value)}: give True or False")
+    return bool(value)
+
+
 def as_robot(name: str, value: Any, robots: int) -> int:
     """One robot's number. True and False are none, although Python counts them as 1 and 0."""
     if isinstance(value, bool | np.bool_):

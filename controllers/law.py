@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
-from controllers.checks import Array
+from controllers.checks import Array, as_array, as_shaped
 
 NOT_GIVEN: Any = None  # in a view that a user makes by hand; ours have every array
 
@@ -19,7 +19,7 @@ class Notes(Protocol):
     def draw(self, *arguments: Any, **options: Any) -> None: ...
 
 
-@dataclass(frozen=True)
+@dataclass
 class View:
     """What the robots know at one update. Row i of every array is robot i's own knowledge."""
 
@@ -35,6 +35,10 @@ class View:
     last_sent: Array = NOT_GIVEN  # (N, n) the state in its own last message
     heard: Array = NOT_GIVEN  # (N, N, n) the state in j's newest message, or 0
     heard_extra: Array = NOT_GIVEN  # (N, N, k) the extra numbers that came with it
+    extra_error: Array = NOT_GIVEN  # (N, k) as `error`, but of the extras and over mutual links
+    last_error: Array = NOT_GIVEN  # (N, n) e_i at the update before
+    lower: Array = NOT_GIVEN  # (N, m) the bounds that its input last had
+    upper: Array = NOT_GIVEN
     _notes: Notes | None = field(default=None, repr=False)
 
     def log(self, /, **values: ArrayLike) -> None:
@@ -74,11 +78,11 @@ class Law:
     batched = False
     """Whether it takes a view of B runs at once, with one more leading axis and without memory."""
 
-    def __call__(self, view: Any) -> Any:
+    def __call__(self, view: View) -> Any:
         """The inputs (N, m) before projection; (B, N, m) if it is `batched`."""
         raise NotImplementedError("a Law needs a method __call__(self, view)")
 
-    def message(self, view: Any) -> Message:
+    def message(self, view: View) -> Message:
         """What a built-in law sends before it is called, for B runs at once."""
         return Message()
 
@@ -86,11 +90,25 @@ class Law:
         """Do what would take too long once robots are waiting."""
 
 
-class PlainLaw(Law):
-    """A user's function of the view."""
+class OwnLaw(Law):
+    """A user's function or `Law`, times the `coupling`."""
 
-    def __init__(self, function: LawFunction) -> None:
+    def __init__(self, function: LawFunction, coupling: float) -> None:
         self._function = function
+        self._coupling = coupling
+        self._declared = function if isinstance(function, Law) else Law()
+        self.batched = self._declared.batched
+        if self._declared.gain is not None:
+            self.gain = coupling * as_array("gain", self._declared.gain)
 
     def __call__(self, view: View) -> Any:
-        return self._function(view)
+        demand = self._function(view)
+        if self._coupling == 1:
+            return demand
+        return self._coupling * as_shaped("what the law returned", demand)
+
+    def message(self, view: View) -> Message:
+        return self._declared.message(view)
+
+    def prepare(self) -> None:
+        self._declared.prepare()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controllers.arrays import clip
-from controllers.checks import Array, InputError, as_array, as_count, as_shaped, brief
+from controllers.checks import Array, InputError, as_array, as_shaped, brief
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -23,19 +23,6 @@ class Bounds:
         shape = lower.shape if lower.size > upper.size else upper.shape
         object.__setattr__(self, "lower", expand("lower", lower, shape, -1))
         object.__setattr__(self, "upper", expand("upper", upper, shape, +1))
-
-    @classmethod
-    def of(cls, shape: tuple[int, int], limit: Any, lower: Any, upper: Any) -> "Bounds":
-        """Bounds of ±`limit` (None for none), where `lower` and `upper` replace one side each.
-
-        Each is one number, one per axis (m,), one per robot (N,) or (N, 1), or (N, m).
-        """
-        shape = as_count("N", shape[0], 1, 10**9), as_count("m", shape[1], 1, 10**9)
-        both = expand("limit", np.inf if limit is None else limit, shape, +1)
-        return cls(
-            -both if lower is None else expand("lower", lower, shape, -1),
-            both if upper is None else expand("upper", upper, shape, +1),
-        )
 
     @property
     def finite(self) -> bool:

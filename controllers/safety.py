@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from controllers.arena import COLLISION_DISTANCE, clearances
 from controllers.arrays import clip, columns
 from controllers.barrier import MARGIN
-from controllers.checks import Array, InputError, as_count, as_number, as_shaped, brief
+from controllers.checks import Array, InputError, as_count, as_flag, as_number, as_shaped, brief
 from controllers.estimation.estimator import Estimator
 from controllers.navigation.detour import Detour
 from controllers.navigation.dodge import dodge
@@ -59,7 +59,7 @@ class SafetyFilter:
         self._obstacles, self._steps = list(obstacles), 0
         self._estimate = Estimator(1, robots)
         self._safety = Safety(self._estimate, margin=margin, limit=limit)
-        self._detour = Detour((1, robots), margin, team=detour)
+        self._detour = Detour((1, robots), margin, team=as_flag("detour", detour))
         self._to_go, self._aim = np.zeros((2, 1, robots))
         self.touches = 0  # of a robot and an obstacle, counted at each step
 

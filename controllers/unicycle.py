@@ -7,8 +7,8 @@ Poses are (..., N, 3): the axle's centre x and y (m) and the heading (rad). Whee
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controllers.arrays import clip, columns
-from controllers.checks import Array, InputError, as_shaped
+from controllers.arrays import clip, columns, every
+from controllers.checks import Array, InputError, as_shaped, brief
 
 STEP = 0.033  # s, one step of the testbed
 BRAKE_AFTER = 0.5  # s without a command, after which the robots' firmware stops them
@@ -75,12 +75,16 @@ def motion_size(wheels: Array) -> Array:
     return size
 
 
-def clamp(wheels: ArrayLike, limit: Array | float = WHEEL_LIMIT) -> Array:
-    """Bring both wheels within ±`limit` by one factor, so that the robot keeps its curve."""
-    wheels = as_shaped("wheels", wheels, 2)
+def clamp(wheels: ArrayLike, limit: ArrayLike = WHEEL_LIMIT) -> Array:
+    """Bring both wheels within ±`limit` (m/s) by one factor, so that the robot keeps its curve."""
+    wheels, bound = as_shaped("wheels", wheels, 2), as_shaped("limit", limit)
+    if not every(bound >= 0):
+        raise InputError(f"limit is {brief(limit)}: give 0 or more, in m/s")
     size = np.abs(wheels)
-    fastest = np.maximum(np.maximum(size[..., :1], size[..., 1:]), limit)
-    return clip(wheels * (limit / fastest), -limit, limit)  # the clip is for rounding
+    fastest = np.maximum(size[..., :1], size[..., 1:])
+    too_fast = fastest > bound
+    factor = np.divide(bound, fastest, out=np.ones_like(too_fast, dtype=float), where=too_fast)
+    return clip(wheels * factor, -bound, bound)  # the clip is for rounding
 
 
 def rates(poses: Array, wheels: Array) -> Array:

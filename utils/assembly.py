@@ -113,15 +113,15 @@ def goal_for(scenario: Scenario, runs: int = 1) -> Agree:
 
 def longest_overtime(scenario: Scenario) -> float:
     """The most (s) by which the trial runs on past its time limit, to confirm an agreement."""
-    if scenario.own_ending:
+    if scenario.ending:
         return 0.0
     return overtime(scenario.network, may_part=_may_part(scenario))
 
 
 def _monitor(scenario: Scenario, channel: Channel, runs: int) -> Monitor:
     goal = goal_for(scenario, runs)
-    if own := scenario.own_ending:
-        return OwnTask(goal, *own, tells_jams=_passing(scenario) is Passing.IN_A_JAM)
+    if scenario.ending:
+        return OwnTask(goal, scenario.ending, tells_jams=_passing(scenario) is Passing.IN_A_JAM)
     bound = _range_bound(scenario, channel)
     confirmation = Confirmation(runs, scenario.network, may_part=_may_part(scenario), bound=bound)
     return Rendezvous(goal, confirmation, runs)
@@ -143,7 +143,7 @@ def _range_bound(scenario: Scenario, channel: Channel) -> RangeBound | None:
     pull = float(gain.max() * (np.max(heard, axis=0) + scenario.environment.informed).max())
     # The two-hop law is the paper's only while nothing saturates.
     narrowest = np.abs([scenario.bounds.lower, scenario.bounds.upper]).min()
-    may_saturate = scenario.environment.bounds_vary or pull * scenario.tolerance > narrowest
+    may_saturate = scenario.environment.bounds.vary or pull * scenario.tolerance > narrowest
     if isinstance(law, TwoHop) and may_saturate:
         return None
     return RangeBound(channel, network.update_period * pull)

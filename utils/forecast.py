@@ -7,7 +7,7 @@ import numpy as np
 
 from controllers.analysis.eigenvalues import separation
 from controllers.analysis.stability import Loop
-from controllers.checks import as_array, as_kind, listed
+from controllers.checks import as_kind, listed
 from controllers.graph import is_directed, leading_groups, spectra, with_leader
 from utils.scenario import Scenario
 
@@ -32,7 +32,7 @@ def closed_loop(scenario: Scenario) -> Loop | None:
     team, gain = scenario.team, scenario.controller.gain
     if gain is None or scenario.task or scenario.robots > MAX_ROBOTS:
         return None
-    links, K = scenario.adjacency, team.fitted_gain(np.atleast_2d(as_array("gain", gain)))
+    links, K = scenario.adjacency, team.fitted_gain(np.atleast_2d(gain))
     if scenario.goal is not None:
         links = with_leader(links, scenario.environment.informed)
     loop, shaken = (Loop(team.A, team.B, K, values[1:]) for values in spectra(links))
@@ -80,14 +80,14 @@ def model_warnings(scenario: Scenario, limits: Forecast | None) -> list[str]:
             "predicted rates and limits cannot be trusted: go by a simulation"
         )
     elif limits is not None and limits.convergence_rate <= 0:
-        is_lqr = isinstance(scenario.settings["law"], str | None) and not scenario.own_law
+        is_lqr = scenario.own_gain is None and scenario.own_law is None
         mend = f"a coupling of {limits.safe_coupling:g} or more mends it" if is_lqr else "change K"
         found.append(
             "A - λBK is unstable for an eigenvalue λ of the Laplacian, so the robots will not "
             f"agree: {mend}"
         )
     if (
-        scenario.environment.widest_bounds().finite
+        scenario.environment.bounds.widest.finite
         and np.linalg.eigvals(scenario.team.A).real.max() > 1e-6
     ):
         found.append(

@@ -50,7 +50,7 @@ def _optimal(problem: Problem) -> Law:
         raise InputError("the optimal law needs a graph, by which its cost is measured: give one")
     if team.start.size > MOST_PLANNED:
         raise InputError(f"the optimal law takes {MOST_PLANNED} states at most: use fewer robots")
-    return Optimal(problem.cost, environment.first_bounds, team.start, problem.coupling)
+    return Optimal(problem.cost, environment.bounds.first, team.start, problem.coupling)
 
 
 LAWS: dict[str, Callable[[Problem], Law]] = {

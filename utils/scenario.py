@@ -21,19 +21,21 @@ from controllers.checks import (
 )
 from controllers.consensus import Consensus
 from controllers.cost import Cost
-from controllers.law import Law, LawFunction, Message, PlainLaw, View
+from controllers.law import Law, LawFunction, Message, OwnLaw, View
 from controllers.lqr import Dynamics, lqr, weight
 from controllers.projection import Bounds
 from controllers.team import Team
 from controllers.unicycle import WHEEL_LIMIT
 from utils import graph_files, stored
+from utils.input_bounds import InputBounds, spelt_out
 from utils.named_laws import LAWS, Problem
 from utils.network import Network
 from utils.network.links import Links
 from utils.obstacles import Obstacle
-from utils.settings import ONE_MINUTE, STAR, DefaultGraph, checked, first_draw, spelt_out
+from utils.settings import ONE_MINUTE, STAR, DefaultGraph, checked, first_draw
 from utils.tasks import Task
 from utils.tasks.environment import Environment
+from utils.tasks.task import Until
 from utils.timeline import Timed
 
 # The types of the settings that hold numbers, and so can be varied in a sweep.
@@ -53,6 +55,9 @@ class Scenario:
     """The settings, checked and copied. The defaults are the paper's saturated experiment.
 
     N is the number of robots, n the size of one robot's state, and m that of its input.
+
+    The fields keep the user's spelling, so that `replace` changes what the user would expect.
+    All that runs goes by each setting's one form, which the properties below work out at once.
     """
 
     # In m: (N,) x in lanes, (N, 2) in the plane, or (N, n); or a function of the seed.
@@ -64,7 +69,7 @@ class Scenario:
     lower: Timed | None = None  # replaces -limit
     upper: Timed | None = None  # replaces +limit
     dynamics: Dynamics = "single"  # or "double" (inputs in m/s²), or (A, B) for the ideal model
-    coupling: float = 1.0  # a factor on the gain of a built-in law
+    coupling: float = 1.0  # a factor on the law, and so on its gain
     offsets: ArrayLike | None = None  # m, shaped like start: a formation to agree on
     law: LawFunction | str | None = None  # Consensus(K), a function, "two-hop" or "optimal"
     network: Network = field(default_factory=Network)
@@ -106,7 +111,7 @@ class Scenario:
         """The scenario that `settings` came from. A user's law is only a name, and cannot run."""
         return cls(**stored.arguments(settings))
 
-    # The parts.
+    # Each setting in its one form.
 
     @cached_property
     def team(self) -> Team:
@@ -116,9 +121,10 @@ class Scenario:
     @cached_property
     def environment(self) -> Environment:
         """The goal, obstacles, bounds and failures, at any time."""
+        limits = spelt_out(self.limit, self.lower, self.upper)
         return Environment(
             self.team,
-            limits=spelt_out(self.limit, self.lower, self.upper),
+            bounds=InputBounds(self.team.input_shape, **limits),
             goal=self.goal,
             informed=self.informed,
             obstacles=self.obstacles,
@@ -143,11 +149,16 @@ class Scenario:
     @cached_property
     def controller(self) -> Law:
         """The law, in whichever way it was given."""
-        if own := self.own_law:
-            return own if isinstance(own, Law) else PlainLaw(own)
+        if self.own_law is not None:
+            return OwnLaw(self.own_law, self.coupling)
         in_turn = self.network.graphs(self.adjacency)
         problem = Problem(self.team, self.environment, self.cost, in_turn, self.gain, self.coupling)
         return LAWS[self.law if isinstance(self.law, str) else "paper"](problem)
+
+    @cached_property
+    def ending(self) -> Task | None:
+        """What ends the trial in place of our rule: the `task`, or `until` as one."""
+        return self.task if self.until is None else Until(done=self.until)
 
     # The symbols of the paper.
 
@@ -174,7 +185,7 @@ class Scenario:
     @property
     def bounds(self) -> Bounds:
         """The bounds on the (N, m) inputs at the start."""
-        return self.environment.first_bounds
+        return self.environment.bounds.first
 
     @cached_property
     def lqr_gain(self) -> Array:
@@ -182,10 +193,17 @@ class Scenario:
         return lqr(self.team.A, self.team.B, self.q, self.r)[0]
 
     @cached_property
+    def own_gain(self) -> Array | None:
+        """The (m, n) K of `Consensus(K)`. None if it is LQR's, which makes it the paper's law."""
+        if type(self.law) is not Consensus:
+            return None
+        given = self.team.fitted_gain(self.law.gain)
+        return None if np.allclose(given, self.lqr_gain, rtol=1e-12, atol=0) else given
+
+    @cached_property
     def gain(self) -> Array:
         """The (m, n) gain of a built-in law: that of `Consensus`, or else LQR's, times coupling."""
-        given = self.law.gain if type(self.law) is Consensus else self.lqr_gain
-        return self.coupling * self.team.fitted_gain(given)
+        return self.coupling * (self.lqr_gain if self.own_gain is None else self.own_gain)
 
     # What kind of trial it is.
 
@@ -195,17 +213,10 @@ class Scenario:
         return self.law if callable(self.law) and type(self.law) is not Consensus else None
 
     @property
-    def own_ending(self) -> tuple[Task, str] | None:
-        """The user's task and its outcome, if there is one. `until` is a task that is `agreed`."""
-        if self.until is not None:
-            return Task(done=self.until), "agreed"
-        return (self.task, "completed") if self.task else None
-
-    @property
     def functions(self) -> list[Callable[[View], object]]:
         """The user's functions of the view."""
-        done = self.task.done if self.task else None
-        given = self.own_law, self.until, done, self.send, self.watch
+        done = self.ending.done if self.ending else None
+        given = self.own_law, done, self.send, self.watch
         return [function for function in given if function is not None]
 
     @property
@@ -226,7 +237,7 @@ class Scenario:
         """
         hears = np.isin(np.arange(self.robots), self.links.hearer) | (self.links.count == 0)
         hears |= self.environment.informed > 0
-        widest = self.environment.widest_bounds()
+        widest = self.environment.bounds.widest
         return np.asarray(~hears | (widest.lower == widest.upper).all(axis=-1))
 
     @cached_property
@@ -273,10 +284,9 @@ class Scenario:
         values["failures"] = {robot: environment.fails_at[robot] for robot in failing}
         if self.informed is not None:
             values["informed"] = np.flatnonzero(environment.informed)
-        if type(self.law) is Consensus:  # with LQR's gain it is the paper's law, however written
-            is_lqr = np.allclose(self.gain, self.coupling * self.lqr_gain, rtol=1e-12, atol=0)
-            values["law"] = None if is_lqr else {"gain": self.law.gain}
-        return dict(stored.plain(values, self.time_limit))
+        if type(self.law) is Consensus:
+            values["law"] = None if self.own_gain is None else {"gain": self.law.gain}
+        return dict(stored.plain(values))
 
     @cached_property
     def _start(self) -> Any:
@@ -292,10 +302,11 @@ class Scenario:
 
 def redesigned(scenario: Scenario, **changes: Any) -> Scenario:
     """`replace`, but a `Consensus` law's gain is designed anew, and keeps its ratio to LQR's."""
-    law = scenario.law
-    if type(law) is not Consensus or "law" in changes:
+    given, designed = scenario.own_gain, scenario.lqr_gain
+    if type(scenario.law) is not Consensus or "law" in changes:
         return replace(scenario, **changes)
-    given, designed = scenario.team.fitted_gain(law.gain), scenario.lqr_gain
+    if given is None:
+        return replace(scenario, law=None, **changes)
     ratio = float((given * designed).sum() / (designed * designed).sum())
     if np.allclose(given, ratio * designed, rtol=1e-9, atol=1e-12 * np.abs(given).max()):
         changed = replace(scenario, law=None, **changes)

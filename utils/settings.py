@@ -12,6 +12,7 @@ from controllers.checks import (
     InputError,
     as_array,
     as_count,
+    as_flag,
     as_number,
     brief,
     listed,
@@ -92,14 +93,6 @@ def first_draw(start: Callable[[int], Any], seed: int) -> Array:
     return first
 
 
-def spelt_out(limit: Any, lower: Any, upper: Any) -> dict[str, Any]:
-    """These three settings, with a `limit` that is a `Bounds` turned into numbers."""
-    if isinstance(limit, Bounds):
-        is_even = np.array_equal(limit.lower, -limit.upper)
-        limit, lower = limit.upper, limit.lower if lower is None and not is_even else lower
-    return {"limit": limit, "lower": lower, "upper": upper}
-
-
 def _own_copy(name: str, value: Any, numeric: bool) -> Any:
     if type(value) is Consensus:
         return Consensus(value.gain)
@@ -134,8 +127,9 @@ def _check_kinds(values: dict[str, Any]) -> None:
         if not is_right:
             raise InputError(f"{name} is {brief(values[name])}: give {wanted}")
 
-    for name in ("compensate", "virtual_points"):
-        need(name, isinstance(values[name], bool | np.bool_ | None), "True or False")
+    as_flag("compensate", values["compensate"])
+    if values["virtual_points"] is not None:
+        as_flag("virtual_points", values["virtual_points"])
     law, until, task = values["law"], values["until"], values["task"]
     is_law = law is None or (callable(law) and not isinstance(law, type)) or str(law) in LAWS
     need("law", is_law, f"Consensus(K), a function of the view, or one of {listed(LAWS)}")

@@ -20,20 +20,20 @@ from utils.timeline import Timeline, restored
 TIMED = "limit", "lower", "upper", "goal"  # the settings that may be functions of time
 
 
-def plain(value: Any, seconds: float) -> Any:
-    """`value` in lists, dicts, numbers and text. A function of time is kept for `seconds`."""
+def plain(value: Any) -> Any:
+    """`value` in lists, dicts, numbers and text."""
     if isinstance(value, str) or value is None:
         return value
     if isinstance(value, Timeline):
-        return value.until(seconds).setting
+        return value.setting
     if callable(value):
         return name_of(value)
     if is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Mapping):
-        return {str(key): plain(item, seconds) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, Sequence):
-        return [plain(item, seconds) for item in value]
+        return [plain(item) for item in value]
     return np.asarray(value).tolist()
 
 
@@ -68,6 +68,7 @@ def arguments(settings: dict[str, Any]) -> dict[str, Any]:
         "failures": {int(robot): time for robot, time in settings.get("failures", {}).items()},
         **{name: _absent(settings.get(name)) for name in ("until", "send", "watch")},
         "task": task and Task(**task | {"done": _absent(task["done"])}),
+        "compensate": bool(settings.get("compensate", True)),  # None was once taken for off
         # Before this was a setting, the law always acted on the robots themselves.
         "virtual_points": settings.get("virtual_points", False),
     }

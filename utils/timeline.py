@@ -24,37 +24,34 @@ class Timeline:
     def __init__(self, values: Array, function: Callable[[float], Any] | None = None) -> None:
         same = (values == values[-1]).reshape(len(values), -1).all(axis=1)
         self.values = values[: np.flatnonzero(np.append(True, ~same))[-1] + 1]
-        self._function, self._steps_read = function, len(values)
+        self._function = function
+        self._steps_read = len(values)
+        self._uncut: Timeline | None = None  # all that was read, under an earlier time limit too
 
     @classmethod
     def of(cls, name: str, value: Any, seconds: float, *, infinite: bool = False) -> "Timeline":
-        """A constant, or a function read for at least `seconds`. No instant is read twice."""
-        if not callable(value):
-            return cls(as_array(name, value, infinite=infinite)[None])
+        """A function of time for so many `seconds`, after which it stays as it is."""
         as_number(f"time_limit, since {name} is a function,", seconds, 0, LONGEST)
-        values: list[Array] = []
-        if isinstance(value, Timeline):
-            if value._function is None or value._steps_read >= _steps(seconds):
-                return value
-            values, value = list(value.at(STEP * np.arange(value._steps_read))), value._function
-        for step in range(len(values), _steps(seconds)):
-            when = f"{name} at {step * STEP:.3f} s"
-            try:
-                answer = value(step * STEP)
-            except Exception as error:
-                raise InputError(f"{when} raises {error!r}: give a function of the time") from error
-            values.append(as_array(when, answer, infinite=infinite))
-            if values[-1].shape != values[0].shape:
-                raise InputError(f"{when} is {brief(answer)}: return one shape at all times")
-        return cls(np.array(values), value)
+        uncut = _read(name, value, _steps(seconds), infinite=infinite)
+        line = cls(uncut.values[: _steps(seconds)], uncut._function)
+        line._uncut = uncut
+        return line
 
-    def until(self, seconds: float) -> "Timeline":
-        """The same, but staying as it is after so many `seconds`."""
-        return Timeline(self.values[: _steps(seconds)], self._function)
+    @classmethod
+    def held(cls, name: str, value: Any, *, infinite: bool = False) -> "Timeline":
+        """A setting as a scenario holds it: a Timeline already, or numbers that never change."""
+        if isinstance(value, Timeline):
+            return value
+        return cls(as_array(name, value, infinite=infinite)[None])
 
     def reshaped(self, shape: tuple[int, ...]) -> "Timeline":
         """The same, with each value in another `shape`."""
         return Timeline(self.values.reshape(-1, *shape), self._function)
+
+    def negated(self) -> "Timeline":
+        """The same with the other sign."""
+        function = self._function
+        return Timeline(-self.values, function and (lambda time: np.negative(function(time))))
 
     @property
     def varies(self) -> bool:
@@ -106,6 +103,27 @@ def restored(setting: Any) -> Any:
     repeats = setting.get("repeats", 1)
     as_number("the steps in a function of time", np.sum(repeats), 1, _steps(LONGEST))
     return Timeline(np.repeat(setting["values"], repeats, axis=0))
+
+
+def _read(name: str, function: Callable[[float], Any], steps: int, *, infinite: bool) -> Timeline:
+    """The `function` for at least so many `steps`. No instant is read twice."""
+    values: list[Array] = []
+    if isinstance(function, Timeline):
+        known = function._uncut or function
+        if known._function is None or known._steps_read >= steps:
+            return known
+        values = list(known.at(STEP * np.arange(known._steps_read)))
+        function = known._function
+    for step in range(len(values), steps):
+        when = f"{name} at {step * STEP:.3f} s"
+        try:
+            answer = function(step * STEP)
+        except Exception as error:
+            raise InputError(f"{when} raises {error!r}: give a function of the time") from error
+        values.append(as_array(when, answer, infinite=infinite))
+        if values[-1].shape != values[0].shape:
+            raise InputError(f"{when} is {brief(answer)}: return one shape at all times")
+    return Timeline(np.array(values), function)
 
 
 def _steps(seconds: float) -> int:

@@ -5,7 +5,6 @@ which is planned once. The feedback stays in force, and mends what robots do oth
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds as Box
@@ -14,7 +13,7 @@ from scipy.optimize import minimize
 from controllers.checks import Array
 from controllers.consensus import times
 from controllers.cost import Cost
-from controllers.law import Law
+from controllers.law import Law, View
 from controllers.lqr import lqr
 from controllers.projection import Bounds
 
@@ -39,7 +38,7 @@ class Optimal(Law):
     def prepare(self) -> None:
         _ = self._central
 
-    def __call__(self, view: Any) -> Array:
+    def __call__(self, view: View) -> Array:
         return self._coupling * self._central(view.time, view.state - self._cost.offsets)
 
 

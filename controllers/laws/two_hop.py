@@ -5,14 +5,12 @@ is u = sat(-K (e + L s)). Since s_j rises with e_j, e + L s is the gradient of a
 the positions, which on an undirected graph falls until the robots agree.
 """
 
-from typing import Any
-
 import numpy as np
 
+from controllers.arrays import clip
 from controllers.checks import Array
 from controllers.consensus import feedback
-from controllers.law import Law, Message
-from controllers.projection import Bounds
+from controllers.law import Law, Message, View
 
 # Pontryagin's principle gives the optimum in just this form, with s_j the way that robot j will yet
 # lose to its bound. This factor, and the shape below, were fitted to that on random graphs.
@@ -28,20 +26,21 @@ class TwoHop(Law):
     def __init__(self, K: Array, weight: float) -> None:
         self.gain, self._weight = K, weight
 
-    def message(self, view: Any) -> Message:
+    def message(self, view: View) -> Message:
         # A robot knows its error only once it has heard the others, so it sends the one before.
-        gain = self.gain.diagonal()
-        return Message(extra=shortfall(view.last_error, gain, view.bounds, self._weight))
+        shortfalls = shortfall(view.last_error, self.gain.diagonal(), view.lower, view.upper)
+        return Message(extra=shortfalls / self._weight)
 
-    def __call__(self, view: Any) -> Array:
-        return feedback(view.error + view.inbox.extra_error(), self.gain)
+    def __call__(self, view: View) -> Array:
+        return feedback(view.error + view.extra_error, self.gain)
 
 
-def shortfall(error: Array, gain: Array, bounds: Bounds, weight: float = 1.0) -> Array:
-    """s (..., N, m) for the errors (..., N, m); 0 where the paper's input is within `bounds`.
+def shortfall(error: Array, gain: Array, lower: Array, upper: Array) -> Array:
+    """s (..., N, m) on links of weight 1; 0 where the paper's input is within its bounds.
 
-    `gain` (m,) is the diagonal of K, and `weight` that of a typical link.
+    `gain` (m,) is the diagonal of K, and the other arrays have the shape of s.
     """
     demand = -gain * error
-    cut_off = 1 - np.divide(bounds.project(demand), demand, np.ones_like(demand), where=demand != 0)
-    return np.asarray(HELP / weight * error * cut_off**2)
+    allowed = clip(demand, lower, upper)
+    cut_off = 1 - np.divide(allowed, demand, np.ones_like(demand), where=demand != 0)
+    return np.asarray(HELP * error * cut_off**2)

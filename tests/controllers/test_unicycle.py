@@ -33,3 +33,17 @@ def test_teams_broadcast_but_do_not_differ():
     assert wheels.tolist() == [[[0.1, 0.1]] * 3] * 2
     with pytest.raises(InputError, match="give both for all"):
         unicycle.steer([[0, 0, 0]] * 3, [[0.1, 0]] * 2)
+
+
+@pytest.mark.parametrize(
+    ("limit", "expected"),
+    [
+        (0, [[0, 0], [0, 0], [0, 0]]),
+        (0.04, [[0.01, -0.04], [0, 0], [0.04, 0.02]]),
+        (np.inf, [[0.05, -0.2], [0, 0], [0.06, 0.03]]),
+        ([[0.1], [0], [0.2]], [[0.025, -0.1], [0, 0], [0.06, 0.03]]),
+    ],
+)
+def test_the_clamp_takes_any_limit_from_zero_on(limit, expected):
+    clamped = unicycle.clamp([[0.05, -0.2], [0, 0], [0.06, 0.03]], limit)
+    assert clamped == pytest.approx(np.array(expected))

@@ -50,16 +50,15 @@ def demands(scenario, states):
 
 
 def test_the_shortfall_by_hand():
-    bounds = Bounds(np.array([[-0.1], [-0.1], [0.0], [-0.1]]), np.full((4, 1), 0.3))
-    found = shortfall(np.array([[0.2], [-0.2], [0.1], [0.04]]), np.array([2.0]), bounds, 4.0)
-    assert found.ravel() == pytest.approx(0.65 / 4 * np.array([0.2 * 0.75**2, -0.2 / 16, 0.1, 0]))
+    lower, upper = np.array([[-0.1], [-0.1], [0.0], [-0.1]]), np.full((4, 1), 0.3)
+    found = shortfall(np.array([[0.2], [-0.2], [0.1], [0.04]]), np.array([2.0]), lower, upper)
+    assert found.ravel() == pytest.approx(0.65 * np.array([0.2 * 0.75**2, -0.2 / 16, 0.1, 0]))
 
 
 @settings(max_examples=50)
 @given(st.floats(0, 1), st.floats(0, 1), st.floats(0.1, 10))
 def test_the_shortfall_rises_with_the_error_as_the_proof_needs(lower, upper, gain):
-    errors, bounds = np.linspace(-3, 3, 61), Bounds(np.array([[-lower]]), np.array([[upper]]))
-    found = shortfall(errors[:, None, None], np.array([gain]), bounds).ravel()
+    found = shortfall(np.linspace(-3, 3, 61), np.array([gain]), -lower, upper)
     assert np.diff(found).min() >= -1e-12
     assert found[30] == 0
 
@@ -165,6 +164,18 @@ def test_the_plans_cost_and_costates_on_one_straight_stage():
 def test_a_bound_that_never_binds_leaves_the_optimal_law_its_plain_feedback():
     L, states = np.array([[1.0, -1], [-1, 1]]), np.array([[0.3], [1.0]])
     plan = Central(
-        L, np.array([[4.0]]), np.eye(1), Bounds.of((2, 1), 9, None, None), np.array([[0.0], [1.0]])
+        L, np.array([[4.0]]), np.eye(1), Bounds(-9, np.full((2, 1), 9)), np.array([[0.0], [1.0]])
     )
     assert plan(0.0, states).ravel() == pytest.approx([1.4, -1.4], 1e-12)
+
+
+def test_two_hop_needs_nothing_but_a_users_view():
+    network = Network(loss=0.2, delay=0.1, delay_model="loop")
+    given = {"graph": [[0, 2, 0], [1, 0, 1], [0.5, 1, 0]], "start": [-0.5, 0, 0.4]}
+    given |= {"upper": lambda time: 0.05 + 0.02 * time, "network": network, "time_limit": 2}
+    built_in = Scenario(**given, law="two-hop")
+    law = built_in.controller
+    by_hand = Scenario(**given, law=lambda view: law(view), send=law.message)
+    ours, theirs = (batch.replay(each, 1).steps["demand"] for each in (built_in, by_hand))
+    assert np.array_equal(ours, theirs)
+    assert not np.allclose(ours, batch.replay(Scenario(**given), 1).steps["demand"])

@@ -8,7 +8,9 @@ import pytest
 
 from controllers.checks import InputError
 from controllers.consensus import Consensus
+from controllers.law import Law
 from controllers.projection import Bounds
+from utils.forecast import forecast
 from utils.metrics import summarise
 from utils.network import Network
 from utils.obstacles import Obstacle
@@ -44,6 +46,7 @@ from workbench import batch
         ({"wheel_limit": 0.21}, "wheel_limit is 0.21.*at most 0.2"),
         ({"law": Consensus([[1, 2]])}, r"K has shape \(1, 2\): give shape \(1, 1\)"),
         ({"law": Consensus}, r"give Consensus\(K\)"),
+        ({"compensate": None}, "compensate is None: give True or False"),
         ({"graph": None}, "give a graph, or a Task"),
         ({"start": [0.1]}, "cannot agree: give 2 to 10,000, or a Task"),
         ({"task": Task(), "until": print}, r"Task\(done="),
@@ -130,7 +133,7 @@ def test_a_function_of_time_is_read_once_and_further_if_the_time_limit_grows():
     short = Scenario(limit=lambda time: asked.append(time) or 0.01 + time / 100, time_limit=1)
     longer = replace(replace(short, time_limit=0.5), time_limit=2)
     assert asked == pytest.approx(0.033 * np.arange(62))
-    assert longer.environment.bounds(np.array(1.98)).upper.max() == pytest.approx(0.0298)
+    assert longer.environment.bounds.at(np.array(1.98)).upper.max() == pytest.approx(0.0298)
 
 
 @pytest.mark.parametrize(
@@ -175,3 +178,35 @@ def test_new_weights_design_a_given_gain_anew_in_its_ratio_to_lqrs():
     assert redesigned(turned, margin=0.2).gain.tolist() == [[1, 0.5], [-0.5, 1]]
     with pytest.raises(InputError, match="no multiple of LQR's gain"):
         redesigned(turned, q=1)
+
+
+class Subclass(Consensus):
+    pass
+
+
+class Declared(Law):
+    gain = ((1.5,),)
+
+    def __call__(self, view):
+        return (-1.5 * view.error).tolist()
+
+
+@pytest.mark.parametrize("law", [Subclass(1.5), Declared(), lambda view: -1.5 * view.error])
+def test_the_coupling_is_a_factor_on_a_law_however_that_is_written(law):
+    built_in = Scenario(law=Consensus(1.5), coupling=0.4, time_limit=0.3)
+    own = replace(built_in, law=law)
+    demands = [batch.replay(each, 0).steps["demand"] for each in (own, built_in)]
+    assert demands[0] == pytest.approx(demands[1])
+    assert demands[0][0].ravel() == pytest.approx([0.12, 0.06, 0, -0.18])
+    if isinstance(law, Law):
+        assert forecast(own).convergence_rate == pytest.approx(0.6)
+
+
+def test_a_record_that_was_saved_with_none_for_off_still_opens():
+    saved = Scenario().settings | {"compensate": None}
+    assert Scenario.from_settings(saved).compensate is False
+
+
+def test_a_function_of_time_stays_as_it_is_from_the_time_limit_on():
+    late = Scenario(network=Network(loss=lambda time: 0.5 * (time > 3)), time_limit=5)
+    assert (late.network.perfect, replace(late, time_limit=2).network.perfect) == (False, True)

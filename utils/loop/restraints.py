@@ -24,9 +24,9 @@ class Restraints:
         self._accelerates, self._planar = team.kind == "double", team.planar
         self._all_free = environment.steady and not leaders.any()
         # Whether the velocity has bounds that the wheel limit does not see to anyway.
-        first = environment.first_bounds
+        first = environment.bounds.first
         narrow = min(first.upper.min(), -first.lower.max()) < wheel_limit
-        self._bounded = team.kind == "single" and (narrow or environment.bounds_vary)
+        self._bounded = team.kind == "single" and (narrow or environment.bounds.vary)
 
     def limits(
         self,

@@ -80,7 +80,7 @@ class Trial:
     def row(self, run: int) -> dict[str, Any]:
         """One run's part of a record's row."""
         law, channel, bounds = self.law.output, self.law.channel, self.law.output.bounds
-        if self.environment.bounds_vary:
+        if self.environment.bounds.vary:
             bounds = Bounds(bounds.lower[run], bounds.upper[run])
         applied, goal = self.senses.applied[run], None if self.goal is None else self.goal[run]
         excess = np.maximum(applied - bounds.upper, bounds.lower - applied)
@@ -106,7 +106,7 @@ class Trial:
 
     def links_in_use(self) -> Array:
         """The first run's weights (N, N): 0 where a robot has no recent message from another."""
-        return np.asarray(self.law.views.weights[0])
+        return np.asarray(self.law.views.weights()[0])
 
     def verdict(self) -> Verdict:
         """How a trial of one run went, once it has ended."""

@@ -34,7 +34,7 @@ class TeamLaw:
         """A place has so many `axes`. The user's `send` comes before the law, and `watch` after."""
         self._law, self.channel, self._environment, self._axes = law, channel, environment, axes
         self.notebooks, self._sender, self._watch = notebooks, Sender(law, send), watch
-        runs, links, bounds = len(channel.update), channel.links, environment.first_bounds
+        runs, links, bounds = len(channel.update), channel.links, environment.bounds.first
         self._shape = links.robots, bounds.upper.shape[1]
         states, inputs = np.zeros((runs, *links.offsets.shape)), np.zeros((runs, *self._shape))
         self.output = LawOutput(states, inputs, inputs, bounds)
@@ -127,7 +127,7 @@ class TeamLaw:
         if (alive := self._environment.alive(time)) is not None:
             demand = np.where(alive[..., None], demand, 0.0)
         self.sound = np.asarray(np.isfinite(demand).all(axis=(1, 2)))
-        bounds = self._environment.bounds(time)
+        bounds = self._environment.bounds.at(time)
         inputs = bounds.project(demand)
         inputs[~self.sound] = 0.0
         return LawOutput(error, demand, np.asfortranarray(inputs), bounds)

@@ -123,7 +123,7 @@ def living(rows: Array) -> Array | None:
 
 def bounds_of(scenario: Scenario, rows: Array) -> Array:
     """The lower and upper bounds in each row, (rows, 2, N, m)."""
-    if scenario.environment.bounds_vary:
+    if scenario.environment.bounds.vary:
         return np.stack([rows["lower"], rows["upper"]], axis=1)
     sides = np.array([scenario.bounds.lower, scenario.bounds.upper])
     return np.broadcast_to(sides, (len(rows), *sides.shape))

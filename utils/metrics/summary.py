@@ -117,7 +117,7 @@ def _performance(record: Recorded) -> dict[str, Any]:
 def _motion_gap(scenario: Scenario, rows: Array, time: Array) -> dict[str, float | None]:
     """The RMS of motion less input, over the robots and the time, and its share of the input's."""
     # Once a cluster has formed, the law is not followed on purpose.
-    followed = ~(rows["settled"] & (scenario.clusters and not scenario.own_ending))
+    followed = ~(rows["settled"] & (scenario.clusters and not scenario.ending))
     seconds = np.diff(time) * followed[:-1]
     if not seconds.any():
         return {}

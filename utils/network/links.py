@@ -35,7 +35,7 @@ class Links:
 
     def total(self, weights: Array, values: Array) -> Array:
         """For each robot (B, N, k), the `values` (E, B, k) on its links, times `weights` (E, B)."""
-        if not self.count:
+        if not values.size:
             return np.zeros((values.shape[1], self.robots, values.shape[2]))
         return combine(self._to_hearers, (weights[..., None] * values).swapaxes(0, 1))
 
@@ -85,6 +85,7 @@ class Inbox:
         gaps, n = own - messages, links.offsets.shape[1]
         return cls(links, turn, weights, messages, gaps[..., :n] - links.offset_gaps, gaps[..., n:])
 
+    @property
     def extra_error(self) -> Array:
         """Σ_j a_ij (s_i - s_j) of the extra numbers s, (B, N, k), over links that go both ways."""
         both_ways = np.minimum(self.weights, self.links.mutual[:, self.turn])

@@ -7,7 +7,7 @@ import numpy as np
 
 from controllers.checks import Array, InputError, brief
 from controllers.law import Law, Message, View
-from utils.network.views import Views
+from utils.network.views import BatchView, Views
 
 Send = Callable[[View], Message]
 
@@ -22,7 +22,7 @@ class Sender:
 
     def __call__(self, views: Views, runs: Array) -> Message:
         """One `Message` for all, whose arrays have the runs first. `send` is asked for `runs`."""
-        message = self._law.message(views)
+        message = self._law.message(BatchView(views))
         if self._send is None:
             return message
         when, state = np.ones(views.state.shape[:2], dtype=bool), views.state.copy()

@@ -85,9 +85,8 @@ class Network:
     @cached_property
     def losses(self) -> Timeline:
         """The setting `loss` at each step. A function counts as 0 until a scenario has read it."""
-        if isinstance(self.loss, Timeline):
-            return self.loss
-        return Timeline.of("loss", 0.0 if callable(self.loss) else self.loss, 0.0)
+        is_unread = callable(self.loss) and not isinstance(self.loss, Timeline)
+        return Timeline.held("loss", 0.0 if is_unread else self.loss)
 
     @cached_property
     def lossy(self) -> bool:

@@ -3,8 +3,12 @@
 The testbed, the batch simulator and the ideal model all make a `View` here.
 """
 
+# mypy takes a cached property, which stands for a field of `View` below, for a read-only one.
+# mypy: disable-error-code="override"
+
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,10 +23,7 @@ ALL = slice(None)
 
 @dataclass(eq=False)
 class Views:
-    """A `View` with the runs on a leading axis, which is what a batched law is given.
-
-    The tables with a row and a column for each robot are made only if they are asked for.
-    """
+    """What the robots of B runs know. `each` gives a run's `View`, and `BatchView` that of all."""
 
     time: Array  # (B,)
     dt: Array  # (B,)
@@ -38,36 +39,18 @@ class Views:
     bounds: Bounds  # of the last projection
     in_use: Array | None = None  # (E, B) the weights to show, if they are not the inbox's
 
-    @property
-    def weights(self) -> Array:
-        """(B, N, N)."""
-        return self._weights(ALL)
-
-    @property
-    def differences(self) -> Array:
-        """(B, N, N, n)."""
-        return self._table(self.inbox.differences, ALL)
-
-    @property
-    def heard(self) -> Array:
-        """(B, N, N, n)."""
-        return self._table(self.inbox.messages, ALL)[..., : self.state.shape[-1]]
-
-    @property
-    def heard_extra(self) -> Array:
-        """(B, N, N, k)."""
-        return self._table(self.inbox.messages, ALL)[..., self.state.shape[-1] :]
-
     def each(self, runs: Array) -> Iterator[tuple[int, View]]:
         """The view of each of the `runs` (B,). Its arrays are copies, so a user may change them."""
-        if not (chosen := np.flatnonzero(runs)).size:
-            return
-        heard, n = self._table(self.inbox.messages, chosen), self.state.shape[-1]
-        columns = (
+        chosen = np.flatnonzero(runs)
+        if not chosen.size:
+            return iter(())
+        heard, n = self.table(self.inbox.messages, chosen), self.state.shape[-1]
+        inputs = len(runs), *self.bounds.upper.shape[-2:]
+        columns = (  # in the order of the view's fields
             self.time[chosen].tolist(),
             np.ascontiguousarray(self.state[chosen]),
-            self._table(self.inbox.differences, chosen),
-            self._weights(chosen),
+            self.table(self.inbox.differences, chosen),
+            self.weights(chosen),
             np.ascontiguousarray(self.error[chosen]),
             self.dt[chosen].tolist(),
             [self.memories[run] for run in chosen.tolist()],
@@ -76,23 +59,63 @@ class Views:
             np.ascontiguousarray(self.last_sent[chosen]),
             heard[..., :n],
             heard[..., n:],
+            self.inbox.extra_error[chosen],
+            np.ascontiguousarray(self.last_error[chosen]),
+            np.full(inputs, self.bounds.lower)[chosen],
+            np.full(inputs, self.bounds.upper)[chosen],
             [self.notes[run] for run in chosen.tolist()],
         )
-        for run, *fields in zip(chosen.tolist(), *columns, strict=True):
-            yield run, View(*fields)
+        return zip(chosen.tolist(), map(View, *columns), strict=True)
 
-    def _weights(self, runs: Array | slice) -> Array:
+    def weights(self, runs: Array | slice = ALL) -> Array:
+        """The weights (runs, N, N) of the links that are in use."""
         shown = self.inbox.weights if self.in_use is None else self.in_use
         return self.inbox.links.table(shown, runs)
 
-    def _table(self, values: Array, runs: Array | slice) -> Array:
+    def table(self, values: Array, runs: Array | slice = ALL) -> Array:
+        """The links' `values` (E, B, k) as (runs, N, N, k), with 0 where nothing is heard."""
         return self.inbox.links.table(values * (self.inbox.weights > 0)[..., None], runs)
+
+
+class BatchView(View):
+    """The view of a batched law, with the runs on a leading axis and without memory.
+
+    Its tables of all pairs of robots are made only if the law asks for them.
+    """
+
+    def __init__(self, views: Views) -> None:
+        self._views = views
+        self.time, self.dt = views.time, views.dt  # type: ignore[assignment]  # (B,) here
+        self.state, self.poses, self.goal = views.state, views.poses, views.goal
+        self.error, self.last_error = views.error, views.last_error
+        self.last_sent = views.last_sent
+        self.lower, self.upper = views.bounds.lower, views.bounds.upper
+
+    @cached_property
+    def weights(self) -> Array:
+        return self._views.weights()
+
+    @cached_property
+    def differences(self) -> Array:
+        return self._views.table(self._views.inbox.differences)
+
+    @cached_property
+    def heard(self) -> Array:
+        return self._views.table(self._views.inbox.messages)[..., : self.state.shape[-1]]
+
+    @cached_property
+    def heard_extra(self) -> Array:
+        return self._views.table(self._views.inbox.messages)[..., self.state.shape[-1] :]
+
+    @cached_property
+    def extra_error(self) -> Array:
+        return self._views.inbox.extra_error
 
 
 def ask_law(law: Law, views: Views, runs: Array, shape: tuple[int, int]) -> Array:
     """The law's demand (B, N, m), for inputs of `shape`. It is asked only for the `runs` (B,)."""
     if law.batched:
-        return _as_inputs(law(views), (len(runs), *shape))
+        return _as_inputs(law(BatchView(views)), (len(runs), *shape))
     demand = np.zeros((len(runs), *shape))
     for run, view in views.each(runs):
         demand[run] = _as_inputs(law(view), shape)

@@ -24,7 +24,7 @@ def row_type(scenario: Scenario, source: str, version: int = VERSION) -> np.dtyp
     add("goal", "<f8", n, wanted=environment.goals is not None)
     add("obstacles", "<f8", len(scenario.obstacles), 3, wanted=scenario.obstacles)
     add("failed", "?", robots, wanted=scenario.failures)
-    add("lower upper", "<f8", robots, m, wanted=environment.bounds_vary)
+    add("lower upper", "<f8", robots, m, wanted=environment.bounds.vary)
     if source == "ideal":
         add("cost", "<f8", robots)
         return np.dtype(fields)

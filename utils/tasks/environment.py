@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array, InputError, as_number, as_robot, as_robots, brief
-from controllers.projection import Bounds, as_rows, expand
+from controllers.projection import Bounds
 from controllers.safety_layer import moving_discs
 from controllers.team import Team
 from controllers.unicycle import STEP
+from utils.input_bounds import InputBounds
 from utils.obstacles import Obstacle
 from utils.timeline import Timed, Timeline
 
@@ -24,7 +25,7 @@ class Environment:
         self,
         team: Team,
         *,
-        limits: Mapping[str, Timed | None],
+        bounds: InputBounds,
         goal: Timed | None,
         informed: Any,
         obstacles: Sequence[Obstacle],
@@ -32,13 +33,8 @@ class Environment:
         time_limit: float,
         tolerance: float,
     ) -> None:
-        """`limits` holds `limit`, `lower` and `upper`, in that order."""
-        self._shape, self._seconds = team.input_shape, time_limit
-        self._limits = [self._read_limit(name, value) for name, value in limits.items()]
-        first = (line and line.values[0] for line in self._limits)
-        self.first_bounds = Bounds.of(self._shape, *first)
-        self.bounds_vary = any(line and line.varies for line in self._limits)
-
+        self.bounds = bounds
+        self._seconds = time_limit
         self.goals: Array | None = None  # (K, n): the waypoints, or the goal at every step
         self.path: Timeline | None = None  # the goal's coordinates, if it is a function of time
         self.stops_at = 0.0  # s; from then on, such a goal stays within half the tolerance
@@ -54,24 +50,7 @@ class Environment:
         self.survivors = np.isinf(self.fails_at)  # (N,)
         self._all_survive = bool(self.survivors.all())
         # Whether there is no goal, no failure and no change of the bounds.
-        self.steady = goal is None and self._all_survive and not self.bounds_vary
-
-    def bounds(self, time: Array | float) -> Bounds:
-        """The bounds (..., N, m); at one float, between the steps too."""
-        if not self.bounds_vary:
-            return self.first_bounds
-        limit, lower, upper = (None if line is None else line.read(time) for line in self._limits)
-        limit = np.zeros((*np.shape(time), *self._shape)) + (np.inf if limit is None else limit)
-        sides = -limit if lower is None else lower, limit if upper is None else upper
-        return Bounds(*(np.broadcast_to(side, limit.shape) for side in sides))
-
-    def widest_bounds(self) -> Bounds:
-        """The bounds (N, m) that hold the bounds of all times."""
-        if not self.bounds_vary:
-            return self.first_bounds
-        steps = max(len(line.values) for line in self._limits if line)
-        always = self.bounds(STEP * np.arange(steps))
-        return Bounds(always.lower.min(axis=0), always.upper.max(axis=0))
+        self.steady = goal is None and self._all_survive and not bounds.vary
 
     def goal(self, time: Array | float, waypoint: Array | int) -> Array | None:
         """The goal (..., n) of teams that are bound for these `waypoint`s (...), counted from 0."""
@@ -109,23 +88,11 @@ class Environment:
         alive, discs = self.alive(time), self.obstacles(np.array(time))
         values = {"goal": place, "failed": None if alive is None else ~alive}
         values |= {"obstacles": None if discs is None else discs[:, :3]}
-        values |= vars(bounds) if self.bounds_vary else {}
+        values |= vars(bounds) if self.bounds.vary else {}
         return {name: value for name, value in values.items() if value is not None}
 
-    def _timeline(self, name: str, value: Timed, *, infinite: bool = False) -> Timeline:
-        return Timeline.of(name, value, self._seconds, infinite=infinite).until(self._seconds)
-
-    def _read_limit(self, name: str, value: Timed | None) -> Timeline | None:
-        if value is None:
-            return None
-        line, sign = self._timeline(name, value, infinite=True), -1 if name == "lower" else 1
-        worst = (sign * line.values).reshape(len(line.values), -1).min(axis=1, initial=0).argmin()
-        when = f"{name} at {worst * STEP:.3f} s" if callable(value) else name
-        expand(when, line.values[worst], self._shape, sign)
-        return line.reshaped(as_rows(line.values[0], self._shape).shape)
-
     def _read_goal(self, team: Team, goal: Timed, tolerance: float) -> None:
-        axes, line = team.axes, self._timeline("goal", goal)
+        axes, line = team.axes, Timeline.held("goal", goal)
         points, shapes = line.values[0], [(axes,)] + [()] * (axes == 1)
         are_waypoints = not callable(goal) and points.shape[1:] in shapes and points.size
         if points.shape not in shapes and not are_waypoints:
@@ -145,7 +112,7 @@ class Environment:
     def _read_obstacles(self, obstacles: Sequence[Obstacle]) -> Timeline | None:
         if not obstacles:
             return None
-        lines = [self._timeline("an obstacle's centre", each.centre) for each in obstacles]
+        lines = [Timeline.held("an obstacle's centre", each.centre) for each in obstacles]
         time = STEP * np.arange(max(len(line.values) for line in lines) + 1)
         centres = np.stack([line.at(time) for line in lines], axis=1)
         radii = np.array([obstacle.radius for obstacle in obstacles])

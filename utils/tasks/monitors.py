@@ -77,9 +77,8 @@ class OwnTask:
     overtime = 0.0
     stops_when_settled = False
 
-    def __init__(self, goal: Agree, task: Task, outcome: str, *, tells_jams: bool) -> None:
-        """The `outcome` is `completed`, or `agreed` where the task stands for an `until`."""
-        self.goal, self._task, self.outcome, self._tells_jams = goal, task, outcome, tells_jams
+    def __init__(self, goal: Agree, task: Task, *, tells_jams: bool) -> None:
+        self.goal, self._task, self.outcome, self._tells_jams = goal, task, task.outcome, tells_jams
 
     def __call__(self, now: Observation) -> Status:
         task, goal, never = self._task, self.goal, np.zeros_like(now.running)
@@ -87,7 +86,7 @@ class OwnTask:
             goal.follow(now)
         finished = never if task.duration is None else is_over(task.duration, now.time)
         if task.done is not None and some(asked := now.running & now.updated):
-            done = ask_whether(done_name(self.outcome), task.done, now.views(), asked)
+            done = ask_whether(task.setting, task.done, now.views(), asked)
             finished = finished | done & ~now.unsure  # or else some pose is only a guess
         jammed_for = now.time - goal.progress_at if self._tells_jams else None
         return Status(finished, finished, never, jammed_for)
@@ -96,8 +95,3 @@ class OwnTask:
 def is_over(duration: float, time: Array) -> Array:
     """Whether `duration` seconds have passed at `time`, rounding errors aside."""
     return np.asarray(time >= duration - 1e-6 * STEP)
-
-
-def done_name(outcome: str) -> str:
-    """The setting whose function ends a run with this `outcome`."""
-    return "until" if outcome == Rendezvous.outcome else "done"

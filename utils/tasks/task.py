@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
-import numpy as np
-
-from controllers.checks import InputError, as_number, brief
+from controllers.checks import InputError, as_flag, as_number, brief
 from controllers.law import View
 
 
@@ -22,11 +21,20 @@ class Task:
     name: str = ""  # titles the trial in summaries and figures
     detour: bool = True
 
+    outcome: ClassVar[str] = "completed"  # of a trial that it ends
+    setting: ClassVar[str] = "done"  # under which the user gave the function
+
     def __post_init__(self) -> None:
         if self.duration is not None:
             object.__setattr__(self, "duration", as_number("duration", self.duration, above=True))
         if self.done is not None and not callable(self.done):
             raise InputError(f"done is {brief(self.done)}: give a function of the view")
-        if not isinstance(self.detour, bool | np.bool_):
-            raise InputError(f"detour is {brief(self.detour)}: give True or False")
+        as_flag("detour", self.detour)
         object.__setattr__(self, "name", str(self.name or ""))
+
+
+class Until(Task):
+    """The setting `until`: a task whose end counts as agreement."""
+
+    outcome = "agreed"
+    setting = "until"

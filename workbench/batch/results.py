@@ -1,9 +1,10 @@
 """What seeded runs come to: a row of numbers for each, or one of them as a full record."""
 
-import random
+import pickle
 from collections.abc import Sequence
 from dataclasses import replace
 
+import cloudpickle
 import numpy as np
 
 from controllers.checks import Array, InputError, as_kind
@@ -18,7 +19,6 @@ from utils.scenario import Scenario
 from utils.settings import drawn
 from workbench.batch.runs import Runs
 from workbench.hardware import Hardware
-from workbench.own_state import own_state
 
 RESULTS = (
     "outcome",
@@ -47,21 +47,44 @@ def simulate(
     NaN. Without `hardware` the robots are perfect, and begin exactly at the start. A run depends on
     nothing but `scenario`, `hardware` and its seed.
     """
+    if not as_kind("scenario", scenario, Scenario).functions:
+        return _simulate(scenario, seeds, hardware)
+    results = _simulate(_copied(scenario), seeds, hardware)
+    # All the runs share any state that a user's function keeps, so one that is made alone differs.
+    alone = _simulate(_copied(scenario), seeds[-1:], hardware)
+    last = {name: repr(column[-1]) for name, column in results.items()}  # so NaN equals NaN
+    if any(repr(column[0]) != last.get(name) for name, column in alone.items()):
+        raise InputError(
+            "a function of the view keeps state of its own (in a closure, an attribute, a global, "
+            "a file or a random generator), which all runs would share: keep it in view.memory"
+        )
+    return results
+
+
+def _copied(scenario: Scenario) -> Scenario:
+    """The `scenario` with copies of the user's functions, if they can be copied."""
+    try:
+        copy: Scenario = pickle.loads(cloudpickle.dumps(scenario))
+    except (pickle.PicklingError, TypeError):  # they hold a generator or an open file, say
+        return scenario
+    return copy
+
+
+def _simulate(
+    scenario: Scenario, seeds: Sequence[int], hardware: Hardware | None
+) -> dict[str, Array]:
     runs = Runs(scenario, seeds, hardware)
     if callable(scenario.start) and isinstance(scenario.controller, Optimal):
         # That law is planned from the start, so each run needs its own.
         alone = (replace(scenario, start=drawn(scenario.start, seed)) for seed in seeds)
-        each = [simulate(one, [seed], hardware) for one, seed in zip(alone, seeds, strict=True)]
+        each = [_simulate(one, [seed], hardware) for one, seed in zip(alone, seeds, strict=True)]
         return _joined([(np.array([run]), found) for run, found in enumerate(each)], len(seeds))
-    guard, tally, parts = _Forgetful(scenario, seeds[0], hardware), _Tally(scenario, runs), []
-    for step, _ in enumerate(runs):
-        if step.bit_count() == 1:  # ever more seldom
-            guard.check()
+    tally, parts = _Tally(scenario, runs), []
+    for _ in runs:
         tally.add()
         if runs.worth_narrowing:
             parts.append((runs.places, tally.results()))
             runs.drop_ended(tally)
-    guard.check(last=True)
     return _joined([*parts, (runs.places, tally.results())], len(seeds))
 
 
@@ -169,33 +192,3 @@ class _Tally:
             self._found[name][ended] = spread(gaps[ended])
         self._found["messages_sent"][ended] = channel.sent[ended]
         self._found["messages_lost"][ended] = channel.lost[ended]
-
-
-def _contents(record: Record) -> tuple[bytes, str]:
-    return record.steps.tobytes(), repr(record.entries)
-
-
-class _Forgetful:
-    """Refuses a user's functions if they keep state of their own, which all runs would share."""
-
-    def __init__(self, scenario: Scenario, seed: int, hardware: Hardware | None) -> None:
-        self._functions = scenario.functions
-        self._run = scenario, seed, hardware
-        self._before, self._chance = own_state(self._functions), self._generators()
-
-    def check(self, *, last: bool = False) -> None:
-        if not self._functions:
-            return
-        kept = own_state(self._functions) != self._before
-        # What they hold cannot be looked into, or something has drawn from a global generator.
-        if last and not kept and (self._before is None or self._chance != self._generators()):
-            kept = len({_contents(replay(*self._run)) for _ in range(2)}) > 1
-        if kept:
-            raise InputError(
-                "a function of the view keeps state of its own (in a closure, an attribute, a "
-                "global, a file or a random generator), which all runs would share: keep it in "
-                "view.memory"
-            )
-
-    def _generators(self) -> bytes | None:
-        return own_state((np.random.get_state(), random.getstate())) if self._functions else None

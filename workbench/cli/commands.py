@@ -291,15 +291,11 @@ def replay(
 
     It runs on the sweep's own hardware, unless other is given.
     """
-    from dataclasses import replace
-
     from utils.metrics import describe
     from workbench.cli import arguments
-    from workbench.sweep.execution import replay
-    from workbench.sweep.folder import difference, load_plan
+    from workbench.sweep.folder import difference, replay
 
-    plan, robots = load_plan(folder), arguments.hardware(rough, hardware)
-    record = replay(replace(plan, hardware=robots or plan.hardware), row)
+    record = replay(folder, row, arguments.hardware(rough, hardware))
     if differs := difference(folder, row, record):
         arguments.note(differs)
     print(f"{describe(record)}\nOpen {_save_and_report(record, out, f'row{row}', column)}")

@@ -81,7 +81,7 @@ class Trace:
     def ideal(self) -> "Trace | None":
         """The ideal model from the measured start; none for a user's own law or ending."""
         scenario = self.record.scenario
-        if not self.on_robots or scenario.own_law or scenario.own_ending or not len(self.rows):
+        if not self.on_robots or scenario.own_law or scenario.ending or not len(self.rows):
             return None
         scenario = replace(
             scenario, start=self.rows["state"][0], obstacles=(), send=None, watch=None

@@ -21,7 +21,6 @@ import cloudpickle
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 
 from controllers.checks import InputError, as_count
-from utils.record import Record
 from utils.runner import leave, on_signals
 from workbench import batch
 from workbench.progress import progress
@@ -57,12 +56,6 @@ def sweep(plan: Plan, out: Path, jobs: int | None = None, dask: str | None = Non
                 table.append(rows)
                 advance(len(rows.lines))
     return plan
-
-
-def replay(plan: Plan, row: int) -> Record:
-    """One row of the sweep as a full record."""
-    cell, run = divmod(as_count("row", row, 0, plan.rows - 1), plan.runs)
-    return batch.replay(plan.scenarios[cell], plan.seeds[run], plan.hardware)
 
 
 @contextmanager

@@ -13,19 +13,19 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from controllers.checks import InputError
+from controllers.checks import InputError, as_count
 from utils.metrics import summarise
 from utils.provenance import provenance
 from utils.record import Record
 from utils.scenario import Scenario
-from workbench import scripts
+from workbench import batch, scripts
 from workbench.batch import RESULTS
 from workbench.hardware import Hardware
-from workbench.sweep.plan import AXES, Plan, Trials, combinations
+from workbench.sweep.plan import AXES, Plan, combinations, constants_of
 from workbench.sweep.table import Table
 from workbench.upload.files import beside
 
-VERSION = 3
+VERSION = 4
 PACKAGE = "robotarium-rendezvous"
 LOCK = ".sweep.lock"
 
@@ -71,7 +71,8 @@ def begin(plan: Plan, out: Path) -> tuple[Plan, list[str], Table]:
             direct = {n: replace(trial, virtual_points=False) for n, trial in plan.trials.items()}
             plan = replace(plan, trials=direct)
         earlier = _describe(_restore(stored, out), None) | {"law": stored["law"]}
-        if earlier | {"drawn": stored.get("drawn", [])} != _describe(plan, version):
+        is_same = earlier | {"drawn": stored.get("drawn", [])} == _describe(plan, version)
+        if not is_same or stored.get("cells") not in (None, _changes(plan)):
             raise InputError(
                 f"{out} holds a sweep with other settings: repeat its command to resume it, "
                 "or give a new folder"
@@ -83,6 +84,7 @@ def begin(plan: Plan, out: Path) -> tuple[Plan, list[str], Table]:
             read_stored(out)  # a sweep that never got a row is replaced, but no other file
         out.mkdir(parents=True, exist_ok=True)
         about = {"version": VERSION} | _describe(plan, VERSION) | provenance("batch")
+        about["cells"] = _changes(plan)
         described.write_text(json.dumps(about))
         table.write_bytes(b"")
     names = columns(plan, version)
@@ -114,28 +116,32 @@ def _note_release(out: Path, row: int) -> None:
         part.replace(out / "sweep.json")
 
 
-def load_plan(out: Path) -> Plan:
-    """The plan of the sweep in `out`. A user's own functions are taken from its script again."""
+def replay(out: Path, row: int, hardware: Hardware | None = None) -> Record:
+    """One row of the sweep in `out` as a full record; by default on the sweep's own hardware."""
     stored = read_stored(out)
     plan = _restore(stored, out)
-    if plan.script is None:
-        return plan
-    script, version, drawn = plan.script, stored["version"], stored.get("drawn", [])
-    if not script.is_file() or _digest(script, version) != stored["law"].get("digest"):
+    index, run = divmod(as_count("row", row, 0, plan.rows - 1), plan.runs)
+    cell, scenario = plan.cells[index], plan.scenarios[index]
+    if "cells" in stored:  # earlier formats can only work a cell out again from its trial
+        scenario = Scenario.from_settings(plan.base(cell).settings | stored["cells"][index])
+    if plan.script is not None:
+        scenario = _with_functions(scenario, cell, plan.script, stored)
+    return batch.replay(scenario, plan.seeds[run], hardware or plan.hardware)
+
+
+def _with_functions(
+    scenario: Scenario, cell: dict[str, Any], script: Path, stored: dict[str, Any]
+) -> Scenario:
+    """A stored `scenario` with the functions of its `script`, unless an option replaced them."""
+    if not script.is_file() or _digest(script, stored["version"]) != stored["law"].get("digest"):
         raise InputError(f"{script} holds the sweep's law, but is changed or gone: restore it")
-
-    def revived(trials: Trials, constants: dict[str, float]) -> Trials:
-        own = dict(enumerate(scripts.scenarios(script, constants), 1))
-        return {n: _with_functions(trials[n], own[n], drawn=n in drawn) for n in trials}
-
-    variants = list(map(revived, plan.variants, combinations(plan.values)))
-    return replace(plan, trials=revived(plan.trials, {}), variants=variants)
-
-
-def _with_functions(stored: Scenario, scripted: Scenario, *, drawn: bool) -> Scenario:
-    """The `stored` trial, with the script's functions. Options may have replaced some of them."""
-    names = ["until", "task", "send", "watch"] + ["law"] * bool(stored.own_law) + ["start"] * drawn
-    return replace(stored, **{name: getattr(scripted, name) for name in names})
+    scripted = scripts.scenarios(script, constants_of(cell))[cell["trial"] - 1]
+    names = ["until", "task", "send", "watch"]
+    if scenario.own_law is not None:
+        names.append("law")
+    if cell["trial"] in stored.get("drawn", []):
+        names.append("start")
+    return replace(scenario, **{name: getattr(scripted, name) for name in names})
 
 
 def difference(out: Path, row: int, record: Record) -> str | None:
@@ -163,7 +169,7 @@ def read_stored(out: Path) -> dict[str, Any]:
         stored = dict(json.loads(path.read_bytes()))
     except (OSError, TypeError, ValueError):
         raise InputError(f"{path} is missing or damaged: give a sweep's folder") from None
-    if stored.get("version") not in (1, 2, VERSION):
+    if stored.get("version") not in range(1, VERSION + 1):
         raise InputError(f"{path} is not of this release's format: upgrade robotarium-rendezvous")
     return stored
 
@@ -193,6 +199,15 @@ def _describe(plan: Plan, version: int | None) -> dict[str, Any]:
     }
 
 
+def _changes(plan: Plan) -> list[dict[str, Any]]:
+    """For each cell, those of the settings that its rows run with that are not its trial's."""
+    found = []
+    for cell, scenario in zip(plan.cells, plan.scenarios, strict=True):
+        usual = plan.base(cell).settings
+        found.append({name: new for name, new in scenario.settings.items() if new != usual[name]})
+    return found
+
+
 def _digest(script: Path, version: int) -> str:
     """Of the script, and from format 2 on of the user's modules that it imports."""
     files = [script, *(beside(script) if version > 1 else ())]
@@ -211,7 +226,7 @@ def _restore(stored: dict[str, Any], out: Path) -> Plan:
         ]
         if len(variants) != len(combinations(stored["values"])):
             raise KeyError("variants")
-        return Plan(
+        plan = Plan(
             trials,
             stored["values"],
             stored["runs"],
@@ -219,5 +234,8 @@ def _restore(stored: dict[str, Any], out: Path) -> Plan:
             law and Path(law["script"]),
             variants,
         )
+        if stored["version"] > 3 and len(list(map(dict, stored["cells"]))) != len(plan.cells):
+            raise KeyError("cells")
+        return plan
     except (AttributeError, KeyError, StopIteration, TypeError) as error:
         raise InputError(f"{out / 'sweep.json'} is damaged ({error!r}): sweep again") from error

@@ -37,6 +37,11 @@ def combinations(values: dict[str, list[float]]) -> list[dict[str, float]]:
     return [dict(zip(names, choice, strict=True)) for choice in choices]
 
 
+def constants_of(cell: dict[str, Any]) -> dict[str, float]:
+    """The values that a `cell` gives to the script's constants."""
+    return {name: value for name, value in cell.items() if name.isupper()}
+
+
 @dataclass(frozen=True)
 class Plan:
     """Every combination of a trial and `values` is a cell. All cells run the same seeds."""
@@ -95,7 +100,7 @@ class Plan:
 
     def scenario(self, cell: dict[str, Any]) -> Scenario:
         """A cell's trial with its changes."""
-        base = self._base(cell)
+        base = self.base(cell)
         network = replace(base.network, **{k: v for k, v in cell.items() if k in _OF_NETWORK})
         return redesigned(
             base, network=network, **{k: v for k, v in cell.items() if k in _OF_SCENARIO}
@@ -103,7 +108,7 @@ class Plan:
 
     def labels(self, cell: dict[str, Any]) -> dict[str, Any]:
         """A cell's number, or None, on each of AXES; its trial; and what else varies."""
-        trial = self._base(cell)
+        trial = self.base(cell)
         values = trial.settings | trial.settings["network"] | cell
         usual = {
             axis: None if isinstance(values[axis], list | dict) else float(values[axis])
@@ -113,12 +118,11 @@ class Plan:
             usual |= {axis: cell.get(axis) for axis in ("q", "r")}
         return usual | {name: cell[name] for name in ("trial", *self.varied)}
 
-    def _base(self, cell: dict[str, Any]) -> Scenario:
+    def base(self, cell: dict[str, Any]) -> Scenario:
         """A cell's trial as the script makes it, with the cell's constants."""
         if not self.variants:
             return self.trials[cell["trial"]]
-        constants = {name: value for name, value in cell.items() if name.isupper()}
-        return self.variants[self._combinations.index(constants)][cell["trial"]]
+        return self.variants[self._combinations.index(constants_of(cell))][cell["trial"]]
 
     @cached_property
     def _combinations(self) -> list[dict[str, float]]:

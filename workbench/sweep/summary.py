@@ -9,12 +9,11 @@ import numpy as np
 
 from controllers.checks import Array, listed
 from utils.metrics.words import MIXED_FORMS, mixed_forms
-from workbench import latex
+from workbench import batch, latex
 from workbench.formats import as_text, shown, to_json, write_csv
 from workbench.report.page import Page
 from workbench.report.series import Trace
 from workbench.sweep import figures, folder, table
-from workbench.sweep.execution import replay
 from workbench.sweep.figures import Cell, named
 from workbench.sweep.plan import AXES, Plan
 from workbench.sweep.statistics import SHARE, interval, of_cell, paired
@@ -172,7 +171,10 @@ class Summary:
         )
         page.table(*self.table())
         worst = min(range(len(cells)), key=lambda index: cells[index]["success_rate"])
-        records = {row: replay(plan, row) for row in {0: 0, worst * plan.runs: 0}}
+        records = {
+            index * plan.runs: batch.replay(plan.scenarios[index], plan.seeds[0], plan.hardware)
+            for index in sorted({0, worst})
+        }
         films = (
             replace(r, scenario=replace(r.scenario, name=f"Row {n}")) for n, r in records.items()
         )

@@ -180,7 +180,7 @@ def _sample(scenario: Scenario, runs: int, hardware: Hardware | None, skip: int 
 def _why_not(base: Scenario, settle: float, reached: Sample | None) -> str:
     network = base.network
     if base.team.kind == "single":
-        bounds = base.environment.widest_bounds()
+        bounds = base.environment.bounds.widest
         fastest = np.linalg.norm(np.maximum(bounds.upper, -bounds.lower), axis=1).max()
         speed = min(fastest, base.wheel_limit)
         distance = float(spread(base.x0 - base.team.offsets)) - goal_for(base).width

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controllers.checks import InputError
 from utils.metrics import summarise
 from utils.network import Network
 from utils.obstacles import Obstacle
@@ -94,18 +93,6 @@ def test_collisions_and_touches_are_counted_on_the_true_poses():
     touches = (np.abs(points - 1j * (1.5 - 1.3 * (rows["time"][:, None] > 4))) < 0.3675).sum()
     assert found["collisions"][0] == (np.abs(np.diff(points)) <= 0.135).sum() > 0
     assert found["touches"][0] == touches > 0
-
-
-@pytest.mark.parametrize("kept", ["closure", "generator", "random"])
-def test_a_law_with_state_of_its_own_is_refused(kept):
-    total, counter = np.zeros((4, 1)), (0.001 * k for k in range(10**6))
-    law = {
-        "closure": lambda view: -np.add(total, view.error, out=total),
-        "generator": lambda view: -next(counter) * view.error,
-        "random": lambda view: -np.random.rand() * view.error,
-    }[kept]
-    with pytest.raises(InputError, match=r"view\.memory"):
-        batch.simulate(Scenario(law=law, time_limit=1), [0, 1])
 
 
 def test_runs_in_lanes_do_not_wait_for_numba(python):

@@ -113,7 +113,8 @@ def test_what_has_no_meaning_there_gets_one_line():
     for settings, words in (
         ({"obstacles": [Obstacle((1, 0), 0.1)]}, "no bodies"),
         ({"law": lambda view: -view.memory.setdefault("e", view.error)}, r"view\.memory"),
-        ({"law": lambda view: calls.append(1) or -view.error}, "state of its own"),
+        ({"law": lambda view: calls.append(1) or -view.error / len(calls)}, "state of its own"),
+        ({"until": lambda view: calls.append(1) or len(calls) > 99}, "state of its own"),
         ({"law": lambda view: view.error * np.nan}, "NaN"),
     ):
         with pytest.raises(InputError, match=words):

@@ -1,0 +1,57 @@
+"""The settings `limit`, `lower` and `upper` in their one form: a lower and an upper bound."""
+
+from typing import Any
+
+import numpy as np
+
+from controllers.checks import Array
+from controllers.projection import Bounds, as_rows, expand
+from controllers.unicycle import STEP
+from utils.timeline import Timeline
+
+
+class InputBounds:
+    """The bounds on inputs of `shape` (N, m), at any time of a trial."""
+
+    def __init__(self, shape: tuple[int, int], limit: Any, lower: Any, upper: Any) -> None:
+        """Each setting is numbers, a Timeline or None, as `spelt_out` leaves it."""
+        self._shape = shape
+        both = _side("limit", np.inf if limit is None else limit, shape, +1)
+        self._lower = both.negated() if lower is None else _side("lower", lower, shape, -1)
+        self._upper = both if upper is None else _side("upper", upper, shape, +1)
+        self.vary = self._lower.varies or self._upper.varies
+        self.first = self._bounds(self._lower.values[0], self._upper.values[0])
+
+    def at(self, time: Array | float) -> Bounds:
+        """The bounds (..., N, m) at `time` (...) in s; at one float, between the steps too."""
+        if not self.vary:
+            return self.first
+        return self._bounds(self._lower.read(time), self._upper.read(time))
+
+    @property
+    def widest(self) -> Bounds:
+        """The bounds (N, m) that hold the bounds of all times."""
+        return self._bounds(self._lower.values.min(axis=0), self._upper.values.max(axis=0))
+
+    def _bounds(self, lower: Array, upper: Array) -> Bounds:
+        shape = (*lower.shape[:-2], *self._shape)
+        return Bounds(np.broadcast_to(lower, shape), np.broadcast_to(upper, shape))
+
+
+def spelt_out(limit: Any, lower: Any, upper: Any) -> dict[str, Any]:
+    """These three settings, with a `limit` that is a `Bounds` turned into numbers."""
+    if isinstance(limit, Bounds):
+        if lower is None and not np.array_equal(limit.lower, -limit.upper):
+            lower = limit.lower
+        limit = limit.upper
+    return {"limit": limit, "lower": lower, "upper": upper}
+
+
+def _side(name: str, value: Any, shape: tuple[int, int], sign: int) -> Timeline:
+    """One setting, checked, with axes for the robots and the inputs. `sign` is -1 for a lower."""
+    line = Timeline.held(name, value, infinite=True)
+    # The step at which the bound comes nearest to excluding 0 stands for all in the check.
+    worst = (sign * line.values).reshape(len(line.values), -1).min(axis=1, initial=0).argmin()
+    when = f"{name} at {worst * STEP:.3f} s" if callable(value) else name
+    expand(when, line.values[worst], shape, sign)
+    return line.reshaped(as_rows(line.values[0], shape).shape)
