@@ -19,6 +19,7 @@ import numpy as np
 from stock import stock_barrier
 
 from controllers.barrier import Barrier
+from controllers.safety.certificate import Certificate
 from controllers.unicycle import STEP, from_wheels, rates
 from utils.loop.phases import Phases
 from utils.record import Writer
@@ -55,14 +56,14 @@ class Bench:
 
 def perform(scenario, seed):
     """The seconds that each whole step took, its row, and what the barrier was given."""
-    start, calls, certify = start_poses(scenario), [], Barrier.certify
+    start, calls, certify = start_poses(scenario), [], Certificate.__call__
 
     def spy(self, teams, *more):
         calls.append((teams.poses[0].copy(), teams.wanted[0].copy()))
         return certify(self, teams, *more)
 
     bench = Bench(start, seed)
-    with tempfile.TemporaryDirectory() as folder, patch.object(Barrier, "certify", spy):
+    with tempfile.TemporaryDirectory() as folder, patch.object(Certificate, "__call__", spy):
         writer = Writer(Path(folder), "bench", scenario, {"source": "testbed"})
         play(Phases(bench, start), scenario, None, writer)
         writer.close("agreed")

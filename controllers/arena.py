@@ -1,4 +1,4 @@
-"""The testbed's geometry, and its rule for collisions and exits (that of rps 2.1.0)."""
+"""The testbed's geometry, its rule for collisions and exits (that of rps 2.1.0), our margins."""
 
 from functools import cache
 
@@ -6,12 +6,17 @@ import numpy as np
 
 from controllers.arrays import columns
 from controllers.checks import Array
-from controllers.unicycle import facing
+from controllers.unicycle import STEP, TESTBED_LIMIT, facing
 
 HALF_SIZE = np.array([1.6, 1.0])  # m from the centre to the walls, in x and y
 COLLISION_OFFSET = 0.025  # m from the axle forward to the point on which collisions are judged
 COLLISION_DISTANCE = 0.135  # m; two such points this close, or closer, have collided
 MAX_ROBOTS = 20
+
+# What the barrier keeps to, and navigation therefore plans for.
+MARGIN = 0.17  # m between collision points, by default: 35 mm in hand for what is not known
+WALL_DISTANCE = 0.07  # m from a collision point to a wall: the body's radius
+BARRIER_GAIN = 2.0  # 1/s; a higher gain brakes later, and overshoots when commands arrive late
 
 
 @cache
@@ -76,3 +81,11 @@ def clearances(poses: Array, obstacles: Array) -> Array:
     apart = points_ahead(poses)[..., None, :] - obstacles[..., None, :, :2]
     distance = np.hypot(apart[..., 0], apart[..., 1])
     return np.asarray(distance - obstacles[..., None, :, 2] - COLLISION_DISTANCE / 2)
+
+
+def moving_discs(now: Array, then: Array, radii: Array) -> Array:
+    """Obstacles (..., M, 5) as x, y, radius and velocity, from their centres now and a step on."""
+    velocity = (then - now) / STEP
+    # A centre that jumps has no speed that robots could match.
+    velocity *= np.hypot(velocity[..., :1], velocity[..., 1:]) <= 2 * TESTBED_LIMIT
+    return np.concatenate([now, radii[:, None] + 0 * now[..., :1], velocity], axis=-1)

@@ -1,94 +1,20 @@
-"""A barrier certificate for robots and walls: one QP in wheel speeds, the wheel limits inside it.
-
-With d the distance from a robot's collision point to another's, to a wall or to an obstacle, it
-keeps
-
-    d' >= -GAIN (d - safe distance)
-
-and otherwise changes the wheel speeds as little as it can. Send its output as it is: clamping it
-would void the guarantee.
-"""
-
-from collections.abc import Callable, Iterator
-from functools import cache
-from typing import NamedTuple
+"""The barrier certificate by itself, for one team. `controllers.safety.certificate` explains it."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controllers.arena import COLLISION_OFFSET, HALF_SIZE, closest, outside, pairs
-from controllers.arrays import every
+from controllers.arena import MARGIN as MARGIN
 from controllers.checks import Array, InputError, as_count, as_shaped
-from controllers.nearest import nearest
-from controllers.unicycle import BASE, WHEEL_LIMIT
-
-MARGIN = 0.17  # m between collision points, by default: 35 mm in hand for what is not known
-WALL_DISTANCE = 0.07  # m from a collision point to a wall: the body's radius
-GAIN = 2.0  # 1/s; a higher gain brakes later, and overshoots when commands arrive late
-RETREAT = 0.03  # m/s, the most that is asked of robots inside the margin
-SLIGHT = 0.01  # m inside the margin, up to which backing apart keeps to an acceleration limit
-STILL = 1e-6  # m/s of closing speed that is always allowed, for the solver's rounding
-
-# Points are complex numbers here, which halves the number of NumPy calls.
-_WHEEL_EFFECT = 0.5 + np.array([-1j, 1j]) * COLLISION_OFFSET / BASE  # on the point, heading along x
-_WALL_NORMALS = np.array([1, 1j, -1, -1j])
-_WALL_DIRECTIONS = np.array([_WALL_NORMALS.real, _WALL_NORMALS.imag])
-_WALL_LIMITS = np.tile(HALF_SIZE, 2) - WALL_DISTANCE
-
-
-class Teams(NamedTuple):
-    """The problem for B teams of N robots among M obstacles."""
-
-    poses: Array  # (B, N, 3)
-    wanted: Array  # (B, N, 2) m/s; 0 for a fixed robot
-    room: Array  # (B, N) m to keep clear of each robot, beyond the margin
-    fixed: Array  # (B, N) the robot cannot be moved
-    forward: Array  # (B, N, 2) its lowest and highest forward speed (m/s); 0 lies between them
-    obstacles: Array  # (B, M, 5) x, y and radius (m), and the velocity (m/s)
-    margin: float
-
-
-class Demand(NamedTuple):
-    """How much is asked of the teams."""
-
-    low: Array  # (B, N, 2) m/s
-    high: Array
-    retreat: float = RETREAT  # m/s, the fastest that robots must back out of the margin
-    slight: float = 0.0  # m inside the margin, up to which they need not
-    flee: float = 1.0  # the share of an obstacle's approach that they must match
-
-
-Solver = Callable[[Teams, Demand, Array, Array, Array], Array]
-
-
-def solve(teams: Teams, demand: Demand, runs: Array, safe: Array, binding: Array) -> Array:
-    """Put the solutions of the `runs` (indices) into `safe` (B, N, 2); returns which have one.
-
-    `binding` (B, rows) remembers which rows bound last, only to be faster.
-    """
-    solved = np.ones(len(runs), dtype=bool)
-    for place, run in enumerate(runs.tolist()):
-        ids, G, h = _rows(teams, demand, run)
-        wanted = teams.wanted[run].ravel()
-        if every(G.dot(wanted) <= h):
-            continue
-        remembered = binding[run]
-        result, bound = nearest(wanted, G, h, remembered[ids])
-        if result is None:
-            solved[place] = False
-        else:
-            remembered.fill(False)
-            remembered[ids] = bound
-            safe[run] = result.reshape(-1, 2) * ~teams.fixed[run, :, None]
-    return solved
+from controllers.safety.certificate import BarrierProblem, Certificate
+from controllers.unicycle import WHEEL_LIMIT
 
 
 class Barrier:
-    """The certificate for teams of `robots`. Call it with one team, or `certify` many."""
+    """Keeps so many `robots` the MARGIN apart and off the walls, within the wheel limit."""
 
-    def __init__(self, robots: int, solver: Solver = solve) -> None:
-        self._robots, self._solve = as_count("the number of robots", robots, 1, 1000), solver
-        self._binding = np.zeros((0, 0), dtype=bool)
+    def __init__(self, robots: int) -> None:
+        self._robots = as_count("the number of robots", robots, 1, 1000)
+        self._certificate = Certificate(robots)
 
     def __call__(
         self, poses: ArrayLike, wheels: ArrayLike, reachable: tuple[Array, Array] | None = None
@@ -107,133 +33,18 @@ class Barrier:
             )
         if not np.isfinite(poses.sum() + wheels.sum()):
             return np.zeros(wheels.shape), False
-        none, limit = np.zeros((1, n)), np.full((1, n, 2), WHEEL_LIMIT)
-        free = limit * [-np.inf, np.inf]
-        teams = Teams(poses[None], wheels[None], none, none > 0, free, np.zeros((1, 0, 5)), MARGIN)
+        limit = np.full((1, n, 2), WHEEL_LIMIT)
+        problem = BarrierProblem(
+            poses=poses[None],
+            wanted=wheels[None],
+            room=np.zeros((1, n)),
+            fixed=np.zeros((1, n), dtype=bool),
+            forward=limit * [-np.inf, np.inf],
+            obstacles=np.zeros((1, 0, 5)),
+            margin=MARGIN,
+        )
         if reachable is not None:
             low, high = (as_shaped("reachable", side, n, 2)[None] for side in reachable)
             reachable = np.maximum(low, -limit), np.minimum(high, limit)
-        safe, failed = self.certify(teams, limit, reachable, np.arange(1))
+        safe, failed = self._certificate(problem, limit, reachable, np.arange(1))
         return safe[0], not failed.size
-
-    def certify(
-        self, teams: Teams, limit: Array, reachable: tuple[Array, Array] | None, runs: Array
-    ) -> tuple[Array, Array]:
-        """Safe wheel speeds within ±`limit` (B, N, 2) for the `runs`, and those that have none."""
-        safe = teams.wanted.copy(order="K")
-        layout = _layout(self._robots, teams.obstacles.shape[1])
-        shape = len(safe), len(layout.signs) + len(layout.speed_rows)
-        if self._binding.shape != shape:
-            self._binding = np.zeros(shape, dtype=bool)
-        for demand in _demands(limit, reachable, bool(teams.obstacles.size)):
-            runs = runs[~self._solve(teams, demand, runs, safe, self._binding)]
-            if not runs.size:
-                break
-        safe[runs] = 0.0
-        return safe, runs
-
-
-def within_reach(poses: Array, margin: float = MARGIN, limit: float = WHEEL_LIMIT) -> Array:
-    """Whether a robot or a wall can bind, for each team in (..., N, 3)."""
-    reach = limit / GAIN + COLLISION_OFFSET
-    crowded = closest(poses) < margin + 2 * reach
-    if not every(crowded):
-        crowded |= outside(poses, WALL_DISTANCE + reach).any(axis=-1)
-    return np.asarray(crowded)
-
-
-def _demands(
-    limit: Array, reachable: tuple[Array, Array] | None, obstacles: bool
-) -> Iterator[Demand]:
-    """From the strictest down to one that standing still always meets.
-
-    Robots wedged inside the margin may be unable to back apart at full speed.
-    """
-    if reachable is not None:
-        low, high = reachable
-        yield Demand(low, high)
-        # Next, robots may brake as hard as they like, and a slight intrusion can wait.
-        yield Demand(np.minimum(low, 0.0), np.maximum(high, 0.0), slight=SLIGHT)
-    for retreat in (RETREAT, RETREAT / 5, RETREAT / 50, -STILL):
-        yield Demand(-limit, limit, retreat)
-    for flee in (0.75, 0.5, 0.25, 0.0) if obstacles else ():
-        yield Demand(-limit, limit, -STILL, flee=flee)
-
-
-class _Layout(NamedTuple):
-    """What is the same at every step. The gaps are those of pairs, then walls, then obstacles."""
-
-    involved: Array  # (gaps, N) 1 where a robot has a part in a gap
-    signs: Array  # (gaps, 2 N) with which each wheel enters that gap's row
-    wall_normals: Array  # (4 N,)
-    speed_rows: Array  # (6 N, 2 N) that bound each forward speed and each wheel, from both sides
-
-
-@cache
-def _layout(robots: int, obstacles: int) -> _Layout:
-    first, second = pairs(robots)
-    eye, wheel = np.eye(robots), np.eye(2 * robots)
-    parts = eye[second] - eye[first], eye.repeat(4, axis=0), eye.repeat(obstacles, axis=0)
-    signs, forward = np.vstack(parts), eye.repeat(2, axis=1) / 2
-    speed_rows = np.vstack([forward, -forward, wheel, -wheel])
-    wall_normals = np.tile(_WALL_NORMALS, robots)
-    return _Layout(np.abs(signs), signs.repeat(2, axis=1), wall_normals, speed_rows)
-
-
-def _rows(teams: Teams, demand: Demand, run: int) -> tuple[Array, Array, Array]:
-    """The rows that can bind in one team: their ids, G and h."""
-    poses, free = teams.poses[run], ~teams.fixed[run]
-    layout = _layout(len(poses), teams.obstacles.shape[1])
-    heading = np.exp(1j * poses[:, 2])
-    points = poses[:, 0] + 1j * poses[:, 1] + COLLISION_OFFSET * heading
-    normal, allowed = _closing_speeds(teams, demand, run, points, layout)
-
-    # A collision point is never faster than the faster wheel, so a row that allows this much
-    # closing speed cannot bind. Nor can a row be helped whose robots are all fixed.
-    high, backwards = demand.high[run], -demand.low[run]
-    top_speeds = np.maximum(high, backwards)
-    fastest = np.maximum(top_speeds[:, 0], top_speeds[:, 1]) * free
-    near = (np.maximum(allowed, 0.0) < layout.involved.dot(fastest)).nonzero()[0]
-    effect = ((heading * free)[:, None] * _WHEEL_EFFECT).ravel()
-    G = _xy(normal[near]).dot(_xy(effect).T) * layout.signs.take(near, axis=0)
-
-    ahead, astern = teams.forward[run, :, 1], -teams.forward[run, :, 0]
-    bounds = np.concatenate([ahead, astern, high.ravel(), backwards.ravel()])
-    wheels = free.repeat(2)
-    held = np.concatenate([ahead < fastest, astern < fastest, wheels, wheels]).nonzero()[0]
-    return (
-        np.concatenate([near, len(allowed) + held]),
-        np.concatenate([G, layout.speed_rows.take(held, axis=0)]),
-        np.concatenate([allowed[near], bounds[held]]),
-    )
-
-
-def _closing_speeds(
-    teams: Teams, demand: Demand, run: int, points: Array, layout: _Layout
-) -> tuple[Array, Array]:
-    """Each gap's direction, and how fast (m/s) it may close, for these collision `points` (N,)."""
-    (first, second), discs = pairs(len(points)), teams.obstacles[run]
-    apart = points[first] - points[second] + 1e-30  # coincident: part along x
-    distance = np.abs(apart)
-    walls = _WALL_LIMITS - _xy(points).dot(_WALL_DIRECTIONS)
-    normals = [apart / distance, layout.wall_normals]
-    gaps = [distance - teams.margin, walls.ravel()]
-    if len(discs):
-        towards = discs[:, 0] + 1j * discs[:, 1] - points[:, None] + 1e-30
-        normals.append((towards / np.abs(towards)).ravel())
-        gaps.append((np.abs(towards) - discs[:, 2] - teams.margin / 2).ravel())
-
-    allowed = GAIN * (np.concatenate(gaps) - layout.involved.dot(teams.room[run]))
-    if demand.slight:
-        allowed = np.maximum(allowed, np.minimum(allowed + GAIN * demand.slight, STILL))
-    allowed = np.maximum(allowed, -demand.retreat)
-    if len(discs):
-        velocity = np.tile(discs[:, 3] + 1j * discs[:, 4], len(points))
-        approach = np.maximum(-(velocity * normals[-1].conj()).real, 0.0)
-        allowed[-len(velocity) :] -= demand.flee * approach
-    return np.concatenate(normals), allowed
-
-
-def _xy(points: Array) -> Array:
-    """K complex `points` as real ones, (K, 2)."""
-    return points.view(float).reshape(-1, 2)

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from controllers.checks import InputError
 from controllers.estimation.estimator import Estimator, StateEstimate
-from controllers.safety_layer import Safety
+from controllers.safety.layer import Safety
 from controllers.unicycle import STEP, rates
 from utils.metrics import summarise
 from utils.network import Network

@@ -8,20 +8,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controllers.barrier import Solver, solve
 from controllers.checks import Array
-from controllers.drills import FULL_TURN, WARM_UP
 from controllers.driving import InLanes, InThePlane
 from controllers.estimation.estimator import Estimator, StateEstimate
+from controllers.estimation.excitation import FULL_TURN, WARM_UP
 from controllers.estimation.odometry import Odometer
 from controllers.laws.two_hop import TwoHop
 from controllers.navigation.detour import Detour
 from controllers.navigation.forms import Direct, Guessing, VirtualPoints
 from controllers.navigation.navigator import Navigator, Passing
 from controllers.navigation.places import Places
-from controllers.safety_layer import Safety
+from controllers.safety.certificate import Solver, solve
+from controllers.safety.layer import Safety
 from utils.loop.approach import Approach
-from utils.loop.restraints import Restraints
+from utils.loop.constraints import TrialConstraints
 from utils.loop.senses import Senses
 from utils.loop.step import Trial
 from utils.loop.team_law import TeamLaw
@@ -90,7 +90,7 @@ def trial_for(
         _form(scenario, runs),
         TeamLaw(scenario.controller, channel, environment, team.axes, notebooks, send, watch),
         Termination(_monitor(scenario, channel, runs), shape, scenario.time_limit),
-        Restraints(team, environment, scenario.leaders, scenario.wheel_limit),
+        TrialConstraints(team, environment, scenario.leaders, scenario.wheel_limit),
         _navigator(scenario, safety, detour),
         drive,
         safety,
@@ -189,4 +189,6 @@ def _navigator(scenario: Scenario, safety: Safety, kind: type[Detour]) -> Naviga
     runs, robots = estimate.lost.shape
     detour = kind((runs, robots), scenario.margin, team=passes) if needed else None
     gathers = scenario.clusters and not passes and not _aim_is_unknown(scenario)
-    return Navigator(safety, passing, detour, gathers=gathers)
+    return Navigator(
+        (runs, robots), passing, detour, margin=safety.margin, limit=safety.limit, gathers=gathers
+    )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controllers import graph as graphs
-from controllers.barrier import MARGIN
+from controllers.arena import MARGIN
 from controllers.checks import (
     Array,
     GraphLike,

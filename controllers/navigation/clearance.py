@@ -1,7 +1,6 @@
 """The distances that navigation keeps, beyond those that the barrier enforces."""
 
-from controllers.arena import COLLISION_OFFSET, HALF_SIZE
-from controllers.barrier import WALL_DISTANCE
+from controllers.arena import COLLISION_OFFSET, HALF_SIZE, WALL_DISTANCE
 
 BERTH = 0.03  # m beyond the margin, by which a path should miss what is in the way
 AISLE = 0.05  # m beyond the margin to either side, which is cleared for whatever must pass

@@ -7,9 +7,8 @@ states that a detour goes through.
 
 import numpy as np
 
-from controllers.arena import points_ahead
+from controllers.arena import BARRIER_GAIN, MARGIN, points_ahead
 from controllers.arrays import clip, differ, some, zeros
-from controllers.barrier import GAIN, MARGIN
 from controllers.checks import Array
 from controllers.navigation.clearance import BERTH, FINAL, HORIZON, ROOM
 from controllers.navigation.right_of_way import PATIENCE, DetourStates, make_way
@@ -120,4 +119,4 @@ def _along_walls(position: Array, velocity: Array) -> Array:
     too_near = np.abs(position) - ROOM
     too_near = np.maximum(too_near[..., :1], too_near[..., 1:])
     velocity = velocity * clip((0.025 - too_near) / 0.015, 0.0, 1.0)
-    return clip(velocity, GAIN * (-ROOM - position), GAIN * (ROOM - position))
+    return clip(velocity, BARRIER_GAIN * (-ROOM - position), BARRIER_GAIN * (ROOM - position))

@@ -2,32 +2,27 @@
 
 import numpy as np
 
+from controllers.arena import BARRIER_GAIN
 from controllers.arrays import clip, columns
-from controllers.barrier import GAIN
 from controllers.checks import Array
 from controllers.navigation.clearance import AISLE, ROOM
-from controllers.unicycle import WHEEL_LIMIT
+from controllers.navigation.scene import Scene
 
 CRAWL = 0.015  # m/s; a slower obstacle is gone round, like one at rest
 TURNING = 2.0  # s that a robot needs before it is under way sideways
 RESOLVE = 0.04  # m more room that the nearer side must offer a robot that is making for the other
 
 
-def dodge(
-    poses: Array,
-    velocity: Array,
-    moved: Array,
-    obstacles: Array,
-    discs: Array,
-    margin: float,
-    limit: float = WHEEL_LIMIT,
-) -> tuple[Array, Array]:
+def dodge(scene: Scene, velocity: Array, margin: float, limit: float) -> tuple[Array, Array]:
     """`velocity` (B, N, 2), with robots leaving the paths of moving `obstacles` (B, M, 5) in time.
 
     Also which robots (B, N) that holds for. A unicycle cannot step sideways, so the barrier alone
     would start too late. `moved` (B, N, 2) is the velocity that the last step allowed, and
     `discs` (B, K, 3) are all that stands in a robot's way. `limit` is a robot's top speed (m/s).
     """
+    poses, moved, obstacles, discs = scene.poses, scene.velocity, scene.obstacles, scene.discs
+    if obstacles is None or discs is None:
+        return velocity, np.zeros(scene.fixed.shape, dtype=bool)
     points, wanted, going = (v[..., 0] + 1j * v[..., 1] for v in (poses, velocity, moved))
     fleeing = np.zeros(points.shape, dtype=bool)
     for x, y, radius, *moving in np.moveaxis(obstacles, 0, -1)[..., None]:
@@ -53,9 +48,12 @@ def dodge(
         near = _barred(points, middle + edge, discs, margin / 2 + resolve[..., None])
         far = _barred(points, middle - edge, discs, margin / 2)
         side = np.where(near & ~far & (np.abs(place.imag) < berth - AISLE), -side, side)
-        least = np.minimum(GAIN * (berth - side * place.imag), limit)
+        least = np.minimum(BARRIER_GAIN * (berth - side * place.imag), limit)
         # Those who stand outside the path make room for those who are still in it.
-        inside, beside = ahead & (least > GAIN * AISLE), side * place.imag < berth + 3 * margin
+        inside, beside = (
+            ahead & (least > BARRIER_GAIN * AISLE),
+            side * place.imag < berth + 3 * margin,
+        )
         left, right = ((inside & (side == sign)).any(axis=-1, keepdims=True) for sign in (1, -1))
         making_room = beside & np.where(side > 0, left, right) & (side * place.imag > berth - AISLE)
         least = np.where(making_room, limit, least)

@@ -1,6 +1,6 @@
 """From what the law wishes to the velocity that each robot tries: detours, stirring and dodging."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
@@ -12,8 +12,8 @@ from controllers.navigation.clearance import HORIZON
 from controllers.navigation.detour import Detour
 from controllers.navigation.dodge import dodge
 from controllers.navigation.forms import Wish
+from controllers.navigation.scene import Scene
 from controllers.projection import Bounds
-from controllers.safety_layer import Limits, Safety
 from controllers.unicycle import rotate
 
 RECENT = 3.0  # s for which a robot counts as held after its way was last barred
@@ -77,7 +77,6 @@ class Route:
     """What the robots try in one step, and why that is not what the law asked."""
 
     velocity: Array  # (B, N, 2) m/s
-    limits: Limits  # for the safety layer
     stuck: Array | None  # (B, N) the robot should go nose first
     detour: Array  # (B, N) it goes round something, makes way, or slides along a wall
     stir: Array  # (B, N) it pushes aslant, to loosen a jam
@@ -89,32 +88,45 @@ class Route:
 
 
 class Navigator:
-    """Steers the teams that `safety` guards. Without a `detour`, nothing can be in their way."""
+    """Steers teams of `shape` (B, N). Without a `detour`, nothing can be in their way."""
 
     def __init__(
-        self, safety: Safety, passing: Passing, detour: Detour | None, *, gathers: bool
+        self,
+        shape: tuple[int, int],
+        passing: Passing,
+        detour: Detour | None,
+        *,
+        margin: float,
+        limit: float,
+        gathers: bool,
     ) -> None:
-        """A team that `gathers` is stirred in a jam, and stops short of its common goal."""
-        self._safety, self._passing, self._detour, self._gathers = safety, passing, detour, gathers
-        runs, robots = safety.estimate.lost.shape
-        self.hindrance = Hindrance((runs, robots))
-        self._nobody = zeros(runs, robots, dtype=bool)
-        self._has_jammed = np.zeros((runs, 1), dtype=bool)
+        """The barrier keeps the `margin` (m), and wheels go as fast as the `limit` (m/s).
+
+        A team that `gathers` is stirred in a jam, and stops short of its common goal.
+        """
+        self._passing = passing
+        self._detour = detour
+        self._margin = margin
+        self._limit = limit
+        self._gathers = gathers
+        self.hindrance = Hindrance(shape)
+        self._has_jammed = np.zeros((shape[0], 1), dtype=bool)
 
     def __call__(
         self,
         time: Array,
+        scene: Scene,
         velocity: Array,
         wish: Wish,
         guidance: Guidance,
-        limits: Limits,
         bounds: Bounds | None,
+        running: Array,
     ) -> Route:
         """The route for robots that want `velocity` (B, N, 2), within any `bounds` on it."""
-        detoured = stirred = dodging = self._nobody
+        detoured = stirred = dodging = zeros(*scene.fixed.shape, dtype=bool)
         if self._detour:
             direct = velocity
-            velocity = self._go_round(self._detour, time, direct, wish, guidance, limits)
+            velocity = self._go_round(self._detour, time, direct, wish, guidance, scene)
             if velocity is not direct:
                 detoured = differ(velocity, direct)
                 self.hindrance.note(time, detoured)
@@ -126,11 +138,15 @@ class Navigator:
             driving = guidance.driving[:, None]
             velocity = velocity * driving[..., None]
             detoured, stirred = detoured & driving, stirred & driving
-        if limits.obstacles is not None:
-            velocity, dodging = self._dodge(velocity, limits)
-            limits = _giving_way(limits, dodging)
+        if scene.obstacles is not None:
+            velocity, dodging = dodge(scene, velocity, self._margin, self._limit)
+            if scene.failed is not None:
+                dodging &= ~scene.failed
+            velocity = velocity * running[:, None, None]
+            dodging &= running[:, None]
+            self.hindrance.dodging = np.asarray(dodging.any(axis=-1))
         stuck = self._detour.stuck if self._detour else None
-        return Route(velocity, limits, stuck, detoured, stirred, dodging)
+        return Route(velocity, stuck, detoured, stirred, dodging)
 
     def _go_round(
         self,
@@ -139,10 +155,10 @@ class Navigator:
         velocity: Array,
         wish: Wish,
         guidance: Guidance,
-        limits: Limits,
+        scene: Scene,
     ) -> Array:
-        safety, remaining = self._safety, wish.remaining
-        edge = safety.margin + CLUSTER_REACH
+        remaining = wish.remaining
+        edge = self._margin + CLUSTER_REACH
         wary: Array | bool = True
         if self._passing in (Passing.WHEN_HELD, Passing.IN_A_JAM):
             wary = self.hindrance.held(time, WARY)
@@ -153,9 +169,10 @@ class Navigator:
             remaining = np.maximum(remaining - edge, 0)
         if wish.to_go is not None:  # the law's path may bend, so only its first part is known
             remaining = np.minimum(remaining, HORIZON)
-        remaining = remaining * ~safety.fixed(limits)
-        discs, seconds = safety.discs(limits), safety.estimate.seconds
-        return detour(safety.poses, velocity, remaining, discs, wish.to_go, seconds, wary)
+        remaining = remaining * ~scene.fixed
+        return detour(
+            scene.poses, velocity, remaining, scene.discs, wish.to_go, scene.seconds, wary
+        )
 
     def _stir(self, time: Array, jammed_for: Array | None) -> Array | None:
         """The angles (B, N) in rad by which robots push aslant; None if no team is jammed."""
@@ -166,23 +183,6 @@ class Navigator:
         if self._detour:
             pushing &= ~self._detour.steered
         return np.asarray(turn[:, None] * pushing)
-
-    def _dodge(self, velocity: Array, limits: Limits) -> tuple[Array, Array]:
-        """The velocities, and who (B, N) leaves the path of a moving obstacle."""
-        safety = self._safety
-        obstacles, discs = limits.obstacles, safety.discs(limits)
-        assert obstacles is not None and discs is not None  # noqa: PT018
-        going = safety.rates[..., :2]
-        velocity, dodging = dodge(
-            safety.poses, velocity, going, obstacles, discs, safety.margin, safety.limit
-        )
-        if limits.failed is not None:
-            dodging &= ~limits.failed
-        if limits.running is not None:
-            velocity = velocity * limits.running[:, None, None]
-            dodging &= limits.running[:, None]
-        self.hindrance.dodging = np.asarray(dodging.any(axis=-1))
-        return velocity, dodging
 
 
 def _within(velocity: Array, bounds: Bounds) -> Array:
@@ -195,13 +195,3 @@ def _within(velocity: Array, bounds: Bounds) -> Array:
     lowest = np.where(bounds.lower, -np.inf, inside)
     highest = np.where(bounds.upper, np.inf, -inside)
     return bounds.project(clip(velocity, lowest, highest))
-
-
-def _giving_way(limits: Limits, dodging: Array) -> Limits:
-    """To dodge an obstacle, leaders move and bounds give way."""
-    if limits.still is not None:
-        limits = replace(limits, still=limits.still & ~dodging)
-    if limits.forward is not None:
-        free = np.where(dodging[..., None], [-np.inf, np.inf], limits.forward)
-        limits = replace(limits, forward=free)
-    return limits

@@ -14,8 +14,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from controllers.arena import BARRIER_GAIN
 from controllers.arrays import columns, some, zeros
-from controllers.barrier import GAIN
 from controllers.checks import Array
 from controllers.navigation.clearance import AISLE, BERTH, HORIZON, ROOM
 from controllers.unicycle import WHEEL_LIMIT
@@ -97,7 +97,7 @@ def make_way(poses: Array, velocity: Array, remaining: Array, first: Array, marg
     walled = (np.abs(spot.real) > ROOM[0]) | (np.abs(spot.imag) > ROOM[1])
     side = np.where(walled & (np.abs(place.imag) < berth / 2), -side, side)
     short = aisle - side * place.imag
-    across = side * np.maximum(side * own.imag, np.minimum(GAIN * short, WHEEL_LIMIT))
+    across = side * np.maximum(side * own.imag, np.minimum(BARRIER_GAIN * short, WHEEL_LIMIT))
     along = np.where(short > aisle / 2, np.maximum(own.real, 0.0), own.real)
     # A robot alongside is in the way too: it leaves no room to turn.
     ahead = np.minimum(reach, HORIZON) + berth

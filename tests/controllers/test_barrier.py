@@ -5,12 +5,13 @@ from itertools import combinations
 import cvxopt
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controllers import barrier, nearest
-from controllers.barrier import Barrier, Teams, within_reach
+from controllers import nearest
+from controllers.barrier import Barrier
 from controllers.checks import InputError
+from controllers.safety.certificate import BarrierProblem, Certificate, within_reach
 
 teams = st.tuples(st.integers(0, 2**32), st.integers(2, 20))
 
@@ -31,7 +32,7 @@ def crowd(seed, robots):
     return poses, rng.uniform(-0.11, 0.11, (robots, 2))
 
 
-def full_problem(poses):
+def full_problem(poses, margin=0.17):
     robots, p = len(poses), points(poses)
     motion = np.zeros((robots, 2, 2 * robots))  # of each point, by every wheel
     for i, (c, s) in enumerate(zip(np.cos(poses[:, 2]), np.sin(poses[:, 2]), strict=True)):
@@ -41,12 +42,12 @@ def full_problem(poses):
     for i, j in combinations(range(robots), 2):
         distance = np.linalg.norm(p[i] - p[j])
         closing = (p[j] - p[i]) / distance @ (motion[i] - motion[j])
-        rows.append((closing, barrier.GAIN * (distance - 0.17)))
+        rows.append((closing, 2 * (distance - margin)))
     for i in range(robots):
         for axis, wall in enumerate((1.6, 1.0)):
             for sign in (1, -1):
-                room = wall - barrier.WALL_DISTANCE - sign * p[i, axis]
-                rows.append((sign * motion[i, axis], barrier.GAIN * room))
+                room = wall - 0.07 - sign * p[i, axis]
+                rows.append((sign * motion[i, axis], 2 * room))
     return np.array([row for row, _ in rows]), np.array([bound for _, bound in rows])
 
 
@@ -96,14 +97,16 @@ def test_a_safe_command_comes_back_unchanged(team):
     assert np.array_equal(Barrier(len(poses))(poses, gentle)[0], gentle)
 
 
-@given(st.integers(0, 2**32))
-def test_a_team_out_of_reach_needs_no_barrier(seed):
+@pytest.mark.parametrize(("margin", "limit"), [(0.17, 0.11), (0.3, 0.11), (0.14, 0.2)])
+@given(seed=st.integers(0, 2**32))
+@settings(max_examples=10)
+def test_a_team_out_of_reach_needs_no_barrier(seed, margin, limit):
     rng = np.random.default_rng(seed)
-    poses = rng.uniform(-1, 1, (200, 2, 3)) * [0.25, 0.25, np.pi] + [1.25, 0.65, 0]
-    far = poses[~within_reach(poses)]
+    poses = rng.uniform(-1, 1, (200, 2, 3)) * [0.35, 0.35, np.pi] + [1.15, 0.55, 0]
+    far = poses[~within_reach(poses, margin, limit)]
     assert len(far)
-    for G, h in map(full_problem, far):
-        assert (0.11 * np.abs(G).sum(axis=1) <= h).all()
+    for G, h in (full_problem(team, margin) for team in far):
+        assert (limit * np.abs(G[8:]).sum(axis=1) <= h[8:]).all()  # all but the wheels' own rows
 
 
 def test_robots_inside_the_margin_back_apart():
@@ -164,7 +167,7 @@ def test_a_robot_at_an_obstacles_edge_flees_as_fast_as_it_comes_or_nearly(approa
     none, limit = np.zeros((1, 1)), np.full((1, 1, 2), 0.11)
     obstacles = np.array([[[edge, 0.0, 0.1, approach, 0.0]]])
     forward = limit * [-np.inf, np.inf]
-    teams = Teams(np.zeros((1, 1, 3)), 0 * limit, none, none > 0, forward, obstacles, 0.17)
-    wheels, failed = Barrier(1).certify(teams, limit, None, np.arange(1))
+    teams = BarrierProblem(np.zeros((1, 1, 3)), 0 * limit, none, none > 0, forward, obstacles, 0.17)
+    wheels, failed = Certificate(1)(teams, limit, None, np.arange(1))
     assert not failed.size
     assert wheels[0, 0] == pytest.approx([flight, flight], abs=1e-5)

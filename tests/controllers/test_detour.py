@@ -6,14 +6,20 @@ import pytest
 from controllers.navigation.detour import Detour
 from controllers.navigation.dodge import dodge
 from controllers.navigation.right_of_way import DetourStates, Stage, make_way
+from controllers.navigation.scene import Scene
 
 TRAIN = np.array([[[-0.5, 0.0, 0.1, 0.05, 0.0]]])  # comes along the x axis at 0.05 m/s
+
+
+def scene(poses, moved, discs):
+    nobody = np.zeros(poses.shape[:2], dtype=bool)
+    return Scene(poses, moved, np.array([0.033]), nobody, None, discs, TRAIN)
 
 
 def dodged(places, wanted, moved):
     poses = np.pad(np.array([places], float), ((0, 0), (0, 0), (0, 1)))
     wanted, moved = (np.zeros((1, len(places), 2)) + velocity for velocity in (wanted, moved))
-    velocity, fleeing = dodge(poses, wanted, moved, TRAIN, TRAIN[..., :3], 0.17)
+    velocity, fleeing = dodge(scene(poses, moved, TRAIN[..., :3]), wanted, 0.17, 0.11)
     return velocity[0], fleeing[0].tolist()
 
 
@@ -39,7 +45,7 @@ def test_a_robot_keeps_to_the_far_side_where_the_near_one_is_only_just_free(room
     pillar = [[[-(0.1 + 0.085 + room), -0.15, 0.1]]]
     discs = np.concatenate([TRAIN[..., :3], pillar], axis=1)
     poses, moved = np.array([[[0, -0.03, 0]]]), np.array([[[0, sideways]]])
-    velocity, _ = dodge(poses, np.zeros((1, 1, 2)), moved, TRAIN, discs, 0.17)
+    velocity, _ = dodge(scene(poses, moved, discs), np.zeros((1, 1, 2)), 0.17, 0.11)
     assert np.sign(velocity[0, 0, 1]) == side
 
 

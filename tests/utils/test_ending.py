@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from controllers.estimation.estimator import StateEstimate
 from controllers.estimation.odometry import Odometer
-from controllers.safety_layer import Safety
+from controllers.safety.layer import Safety
 from utils.assembly import trial_for
 from utils.metrics import summarise
 from utils.network import Network

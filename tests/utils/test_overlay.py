@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from controllers.estimation.estimator import StateEstimate
 from controllers.estimation.odometry import Odometer
-from controllers.safety_layer import Safety
+from controllers.safety.layer import Safety
 from support import DOUBLE
 from utils.assembly import trial_for
 from utils.obstacles import Obstacle

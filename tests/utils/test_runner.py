@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from controllers import barrier
 from support import DOUBLE, assert_safe, posix, records
 from utils.metrics import summarise
 from utils.record import Phase
@@ -110,7 +109,9 @@ def test_a_nan_pose_stops_the_robots_for_that_step(seen, monkeypatch):
 
 
 def test_a_solver_failure_stops_the_robots_and_is_recorded(seen, monkeypatch):
-    monkeypatch.setattr(barrier, "nearest", lambda wanted, G, h, guess: (None, guess))
+    monkeypatch.setattr(
+        "controllers.safety.certificate.nearest", lambda wanted, G, h, guess: (None, guess)
+    )
     (record,) = run(Scenario(start=[[-0.2, 0], [0.2, 0]], graph="line", q=1, time_limit=3))
     failed = record.trial[record.trial["fault"] > 0]
     assert summarise(record)["faults"]["solver"] == len(failed) > 0

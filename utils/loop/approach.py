@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.checks import Array
-from controllers.drills import FULL_TURN, REST, Drill
+from controllers.estimation.excitation import FULL_TURN, REST, Drill
 from controllers.estimation.odometry import Odometer
 from controllers.navigation.parking import Parking
-from controllers.safety_layer import Command, Limits, Safety
+from controllers.safety.commands import Command, Constraints
+from controllers.safety.layer import Safety
 
 PARKING_ACCELERATION = 0.4  # m/s² that parking needs at full pace
 
@@ -37,7 +38,9 @@ class Approach:
         near = None if obstacles is None else obstacles[0, :, :3]
         self._parking = Parking(start, runs, safety.margin, near, pace)
         # Obstacles wait for the trial to begin.
-        self._limits = Limits(obstacles=None if obstacles is None else obstacles * [1, 1, 1, 0, 0])
+        self._limits = Constraints(
+            obstacles=None if obstacles is None else obstacles * [1, 1, 1, 0, 0]
+        )
         self._moves = ~leaders[:, None]
         self.drills: list[Drill] = []
         for drill in drills:
@@ -56,6 +59,6 @@ class Approach:
     def park(self) -> tuple[Command, Array]:
         """The command for one step of parking, and which teams (B,) are parked."""
         safety, estimate = self._safety, self._safety.estimate
-        wheels = self._parking.wheels(safety.poses, estimate, safety.discs(self._limits))
+        wheels = self._parking.wheels(safety.poses, estimate, safety.scene(self._limits).discs)
         done = self._parking.done(estimate.pose) & ~estimate.unsure
         return safety(wheels, self._limits), np.asarray(done.all(axis=-1))

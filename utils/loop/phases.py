@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array
-from controllers.drills import WARM_UP, Drill
 from controllers.estimation.estimator import Estimator
+from controllers.estimation.excitation import WARM_UP, Drill
 from controllers.estimation.odometry import Odometer
-from controllers.safety_layer import Command, Safety
+from controllers.safety.commands import Command
+from controllers.safety.layer import Safety
 from utils.loop.approach import Approach
 from utils.loop.step import Trial
 from utils.notebook import Entry

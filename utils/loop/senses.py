@@ -7,7 +7,7 @@ import numpy as np
 from controllers.arrays import zeros
 from controllers.checks import Array
 from controllers.estimation.odometry import Odometer
-from controllers.safety_layer import Safety
+from controllers.safety.layer import Safety
 from controllers.team import Team
 from controllers.unicycle import rates
 

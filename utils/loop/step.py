@@ -18,9 +18,10 @@ from controllers.driving import InLanes, InThePlane
 from controllers.navigation.forms import Direct
 from controllers.navigation.navigator import Navigator
 from controllers.projection import Bounds
-from controllers.safety_layer import Command, Safety
+from controllers.safety.commands import Command
+from controllers.safety.layer import Safety
 from controllers.team import Team
-from utils.loop.restraints import Restraints
+from utils.loop.constraints import TrialConstraints
 from utils.loop.senses import Senses
 from utils.loop.team_law import TeamLaw
 from utils.notebook import Entry
@@ -41,7 +42,7 @@ class Trial:
     form: Direct
     law: TeamLaw
     termination: Termination
-    restraints: Restraints
+    restraints: TrialConstraints
     navigator: Navigator
     drive: InLanes | InThePlane
     safety: Safety
@@ -69,9 +70,10 @@ class Trial:
         )
         velocity = self.drive.velocity(poses, wish.input, senses.rates, estimate.seconds)
         bounds = self.restraints.on_velocity(law)
-        self.route = route = self.navigator(time, velocity, wish, guidance, limits, bounds)
+        scene = self.safety.scene(limits)
+        self.route = route = self.navigator(time, scene, velocity, wish, guidance, bounds, running)
         wheels = self.drive.wheels(poses, route, self.navigator.hindrance, estimate)
-        command = self.safety(wheels, route.limits)
+        command = self.safety(wheels, limits.giving_way(route.dodge))
 
         self.navigator.hindrance.note_barrier(time, command.barrier)
         senses.account()

@@ -7,7 +7,7 @@ import numpy as np
 from controllers import arena
 from controllers.checks import Array
 from controllers.consensus import spread
-from controllers.safety_layer import Fault
+from controllers.safety.commands import Fault
 from controllers.unicycle import STEP
 from utils.forecast import period_warning
 from utils.metrics.measures import measure

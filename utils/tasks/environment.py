@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from controllers.arena import moving_discs
 from controllers.checks import Array, InputError, as_number, as_robot, as_robots, brief
 from controllers.projection import Bounds
-from controllers.safety_layer import moving_discs
 from controllers.team import Team
 from controllers.unicycle import STEP
 from utils.input_bounds import InputBounds

@@ -6,9 +6,8 @@ of each failed robot's. `place` (..., n) is where the team is to be, if it has a
 
 import numpy as np
 
-from controllers.arena import one_cluster, points_ahead
+from controllers.arena import MARGIN, one_cluster, points_ahead
 from controllers.arrays import some, zeros
-from controllers.barrier import MARGIN
 from controllers.checks import Array
 from controllers.consensus import spread, squared_size
 from controllers.unicycle import apart

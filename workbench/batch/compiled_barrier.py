@@ -1,4 +1,4 @@
-"""The barrier's QP, compiled: what `controllers.barrier.solve` does, for many teams at once.
+"""The barrier's QP, compiled: what `certificate.solve` does, for many teams at once.
 
 Numba keeps the machine code on disk, and renews it only when this file changes. So the constants
 of `controllers` are passed in, and never compiled in.
@@ -8,25 +8,27 @@ import math
 
 import numpy as np
 
-from controllers import barrier
-from controllers.arena import COLLISION_OFFSET, HALF_SIZE
+from controllers.arena import BARRIER_GAIN, COLLISION_OFFSET, HALF_SIZE, WALL_DISTANCE
 from controllers.checks import Array
 from controllers.nearest import INSET
+from controllers.safety.certificate import STILL, BarrierProblem, Relaxation
 from controllers.unicycle import BASE
 from workbench.batch.compiling import compiled
 
-_WALL_X, _WALL_Y = (HALF_SIZE - barrier.WALL_DISTANCE).tolist()
-_BARRIER = COLLISION_OFFSET, BASE, _WALL_X, _WALL_Y, barrier.GAIN, barrier.STILL, INSET
+_WALL_X, _WALL_Y = (HALF_SIZE - WALL_DISTANCE).tolist()
+_BARRIER = COLLISION_OFFSET, BASE, _WALL_X, _WALL_Y, BARRIER_GAIN, STILL, INSET
 
 
 def solve(
-    teams: barrier.Teams, demand: barrier.Demand, runs: Array, safe: Array, binding: Array
+    problem: BarrierProblem, relaxation: Relaxation, runs: Array, safe: Array, binding: Array
 ) -> Array:
-    """`controllers.barrier.solve`, by a dual active-set method on sparse rows."""
+    """`certificate.solve`, by a dual active-set method on sparse rows."""
     # One memory layout, or Numba would compile anew for each.
-    arrays = tuple(np.require(part, requirements=["C", "W"]) for part in (*teams[:-1], *demand[:2]))
+    arrays = tuple(
+        np.require(part, requirements=["C", "W"]) for part in (*problem[:-1], *relaxation[:2])
+    )
     result = np.require(safe, requirements=["C", "W"])
-    asked = (float(teams.margin), *map(float, demand[2:]))
+    asked = (float(problem.margin), *map(float, relaxation[2:]))
     solved: Array = _solve_all(arrays, asked, _BARRIER, runs, result, binding)
     if result is not safe:
         safe[:] = result

@@ -9,7 +9,7 @@ from controllers.checks import Array, InputError, as_count, as_kind, brief
 from controllers.estimation.estimator import Estimator, StateEstimate
 from controllers.estimation.odometry import Odometer
 from controllers.navigation.detour import Detour
-from controllers.safety_layer import Command
+from controllers.safety.commands import Command
 from controllers.unicycle import STEP
 from utils import assembly
 from utils.scenario import Scenario

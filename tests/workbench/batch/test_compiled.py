@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controllers import barrier
 from controllers.estimation.motors import MotorModels
 from controllers.navigation.detour import Detour
+from controllers.safety.certificate import BarrierProblem, Certificate
 from workbench.batch import compiled_barrier
 from workbench.batch.compiled_detour import CompiledDetour
 from workbench.batch.compiled_motors import CompiledMotorModels
@@ -28,7 +28,7 @@ def crowds(rng, robots):
 @given(seeds, sizes, st.integers(0, 2), st.booleans())
 def test_the_barrier(seed, robots, obstacles, ramped):
     rng, shape = np.random.default_rng(seed), (3, robots)
-    ours, theirs = barrier.Barrier(robots, compiled_barrier.solve), barrier.Barrier(robots)
+    ours, theirs = Certificate(robots, compiled_barrier.solve), Certificate(robots)
     for _ in range(3):  # each starts from the rows that bound another problem
         fixed, limit = rng.random(shape) < 0.15, rng.uniform(0.08, 0.11, (*shape, 1)).repeat(2, 2)
         wanted = rng.uniform(-1, 1, (*shape, 2)) * limit * ~fixed[..., None]
@@ -37,10 +37,10 @@ def test_the_barrier(seed, robots, obstacles, ramped):
         )
         forward = rng.uniform(0.01, 0.3, (*shape, 2)) * [-1, 1]
         room = rng.uniform(0, 0.02, shape) * (rng.random(shape) < 0.3)
-        teams = barrier.Teams(crowds(rng, robots), wanted, room, fixed, forward, discs, 0.18)
+        teams = BarrierProblem(crowds(rng, robots), wanted, room, fixed, forward, discs, 0.18)
         reachable = np.maximum(wanted - 0.01, -limit), np.minimum(wanted + 0.01, limit)
         problem = teams, limit, reachable if ramped else None, np.array([0, 2])
-        (safe, failed), (expected, unsolved) = ours.certify(*problem), theirs.certify(*problem)
+        (safe, failed), (expected, unsolved) = ours(*problem), theirs(*problem)
         assert failed.size == unsolved.size == 0
         assert safe == pytest.approx(expected, abs=1e-6)
         assert not safe[fixed].any()

@@ -6,27 +6,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controllers.arena import COLLISION_DISTANCE, clearances
+from controllers.arena import COLLISION_DISTANCE, MARGIN, clearances, moving_discs
 from controllers.arrays import clip, columns
-from controllers.barrier import MARGIN
 from controllers.checks import Array, InputError, as_count, as_flag, as_number, as_shaped, brief
 from controllers.estimation.estimator import Estimator
 from controllers.navigation.detour import Detour
 from controllers.navigation.dodge import dodge
-from controllers.safety_layer import Fault, Limits, Safety, moving_discs
+from controllers.navigation.scene import Scene
+from controllers.safety.commands import Constraints, Fault
+from controllers.safety.layer import Safety
 from controllers.unicycle import (
     STEP,
     TESTBED_LIMIT,
     WHEEL_LIMIT,
     from_wheels,
-    rates,
     steer,
     to_wheels,
     wrap,
 )
 
-WISH_LEVERS = 0.03, 0.4  # m ahead of the axle, between which a controller's point may lie
-WISH_TIME = 2.0  # s for which a command is taken to be meant
+LEVERS = 0.03, 0.4  # m ahead of the axle, between which a controller's point may lie
+MEANT_FOR = 2.0  # s for which a command is taken to be meant
+DRIVING = 0.002  # m/s; a slower robot is turning on the spot, and has no way to be blocked
 
 
 class SafetyFilter:
@@ -56,11 +57,13 @@ class SafetyFilter:
         limit = as_number("limit", limit, 0, TESTBED_LIMIT, above=True) * (1 - 1e-13)
         if not isinstance(obstacles, Sequence) or not all(hasattr(o, "at") for o in obstacles):
             raise InputError(f"obstacles is {brief(obstacles)}: give [Obstacle(centre, radius)]")
-        self._obstacles, self._steps = list(obstacles), 0
+        self._obstacles = list(obstacles)
+        self._steps = 0
         self._estimate = Estimator(1, robots)
         self._safety = Safety(self._estimate, margin=margin, limit=limit)
         self._detour = Detour((1, robots), margin, team=as_flag("detour", detour))
-        self._to_go, self._aim = np.zeros((2, 1, robots))
+        self._aim = np.zeros((1, robots))  # rad, the direction in which each seems to want to go
+        self._to_go = np.zeros((1, robots))  # m, which fall by as much as it goes that way
         self.touches = 0  # of a robot and an obstacle, counted at each step
 
     @property
@@ -76,43 +79,48 @@ class SafetyFilter:
                 f"dxu has shape {dxu.shape} and x {x.shape}: give a column a robot, "
                 f"(2, N) and (3, N) with N = {n}, as rps does"
             )
-        estimate, safety, sound = self._estimate, self._safety, np.isfinite(dxu).all()
-        before = estimate.pose
-        estimate.see(x.T[None].copy(), np.ones(1))
-        asked = clip(dxu, -1e6, 1e6) if sound else np.zeros((2, n))
-        fault = np.array([Fault.NONE if sound else Fault.LAW], np.uint8)
-        limits = Limits(obstacles=self._discs(), fault=fault, plain=True)
+        is_finite = np.isfinite(dxu).all()
+        asked = clip(dxu, -1e6, 1e6) if is_finite else np.zeros((2, n))
+        fault = np.array([Fault.NONE if is_finite else Fault.LAW], np.uint8)
+        constraints = Constraints(obstacles=self._discs(), fault=fault, plain=True)
 
-        poses, wheels = safety.poses, to_wheels(asked[0], asked[1])[None]
-        wish = self._wish(asked, poses[..., 2])
-        velocity, moved = columns(wish.real, wish.imag), (estimate.pose - before) @ [1, 1j, 0]
-        self._to_go -= (moved * np.exp(-1j * self._aim)).real * (self._steps > 0)
-        remaining = WISH_TIME * np.abs(wish) * (np.abs(asked[0]) > 0.002) * ~estimate.lost
-        discs = safety.discs(limits)
-        turned = self._detour(poses, velocity, remaining, discs, self._to_go)
-        steered = self._detour.steered
-        if limits.obstacles is not None and discs is not None:
-            going = rates(poses, safety.meant)[..., :2]
-            turned, fleeing = dodge(poses, turned, going, limits.obstacles, discs, safety.margin)
-            steered = steered | fleeing
-            self.touches += int((clearances(estimate.pose, limits.obstacles) < 0).sum())
+        before = self._estimate.pose
+        self._estimate.see(x.T[None].copy(), np.ones(1))
+        if self._steps:
+            moved = (self._estimate.pose - before) @ [1, 1j, 0]
+            self._to_go -= (moved * np.exp(-1j * self._aim)).real
+        if constraints.obstacles is not None:
+            self.touches += int((clearances(self._estimate.pose, constraints.obstacles) < 0).sum())
+
+        wheels = to_wheels(asked[0], asked[1])[None]
+        steered = self._navigate(asked, wheels, self._safety.scene(constraints))
+        sent = self._safety(steered, constraints).wheels
         self._steps += 1
-        sent = safety(
-            np.where(steered[..., None], steer(poses, turned, self._detour.stuck), wheels), limits
-        ).wheels
+        # What is left as it was goes back to the last bit, without the round trip through wheels.
         same = (np.abs(sent - wheels) <= 1e-13).all(axis=-1)
         return np.where(same, asked, np.array(from_wheels(sent[0])))
 
-    def _wish(self, asked: Array, heading: Array) -> Array:
+    def _navigate(self, asked: Array, wheels: Array, scene: Scene) -> Array:
+        """The `wheels` (1, N, 2) that were `asked` for, but for robots that must go another way."""
+        reference = self._reference(asked, scene.poses[..., 2])
+        is_driving = np.abs(asked[0]) > DRIVING
+        remaining = MEANT_FOR * np.abs(reference) * is_driving * ~scene.fixed
+        velocity = columns(reference.real, reference.imag)
+        velocity = self._detour(scene.poses, velocity, remaining, scene.discs, self._to_go)
+        velocity, dodging = dodge(scene, velocity, self._safety.margin, WHEEL_LIMIT)
+        turned = steer(scene.poses, velocity, self._detour.stuck)
+        return np.where((self._detour.steered | dodging)[..., None], turned, wheels)
+
+    def _reference(self, asked: Array, heading: Array) -> Array:
         """The velocity (1, N) that each robot seems to want, as a complex number.
 
         A command bounds that direction, but controllers differ in how hard they turn for it. So
         the direction is kept from step to step, and moved only as far as the command requires.
         """
-        near, far = (np.angle(asked[0] + 1j * lever * asked[1]) for lever in WISH_LEVERS)
+        near, far = (np.angle(asked[0] + 1j * lever * asked[1]) for lever in LEVERS)
         off = wrap(self._aim - heading - near) * (self._steps > 0)
         self._aim = heading + near + clip(off, np.minimum(far - near, 0), np.maximum(far - near, 0))
-        return np.asarray(np.hypot(asked[0], WISH_LEVERS[0] * asked[1]) * np.exp(1j * self._aim))
+        return np.asarray(np.hypot(asked[0], LEVERS[0] * asked[1]) * np.exp(1j * self._aim))
 
     def _discs(self) -> Array | None:
         if not self._obstacles:

@@ -33,7 +33,7 @@ PUSH_GAIN = 5.0  # 1/s; a wheel that owes more is pushed harder
 WIDE_BAND = 0.015  # m/s; the firmware's friction looks like a narrower one, and needs no pushes
 
 
-class Creep:
+class FrictionCompensation:
     """The loop for teams of `shape` (B, N). Arrays are (B, N, 2): left and right."""
 
     def __init__(self, shape: tuple[int, int]) -> None:

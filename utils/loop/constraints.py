@@ -7,14 +7,14 @@ from controllers.checks import Array
 from controllers.driving import forward_speeds
 from controllers.navigation.forms import LawOutput
 from controllers.projection import Bounds
-from controllers.safety_layer import Fault, Limits
+from controllers.safety.commands import Constraints, Fault
 from controllers.team import Team
 from utils.tasks.environment import Environment
 
 ARRIVED = 0.01  # m from its goal, within which a leader without an input is at rest
 
 
-class Restraints:
+class TrialConstraints:
     """The bounds, obstacles and unmovable robots of a trial. `leaders` is a mask (N,)."""
 
     def __init__(
@@ -37,11 +37,11 @@ class Restraints:
         remaining: Array,
         sound: Array,
         running: Array,
-    ) -> Limits:
+    ) -> Constraints:
         """For robots that have `remaining` (B, N) m to go. A law that is not `sound` stops all."""
         alive = self._environment.alive(time)
         failed = None if alive is None else ~alive
-        return Limits(
+        return Constraints(
             still=None if self._all_free else self._still(rates, law, remaining, failed),
             failed=failed,
             forward=forward_speeds(poses, law.bounds) if self._bounded else None,
