@@ -77,6 +77,17 @@ def spread(states: Array) -> Array:
     return widest
 
 
+def centroid(states: Array) -> Array:
+    """The mean (B, n) of `states` (B, N, n), summed in an order that B does not change."""
+    return np.asarray(states.cumsum(axis=1)[:, -1] / states.shape[1])
+
+
+def radius(states: Array, centre: Array | None = None) -> Array:
+    """The RMS distance (B,) of `states` (B, N, n) from a `centre` (B, n); by default their own."""
+    centre = centroid(states) if centre is None else centre
+    return np.asarray(np.sqrt(centroid(squared_size(states - centre[:, None]))))
+
+
 def algorithm1_switching_time(start: float, gain: float, bound: float) -> float | None:
     """The non-zero root t (s) of Algorithm 1's equation  bound t + start = exp(-gain t) start.
 

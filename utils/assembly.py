@@ -121,7 +121,7 @@ def longest_overtime(scenario: Scenario) -> float:
 def _monitor(scenario: Scenario, channel: Channel, runs: int) -> Monitor:
     goal = goal_for(scenario, runs)
     if scenario.ending:
-        return OwnTask(goal, scenario.ending, tells_jams=_passing(scenario) is Passing.IN_A_JAM)
+        return OwnTask(goal, scenario.ending)
     bound = _range_bound(scenario, channel)
     confirmation = Confirmation(runs, scenario.network, may_part=_may_part(scenario), bound=bound)
     return Rendezvous(goal, confirmation, runs)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.arrays import some, zeros
+from controllers.arrays import every, some, zeros
 from controllers.checks import Array
 from controllers.consensus import squared_size
 from controllers.navigation.places import Places
@@ -33,12 +33,20 @@ class LawOutput(NamedTuple):
     bounds: Bounds  # of that projection
 
 
-class Wish(NamedTuple):
+class Reference(NamedTuple):
     """What each robot is to do, if nothing is in its way."""
 
-    input: Array  # (B, N, m)
-    remaining: Array  # (B, N) m to its goal
+    velocity: Array  # (B, N, m) m/s; at first an input, which a drive turns into (B, N, 2)
+    remaining: Array  # (B, N) m, its distance to go
     to_go: Array | None = None  # (B, N) m that fall as it gets on, if `remaining` is a guess
+    goal: Array | None = None  # (B, n) m, where the whole team is to be
+
+    def only_in(self, runs: Array) -> "Reference":
+        """The same in these `runs` (B,). In the others, the robots are to stay where they are."""
+        if every(runs):
+            return self
+        velocity = self.velocity * runs[:, None, None]
+        return self._replace(velocity=velocity, remaining=self.remaining * runs[:, None])
 
 
 class Direct:
@@ -52,9 +60,9 @@ class Direct:
         """The states (B, N, n) that the law acts on at `time` (B,), given the robots' `own`."""
         return own
 
-    def wish(self, own: Array, law: LawOutput, alive: Array | None) -> Wish:
+    def reference(self, own: Array, law: LawOutput, alive: Array | None) -> Reference:
         """What the robots with these `own` states are to do."""
-        return Wish(law.input, _size(law.error[..., : law.input.shape[-1]]) / self._degree)
+        return Reference(law.input, _size(law.error[..., : law.input.shape[-1]]) / self._degree)
 
 
 class Guessing(Direct):
@@ -72,7 +80,7 @@ class Guessing(Direct):
         self._before: Array | None = None  # the positions at the last step
         self._to_go = zeros(*shape)
 
-    def wish(self, own: Array, law: LawOutput, alive: Array | None) -> Wish:
+    def reference(self, own: Array, law: LawOutput, alive: Array | None) -> Reference:
         demand = np.nan_to_num(law.demand).clip(-1e6, 1e6)
         self._fit(own, demand)
         speed = _size(demand)
@@ -81,7 +89,7 @@ class Guessing(Direct):
             gained = ((own - self._before) * demand).sum(axis=-1) / np.maximum(speed, IDLE)
             self._to_go = self._to_go - gained
         self._before = own
-        return Wish(law.input, speed / gain * (speed > IDLE), self._to_go)
+        return Reference(law.input, speed / gain * (speed > IDLE), self._to_go)
 
     def _fit(self, position: Array, demand: Array) -> None:
         # A demand that stays the same counts too, once the robot has moved on by a centimetre.
@@ -124,15 +132,15 @@ class VirtualPoints(Direct):
             self._points = np.where(upper, ahead, np.minimum(ahead, own))
         return self._points
 
-    def wish(self, own: Array, law: LawOutput, alive: Array | None) -> Wish:
+    def reference(self, own: Array, law: LawOutput, alive: Array | None) -> Reference:
         target, inputs = self._points, law.input
         if self._places:
-            self._resting |= super().wish(own, law, alive).remaining < RESTING
+            self._resting |= super().reference(own, law, alive).remaining < RESTING
             fits, instead = self._places.nearest(target, own, alive)
             if some(moved := (self._resting & ~fits)[..., None]):
                 target, inputs = np.where(moved, instead, target), inputs * ~moved
         gap = target - own + inputs / FOLLOW
-        return Wish(FOLLOW * gap, _size(gap))
+        return Reference(FOLLOW * gap, _size(gap))
 
 
 def _size(vectors: Array) -> Array:

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
 
 import numpy as np
 
-from controllers.arrays import clip, differ, every, some, zeros
+from controllers.arrays import clip, differ, some, zeros
 from controllers.checks import Array
 from controllers.navigation.clearance import HORIZON
 from controllers.navigation.detour import Detour
 from controllers.navigation.dodge import dodge
-from controllers.navigation.forms import Wish
+from controllers.navigation.forms import Reference
+from controllers.navigation.jams import Jams, is_crowded
 from controllers.navigation.scene import Scene
 from controllers.projection import Bounds
 from controllers.unicycle import rotate
@@ -22,7 +22,6 @@ CLUSTER_REACH = 0.1  # m beyond the margin; a robot this near its goal may be at
 
 # Round bodies that all press inwards lock into arches. A cluster that has stopped shrinking while
 # open or wide is stirred: the robots that are held push aslant, to one side and then the other.
-JAM = 1.5  # s without progress
 STIR = np.radians(60)  # at 80 degrees they no longer close up
 STIR_EACH_WAY = 4.0  # s
 
@@ -65,13 +64,6 @@ class Hindrance:
         return np.asarray(time - self._latest <= RECENT)
 
 
-class Guidance(NamedTuple):
-    """What the task has seen, as far as navigation needs it. Arrays are (B,)."""
-
-    driving: Array  # the law is to move the robots
-    jammed_for: Array | None  # s for which the team has got no further; 0 or None if it is not
-
-
 @dataclass(frozen=True, eq=False)
 class Route:
     """What the robots try in one step, and why that is not what the law asked."""
@@ -110,40 +102,32 @@ class Navigator:
         self._limit = limit
         self._gathers = gathers
         self.hindrance = Hindrance(shape)
+        self._jams = Jams(shape[0]) if gathers or passing is Passing.IN_A_JAM else None
         self._has_jammed = np.zeros((shape[0], 1), dtype=bool)
 
     def __call__(
-        self,
-        time: Array,
-        scene: Scene,
-        velocity: Array,
-        wish: Wish,
-        guidance: Guidance,
-        bounds: Bounds | None,
-        running: Array,
+        self, time: Array, scene: Scene, reference: Reference, bounds: Bounds | None
     ) -> Route:
-        """The route for robots that want `velocity` (B, N, 2), within any `bounds` on it."""
+        """The route for robots that are to follow the `reference`, within any `bounds` on it."""
+        velocity = reference.velocity
         detoured = stirred = dodging = zeros(*scene.fixed.shape, dtype=bool)
+        jammed_for = None
+        if self._jams:
+            jammed_for = self._jams(time, scene, reference.goal, self.hindrance.dodging)
         if self._detour:
-            direct = velocity
-            velocity = self._go_round(self._detour, time, direct, wish, guidance, scene)
-            if velocity is not direct:
-                detoured = differ(velocity, direct)
-                self.hindrance.note(time, detoured)
-        if self._gathers and (turn := self._stir(time, guidance.jammed_for)) is not None:
-            velocity, stirred = rotate(velocity, turn), turn != 0
+            velocity = self._go_round(self._detour, time, scene, reference, jammed_for)
+            detoured = differ(velocity, reference.velocity)
+            self.hindrance.note(time, detoured)
+        if self._gathers and jammed_for is not None and some(jammed_for > 0):
+            turn = self._stir(time, scene, jammed_for)
+            velocity = rotate(velocity, turn)
+            stirred = (turn != 0) & velocity.any(axis=-1)
         if bounds is not None:
             velocity = _within(velocity, bounds)
-        if not every(guidance.driving):
-            driving = guidance.driving[:, None]
-            velocity = velocity * driving[..., None]
-            detoured, stirred = detoured & driving, stirred & driving
         if scene.obstacles is not None:
             velocity, dodging = dodge(scene, velocity, self._margin, self._limit)
             if scene.failed is not None:
                 dodging &= ~scene.failed
-            velocity = velocity * running[:, None, None]
-            dodging &= running[:, None]
             self.hindrance.dodging = np.asarray(dodging.any(axis=-1))
         stuck = self._detour.stuck if self._detour else None
         return Route(velocity, stuck, detoured, stirred, dodging)
@@ -152,33 +136,37 @@ class Navigator:
         self,
         detour: Detour,
         time: Array,
-        velocity: Array,
-        wish: Wish,
-        guidance: Guidance,
         scene: Scene,
+        reference: Reference,
+        jammed_for: Array | None,
     ) -> Array:
-        remaining = wish.remaining
+        remaining = reference.remaining
         edge = self._margin + CLUSTER_REACH
         wary: Array | bool = True
         if self._passing in (Passing.WHEN_HELD, Passing.IN_A_JAM):
             wary = self.hindrance.held(time, WARY)
-        if self._passing is Passing.IN_A_JAM and guidance.jammed_for is not None:
-            self._has_jammed |= guidance.jammed_for[:, None] > JAM
+        if self._passing is Passing.IN_A_JAM and jammed_for is not None:
+            self._has_jammed |= jammed_for[:, None] > 0
             wary = wary & self._has_jammed & (remaining > edge)
         if self._gathers:
             remaining = np.maximum(remaining - edge, 0)
-        if wish.to_go is not None:  # the law's path may bend, so only its first part is known
+        if reference.to_go is not None:  # the law's path may bend, so only its first part is known
             remaining = np.minimum(remaining, HORIZON)
         remaining = remaining * ~scene.fixed
         return detour(
-            scene.poses, velocity, remaining, scene.discs, wish.to_go, scene.seconds, wary
+            scene.poses,
+            reference.velocity,
+            remaining,
+            scene.discs,
+            reference.to_go,
+            scene.seconds,
+            wary,
         )
 
-    def _stir(self, time: Array, jammed_for: Array | None) -> Array | None:
-        """The angles (B, N) in rad by which robots push aslant; None if no team is jammed."""
-        if jammed_for is None or not some(jammed := jammed_for > JAM):
-            return None
-        turn = np.where((jammed_for - JAM) // STIR_EACH_WAY % 2, STIR, -STIR) * jammed
+    def _stir(self, time: Array, scene: Scene, jammed_for: Array) -> Array:
+        """The angles (B, N) in rad by which robots push aslant."""
+        stirs = is_crowded(scene, self._margin, jammed_for > 0)
+        turn = np.where(jammed_for // STIR_EACH_WAY % 2, STIR, -STIR) * stirs
         pushing = self.hindrance.held(time)
         if self._detour:
             pushing &= ~self._detour.steered

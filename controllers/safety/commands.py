@@ -26,7 +26,7 @@ class Constraints:
     forward: Array | None = None  # (B, N, 2) the lowest and highest forward speed (m/s)
     obstacles: Array | None = None  # (B, M, 5) x, y and radius (m), and the velocity (m/s)
     fault: Array | None = None  # (B,) a Fault that stops the whole team
-    running: Array | None = None  # (B,) the other teams are over, and get no barrier
+    running: Array | None = None  # (B,) the other teams are over: they stop, and get no barrier
     plain: bool = False  # the command does not make up for the wheels' flaws
 
     def giving_way(self, dodging: Array) -> "Constraints":

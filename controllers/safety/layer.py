@@ -101,6 +101,8 @@ class Safety:
             gain = estimator.motors.gain
             strength = np.minimum(np.minimum(gain[..., :1], gain[..., 1:]), 1.0)
         limit = self.limit * strength
+        if constraints.running is not None and not every(constraints.running):
+            wheels = wheels * constraints.running[:, None, None]
         wanted, reachable = self._limited(wheels, constraints, strength)
         if some(fixed):
             wanted[fixed] = 0.0

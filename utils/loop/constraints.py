@@ -28,7 +28,7 @@ class TrialConstraints:
         narrow = min(first.upper.min(), -first.lower.max()) < wheel_limit
         self._bounded = team.kind == "single" and (narrow or environment.bounds.vary)
 
-    def limits(
+    def __call__(
         self,
         time: Array,
         poses: Array,

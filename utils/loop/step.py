@@ -42,7 +42,7 @@ class Trial:
     form: Direct
     law: TeamLaw
     termination: Termination
-    restraints: TrialConstraints
+    constraints: TrialConstraints
     navigator: Navigator
     drive: InLanes | InThePlane
     safety: Safety
@@ -54,27 +54,34 @@ class Trial:
         With odometry, `counts` (B, N, 2) are the encoders'.
         """
         senses, estimate, poses = self.senses, self.safety.estimate, self.safety.poses
-        self._time, self._motion = time, senses.applied
+        self._time = time
+        self._motion = senses.applied
         self.goal = self.termination.monitor.goal.place(time)
 
+        # Estimate, network, law and projection.
         believed = senses.believe(counts)
         own = self.team.states(believed, senses.rates)
         self._subjects = self.form.subjects(time, own, self.law.output)
         law = self.law(time, self._subjects, believed, poses, self.goal, self.termination.running)
-        guidance = self.termination(self._observation())
 
-        wish = self.form.wish(own, law, self.environment.alive(time))
-        running, sound = self.termination.running, self.law.sound
-        limits = self.restraints.limits(
-            time, poses, senses.rates, law, wish.remaining, sound, running
+        # The task.
+        self.termination(self._observation())
+        running = self.termination.running
+
+        # Navigation.
+        reference = self.form.reference(own, law, self.environment.alive(time))
+        constraints = self.constraints(
+            time, poses, senses.rates, law, reference.remaining, self.law.sound, running
         )
-        velocity = self.drive.velocity(poses, wish.input, senses.rates, estimate.seconds)
-        bounds = self.restraints.on_velocity(law)
-        scene = self.safety.scene(limits)
-        self.route = route = self.navigator(time, scene, velocity, wish, guidance, bounds, running)
-        wheels = self.drive.wheels(poses, route, self.navigator.hindrance, estimate)
-        command = self.safety(wheels, limits.giving_way(route.dodge))
+        velocity = self.drive.velocity(poses, reference.velocity, senses.rates, estimate.seconds)
+        reference = reference._replace(velocity=velocity, goal=self.goal)
+        reference = reference.only_in(self.termination.driving)
+        scene = self.safety.scene(constraints)
+        self.route = self.navigator(time, scene, reference, self.constraints.on_velocity(law))
 
+        # Wheels and safety.
+        wheels = self.drive.wheels(poses, self.route, self.navigator.hindrance, estimate)
+        command = self.safety(wheels, constraints.giving_way(self.route.dodge))
         self.navigator.hindrance.note_barrier(time, command.barrier)
         senses.account()
         return command

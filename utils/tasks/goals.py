@@ -9,7 +9,7 @@ import numpy as np
 from controllers.arena import MARGIN, one_cluster, points_ahead
 from controllers.arrays import some, zeros
 from controllers.checks import Array
-from controllers.consensus import spread, squared_size
+from controllers.consensus import centroid, radius, spread, squared_size
 from controllers.unicycle import apart
 from utils.tasks.environment import Environment
 from utils.tasks.observation import Observation
@@ -19,8 +19,7 @@ ROAMING = 0.5  # m along either axis; a robot that has gone so far is under way,
 
 TOUCH, PARTED = 0.02, 0.06  # m beyond the margin; noise does not bridge the two
 WIDTH = 1.1 * 0.3  # m; a cluster is no wider than this times sqrt(N), at the usual margin
-SNUG = 1 / 1.1  # of the width; a wider cluster counts as jammed before it is accepted
-LOOSE = 1.5  # of the width; robots that are further apart are no cluster yet
+SNUG = 1 / 1.1  # of the width; a wider cluster is given time to close up before it is accepted
 SHRINKING = 1.0  # s without progress, after which a cluster has stopped shrinking
 ACCEPTING = 12.0  # s without progress, after which its full width is accepted
 UNMOVED = np.array([0.004, 0.004, 0.06])  # m, m and rad that a robot at rest may seem to move
@@ -68,13 +67,9 @@ class Agree:
         return np.asarray(met & (now.time >= self.stops_at) if self.stops_when_met else met)
 
     def follow(self, now: Observation) -> None:
-        """As `watch`, for a task that only needs the progress and the waypoints."""
+        """As `watch`, for a task that only needs to be led through the waypoints."""
         self._note_progress(now)
         self._go_on(now)
-
-    def jammed_for(self, time: Array) -> Array | None:
-        """For how long (B,) in s each team has been in a jam that stirring could loosen."""
-        return None
 
     def _note_progress(self, now: Observation) -> None:
         # Waiting for an obstacle to pass, or for a robot to be seen again, is no stall.
@@ -124,10 +119,9 @@ class Agree:
 
     def _improve(self, now: Observation, enough: Array) -> None:
         """Note progress where the team's RMS radius has fallen under `enough` (B,), in m."""
-        centre = _mean(now.gaps) if now.place is None else now.place
-        radius = np.sqrt(_mean(squared_size(now.gaps - centre[:, None])))
-        closer = radius < enough
-        self._best = np.where(closer, radius, self._best)
+        size = radius(now.gaps, now.place)
+        closer = size < enough
+        self._best = np.where(closer, size, self._best)
         self.progress_at = np.where(closer, now.time, self.progress_at)
 
 
@@ -164,30 +158,21 @@ class Gather(AgreeInThePlane):
         self._margin, self._unit = margin, WIDTH * margin / MARGIN
         super().__init__(environment, runs, self._unit * np.sqrt(robots))
         self._anchor = zeros(runs, robots, 3)  # the poses when a robot last moved
-        self._jammed = np.zeros(runs, dtype=bool)
         self._last_call = time_limit - self.coming_to_rest  # s
-
-    def jammed_for(self, time: Array) -> Array | None:
-        return np.asarray((time - self.progress_at) * self._jammed)
 
     def _met(self, now: Observation, was_met: Array) -> Array:
         poses = self._environment.of_the_living(now.estimate.pose, now.time)
         gathered = was_met | (now.time - self.progress_at >= SHRINKING)
-        self._jammed.fill(False)
         if (runs := gathered.nonzero()[0]).size:
-            gathered[runs], self._jammed[runs] = self._cluster(
-                now, runs, poses[runs], was_met[runs]
-            )
+            gathered[runs] = self._is_cluster(now, runs, poses[runs], was_met[runs])
         shift = np.abs(apart(poses, self._anchor))
         moved = np.asarray((shift > UNMOVED).any(axis=(1, 2)))
         self._anchor = np.where(moved[:, None, None], poses, self._anchor)
         self.moved_at = np.where(moved, now.time, self.moved_at)
         return np.asarray(gathered)
 
-    def _cluster(
-        self, now: Observation, runs: Array, poses: Array, was_met: Array
-    ) -> tuple[Array, Array]:
-        """Which of the `runs` (indices) are one cluster, and which are nearly so but jammed."""
+    def _is_cluster(self, now: Observation, runs: Array, poses: Array, was_met: Array) -> Array:
+        """Which of the `runs` (indices) are one cluster."""
         estimate, time, gaps = now.estimate, now.time[runs], now.gaps[runs]
         living = len(gaps[0]) if now.alive is None else now.alive[runs].sum(axis=1)
         blur = estimate.blur[runs].max(axis=-1, where=~estimate.lost[runs], initial=0)
@@ -198,11 +183,11 @@ class Gather(AgreeInThePlane):
         met &= across <= widest * np.where(patient & ~was_met, SNUG, 1.0)
         if now.place is not None:  # one stands on the goal, or as near as the others let it
             met &= _away(gaps, now.place[runs]).min(axis=1) <= 0.6 * self._margin + gap
-        return met, ~met & (across <= LOOSE * widest)
+        return met
 
     def _passes(self, now: Observation, place: Array) -> Array:
         near = _away(now.gaps, place).min(axis=1) <= 0.6 * self._margin + TOUCH
-        centred = _away(_mean(now.gaps)[:, None], place)[:, 0] <= 2 * WAYPOINT
+        centred = _away(centroid(now.gaps)[:, None], place)[:, 0] <= 2 * WAYPOINT
         halted = near & (now.time - self.progress_at >= SHRINKING)
         return np.asarray((centred | halted) & (spread(now.gaps) <= self.width))
 
@@ -213,8 +198,3 @@ class Gather(AgreeInThePlane):
 
 def _away(gaps: Array, place: Array) -> Array:
     return np.asarray(np.sqrt(squared_size(gaps - place[..., None, :])))
-
-
-def _mean(values: Array) -> Array:
-    """Over the robots, in an order that does not depend on the batch's size."""
-    return np.asarray(values.cumsum(axis=1)[:, -1] / values.shape[1])

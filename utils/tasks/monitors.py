@@ -29,7 +29,6 @@ class Status(NamedTuple):
     settled: Array  # it meets its goal now
     finished: Array  # for good
     stalled: Array
-    jammed_for: Array | None  # s for which it has got no further, if navigation should know
 
 
 class Monitor(Protocol):
@@ -68,7 +67,7 @@ class Rendezvous:
         if some(stalled):
             patience = np.where(goal.roaming, LAP, STALL) * np.where(now.late, AT_THE_LIMIT, 1)
             stalled &= now.held & ~settled & (waited >= patience)
-        return Status(settled, finished, stalled, goal.jammed_for(time))
+        return Status(settled, finished, stalled)
 
 
 class OwnTask:
@@ -77,19 +76,20 @@ class OwnTask:
     overtime = 0.0
     stops_when_settled = False
 
-    def __init__(self, goal: Agree, task: Task, *, tells_jams: bool) -> None:
-        self.goal, self._task, self.outcome, self._tells_jams = goal, task, task.outcome, tells_jams
+    def __init__(self, goal: Agree, task: Task) -> None:
+        self.goal = goal
+        self._task = task
+        self.outcome = task.outcome
 
     def __call__(self, now: Observation) -> Status:
         task, goal, never = self._task, self.goal, np.zeros_like(now.running)
-        if self._tells_jams or goal.has_waypoints:
+        if goal.has_waypoints:
             goal.follow(now)
         finished = never if task.duration is None else is_over(task.duration, now.time)
         if task.done is not None and some(asked := now.running & now.updated):
             done = ask_whether(task.setting, task.done, now.views(), asked)
             finished = finished | done & ~now.unsure  # or else some pose is only a guess
-        jammed_for = now.time - goal.progress_at if self._tells_jams else None
-        return Status(finished, finished, never, jammed_for)
+        return Status(finished, finished, never)
 
 
 def is_over(duration: float, time: Array) -> Array:

@@ -6,7 +6,6 @@ import numpy as np
 
 from controllers.arrays import some
 from controllers.checks import Array, listed
-from controllers.navigation.navigator import Guidance
 from utils.tasks.monitors import Monitor
 from utils.tasks.observation import Observation
 
@@ -37,7 +36,7 @@ class Termination:
         self.settled = np.zeros(runs, dtype=bool)
         self.settled_at = np.zeros(runs)  # s; has a meaning where `settled`
 
-    def __call__(self, now: Observation) -> Guidance:
+    def __call__(self, now: Observation) -> None:
         """Take in one step, and end the runs that are over."""
         time, monitor = now.time, self.monitor
         status = monitor(now)
@@ -52,8 +51,11 @@ class Termination:
         if some(now.late):
             confirming = self.settled & (time < self.time_limit + monitor.overtime)
             self._end(now.late & ~confirming, "timeout")
-        driving = self.running & ~self.settled if monitor.stops_when_settled else self.running
-        return Guidance(driving, status.jammed_for)
+
+    @property
+    def driving(self) -> Array:
+        """The runs (B,) whose law is still to move the robots."""
+        return self.running & ~self.settled if self.monitor.stops_when_settled else self.running
 
     def verdict(self, run: int) -> Verdict:
         """One run's outcome, with the reason if it stalled or lost a robot."""
