@@ -5,13 +5,16 @@ OUT ?= results/paper
 
 OLDEST = .venv-oldest
 
-.PHONY: reproduce test test-oldest lint
+.PHONY: reproduce test test-quick test-oldest lint
 
 reproduce: $(VENV)/.installed
 	$(BIN)/python -m workbench reproduce --out "$(OUT)"
 
 test: $(VENV)/.tools
 	$(BIN)/python -m pytest -n auto
+
+test-quick: $(VENV)/.tools
+	$(BIN)/python -m pytest -n auto -m "not slow"
 
 # Uploads, run with the oldest libraries that they support. OLD_PYTHON must be a Python 3.10.
 OLD_PYTHON ?= python3.10

@@ -2,6 +2,7 @@ import os
 import random
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 # Before NumPy loads: the test workers would otherwise fight over the cores.
@@ -11,6 +12,7 @@ os.environ["MPLBACKEND"] = "Agg"
 import numpy as np
 import pytest
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 from server import server
 from support import flawed
@@ -20,6 +22,8 @@ from workbench.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+BLANK = b"\x89PNG\r\n\x1a\n" + bytes(16)
 
 
 @pytest.fixture(autouse=True)
@@ -31,6 +35,17 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setenv("RENDEZVOUS_HEADLESS", "1")
     monkeypatch.delenv("RENDEZVOUS_OUT", raising=False)
     monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.fixture(autouse=True)
+def sketched(request, monkeypatch):
+    """Figures are built in every test, but turned into pixels only in those marked `renders`.
+
+    That is most of the time that a report takes. Elsewhere a blank image is saved in their place.
+    """
+    if request.node.get_closest_marker("renders") is None:
+        monkeypatch.setattr(Figure, "draw_without_rendering", lambda _: None)
+        monkeypatch.setattr(Figure, "savefig", lambda _, path: Path(path).write_bytes(BLANK))
 
 
 @pytest.fixture
