@@ -69,8 +69,7 @@ class InThePlane:
         x, y = velocity[..., 0], velocity[..., 1]
         speed = np.sqrt(x * x + y * y)
         if self._leads:
-            off_its_path = hindrance.braked | route.detour | route.stir | route.dodge
-            direction = np.where(off_its_path | (speed < LEAST_SPEED), np.nan, np.arctan2(y, x))
+            direction = np.where(speed < LEAST_SPEED, np.nan, np.arctan2(y, x))
             lead = self._new_lead(direction, speed, estimate.seconds[:, None])
             velocity = columns(x - lead * y, y + lead * x)
         if some(side := np.sign(estimate.marker_offset)):

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from controllers.arena import COLLISION_OFFSET, points_ahead
-from controllers.arrays import clip, columns, every, some, zeros
+from controllers.arrays import columns, every, some, zeros
 from controllers.checks import Array
 from controllers.consensus import squared_size
 from controllers.estimation.marker import MarkerOffset
 from controllers.estimation.motors import MotorModels
 from controllers.estimation.pose_filter import PoseFilter
 from controllers.estimation.tracking import ABSURD, DRIFT, DRIVE_IN, REPEATS, TrackingMonitor
-from controllers.estimation.wheels import Wheel, WheelMonitor
+from controllers.estimation.wheels import LATE_AFTER, Wheel, WheelMonitor
 from controllers.unicycle import (
     BRAKE_AFTER,
     STEP,
@@ -36,15 +36,11 @@ QUIET = 2e-4  # m of noise, under which a difference of two poses is a fair meas
 JOLT = 0.06  # m/s off the model, past which a pose has frozen or jumped, and is no such measure
 HEADWAY = 0.06  # s of its travel that is kept clear round an imperfect robot
 LOST_ROOM = 0.01  # m more round a lost one
-PACE_KEPT = 0.85  # the share of its recent speed that a robot may still have a step later
 
 # The test turn, on the spot and back, by which a robot shows that it answers.
 TEST_SPEED = 0.06  # m/s at the wheels, which is past any dead band
 TEST_EVERY = 2.5  # s
-TEST_LATE_AFTER = 1.0  # s overdue; a wheel that was asked for little may only need this push
-TEST_DOUBTED_AFTER = 4.0  # s overdue; until then, a frozen pose is left time to come back
-TEST_DISPLACED_AFTER = 0.3  # s of a steady pose
-TEST_DISPLACED_FOR = 0.35  # s each way, which turns it by 0.38 rad
+TEST_STROKE = 0.35  # s each way, which turns it by 0.38 rad
 
 
 class StateEstimate:
@@ -156,9 +152,7 @@ class Estimator(StateEstimate):
         self.motors.send(wheels)
         self.speeds = self.motors.speeds.copy("F")
         # What was asked counts too, since the model may not know yet how late it will show.
-        pace = np.maximum(motion_size(wheels), motion_size(self.speeds))
-        kept = np.where(self._tracking.is_tracked, PACE_KEPT, 1.0)
-        self._pace = np.maximum(pace, self._pace * kept[..., None])
+        self._pace = np.maximum(motion_size(wheels), motion_size(self.speeds))
 
     def whereabouts(self, poses: Array) -> tuple[Array, Array]:
         # Should a robot's wheels stick, those that follow it need room until that is noticed.
@@ -189,14 +183,11 @@ class Estimator(StateEstimate):
 
     def test_turn(self) -> Array:
         """Commands (B, N, 2) to add, by which robots in doubt show that they answer; mostly 0."""
-        wheels, tracking, who = self._wheels, self._tracking, np.nonzero(self.unsure)
-        displaced, is_tracked = tracking.displaced[who], tracking.is_tracked[who]
-        after = np.where(wheels.worst[who] == Wheel.DOUBTED, TEST_DOUBTED_AFTER, TEST_LATE_AFTER)
-        due_for = (wheels.waited[who].max(axis=-1) - after) * is_tracked
-        due_for = np.where(displaced, tracking.steady_for[who] - TEST_DISPLACED_AFTER, due_for)
-        # Far enough to stand out from the noise.
-        each_way = clip(6 * wheels.visible[who][:, 0] / TEST_SPEED, 0.2, 0.4 * TEST_EVERY)
-        stroke = due_for % TEST_EVERY // np.where(displaced, TEST_DISPLACED_FOR, each_way)
+        who = np.nonzero(self.unsure)
+        waited = self._wheels.waited[who].max(axis=-1) * self._tracking.is_tracked[who]
+        due_for = np.where(self._tracking.displaced[who], self._tracking.steady_for[who], waited)
+        due_for -= LATE_AFTER
+        stroke = due_for % TEST_EVERY // TEST_STROKE
         way = (due_for > 0) * (1.0 * (stroke == 0) - (stroke == 1))
         turns = zeros(*self.unsure.shape, 2)
         turns[who] = way[:, None] * [-TEST_SPEED, TEST_SPEED]
@@ -251,9 +242,6 @@ class Estimator(StateEstimate):
         self.quiet = noise < QUIET
         self.displaced, self.second_place = tracking.has_second_place, tracking.second_place
         self.lost = ~tracking.is_tracked | (wheels.worst == Wheel.DOUBTED)
-        self.may_be_frozen = tracking.unchanged_for > 0
-        if some(self.may_be_frozen):
-            # Real cameras never show the same pose for long. Without noise, a robot at rest does.
-            is_overdue = wheels.unanswered | (tracking.unchanged_for > REPEATS)
-            self.may_be_frozen &= is_overdue & (noise > NOISELESS)
+        # Real cameras never show the same pose for long. Without noise, a robot at rest does.
+        self.may_be_frozen = (tracking.unchanged_for > REPEATS) & (noise > NOISELESS)
         self.unsure = self.lost | (wheels.worst != Wheel.TURNING) | self.may_be_frozen

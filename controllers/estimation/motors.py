@@ -29,7 +29,7 @@ LEAST_NOISE = 1e-4  # m; no model fits better than this, however quiet the track
 
 # Scoring the bank is the slow part, so it is done less often once the warm-up is over.
 # Each line holds: up to this step, every so many steps a sample is taken, and a model chosen.
-SCHEDULE = (60, 2, 4), (300, 2, 8), (np.inf, 6, 24)
+SCHEDULE = (300, 2, 8), (np.inf, 6, 24)
 
 KEEP = np.exp(-STEP / np.maximum(LAGS, 1e-9))  # the share of its speed that a motor keeps a tick
 _COASTING = KEEP / (1 - KEEP)  # ticks at its last speed that it then runs on for

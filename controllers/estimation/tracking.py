@@ -16,11 +16,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controllers.arena import outside
 from controllers.arrays import Picked, columns, every, zeros
 from controllers.checks import Array
 from controllers.estimation.heading import HeadingCheck
-from controllers.unicycle import BASE, BRAKE_AFTER, advance, apart, facing, motion_size
+from controllers.unicycle import BASE, BRAKE_AFTER, advance, apart, motion_size
 
 GATE = np.array([0.03, 0.5])  # m and rad; a pose further from the prediction is not believed
 WELL_WITHIN = GATE[[0, 0, 1]] * 0.7  # m, m and rad; most poses pass this, and need no finer test
@@ -28,13 +27,12 @@ GATE_NOISE = 5.0  # standard deviations of the noise, by which that gate is wide
 DRIVE_IN = np.array([0.12, 1.0])  # m and rad more, until a robot has first been seen
 DRIFT = 0.3  # the share of its dead-reckoned travel by which a robot may be elsewhere
 FLIP = 2.4  # rad; a heading that is further off has been flipped, however wide the gate
-JUMP = 0.05  # m; a pose that is further off is a teammate's, if it is nearer to that one
+JUMP = 0.05  # m; a pose that is further off is no mere flip
 OVERLAP = 0.09  # m; two robots' axles cannot be this close
-OFF_THE_FLOOR = 0.1  # m beyond a wall
 ABSURD = 1e3  # m and rad that no pose reaches; this stands in for NaN, which would spread
 
-NOISY = 0.0005  # m; with this much noise, a pose that repeats to the last bit is an old one
-MOVING = 0.0005  # m in a step, after which the same holds of the next pose
+NOISY = 0.0005
+MOVING = 0.0005  # m in a step, after which a pose that repeats to the last bit is an old one
 REPEATS = 3  # old poses in a row that a slow camera may cause
 
 STEADY = np.array([0.02, 0.15])  # m and rad by which a displaced pose may stray from the wheels
@@ -97,10 +95,6 @@ class TrackingMonitor:
             gate = GATE + GATE_NOISE * noise[far] + DRIFT * self.blind[far]
             gate += DRIVE_IN * ~self.met[far][:, None]
             near[far] = _within(gate, tracked[far], predicted[far], pace[far], missing(far))
-            jumped = tuple(index[near[far]] for index in far)
-            distance = _size(miss[jumped])[:, 0]
-            teammate = _nearest_teammate(tracked, predicted, jumped)
-            near[jumped] = (distance <= JUMP) | (teammate >= distance)
             # A flip may pass for a half turn that the wheels were asked for, and never made.
             self.heading.begin(near & self.met & (np.abs(miss[..., 2]) > FLIP))
         if not every(self.met):
@@ -134,7 +128,7 @@ class TrackingMonitor:
         distance, angle = _size(miss).T
         may_be_turned = self.heading.unproven[who] | self._was_unseen[who]
         flipped = (distance < JUMP) & (angle > FLIP) & ~may_be_turned
-        displaced = ~flipped & ~swapped & ~outside(tracked[who], -OFF_THE_FLOOR)
+        displaced = ~flipped & ~swapped
         strayed = _size(apart(miss, began_at)) > STEADY + GATE_NOISE * noise[who]
         steady = displaced & self.displaced[who] & ~strayed.any(axis=-1)
 
@@ -171,12 +165,9 @@ def _within(gate: Array, tracked: Array, predicted: Array, pace: Array, missing:
     """Whether each of K `tracked` poses is within its `gate` (K, 2) of where it may be."""
     miss = apart(tracked, predicted)
     distance, angle = _size(miss).T
-    # A step of unknown length carries a robot further along its way, but hardly across it.
+    # A step of unknown length carries a robot further than the model knows.
     gate = gate + BRAKE_AFTER * pace
-    cos, sin = facing(predicted)
-    across = np.abs(miss[:, 1] * cos - miss[:, 0] * sin)
     near = (distance < gate[:, 0]) & (angle < np.minimum(gate[:, 1], FLIP))
-    near &= across < gate[:, 0] - BRAKE_AFTER / 2 * pace[:, 0]
 
     # A frozen pose comes back where the robot has got to.
     drift = DRIFT * np.abs(missing).max(axis=-1, keepdims=True) * [1, 2 / BASE]

@@ -49,11 +49,6 @@ class WheelMonitor:
         self._modelled, self._tracked = zeros(*shape, 2), zeros(*shape, 2)
 
     @property
-    def unanswered(self) -> Array:
-        """Whether a wheel of each robot (B, N) should have gone visibly far, friction aside."""
-        return np.asarray((np.abs(self._modelled) > SHOULD_SHOW * self.visible).any(axis=-1))
-
-    @property
     def unshown(self) -> Array:
         """The modelled travel (m) that has not shown since, up to what friction could explain."""
         gap = self._modelled - self._tracked
@@ -71,7 +66,7 @@ class WheelMonitor:
 
         was_late = self.state >= Wheel.LATE
         was_doubted = self.state == Wheel.DOUBTED
-        shows = np.abs(self._tracked) > (self.visible + self.visible * was_doubted)
+        shows = np.abs(self._tracked) > self.visible
         # Smoothing lets a wheel that has just stopped seem to go on, though ever more slowly.
         keeps_up = np.abs(self._tracked_step) > KEEPING_UP * np.abs(self._modelled_step)
         turns = shows & (keeps_up | was_late)

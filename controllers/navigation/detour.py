@@ -10,12 +10,10 @@ import numpy as np
 from controllers.arena import BARRIER_GAIN, MARGIN, points_ahead
 from controllers.arrays import clip, differ, some, zeros
 from controllers.checks import Array
-from controllers.navigation.clearance import BERTH, FINAL, HORIZON, ROOM
+from controllers.navigation.clearance import CLEARANCE, FINAL, HORIZON, ROOM
 from controllers.navigation.right_of_way import PATIENCE, DetourStates, make_way
 from controllers.navigation.turns import blocked_turns, choose_turn, straight_on
 from controllers.unicycle import STEP, rotate
-
-TOUCHING = 0.01  # m of path; a robot that is blocked so soon is up against the disc
 
 
 class Detour:
@@ -32,8 +30,7 @@ class Detour:
         self._margin, self._team = margin, team
         self.states = DetourStates(shape)
         self._nobody = zeros(*shape, dtype=bool)
-        self._was_rounding = zeros(*shape, dtype=bool)  # a disc lay in its way at the last call
-        self._against_disc = zeros(*shape, dtype=bool)
+        self._was_rounding = zeros(*shape, dtype=bool)
         self.steered = zeros(*shape, dtype=bool)  # the last call turned it from its way
         # The robots (B, N) that should go nose first; None if there are none. One that reverses
         # away from something swings its nose into it, and the barrier stops both.
@@ -61,7 +58,7 @@ class Detour:
         to_go = remaining if to_go is None else to_go
         if discs is None and not self._team:
             states.reset(to_go)
-            self._was_rounding = self._against_disc = self.steered = self._nobody
+            self._was_rounding = self.steered = self._nobody
             self.stuck = None
             return velocity
         position, angle = poses[..., :2], np.arctan2(velocity[..., 1], velocity[..., 0])
@@ -74,7 +71,7 @@ class Detour:
         states.update(to_go, ~minding, elapsed)
         first = states.first
         reach = np.minimum(remaining, HORIZON) * (minding & ~first)
-        berth = np.where(minding | self._team, self._margin + BERTH, np.nan)
+        berth = np.where(minding | self._team, self._margin + CLEARANCE, np.nan)
         blocked |= self.blocked(position, angle, reach, points_ahead(poses), berth)[0]
 
         turned = velocity.copy("K")
@@ -87,36 +84,23 @@ class Detour:
         if some(first):
             runs = first.any(axis=-1)
             turned[runs] = make_way(
-                poses[runs], turned[runs], remaining[runs], first[runs], self._margin
+                position[runs], turned[runs], remaining[runs], first[runs], self._margin
             )
         self.steered = differ(turned, velocity)
-        stuck = first | self._against_disc | (states.waited > PATIENCE / 2)
+        stuck = first | (states.waited > PATIENCE / 2)
         self.stuck = stuck if some(stuck) else None
 
-        slid = _along_walls(position, turned)
-        if discs is None or self._team:
-            return slid
-        return np.where(np.isfinite(discs[..., 2:]).any(axis=1, keepdims=True), slid, velocity)
+        return _along_walls(position, turned)
 
     def _blocked_by_discs(
         self, position: Array, angle: Array, reach: Array, discs: Array | None
     ) -> tuple[Array, Array]:
-        """`blocked_turns` for the discs. It also notes which gathering robots are against one."""
         if discs is None:
             return np.zeros(reach.shape, dtype=np.int64), np.full(reach.shape, FINAL)
-        centres, berth = discs[..., :2], discs[..., 2] + self._margin / 2 + BERTH
-        if not self._team:
-            short = np.full(reach.shape, TOUCHING)
-            self._against_disc = self.blocked(position, angle, short, centres, berth)[0] > 0
+        centres, berth = discs[..., :2], discs[..., 2] + self._margin / 2 + CLEARANCE
         return self.blocked(position, angle, reach, centres, berth)
 
 
 def _along_walls(position: Array, velocity: Array) -> Array:
-    """A unicycle against a wall sticks there. Kept far enough off to turn, it slides along.
-
-    Any nearer, it first drives straight out.
-    """
-    too_near = np.abs(position) - ROOM
-    too_near = np.maximum(too_near[..., :1], too_near[..., 1:])
-    velocity = velocity * clip((0.025 - too_near) / 0.015, 0.0, 1.0)
+    """A unicycle against a wall sticks there. Kept far enough off to turn, it slides along."""
     return clip(velocity, BARRIER_GAIN * (-ROOM - position), BARRIER_GAIN * (ROOM - position))

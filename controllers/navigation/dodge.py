@@ -1,73 +1,139 @@
-"""Leaving the path of an obstacle that moves."""
+"""Leaving the path of an obstacle that moves.
+
+A unicycle cannot step sideways, so the barrier alone would start too late. Everything here is
+worked out in the obstacle's frame: along its way, and across it. Arrays are (B, N).
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from controllers.arena import BARRIER_GAIN
-from controllers.arrays import clip, columns
+from controllers.arrays import clip, some, zeros
 from controllers.checks import Array
-from controllers.navigation.clearance import AISLE, ROOM
+from controllers.navigation.clearance import AISLE, beyond_reach
+from controllers.navigation.frames import InFrame, from_frame, to_frame
 from controllers.navigation.scene import Scene
 
 CRAWL = 0.015  # m/s; a slower obstacle is gone round, like one at rest
 TURNING = 2.0  # s that a robot needs before it is under way sideways
+WIDTHS = 2.5  # half widths of the path that it may then have to cross, to the far side
+OUTRUNS = 1.2  # times the obstacle's speed, at which a robot well ahead of it may stay in its path
+INTENT = 0.5  # s of the wanted velocity that count towards the side that a robot is on
 RESOLVE = 0.04  # m more room that the nearer side must offer a robot that is making for the other
+RANKS = 3  # margins beyond the path, within which robots make room for those in it
+
+
+class Path(NamedTuple):
+    """The strip that one obstacle sweeps in each of B runs. Arrays are (B, 1, ...)."""
+
+    centre: Array  # m
+    direction: Array  # rad
+    speed: Array  # m/s
+    edge: Array  # m from the middle, within which the barrier would hold a robot off
+
+    @property
+    def half_width(self) -> Array:
+        """How far (m) from the middle robots go."""
+        return self.edge + AISLE
+
+
+class Robots(NamedTuple):
+    """The robots in that obstacle's frame."""
+
+    place: InFrame  # m
+    wanted: InFrame  # m/s, within their top speed
+    going: InFrame  # m/s that the last step allowed
 
 
 def dodge(scene: Scene, velocity: Array, margin: float, limit: float) -> tuple[Array, Array]:
-    """`velocity` (B, N, 2), with robots leaving the paths of moving `obstacles` (B, M, 5) in time.
+    """`velocity` (B, N, 2), with robots leaving the obstacles' paths in time; and who (B, N) does.
 
-    Also which robots (B, N) that holds for. A unicycle cannot step sideways, so the barrier alone
-    would start too late. `moved` (B, N, 2) is the velocity that the last step allowed, and
-    `discs` (B, K, 3) are all that stands in a robot's way. `limit` is a robot's top speed (m/s).
+    The barrier keeps the `margin` (m), and `limit` is a robot's top speed (m/s).
     """
-    poses, moved, obstacles, discs = scene.poses, scene.velocity, scene.obstacles, scene.discs
-    if obstacles is None or discs is None:
-        return velocity, np.zeros(scene.fixed.shape, dtype=bool)
-    points, wanted, going = (v[..., 0] + 1j * v[..., 1] for v in (poses, velocity, moved))
-    fleeing = np.zeros(points.shape, dtype=bool)
-    for x, y, radius, *moving in np.moveaxis(obstacles, 0, -1)[..., None]:
-        if not ((speed := np.hypot(*moving)) > CRAWL).any():
+    dodging = zeros(*scene.fixed.shape, dtype=bool)
+    for obstacle in () if scene.obstacles is None else scene.obstacles.swapaxes(0, 1):
+        _, _, radius, x_speed, y_speed = obstacle.T[..., None]
+        direction, speed = np.arctan2(y_speed, x_speed), np.hypot(x_speed, y_speed)
+        if not some(speed > CRAWL):
             continue
-        way, berth = np.exp(1j * np.arctan2(*moving[::-1])), radius + margin / 2 + AISLE
-        # From here on, real parts lie along the obstacle's way and imaginary parts across it.
-        place, own = (
-            (points - x - 1j * y) / way,
-            wanted / np.maximum(abs(wanted) / limit, 1) / way,
-        )
-        course = going / way
-        warning = berth + speed * (TURNING + 2.5 * berth / limit)
-        # Wanting to be faster is not enough: a robot may be held up by those before it.
-        faster = np.minimum(own.real, course.real) > 1.2 * speed
-        outruns = faster & (place.real > berth + speed * TURNING)
-        ahead = (speed > CRAWL) & (place.real > -berth / 2) & (place.real < warning) & ~outruns
-        side = np.where(place.imag + 0.5 * own.imag < 0, -1.0, 1.0)
-        # It leaves to the nearer side, unless a wall or a disc bars that and not the other.
-        # Without some resolve it would dither where that way is only just barred.
-        middle, edge = x + 1j * y + way * place.real, 1j * way * side * (berth - AISLE)
-        resolve = RESOLVE * (-side * course.imag > np.abs(course.real))
-        near = _barred(points, middle + edge, discs, margin / 2 + resolve[..., None])
-        far = _barred(points, middle - edge, discs, margin / 2)
-        side = np.where(near & ~far & (np.abs(place.imag) < berth - AISLE), -side, side)
-        least = np.minimum(BARRIER_GAIN * (berth - side * place.imag), limit)
-        # Those who stand outside the path make room for those who are still in it.
-        inside, beside = (
-            ahead & (least > BARRIER_GAIN * AISLE),
-            side * place.imag < berth + 3 * margin,
-        )
-        left, right = ((inside & (side == sign)).any(axis=-1, keepdims=True) for sign in (1, -1))
-        making_room = beside & np.where(side > 0, left, right) & (side * place.imag > berth - AISLE)
-        least = np.where(making_room, limit, least)
-        turns = ahead & (side * own.imag < least)
-        along = np.where(least > limit / 2, clip(own.real, 0, speed), own.real)
-        wanted = np.where(turns, way * (along + 1j * side * least), wanted)
-        fleeing |= turns
-    return columns(wanted.real, wanted.imag), fleeing
+        path = Path(obstacle[:, None, :2], direction, speed, radius + margin / 2)
+        robots = to_obstacle_frame(path, scene, velocity, limit)
+        threatened = is_threatened(path, robots, limit)
+        side = escape_side(path, robots, scene, margin)
+        least = escape_speed(path, robots, side, threatened, margin, limit)
+        turns = threatened & (side * robots.wanted.across < least)
+        escape = escape_velocity(path, robots, side, least, limit)
+        velocity = np.where(turns[..., None], escape, velocity)
+        dodging |= turns
+    return velocity, dodging if scene.failed is None else dodging & ~scene.failed
 
 
-def _barred(start: Array, end: Array, discs: Array, room: Array | float) -> Array:
-    """Whether each way between complex points (B, N) ends at a wall, or has no `room` by a disc."""
-    way = (end - start)[..., None] + 1e-12
-    centres = (discs[:, None, :, 0] + 1j * discs[:, None, :, 1] - start[..., None]) / way
-    missed_by = np.abs((centres - clip(centres.real, 0, 1)) * way)
-    meets = (missed_by < discs[:, None, :, 2] + room) & (centres.real > 0)
-    return np.asarray(meets.any(axis=-1) | (abs(end.real) > ROOM[0]) | (abs(end.imag) > ROOM[1]))
+def to_obstacle_frame(path: Path, scene: Scene, velocity: Array, limit: float) -> Robots:
+    """The robots of the `scene`, which want this `velocity` (B, N, 2)."""
+    too_fast = np.maximum(np.hypot(velocity[..., :1], velocity[..., 1:]) / limit, 1)
+    return Robots(
+        place=to_frame(scene.poses[..., :2] - path.centre, path.direction),
+        wanted=to_frame(velocity / too_fast, path.direction),
+        going=to_frame(scene.velocity, path.direction),
+    )
+
+
+def is_threatened(path: Path, robots: Robots, limit: float) -> Array:
+    """Whether the obstacle will be level with each robot before that could have left its path."""
+    along, half_width = robots.place.along, path.half_width
+    time_to_leave = TURNING + WIDTHS * half_width / limit
+    is_ahead = (along > -half_width / 2) & (along < half_width + path.speed * time_to_leave)
+    # Wanting to be faster is not enough: a robot may be held up by those before it.
+    is_faster = np.minimum(robots.wanted.along, robots.going.along) > OUTRUNS * path.speed
+    outruns = is_faster & (along > half_width + path.speed * TURNING)
+    return np.asarray((path.speed > CRAWL) & is_ahead & ~outruns)
+
+
+def escape_side(path: Path, robots: Robots, scene: Scene, margin: float) -> Array:
+    """1 for the left, or -1: the nearer side, unless something bars that and not the other."""
+    place, going = robots.place, robots.going
+    # By the wanted velocity, since a robot that is pushed backwards drifts to and fro.
+    side = np.where(place.across + INTENT * robots.wanted.across < 0, -1.0, 1.0)
+
+    def is_barred(side: Array, room: Array) -> Array:
+        way_out = path.centre + from_frame(place.along, side * path.edge, path.direction)
+        return beyond_reach(way_out) | _meets_a_disc(scene, way_out, room)
+
+    # Without some resolve, a robot would dither where the nearer side is only just barred.
+    makes_for_the_other = -side * going.across > np.abs(going.along)
+    room = np.full(side.shape, margin / 2)
+    crosses = is_barred(side, room + RESOLVE * makes_for_the_other) & ~is_barred(-side, room)
+    return np.where(crosses & (np.abs(place.across) < path.edge), -side, side)
+
+
+def escape_speed(
+    path: Path, robots: Robots, side: Array, threatened: Array, margin: float, limit: float
+) -> Array:
+    """The least speed (m/s) to its `side` that each robot needs; negative if it may come nearer."""
+    out = side * robots.place.across  # m from the middle of the path
+    least = np.minimum(BARRIER_GAIN * (path.half_width - out), limit)
+    # Those who stand outside the path make room for any who are still in it on their side.
+    inside = threatened & (least > BARRIER_GAIN * AISLE)
+    on_the_left = (inside & (side > 0)).any(axis=-1, keepdims=True)
+    on_the_right = (inside & (side < 0)).any(axis=-1, keepdims=True)
+    beside = (out > path.edge) & (out < path.half_width + RANKS * margin)
+    return np.where(beside & np.where(side > 0, on_the_left, on_the_right), limit, least)
+
+
+def escape_velocity(path: Path, robots: Robots, side: Array, least: Array, limit: float) -> Array:
+    """The velocities (B, N, 2) with that `least` speed to the `side`."""
+    # A robot in a hurry spends its speed on going sideways, and does not drive at the obstacle.
+    along = robots.wanted.along
+    along = np.where(least > limit / 2, clip(along, 0, path.speed), along)
+    return from_frame(along, side * least, path.direction)
+
+
+def _meets_a_disc(scene: Scene, end: Array, room: Array) -> Array:
+    """Whether each robot's straight way to its `end` (B, N, 2) has no `room` (m) by some disc."""
+    assert scene.discs is not None
+    start, discs = scene.poses[..., None, :2], scene.discs[:, None]
+    x, y = np.moveaxis(end[..., None, :] - start, -1, 0)
+    along, across = to_frame(discs[..., :2] - start, np.arctan2(y, x))
+    missed_by = np.hypot(along - clip(along, 0, np.hypot(x, y)), across)
+    return np.asarray(((along > 0) & (missed_by < discs[..., 2] + room[..., None])).any(axis=-1))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controllers.arrays import some
 from controllers.checks import Array
 from controllers.consensus import radius, spread
 from controllers.navigation.scene import Scene
@@ -27,6 +28,9 @@ class Jams:
         afresh = dodging
         if goal is not None:
             afresh = afresh | (np.hypot(*(goal - self._goal).T) > TIGHTER * self._least)
+        if some(scene.lost):  # waiting for a robot to be found is no jam
+            missed = scene.lost if scene.failed is None else scene.lost & ~scene.failed
+            self._since += scene.seconds * missed.any(axis=1)
         now = radius(_living(scene), goal)
         tighter = afresh | (now < (1 - TIGHTER) * self._least)
         self._least[tighter] = now[tighter]

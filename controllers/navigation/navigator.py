@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-from controllers.arrays import clip, differ, some, zeros
+from controllers.arrays import differ, some, zeros
 from controllers.checks import Array
 from controllers.navigation.clearance import HORIZON
 from controllers.navigation.detour import Detour
@@ -17,7 +17,6 @@ from controllers.projection import Bounds
 from controllers.unicycle import rotate
 
 RECENT = 3.0  # s for which a robot counts as held after its way was last barred
-WARY = 1.0  # s for which it then looks out for teammates, if it does not always
 CLUSTER_REACH = 0.1  # m beyond the margin; a robot this near its goal may be at a cluster's edge
 
 # Round bodies that all press inwards lock into arches. A cluster that has stopped shrinking while
@@ -55,9 +54,9 @@ class Hindrance:
         self.braked = robots
         self.note(time, robots)
 
-    def held(self, time: Array, seconds: float = RECENT) -> Array:
-        """The robots (B, N) whose way was barred in the last so many `seconds`."""
-        return np.asarray(time[:, None] - self._held_at <= seconds)
+    def held(self, time: Array) -> Array:
+        """The robots (B, N) whose way has lately been barred."""
+        return np.asarray(time[:, None] - self._held_at <= RECENT)
 
     def any_held(self, time: Array) -> Array:
         """The teams (B,) that have such a robot."""
@@ -123,11 +122,9 @@ class Navigator:
             velocity = rotate(velocity, turn)
             stirred = (turn != 0) & velocity.any(axis=-1)
         if bounds is not None:
-            velocity = _within(velocity, bounds)
+            velocity = bounds.project(velocity)
         if scene.obstacles is not None:
             velocity, dodging = dodge(scene, velocity, self._margin, self._limit)
-            if scene.failed is not None:
-                dodging &= ~scene.failed
             self.hindrance.dodging = np.asarray(dodging.any(axis=-1))
         stuck = self._detour.stuck if self._detour else None
         return Route(velocity, stuck, detoured, stirred, dodging)
@@ -144,7 +141,7 @@ class Navigator:
         edge = self._margin + CLUSTER_REACH
         wary: Array | bool = True
         if self._passing in (Passing.WHEN_HELD, Passing.IN_A_JAM):
-            wary = self.hindrance.held(time, WARY)
+            wary = self.hindrance.held(time)
         if self._passing is Passing.IN_A_JAM and jammed_for is not None:
             self._has_jammed |= jammed_for[:, None] > 0
             wary = wary & self._has_jammed & (remaining > edge)
@@ -171,15 +168,3 @@ class Navigator:
         if self._detour:
             pushing &= ~self._detour.steered
         return np.asarray(turn[:, None] * pushing)
-
-
-def _within(velocity: Array, bounds: Bounds) -> Array:
-    """`velocity` within the `bounds`.
-
-    A robot that heads along a bound of 0 may not drive until its heading is exact, which it never
-    is. It aims slightly inside instead.
-    """
-    inside = 0.02 * np.hypot(velocity[..., :1], velocity[..., 1:])
-    lowest = np.where(bounds.lower, -np.inf, inside)
-    highest = np.where(bounds.upper, np.inf, -inside)
-    return bounds.project(clip(velocity, lowest, highest))

@@ -10,7 +10,7 @@ import numpy as np
 from controllers.arrays import clip
 from controllers.checks import Array
 from controllers.estimation.estimator import StateEstimate
-from controllers.navigation.clearance import BERTH
+from controllers.navigation.clearance import CLEARANCE
 from controllers.navigation.detour import Detour
 from controllers.unicycle import WHEEL_LIMIT, clamp, steer, to_wheels, wrap
 
@@ -38,7 +38,7 @@ class Parking:
         self._goal, self._pace = goal, pace
         self._slack = np.zeros(goal.shape[:-1])
         for x, y, radius in () if discs is None else discs:
-            lacking = radius + margin / 2 + BERTH - np.hypot(goal[..., 0] - x, goal[..., 1] - y)
+            lacking = radius + margin / 2 + CLEARANCE - np.hypot(goal[..., 0] - x, goal[..., 1] - y)
             self._slack = np.maximum(self._slack, lacking)
         shape = runs, goal.shape[-2]
         self._arrived = np.zeros(shape, dtype=bool)

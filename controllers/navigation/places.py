@@ -9,7 +9,7 @@ from scipy.ndimage import distance_transform_edt
 
 from controllers.arrays import clip
 from controllers.checks import Array
-from controllers.navigation.clearance import BERTH, ROOM
+from controllers.navigation.clearance import CLEARANCE, ROOM
 
 CELL = 0.03  # m between the places that are tried
 _HALF = np.floor(ROOM / CELL).astype(int)  # cells from the centre to a wall, in x and y
@@ -52,7 +52,7 @@ class Places:
         slots = (CELL * (cells - _HALF))[:, :, None] + self._shape[alive]
         free = (np.abs(slots) <= ROOM - CELL).all(axis=(2, 3))
         bodies = np.column_stack([failed, np.full(len(failed), self._margin / 2)])
-        clear = self._margin / 2 + BERTH + CELL
+        clear = self._margin / 2 + CLEARANCE + CELL
         if self._cluster:
             clear += self._margin / 2 * np.sqrt(alive.sum())  # a tight cluster's radius
         for x, y, radius in np.vstack([bodies, self._discs]):

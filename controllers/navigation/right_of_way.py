@@ -15,9 +15,10 @@ from enum import IntEnum
 import numpy as np
 
 from controllers.arena import BARRIER_GAIN
-from controllers.arrays import columns, some, zeros
+from controllers.arrays import some, zeros
 from controllers.checks import Array
-from controllers.navigation.clearance import AISLE, BERTH, HORIZON, ROOM
+from controllers.navigation.clearance import AISLE, CLEARANCE, HORIZON, beyond_reach
+from controllers.navigation.frames import from_frame, to_frame
 from controllers.unicycle import WHEEL_LIMIT
 
 PATIENCE = 4.0  # s
@@ -83,24 +84,32 @@ class DetourStates:
         return overdue & longest & vacant & ~expired, expired, keeps_it
 
 
-def make_way(poses: Array, velocity: Array, remaining: Array, first: Array, margin: float) -> Array:
-    """The velocities, with the robots in the path of the `first` one leaving it sideways."""
-    berth, aisle = margin + BERTH, margin + AISLE
-    points, wanted = (v[..., 0] + 1j * v[..., 1] for v in (poses, velocity))
-    chosen = np.arange(len(first)), first.argmax(axis=-1)
-    origin, way, reach = (v[chosen][:, None] for v in (points, wanted, remaining))
-    way = np.exp(1j * np.angle(way))
-    # From here on, real parts lie along that robot's way and imaginary parts across it.
-    place, own = (points - origin) / way, wanted / way
-    side = np.where(place.imag < 0, -1.0, 1.0)
-    spot = origin + way * (place.real + 1j * side * margin)
-    walled = (np.abs(spot.real) > ROOM[0]) | (np.abs(spot.imag) > ROOM[1])
-    side = np.where(walled & (np.abs(place.imag) < berth / 2), -side, side)
-    short = aisle - side * place.imag
-    across = side * np.maximum(side * own.imag, np.minimum(BARRIER_GAIN * short, WHEEL_LIMIT))
-    along = np.where(short > aisle / 2, np.maximum(own.real, 0.0), own.real)
+def make_way(
+    positions: Array, velocity: Array, remaining: Array, has_way: Array, margin: float
+) -> Array:
+    """The velocities, with robots leaving the path of the one that `has_way` (B, N) sideways.
+
+    `remaining` (B, N) is each robot's distance to go, in m.
+    """
+    passing = margin + CLEARANCE  # m, at which two robots get by each other
+    aisle = margin + AISLE
+    chosen = np.arange(len(has_way))[:, None], has_way.argmax(axis=-1)[:, None]
+    origin, reach = positions[chosen], remaining[chosen]
+    direction = np.arctan2(velocity[chosen][..., 1], velocity[chosen][..., 0])
+    place, wanted = to_frame(positions - origin, direction), to_frame(velocity, direction)
+
+    # To the nearer side, unless a wall is there and the robot is about in the middle.
+    side = np.where(place.across < 0, -1.0, 1.0)
+    walled = beyond_reach(origin + from_frame(place.along, side * margin, direction))
+    side = np.where(walled & (np.abs(place.across) < passing / 2), -side, side)
+
+    to_clear = aisle - side * place.across  # m
+    least = np.minimum(BARRIER_GAIN * to_clear, WHEEL_LIMIT)
+    across = side * np.maximum(side * wanted.across, least)
+    # While it is squarely in the path, it does not drive at the other.
+    along = np.where(to_clear > aisle / 2, np.maximum(wanted.along, 0.0), wanted.along)
+
     # A robot alongside is in the way too: it leaves no room to turn.
-    ahead = np.minimum(reach, HORIZON) + berth
-    in_path = (place.real > -berth / 2) & (place.real < ahead) & (short > 0)
-    moved = np.where(in_path & ~first & (reach > 0), way * (along + 1j * across), wanted)
-    return columns(moved.real, moved.imag)
+    is_ahead = (place.along > -passing / 2) & (place.along < np.minimum(reach, HORIZON) + passing)
+    in_path = is_ahead & (to_clear > 0) & ~has_way & (reach > 0)
+    return np.where(in_path[..., None], from_frame(along, across, direction), velocity)

@@ -11,6 +11,7 @@ class Scene(NamedTuple):
     poses: Array  # (B, N, 3)
     velocity: Array  # (B, N, 2) m/s that the last step allowed
     seconds: Array  # (B,) since that step
+    lost: Array  # (B, N)
     fixed: Array  # (B, N) the robot will not move: it is lost, has failed, or leads
     failed: Array | None  # (B, N)
     discs: Array | None  # (B, K, 3) x, y and radius (m) of all that gives no way; NaN for none

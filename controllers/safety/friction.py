@@ -28,8 +28,7 @@ BLIND_DITHER = 0.016  # m/s
 # A push lasts for the travel between these two, which gives a sluggish motor time to break free.
 # It leaves some owed: paying all of it back would overshoot, since the law makes up for it too.
 PUSH_FROM, PUSH_UNTIL = 0.0035, 0.002  # m owed
-PUSH = 0.037  # m/s, which is past the stiction of 0.03 m/s that we allow for
-PUSH_GAIN = 5.0  # 1/s; a wheel that owes more is pushed harder
+PUSH = 0.055  # m/s, which is well past the stiction of 0.03 m/s that we allow for
 WIDE_BAND = 0.015  # m/s; the firmware's friction looks like a narrower one, and needs no pushes
 
 
@@ -73,9 +72,8 @@ class FrictionCompensation:
         self._pushing = behind > np.where(self._pushing, PUSH_UNTIL, PUSH_FROM)
         if not some(self._pushing):
             return np.asarray(command + dither)
-        push = PUSH + PUSH_GAIN * np.minimum(behind, MOST_OWED)
         # In a slow loop, one step of a whole push would carry the wheel past its place.
-        push = np.minimum(push, behind / estimator.seconds[:, None, None])
+        push = np.minimum(PUSH, behind / estimator.seconds[:, None, None])
         push = np.maximum(push, way * command)
         # A frozen pose would never show that it has caught up, and the barrier has allowed less.
         pushed = self._pushing & ~estimator.may_be_frozen[..., None]

@@ -81,6 +81,7 @@ class Safety:
             poses=poses,
             velocity=self.rates[..., :2],
             seconds=estimate.seconds,
+            lost=estimate.lost,
             fixed=fixed,
             failed=constraints.failed,
             discs=np.concatenate(discs, axis=1) if discs else None,

@@ -13,7 +13,7 @@ TRAIN = np.array([[[-0.5, 0.0, 0.1, 0.05, 0.0]]])  # comes along the x axis at 0
 
 def scene(poses, moved, discs):
     nobody = np.zeros(poses.shape[:2], dtype=bool)
-    return Scene(poses, moved, np.array([0.033]), nobody, None, discs, TRAIN)
+    return Scene(poses, moved, np.array([0.033]), nobody, nobody, None, discs, TRAIN)
 
 
 def dodged(places, wanted, moved):
@@ -106,5 +106,5 @@ def test_one_robot_of_a_team_has_the_right_of_way_and_that_is_who_waited_longest
 def test_a_robot_in_the_path_of_the_first_steps_aside_and_one_behind_it_does_not():
     poses = np.array([[[0, 0, 0], [0.25, -0.03, 0], [-0.25, 0.03, 0]]], dtype=float)
     wanted, first = np.array([[[0.1, 0], [-0.1, 0], [0.05, 0]]]), np.array([[True, False, False]])
-    moved = make_way(poses, wanted, np.ones((1, 3)), first, 0.17)
+    moved = make_way(poses[..., :2], wanted, np.ones((1, 3)), first, 0.17)
     assert moved[0] == pytest.approx(np.array([[0.1, 0], [0, -0.11], [0.05, 0]]))

@@ -21,7 +21,7 @@ from controllers.navigation.right_of_way import make_way
 def test_a_robot_steps_aside_to_the_nearer_side_that_has_room(first, other, way):
     poses = np.array([[[*first, 0.0], [*other, np.pi]]])
     wanted, has_right_of_way = np.array([[[0.1, 0.0], [-0.1, 0.0]]]), np.array([[True, False]])
-    velocity = make_way(poses, wanted, np.ones((1, 2)), has_right_of_way, 0.17)[0]
+    velocity = make_way(poses[..., :2], wanted, np.ones((1, 2)), has_right_of_way, 0.17)[0]
     assert velocity == pytest.approx(np.array([[0.1, 0.0], [0.0, 0.11 * way]]))
 
 
