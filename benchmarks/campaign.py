@@ -71,8 +71,8 @@ def one_mission(number, seeds, robots):
             row |= {"wheel": -row["wheel"], "seed": seeds[place], "kind": chosen.kind}
             row |= {"outcome": str(termination.outcome[run]), "seconds": seconds}
             rows.append(row | {"finished": bool(chosen.finished(runs.poses[run], seconds))})
-        if runs.worth_narrowing:
-            runs.drop_ended()
+        if (going_on := runs.worth_keeping()) is not None:
+            runs.keep(going_on)
     return rows
 
 

@@ -12,8 +12,8 @@ import time
 import numpy as np
 from matplotlib import pyplot
 
-from controllers.estimation.estimator import StateEstimate
 from controllers.estimation.odometry import Odometer
+from controllers.estimation.state import StateEstimate
 from controllers.unicycle import STEP
 from utils.assembly import safety_for, trial_for
 from utils.notebook import MOST_POINTS, Notebook

@@ -6,9 +6,10 @@ Arrays are (B, N, ...) for B teams of N robots.
 import numpy as np
 
 from controllers.arrays import clip, columns, some, zeros
+from controllers.batched import Batched
 from controllers.checks import Array
-from controllers.estimation.estimator import StateEstimate
-from controllers.navigation.navigator import Hindrance, Route
+from controllers.estimation.state import StateEstimate
+from controllers.navigation.navigator import Route
 from controllers.projection import Bounds
 from controllers.unicycle import WHEEL_LIMIT, facing, look_ahead, steer
 
@@ -17,7 +18,7 @@ FINAL_APPROACH = 0.012  # m/s; a slower robot leads with its tracked point, if t
 HUGE = 1e6  # an unbounded input is cut to this, so that nothing overflows
 
 LEAD_TIME = 0.9  # s over which the wanted direction's rate of turn is averaged
-MOST_LEAD = 0.6  # enough for a curve of 1.3 rad/s
+MOST_LEAD = 0.6  # enough for a curve of 1.3 rad/s; on a sharper one it would only add speed
 CORNER = 0.5  # rad; a larger change of direction in one step is no part of a curve
 LEAST_SPEED = 0.005  # m/s; a slower robot's direction is mostly noise
 
@@ -36,14 +37,12 @@ class InLanes:
             along = rates[..., 0] + along * seconds[:, None]
         return columns(along, np.abs(along) * (self._lanes - poses[..., 1]) / LANE_RETURN)
 
-    def wheels(
-        self, poses: Array, route: Route, hindrance: Hindrance, estimate: StateEstimate
-    ) -> Array:
+    def wheels(self, poses: Array, route: Route, estimate: StateEstimate) -> Array:
         """The wheel speeds (B, N, 2) for the `route`."""
-        return steer(poses, route.velocity, route.stuck)
+        return steer(poses, route.velocity, route.nose_first)
 
 
-class InThePlane:
+class InThePlane(Batched):
     """The input is the velocity of the axle's centre.
 
     `steer` moves a point at the distance d ahead of the axle. Where the wanted velocity v turns at
@@ -51,6 +50,8 @@ class InThePlane:
     circles would spiral outwards. So the robot is steered for v + lead v⊥, with that angle,
     averaged over LEAD_TIME, for its lead.
     """
+
+    per_run = "_lead _direction"
 
     def __init__(self, shape: tuple[int, int], wheel_limit: float, *, leads: bool) -> None:
         """A body that follows a virtual point is pulled back on its path, and needs no lead."""
@@ -61,11 +62,9 @@ class InThePlane:
         """The velocity (B, N, 2) for the `inputs`."""
         return clip(inputs, -HUGE, HUGE)
 
-    def wheels(
-        self, poses: Array, route: Route, hindrance: Hindrance, estimate: StateEstimate
-    ) -> Array:
+    def wheels(self, poses: Array, route: Route, estimate: StateEstimate) -> Array:
         """The wheel speeds (B, N, 2) for the `route`."""
-        velocity, stuck = route.velocity, route.stuck
+        velocity, nose_first = route.velocity, route.nose_first
         x, y = velocity[..., 0], velocity[..., 1]
         speed = np.sqrt(x * x + y * y)
         if self._leads:
@@ -76,8 +75,10 @@ class InThePlane:
             # A turn swings the tracked point the wrong way if it trails, which the last few
             # millimetres of the way do not outweigh.
             marker_first = side * (speed < FINAL_APPROACH)
-            stuck = marker_first if stuck is None else np.where(stuck, 1, marker_first)
-        return steer(poses, velocity, stuck)
+            nose_first = (
+                marker_first if nose_first is None else np.where(nose_first, 1, marker_first)
+            )
+        return steer(poses, velocity, nose_first)
 
     def _new_lead(self, direction: Array, speed: Array, seconds: Array) -> Array:
         """For robots that now want to go in this `direction` (rad); NaN where there is none."""

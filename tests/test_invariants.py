@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist, squareform
 
 from controllers.checks import InputError
-from controllers.estimation.estimator import Estimator, StateEstimate
+from controllers.estimation.estimator import Estimator
+from controllers.estimation.state import StateEstimate, Status
 from controllers.safety.layer import Safety
 from controllers.unicycle import STEP, rates
 from utils.metrics import summarise
@@ -194,7 +195,7 @@ def test_a_lost_robot_tries_its_wheels_only_if_it_has_room(gap, turns):
 def test_no_robot_counts_on_another_to_make_way_while_one_of_them_is_in_doubt(unsure):
     safety = Safety(estimate := StateEstimate(1, 2))
     estimate.see(np.array([[[0, 0, 0], [0.18, 0, 0]]], dtype=float), np.ones(1))
-    estimate.unsure[0, unsure] = True
+    estimate.status[0, unsure] = Status.UNSURE
     behind, ahead = safety(np.array([[[0.1, 0.1], [0, 0]]])).wheels[0].mean(axis=1)
     assert (behind, ahead) == pytest.approx((2 * (0.18 - 0.17), 0), abs=1e-5)
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from controllers.checks import Array
 from controllers.driving import InLanes, InThePlane
-from controllers.estimation.estimator import Estimator, StateEstimate
+from controllers.estimation.estimator import Estimator
 from controllers.estimation.excitation import FULL_TURN, WARM_UP
 from controllers.estimation.odometry import Odometer
+from controllers.estimation.state import StateEstimate
 from controllers.laws.two_hop import TwoHop
 from controllers.navigation.detour import Detour
-from controllers.navigation.forms import Direct, Guessing, VirtualPoints
+from controllers.navigation.forms import Direct, FittedDistance, VirtualPoints
 from controllers.navigation.navigator import Navigator, Passing
 from controllers.navigation.places import Places
 from controllers.safety.certificate import Solver, solve
@@ -48,14 +49,15 @@ def safety_for(scenario: Scenario, estimate: StateEstimate, solver: Solver = sol
 
 
 def approach_for(scenario: Scenario, safety: Safety, start: Array) -> Approach:
-    """The drills, and the parking at the poses `start`: (N, 3), or (B, N, 3) if the runs differ."""
+    """The excitations, and the parking at the poses `start`: (N, 3), or (B, N, 3) if the runs differ."""
     wanted = {WARM_UP: scenario.compensate, FULL_TURN: scenario.sensing == "odometry"}
+    excitations = [excitation for excitation, is_wanted in wanted.items() if is_wanted]
     return Approach(
         safety,
         start,
         obstacles=scenario.environment.obstacles(np.zeros(len(safety.estimate.lost))),
         leaders=scenario.leaders,
-        drills=[drill for drill, is_wanted in wanted.items() if is_wanted],
+        excitations=excitations,
         time_limit=scenario.parking_limit,
     )
 
@@ -76,7 +78,11 @@ def trial_for(
     team, environment, runs = scenario.team, scenario.environment, len(seeds)
     shape = runs, team.robots
     channel = channel_for(scenario, seeds)
-    notebooks = [Notebook(keeps=recorded) for _ in range(runs if scenario.functions else 1)]
+    notebooks = (
+        [Notebook(keeps=recorded) for _ in range(runs)]
+        if scenario.functions
+        else [Notebook(keeps=False)] * runs
+    )
     send, watch = scenario.send, scenario.watch
     drive: InLanes | InThePlane = InThePlane(
         shape, scenario.wheel_limit, leads=not scenario.on_points
@@ -154,7 +160,7 @@ def _form(scenario: Scenario, runs: int) -> Direct:
     degree = scenario.laplacian.diagonal() + environment.informed
     if not scenario.on_points:
         guesses = team.planar and _aim_is_unknown(scenario)
-        return Guessing((runs, team.robots)) if guesses else Direct(degree)
+        return FittedDistance((runs, team.robots)) if guesses else Direct(degree)
     tied = environment.goals is not None or scenario.leaders.any()
     if tied or scenario.task or _aim_is_unknown(scenario):
         return VirtualPoints(degree, None)

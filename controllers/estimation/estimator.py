@@ -1,11 +1,16 @@
 """Where the robots are, and where their commands will take them, from tracking that may fail.
 
-At each step the motor model predicts the pose, two monitors decide whether to believe the cameras,
-and the filter weighs the one against the other. A robot is *lost* while its pose is not believed
-or its wheels are doubted. docs/hardware.md has the equations.
+Each step has the three stages of a gated Kalman filter:
+
+1. Predict: the motor model moves the last estimate on.
+2. Gate: `tracking` decides whether to believe the tracked pose, by its innovation.
+3. Update: the filter weighs the one against the other, and the models learn.
+
+The estimate is then carried through the commands that are still in flight, as in a Smith
+predictor, so that control does not see their delay. docs/hardware.md has the equations.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +18,11 @@ from controllers.arena import COLLISION_OFFSET, points_ahead
 from controllers.arrays import columns, every, some, zeros
 from controllers.checks import Array
 from controllers.consensus import squared_size
+from controllers.estimation.excitation import test_turn
 from controllers.estimation.marker import MarkerOffset
 from controllers.estimation.motors import MotorModels
 from controllers.estimation.pose_filter import PoseFilter
+from controllers.estimation.state import StateEstimate, Status
 from controllers.estimation.tracking import ABSURD, DRIFT, DRIVE_IN, REPEATS, TrackingMonitor
 from controllers.estimation.wheels import LATE_AFTER, Wheel, WheelMonitor
 from controllers.unicycle import (
@@ -35,55 +42,26 @@ NOISELESS = 1e-5  # m of noise, under which the poses are a simulator's
 QUIET = 2e-4  # m of noise, under which a difference of two poses is a fair measure of speed
 JOLT = 0.06  # m/s off the model, past which a pose has frozen or jumped, and is no such measure
 HEADWAY = 0.06  # s of its travel that is kept clear round an imperfect robot
-LOST_ROOM = 0.01  # m more round a lost one
-
-# The test turn, on the spot and back, by which a robot shows that it answers.
-TEST_SPEED = 0.06  # m/s at the wheels, which is past any dead band
-TEST_EVERY = 2.5  # s
-TEST_STROKE = 0.35  # s each way, which turns it by 0.38 rad
+LOST_ROOM = 0.01  # m more round a lost one, whose dead reckoning starts from a late pose
 
 
-class StateEstimate:
-    """Perfect robots, perfectly tracked. Arrays are (B, N, ...) for B teams of N robots."""
+class Prediction(NamedTuple):
+    """One step by the motor model. Arrays are (B, N, ...)."""
 
-    def __init__(self, runs: int, robots: int) -> None:
-        shape = runs, robots
-        self.imperfect = False  # whether any robot has been found to be
-        self.seconds = np.full(runs, STEP)  # that the last step took
-        self.tracked = zeros(*shape, 3)  # the latest poses, as they came
-        self.pose = self.tracked  # the estimate
-        self.ahead = self.tracked  # where each robot would come to rest if told to stop now
-        self.blur = zeros(*shape)  # m, the standard deviation of an estimated coordinate
-        self.speeds = zeros(*shape, 2)  # m/s, at which the wheels turn in this step
-        self.lost = zeros(*shape, dtype=bool)
-        self.unsure = zeros(*shape, dtype=bool)  # lost, or may be about to be
-        self.displaced = zeros(*shape, dtype=bool)  # lost, and may be in a second place instead
-        self.second_place = zeros(*shape, 3)  # that pose
-        self.marker_offset = zeros(*shape)  # m by which the tracked point lies ahead of the axle
-
-    def see(self, tracked: Array, ticks: Array) -> None:
-        """Take in the poses (B, N, 3), `ticks` (B,) times 0.033 s after the last ones."""
-        self.tracked = self.pose = self.ahead = tracked
-
-    def send(self, wheels: Array) -> None:
-        """Take in the commands (B, N, 2) that answer those poses."""
-        self.speeds = wheels
-
-    def whereabouts(self, poses: Array) -> tuple[Array, Array]:
-        """`poses` moved to the middle of where each robot may be, and the room (m) round that."""
-        return poses, np.zeros(self.lost.shape)
-
-    def motion(self, modelled: Array) -> Array:
-        """The best estimate of the poses' rates (B, N, 3), given the `modelled` ones."""
-        return modelled
-
-    def row(self, run: int) -> dict[str, Any]:
-        """One run's part of a record's row."""
-        return {"poses": self.tracked[run], "estimate": self.pose[run], "untracked": self.lost[run]}
+    pose: Array
+    travel: Array  # m, of each wheel
+    forward: Array  # m
+    turn: Array  # rad
+    facing: tuple[Array, Array]  # the cosine and sine of the heading that it set out with
 
 
 class Estimator(StateEstimate):
     """Robots as they are. On perfect ones, every estimate equals the tracked pose exactly."""
+
+    per_run = (
+        f"{StateEstimate.per_run} motors wheels tracking _filter _marker perfect progress "
+        "_believed _shift _pace _pending"
+    )
 
     def __init__(
         self,
@@ -96,14 +74,11 @@ class Estimator(StateEstimate):
         super().__init__(runs, robots)
         shape = runs, robots
         self.motors = motors or MotorModels(shape)
+        self.wheels = WheelMonitor(shape)
+        self.tracking = TrackingMonitor(shape, start_known=expected is not None)
         self._filter = PoseFilter(shape)
         self._marker = MarkerOffset(shape)
-        self._wheels = WheelMonitor(shape)
-        self._tracking = TrackingMonitor(shape, start_known=expected is not None)
-        self.exact = ~zeros(*shape, dtype=bool)  # the robot has been perfect so far
-        self.quiet = ~zeros(*shape, dtype=bool)  # its tracking has hardly any noise
-        self.may_be_frozen = zeros(*shape, dtype=bool)  # its pose is too still to be new
-        self.located = zeros(*shape, dtype=bool) | (expected is not None)  # it has a pose at all
+        self.perfect = ~zeros(*shape, dtype=bool)  # the robot has done just as told so far
         self.pose = np.asfortranarray(self.tracked + (0.0 if expected is None else expected))
         self.progress = zeros(*shape, 2)  # m that the wheels have gone between the last two `ahead`
         self._believed = self.pose  # the last tracked pose, or the prediction in its place
@@ -112,41 +87,41 @@ class Estimator(StateEstimate):
         self._pending = zeros(*shape, 2)  # m that the wheels would still go if told to stop now
 
     @property
-    def unshown(self) -> Array:
-        """How far (B, N, 2) in m each wheel should have gone since it was last seen to turn."""
-        return self._wheels.unshown
+    def quiet(self) -> Array:
+        """The robots (B, N) whose tracking has hardly any noise."""
+        return self._filter.deviation[..., 0] < QUIET
+
+    @property
+    def may_be_frozen(self) -> Array:
+        """The robots (B, N) whose pose is too still to be new.
+
+        Real cameras never show the same pose for long. Without noise, a robot at rest does.
+        """
+        is_noisy = self._filter.deviation[..., 0] > NOISELESS
+        return (self.tracking.unchanged_for > REPEATS) & is_noisy
 
     def see(self, tracked: Array, ticks: Array) -> None:
         ticks = np.minimum(ticks, BRAKE_AFTER / STEP)
-        self.tracked, self.seconds = tracked, STEP * ticks
-        seconds, before = self.seconds[:, None, None], self.pose
-        modelled = np.asfortranarray(self.motors.elapse(ticks)) * seconds  # m, of the wheels
-        (forward, turn), (cos, sin) = from_wheels(modelled), facing(before)
-        predicted = before + columns(forward * cos, forward * sin, turn)
+        self.tracked = tracked
+        self.seconds = STEP * ticks
+        prediction = self._predict(ticks)
+
         tracked = np.where(np.abs(tracked) < ABSURD, tracked, ABSURD)
-        miss = apart(tracked, predicted)
+        innovation = apart(tracked, prediction.pose)
+        accepted, restarted = self._gate(tracked, prediction, innovation)
 
-        seen, afresh = self._judge(tracked, predicted, miss, modelled)
-        believed = np.where(seen[..., None], tracked, predicted)
-        moved = apart(believed, self._believed) * ~afresh[..., None]
-        self._believed = believed
-        sideways = moved[..., 1] * cos - moved[..., 0] * sin
-        self._filter.measure_noise(sideways, moved[..., 2], seen & ~afresh)
-        self._marker.learn(sideways, forward, turn, seen)
-        travel = wheel_travel(moved, cos, sin)
-        self._learn(modelled, travel, seen)
-
-        filtered = self._filter.correct(predicted, miss, seen, self._pace * seconds)
-        self.pose = np.where((self.exact | afresh)[..., None], believed, filtered)
-        self._shift = apart(self.pose, before)
-        if some(self._tracking.heading.unproven):
-            self._check_headings(travel * seen[..., None], forward)
-        self._look_ahead(wheel_travel(self._shift, cos, sin))
-        if some(afresh):
-            self._shift[afresh] = 0.0
-            self._filter.restart(afresh)
-            self._wheels.restart(afresh)
-        self._note_doubts()
+        believed = np.where(accepted[..., None], tracked, prediction.pose)
+        travel = self._learn(believed, prediction, accepted, restarted)
+        self._update(prediction, innovation, accepted, restarted)
+        self._check_headings(travel, prediction, accepted)
+        self._look_ahead(prediction)
+        if some(restarted):
+            self._shift[restarted] = 0.0
+            self._filter.restart(restarted)
+            self.wheels.restart(restarted)
+        self.deviation = np.sqrt(self._filter.variance[..., 0]) * ~self.perfect
+        self.second_place = self.tracking.second_place
+        self.status = self._status()
 
     def send(self, wheels: Array) -> None:
         self.motors.send(wheels)
@@ -157,91 +132,119 @@ class Estimator(StateEstimate):
     def whereabouts(self, poses: Array) -> tuple[Array, Array]:
         # Should a robot's wheels stick, those that follow it need room until that is noticed.
         coasting = np.abs(self._pending[..., 0] + self._pending[..., 1]) / 2
-        room = (coasting / 2 + HEADWAY * self._pace[..., 0]) * ~self.exact
-        if not some(self.unsure):
+        room = (coasting / 2 + HEADWAY * self._pace[..., 0]) * ~self.perfect
+        if not some(self.status):
             return poses, room
         # An unsure robot is somewhere between where it is seen and where its wheels should be.
         unsure = np.nonzero(self.unsure)
-        pose, missing = self.pose[unsure], self._wheels.missing(unsure) + self._pending[unsure]
+        pose = self.pose[unsure]
+        missing = self.wheels.missing(unsure) + self._pending[unsure]
         halfway = (points_ahead(advance(pose, missing)) - points_ahead(pose)) / 2
-        blind = self._tracking.blind[unsure] @ [1, COLLISION_OFFSET]
+        blind = self.tracking.blind[unsure] @ [1, COLLISION_OFFSET]
         drift = DRIFT * (blind + np.abs(missing).max(axis=-1) / 2)
         pose[:, :2] += halfway
         poses = poses.copy("K")
         poses[unsure] = pose
         room[unsure] = np.hypot(halfway[:, 0], halfway[:, 1]) + drift
-        return poses, room + LOST_ROOM * self.lost + DRIVE_IN[0] / 2 * ~self._tracking.met
+        # One that has never been seen is only about where the drive-in was to leave it.
+        return poses, room + LOST_ROOM * self.lost + DRIVE_IN[0] / 2 * ~self.tracking.met
 
     def motion(self, modelled: Array) -> Array:
         # Quiet cameras know better than the model, although they tell of the step before.
-        if not some(self.quiet):
+        if not some(quiet := self.quiet):
             return modelled
         measured = self._shift / self.seconds[:, None, None]
-        off = measured - modelled
-        believed = self.quiet & ~self.exact & (squared_size(off[..., :2]) < JOLT**2)
-        return np.where(believed[..., None], measured, modelled)
+        is_smooth = squared_size((measured - modelled)[..., :2]) < JOLT**2
+        return np.where((quiet & ~self.perfect & is_smooth)[..., None], measured, modelled)
 
-    def test_turn(self) -> Array:
+    def test_turns(self) -> Array:
         """Commands (B, N, 2) to add, by which robots in doubt show that they answer; mostly 0."""
-        who = np.nonzero(self.unsure)
-        waited = self._wheels.waited[who].max(axis=-1) * self._tracking.is_tracked[who]
-        due_for = np.where(self._tracking.displaced[who], self._tracking.steady_for[who], waited)
-        due_for -= LATE_AFTER
-        stroke = due_for % TEST_EVERY // TEST_STROKE
-        way = (due_for > 0) * (1.0 * (stroke == 0) - (stroke == 1))
-        turns = zeros(*self.unsure.shape, 2)
-        turns[who] = way[:, None] * [-TEST_SPEED, TEST_SPEED]
+        who, tracking = np.nonzero(self.unsure), self.tracking
+        overdue_for = self.wheels.waited[who].max(axis=-1) * tracking.is_tracked[who]
+        waited = np.where(tracking.displaced[who], tracking.steady_for[who], overdue_for)
+        turns = zeros(*self.status.shape, 2)
+        turns[who] = test_turn(waited - LATE_AFTER)
         return turns
 
-    def _judge(
-        self, tracked: Array, predicted: Array, miss: Array, travel: Array
+    def _predict(self, ticks: Array) -> Prediction:
+        travel = np.asfortranarray(self.motors.elapse(ticks)) * self.seconds[:, None, None]
+        forward, turn = from_wheels(travel)
+        cos, sin = facing(self.pose)
+        pose = self.pose + columns(forward * cos, forward * sin, turn)
+        return Prediction(pose, travel, forward, turn, (cos, sin))
+
+    def _gate(
+        self, tracked: Array, prediction: Prediction, innovation: Array
     ) -> tuple[Array, Array]:
-        """The robots (B, N) whose poses are believed, and those that the estimate starts from."""
-        tracking, noise = self._tracking, self._filter.deviation
-        usable = tracking.usable(tracked, predicted, noise)
-        seen = usable & tracking.plausible(tracked, miss, noise, self._pace, self._wheels.missing)
-        if some(self.exact):
-            as_commanded = self.exact & (np.abs(miss) < EXACT).all(axis=-1)
-            usable, seen = usable | as_commanded, seen | as_commanded
-            self.exact &= as_commanded | seen & ~tracking.met
-            self.imperfect = not every(self.exact)
-        afresh = seen & ~tracking.met
-        if some(doubtful := usable & ~seen):
-            afresh |= tracking.confirm(tracked, miss, noise, doubtful, self.seconds)
-            seen |= afresh
-        tracking.settle(seen, usable, travel, self.may_be_frozen)
-        self.located |= seen
-        return seen, afresh
+        """The robots (B, N) whose poses are accepted, and those whose estimate restarts there."""
+        tracking, noise = self.tracking, self._filter.deviation
+        was_frozen = self.may_be_frozen
+        is_new = tracking.is_new(tracked, prediction.pose, noise)
+        accepted = is_new & tracking.in_gate(tracked, innovation, noise, self._pace, self.wheels)
+        if some(self.perfect):
+            # A pose that is just where the commands have led needs no further proof.
+            as_commanded = self.perfect & (np.abs(innovation) < EXACT).all(axis=-1)
+            is_new |= as_commanded
+            accepted |= as_commanded
+            first_sight = accepted & ~tracking.met
+            self.perfect &= as_commanded | first_sight
+            self.imperfect = not every(self.perfect)
+        restarted = accepted & ~tracking.met
+        if some(rejected := is_new & ~accepted):
+            restarted |= tracking.confirm(tracked, innovation, noise, rejected, self.seconds)
+            accepted |= restarted
+        tracking.settle(accepted, is_new, prediction.travel, was_frozen)
+        return accepted, restarted
 
-    def _learn(self, modelled: Array, tracked: Array, seen: Array) -> None:
-        """Learn from the wheels' travel (B, N, 2) in a step, by the model and by the cameras."""
+    def _learn(
+        self, believed: Array, prediction: Prediction, accepted: Array, restarted: Array
+    ) -> Array:
+        """Set the step to the `believed` poses against the model's; returns the wheels' travel."""
+        moved = apart(believed, self._believed) * ~restarted[..., None]
+        self._believed = believed
+        cos, sin = prediction.facing
+        sideways = moved[..., 1] * cos - moved[..., 0] * sin
+        self._filter.measure_noise(sideways, moved[..., 2], accepted & ~restarted)
         noise = self._filter.rim_noise
+
+        self._marker.learn(sideways, prediction.forward, prediction.turn, accepted)
         self.marker_offset = self._marker.ahead(noise)
-        self._wheels.watch(modelled, tracked, seen, noise, self.seconds)
-        turning = self._wheels.worst < Wheel.LATE
-        self.motors.learn(tracked, seen & turning, noise, self.exact)
 
-    def _check_headings(self, travel: Array, forward: Array) -> None:
-        """Turn round the estimate of a robot whose tracked `travel` opposes the `forward` one."""
-        noise = self._filter.deviation[..., 0]
-        flipped = self._tracking.heading.watch(from_wheels(travel)[0], forward, noise)
-        for poses in (self.pose, self._believed):
-            poses[flipped, 2] = wrap(poses[flipped, 2] + np.pi)
+        travel = wheel_travel(moved, cos, sin)
+        self.wheels.watch(prediction.travel, travel, accepted, noise, self.seconds)
+        # A wheel that sticks would teach the model a gain of 0.
+        self.motors.learn(travel, accepted & (self.wheels.worst < Wheel.LATE), noise, self.perfect)
+        return travel
 
-    def _look_ahead(self, travel: Array) -> None:
-        """Work out where the robots would come to rest, after their wheels' `travel` in a step."""
+    def _update(
+        self, prediction: Prediction, innovation: Array, accepted: Array, restarted: Array
+    ) -> None:
+        reach = self._pace * self.seconds[:, None, None]
+        filtered = self._filter.correct(prediction.pose, innovation, accepted, reach)
+        pose = np.where((self.perfect | restarted)[..., None], self._believed, filtered)
+        self._shift = apart(pose, self.pose)
+        self.pose = pose
+
+    def _check_headings(self, travel: Array, prediction: Prediction, accepted: Array) -> None:
+        """Turn round the estimate of a robot whose tracked `travel` opposes the prediction."""
+        heading = self.tracking.heading
+        if some(heading.unproven):
+            forward = from_wheels(travel * accepted[..., None])[0]
+            flipped = heading.watch(forward, prediction.forward, self._filter.deviation[..., 0])
+            for poses in (self.pose, self._believed):
+                poses[flipped, 2] = wrap(poses[flipped, 2] + np.pi)
+
+    def _look_ahead(self, prediction: Prediction) -> None:
+        """Work out where the robots would come to rest, and how far that has moved on."""
         pending = self.motors.pending.copy("F")
-        self.progress = travel + pending - self._pending
+        self.progress = wheel_travel(self._shift, *prediction.facing) + pending - self._pending
         self._pending = pending
-        self.ahead = np.where(self.exact[..., None], self.pose, advance(self.pose, pending))
+        self.ahead = np.where(self.perfect[..., None], self.pose, advance(self.pose, pending))
 
-    def _note_doubts(self) -> None:
-        """Sum up what the filter and the two monitors make of each robot."""
-        tracking, wheels, noise = self._tracking, self._wheels, self._filter.deviation[..., 0]
-        self.blur = np.sqrt(self._filter.variance[..., 0]) * ~self.exact
-        self.quiet = noise < QUIET
-        self.displaced, self.second_place = tracking.has_second_place, tracking.second_place
-        self.lost = ~tracking.is_tracked | (wheels.worst == Wheel.DOUBTED)
-        # Real cameras never show the same pose for long. Without noise, a robot at rest does.
-        self.may_be_frozen = (tracking.unchanged_for > REPEATS) & (noise > NOISELESS)
-        self.unsure = self.lost | (wheels.worst != Wheel.TURNING) | self.may_be_frozen
+    def _status(self) -> Array:
+        """What the two monitors make of each robot (B, N)."""
+        status = zeros(*self.perfect.shape, dtype=np.int8)
+        status[(self.wheels.worst > Wheel.TURNING) | self.may_be_frozen] = Status.UNSURE
+        status[(self.wheels.worst == Wheel.DOUBTED) | ~self.tracking.is_tracked] = Status.LOST
+        status[self.tracking.has_second_place] = Status.DISPLACED
+        return status

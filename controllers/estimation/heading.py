@@ -8,6 +8,7 @@ centimetre of driving tells: a robot whose heading is flipped seems to go backwa
 import numpy as np
 
 from controllers.arrays import zeros
+from controllers.batched import Batched
 from controllers.checks import Array
 
 TELLING = 0.008  # m of travel, which shows the direction
@@ -15,8 +16,10 @@ TELLING_NOISE = 5.0  # standard deviations of the noise, by which that is length
 DRIVING = 0.0003  # m in a step, under which the model's direction is in doubt itself
 
 
-class HeadingCheck:
+class HeadingCheck(Batched):
     """Watches teams of `shape` (B, N). Every array has that shape."""
+
+    per_run = "unproven _as_told"
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.unproven = zeros(*shape, dtype=bool)

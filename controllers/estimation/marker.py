@@ -7,6 +7,7 @@ least squares give d = Σ sideways · turn / Σ turn².
 import numpy as np
 
 from controllers.arrays import some, zeros
+from controllers.batched import Batched
 from controllers.checks import Array
 
 NOTICEABLE = 0.002  # m; steering copes with a smaller offset as it is
@@ -14,8 +15,10 @@ ON_THE_SPOT = 0.01  # m of forward travel for each rad of turn, at most
 PRIOR = 0.01  # rad², as if the first few steps of turning had shown no offset
 
 
-class MarkerOffset:
+class MarkerOffset(Batched):
     """The offsets of teams of `shape` (B, N)."""
+
+    per_run = "_moment _turning"
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self._moment = zeros(*shape)  # m·rad

@@ -13,13 +13,14 @@ least squares give it. The latency includes the cameras' own, which cannot be to
 import numpy as np
 
 from controllers.arrays import some
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.unicycle import STEP
 
 LATENCIES = 13  # 0 to 12 ticks, which is 0.4 s
 LAGS = np.array([0.0, 0.03, 0.06, 0.1, 0.15, 0.22, 0.33])  # s
 BANDS = np.array([0.0, 0.006, 0.012, 0.02, 0.03, 0.04])  # m/s
-GAINS = 0.6, 1.4  # the least and the most
+GAINS = 0.6, 1.4  # the least and the most; commands are divided by the gain
 GAIN_SPREAD = 0.1  # the standard deviation round 1 that gains are expected to have
 
 LEAK = 0.97  # the share of the travel that is kept each tick, so that errors do not pile up
@@ -45,8 +46,13 @@ UNLIKELY_TIMING = ((_LATE - 4) / 4) ** 2 + 1e-3 * _LATE
 UNLIKELY_BAND = BANDS / 0.006
 
 
-class MotorModels:
+class MotorModels(Batched):
     """The bank for teams of `shape` (B, N). Wheel arrays are (B, N, 2): left and right."""
+
+    per_run = (
+        "motors travel now cross power latency lag band gain speeds pending expected _tracked "
+        "_sent _ticks _behind _fed _first_places _arriving _to_come"
+    )
 
     def __init__(self, shape: tuple[int, int]) -> None:
         wheels = (*shape, 2)
@@ -104,10 +110,10 @@ class MotorModels:
             total[runs] += self.speeds[runs]
         return np.asarray(total / (1 + more[:, None, None]))
 
-    def learn(self, travel: Array, trusted: Array, noise: Array, exact: Array) -> None:
+    def learn(self, travel: Array, trusted: Array, noise: Array, perfect: Array) -> None:
         """Take in the wheels' tracked `travel` (m) in that step; `noise` (B, N) is in m.
 
-        Only the `trusted` robots (B, N) teach anything, and `exact` ones keep the perfect model.
+        Only the `trusted` robots (B, N) teach anything, and `perfect` ones keep their model.
         """
         kept = LEAK**self._ticks
         # As if the travel had come evenly over the step's ticks, and each had leaked since.
@@ -118,7 +124,7 @@ class MotorModels:
             misfit = (self._tracked - self.expected) / OUTLIER
             self.weigh(self._tracked, trusted[..., None] / (1 + misfit**2))
         if self._steps % choose_every == 0:
-            self.choose(noise**2 + LEAST_NOISE**2, exact)
+            self.choose(noise**2 + LEAST_NOISE**2, perfect)
 
     def feed(self, wheels: Array, runs: Array) -> None:
         """Move every model of the `runs` (indices) on by one tick under the commands `wheels`."""
@@ -145,7 +151,7 @@ class MotorModels:
             weighted *= tracked[run, ..., None, None, None]
             self.cross[run] += weighted
 
-    def choose(self, variance: Array, exact: Array) -> None:
+    def choose(self, variance: Array, perfect: Array) -> None:
         """Take the model that fits best, given the `variance` (B, N) of the tracked travel."""
         self.cross *= FORGET
         self.power *= FORGET
@@ -157,11 +163,11 @@ class MotorModels:
         fit = gain * (2 * cross - gain * power) - variance * UNLIKELY_BAND
         # A robot's wheels share its latency and lag, but each has its own dead band and gain.
         timing = fit.max(axis=-1).sum(axis=2) - variance[..., 0, 0] * UNLIKELY_TIMING
-        best = timing.reshape(*exact.shape, -1).argmax(axis=-1) * ~exact
+        best = timing.reshape(*perfect.shape, -1).argmax(axis=-1) * ~perfect
         self.latency, self.lag = np.divmod(best, len(LAGS))
         model = *np.indices(self.gain.shape), self.latency[..., None], self.lag[..., None]
-        self.band = fit[model].argmax(axis=-1) * ~exact[..., None]
-        self.gain = np.where(exact[..., None], 1.0, gain[(*model, self.band)])
+        self.band = fit[model].argmax(axis=-1) * ~perfect[..., None]
+        self.gain = np.where(perfect[..., None], 1.0, gain[(*model, self.band)])
         self._index_chosen()
 
     def _read_chosen(self, run: int) -> None:

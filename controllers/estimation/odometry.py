@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.unicycle import BASE, advance, wrap
 
@@ -12,8 +13,10 @@ LEAST_TURN = 2.0  # rad; a shorter turn does not measure the wheel base well eno
 MOST_ERROR = 0.25  # a base that is off by a larger share shows a fault, such as slipping wheels
 
 
-class Odometer:
+class Odometer(Batched):
     """Where the robots believe that they are. It takes cumulative counts, left and right."""
+
+    per_run = "base poses _counts _turned _lead"
 
     def __init__(self, runs: int, robots: int) -> None:
         self.base = np.full((runs, robots), BASE)  # m between the wheels, in effect

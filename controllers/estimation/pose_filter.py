@@ -9,28 +9,31 @@ It keeps one variance P for the position and one for the heading, as the last ax
 import numpy as np
 
 from controllers.arrays import clip, columns, zeros
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.unicycle import BASE, wrap
 
 MODEL_ERROR = 0.35  # the share of a step's travel by which the prediction may be wrong
-CREEP = 1.5e-5  # m a step by which a robot that should be at rest may move
-SURPRISE = 5.0  # standard deviations; a larger miss means that the robot is back, or was pushed
+WANDER = 1.5e-5  # m a step by which a robot that should be at rest may move
+SURPRISE = 5.0  # standard deviations; a larger innovation is a push, and must show at once
 UNKNOWN = 1.0  # m² and rad², the variance of a pose that has not been seen
 
 FEW_SAMPLES = 10  # until there are more, the noise is better taken too high than too low
 MEMORY = 100  # steps over which the noise is averaged
-OUTLIER = 3.0  # standard deviations, at which a sample of the noise is capped
+LARGEST_SAMPLE = 3.0  # standard deviations; a pose that jumps back from a freeze is no noise
 
 _AT_THE_RIM = np.array([1, 2 / BASE])  # m and rad for each metre that the wheels travel
 # The prediction's error, in m and rad. A wheel that is off also bends a straight path, and shifts
 # a turn on the spot.
 _FOR_A_METRE = MODEL_ERROR * np.array([1, 0.3]) * _AT_THE_RIM
 _FOR_A_RADIAN = MODEL_ERROR * np.array([0.2, 1]) * _AT_THE_RIM * BASE / 2
-_AT_REST = (CREEP * _AT_THE_RIM) ** 2  # m² and rad²
+_AT_REST = (WANDER * _AT_THE_RIM) ** 2  # m² and rad²
 
 
-class PoseFilter:
+class PoseFilter(Batched):
     """The filters of teams of `shape` (B, N)."""
+
+    per_run = "variance noise deviation _samples _last"
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.variance = zeros(*shape, 2) + UNKNOWN  # P, in m² and rad²
@@ -54,29 +57,29 @@ class PoseFilter:
         sample = (step - self._last) ** 2 / 6
         self._last = step
         self._samples = self._samples + seen
-        capped = np.minimum(sample, OUTLIER**2 * self.noise + 1e-9)
+        capped = np.minimum(sample, LARGEST_SAMPLE**2 * self.noise + 1e-9)
         sample = np.where((self._samples < FEW_SAMPLES)[..., None], sample, capped)
         share = seen / clip(self._samples, 1, MEMORY)
         self.noise += (sample - self.noise) * share[..., None]
         self.deviation = np.sqrt(self.noise)
 
-    def correct(self, predicted: Array, miss: Array, seen: Array, travel: Array) -> Array:
-        """The filtered poses (B, N, 3). Those of the robots `seen` `miss` the `predicted` ones.
+    def correct(self, predicted: Array, innovation: Array, seen: Array, travel: Array) -> Array:
+        """The filtered poses (B, N, 3). The `innovation` counts only for the robots `seen`.
 
         `travel` (B, N, 2) is how far the robots may have gone in this step, in m and in rad.
         """
         wrong = travel[..., :1] * _FOR_A_METRE + travel[..., 1:] * _FOR_A_RADIAN
         variance = self.variance + np.asfortranarray(wrong) ** 2 + _AT_REST
 
-        miss = miss * seen[..., None]
-        squares = miss**2
-        squared_miss = columns(squares[..., 0] + squares[..., 1], squares[..., 2])
+        innovation = innovation * seen[..., None]
+        squares = innovation**2
+        squared = columns(squares[..., 0] + squares[..., 1], squares[..., 2])
         noise = self.noise * (1 + FEW_SAMPLES / (1 + self._samples))[..., None]
-        variance += squared_miss * (squared_miss > SURPRISE**2 * (variance + noise))
+        variance += squared * (squared > SURPRISE**2 * (variance + noise))
 
         gain = variance / (variance + noise) * seen[..., None]
         self.variance = variance * (1 - gain)
-        poses = predicted + miss * columns(gain[..., 0], gain[..., 0], gain[..., 1])
+        poses = predicted + innovation * columns(gain[..., 0], gain[..., 0], gain[..., 1])
         poses[..., 2] = wrap(poses[..., 2])
         return np.asarray(poses)
 

@@ -11,6 +11,7 @@
 import numpy as np
 
 from controllers.arrays import Picked, clip, some, zeros
+from controllers.batched import Batched
 from controllers.checks import Array
 
 SMOOTHING = 0.3  # the share of each new step in the smoothed travel
@@ -21,7 +22,7 @@ BACKLASH = 0.008  # m of commanded travel that the firmware may spend on overcom
 KEEPING_UP = 0.4  # the share of its modelled speed at which a wheel counts as turning
 LATE_AFTER = 0.4  # s by which the model's latency and lag may be wrong
 DOUBT_TRAVEL = 0.03  # m
-DOUBT_AFTER = 3.0  # s
+DOUBT_AFTER = 3.0  # s; a wheel that is asked for nothing more would else stay late for ever
 FIRST_PATIENCE = 1.0  # s before a wheel that has never been seen to turn can be doubted
 
 
@@ -30,12 +31,16 @@ class Wheel:
 
     TURNING = 0  # or nothing much is asked of it
     OVERDUE = 1  # the other robots no longer count on it to make way
-    LATE = 2  # it teaches the motor model nothing, and is soon tried with a firm command
+    LATE = 2  # it teaches the motor model nothing, and is tried with a firm command
     DOUBTED = 3  # its robot is lost
 
 
-class WheelMonitor:
+class WheelMonitor(Batched):
     """Watches teams of `shape` (B, N). Arrays are (B, N, 2): left and right."""
+
+    per_run = (
+        "state worst waited visible _has_turned _modelled_step _tracked_step _modelled _tracked"
+    )
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.state = zeros(*shape, 2, dtype=np.int8)  # a Wheel
@@ -44,9 +49,11 @@ class WheelMonitor:
         self._has_turned = zeros(*shape, 2, dtype=bool)
         self.visible = zeros(*shape, 1)  # m of travel that noise cannot feign
         # A step's travel (m) by the model and by the cameras, smoothed.
-        self._modelled_step, self._tracked_step = zeros(*shape, 2), zeros(*shape, 2)
+        self._modelled_step = zeros(*shape, 2)
+        self._tracked_step = zeros(*shape, 2)
         # Their sums since the wheel was last seen to turn.
-        self._modelled, self._tracked = zeros(*shape, 2), zeros(*shape, 2)
+        self._modelled = zeros(*shape, 2)
+        self._tracked = zeros(*shape, 2)
 
     @property
     def unshown(self) -> Array:
@@ -98,6 +105,7 @@ class WheelMonitor:
 
     def missing(self, who: Picked) -> Array:
         """The travel (K, 2) in m that has not shown, of `who`; 0 unless a wheel is overdue."""
+        # Smoothing holds back the last steps' travel, which the others must keep clear of too.
         being_smoothed = (self._modelled_step[who] - self._tracked_step[who]) * (1 / SMOOTHING - 1)
         missing = self._modelled[who] - self._tracked[who] + being_smoothed
         return np.asarray(missing * (self.worst[who] > Wheel.TURNING)[:, None])

@@ -9,32 +9,35 @@ import numpy as np
 
 from controllers.arena import BARRIER_GAIN, MARGIN, points_ahead
 from controllers.arrays import clip, differ, some, zeros
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.navigation.clearance import CLEARANCE, FINAL, HORIZON, ROOM
 from controllers.navigation.right_of_way import PATIENCE, DetourStates, make_way
-from controllers.navigation.turns import blocked_turns, choose_turn, straight_on
+from controllers.navigation.turns import STRAIGHT, TURNS, blocked_turns, choose_turn
 from controllers.unicycle import STEP, rotate
 
 
-class Detour:
+class Detour(Batched):
     """The detours of B teams of N robots."""
 
+    per_run = "states steered nose_first _was_at_a_disc"
+
     # The batch simulator puts compiled loops in the place of these two.
-    blocked = staticmethod(blocked_turns)
-    choose = staticmethod(choose_turn)
+    blocked_turns = staticmethod(blocked_turns)
+    choose_turn = staticmethod(choose_turn)
 
     def __init__(
         self, shape: tuple[int, int], margin: float = MARGIN, *, team: bool = True
     ) -> None:
         """Without `team`, robots are not in each other's way, as when they are to gather."""
-        self._margin, self._team = margin, team
+        self._margin = margin
+        self._team = team
         self.states = DetourStates(shape)
-        self._nobody = zeros(*shape, dtype=bool)
-        self._was_rounding = zeros(*shape, dtype=bool)
+        self._was_at_a_disc = zeros(*shape, dtype=bool)  # one lay in its way at the last call
         self.steered = zeros(*shape, dtype=bool)  # the last call turned it from its way
-        # The robots (B, N) that should go nose first; None if there are none. One that reverses
-        # away from something swings its nose into it, and the barrier stops both.
-        self.stuck: Array | None = None
+        # The robots (B, N) that get nowhere; None if there are none. One that reverses away from
+        # something swings its nose into it, and the barrier stops both.
+        self.nose_first: Array | None = None
 
     def __call__(
         self,
@@ -44,61 +47,66 @@ class Detour:
         discs: Array | None = None,
         to_go: Array | None = None,
         seconds: Array | None = None,
-        wary: Array | bool = True,
+        watchful: Array | bool = True,
     ) -> Array:
         """`velocity` (B, N, 2) turned to a clear direction. Call it once a step.
 
         `remaining` (B, N) is each robot's distance (m) from its goal. `discs` (B, M, 3) do not give
         way: x, y and radius (m) of obstacles and of robots that stay put; NaN for none.
         `to_go` (B, N) measures progress, if `remaining` is only a guess. `seconds` (B,) have
-        passed since the last call; by default one step. Only the `wary` robots (B, N) look out for
-        their teammates.
+        passed since the last call; by default one step. Only the `watchful` robots (B, N) look out
+        for their teammates.
         """
-        states, elapsed = self.states, STEP if seconds is None else seconds[:, None]
+        states = self.states
         to_go = remaining if to_go is None else to_go
         if discs is None and not self._team:
             states.reset(to_go)
-            self._was_rounding = self.steered = self._nobody
-            self.stuck = None
+            self._was_at_a_disc = self.steered = zeros(*remaining.shape, dtype=bool)
+            self.nose_first = None
             return velocity
-        position, angle = poses[..., :2], np.arctan2(velocity[..., 1], velocity[..., 0])
+        position = poses[..., :2]
+        angle = np.arctan2(velocity[..., 1], velocity[..., 0])
         under_way = remaining > FINAL
-        blocked, passing = self._blocked_by_discs(position, angle, remaining * under_way, discs)
-        rounding = straight_on(blocked)
 
-        # Whoever goes round a disc looks out for its teammates too, even if they are to gather.
-        minding = under_way & wary | rounding if self._team else rounding
-        states.update(to_go, ~minding, elapsed)
-        first = states.first
-        reach = np.minimum(remaining, HORIZON) * (minding & ~first)
-        berth = np.where(minding | self._team, self._margin + CLEARANCE, np.nan)
-        blocked |= self.blocked(position, angle, reach, points_ahead(poses), berth)[0]
+        # The discs.
+        blocked, passing = self._blocked_by_discs(position, angle, remaining * under_way, discs)
+        at_a_disc = blocked[..., STRAIGHT].copy("F")
+
+        # The teammates. Whoever goes round a disc avoids them too, even if they are to gather.
+        avoids = (under_way & watchful) | at_a_disc if self._team else at_a_disc
+        states.update(to_go, ~avoids, STEP if seconds is None else seconds[:, None])
+        has_way = states.has_way
+        reach = np.minimum(remaining, HORIZON) * (avoids & ~has_way)
+        radii = np.where(avoids | self._team, self._margin + CLEARANCE, np.nan)
+        blocked |= self.blocked_turns(position, angle, reach, points_ahead(poses), radii)[0]
 
         turned = velocity.copy("K")
-        if some(turning := straight_on(blocked)):
-            afresh = rounding & ~self._was_rounding
-            parts = position, angle, blocked, passing, states.side, afresh
-            turn, states.side[turning] = self.choose(*(part[turning] for part in parts))
-            turned[turning] = rotate(velocity[turning], turn)
-        self._was_rounding = rounding
-        if some(first):
-            runs = first.any(axis=-1)
+        if some(blocked[..., STRAIGHT]):
+            who = np.nonzero(blocked[..., STRAIGHT])
+            afresh = at_a_disc & ~self._was_at_a_disc
+            turn, states.side[who] = self.choose_turn(
+                position[who], angle[who], blocked[who], passing[who], states.side[who], afresh[who]
+            )
+            turned[who] = rotate(velocity[who], turn)
+        self._was_at_a_disc = at_a_disc
+        if some(has_way):
+            runs = has_way.any(axis=-1)
             turned[runs] = make_way(
-                position[runs], turned[runs], remaining[runs], first[runs], self._margin
+                position[runs], turned[runs], remaining[runs], has_way[runs], self._margin
             )
         self.steered = differ(turned, velocity)
-        stuck = first | (states.waited > PATIENCE / 2)
-        self.stuck = stuck if some(stuck) else None
-
+        gets_nowhere = has_way | (states.waited > PATIENCE / 2)
+        self.nose_first = gets_nowhere if some(gets_nowhere) else None
         return _along_walls(position, turned)
 
     def _blocked_by_discs(
         self, position: Array, angle: Array, reach: Array, discs: Array | None
     ) -> tuple[Array, Array]:
+        """As `blocked_turns`."""
         if discs is None:
-            return np.zeros(reach.shape, dtype=np.int64), np.full(reach.shape, FINAL)
-        centres, berth = discs[..., :2], discs[..., 2] + self._margin / 2 + CLEARANCE
-        return self.blocked(position, angle, reach, centres, berth)
+            return np.zeros((*reach.shape, len(TURNS)), dtype=bool), np.full(reach.shape, FINAL)
+        radii = discs[..., 2] + self._margin / 2 + CLEARANCE
+        return self.blocked_turns(position, angle, reach, discs[..., :2], radii)
 
 
 def _along_walls(position: Array, velocity: Array) -> Array:

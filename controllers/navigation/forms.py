@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.arrays import every, some, zeros
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.consensus import squared_size
 from controllers.navigation.places import Places
@@ -49,7 +50,7 @@ class Reference(NamedTuple):
         return self._replace(velocity=velocity, remaining=self.remaining * runs[:, None])
 
 
-class Direct:
+class Direct(Batched):
     """The paper's form. A robot is bound for the mean of its neighbours."""
 
     def __init__(self, degree: Array) -> None:
@@ -65,12 +66,14 @@ class Direct:
         return Reference(law.input, _size(law.error[..., : law.input.shape[-1]]) / self._degree)
 
 
-class Guessing(Direct):
+class FittedDistance(Direct):
     """The direct form, for a law in the plane whose aim only its user knows.
 
     A demand u = -k (x - goal) fades as the robot comes nearer. So k is fitted to how the demand has
     changed along the robot's way, by least squares, and |u| / k is taken for the distance.
     """
+
+    per_run = "_position _demand _begun _squares _products _before _to_go"
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self._position = self._demand = zeros(*shape, 2)  # when the demand last changed
@@ -112,6 +115,8 @@ class VirtualPoints(Direct):
     robot. Points pass through each other, so they agree on every graph that has a root.
     """
 
+    per_run = "_places _time _points _resting"
+
     def __init__(self, degree: Array, places: Places | None) -> None:
         """With `places`, a team that does not fit where its points agree goes where it does."""
         super().__init__(degree)
@@ -135,6 +140,7 @@ class VirtualPoints(Direct):
     def reference(self, own: Array, law: LawOutput, alive: Array | None) -> Reference:
         target, inputs = self._points, law.input
         if self._places:
+            # Until its point has about arrived, a body follows that, as the law would have it.
             self._resting |= super().reference(own, law, alive).remaining < RESTING
             fits, instead = self._places.nearest(target, own, alive)
             if some(moved := (self._resting & ~fits)[..., None]):

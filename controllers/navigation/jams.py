@@ -3,6 +3,7 @@
 import numpy as np
 
 from controllers.arrays import some
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.consensus import radius, spread
 from controllers.navigation.scene import Scene
@@ -12,8 +13,10 @@ JAM = 1.5  # s without that
 CROWDED = 2.9  # a crowd is no wider than this times the margin and √N; a wider team has gaps
 
 
-class Jams:
+class Jams(Batched):
     """Watches B teams."""
+
+    per_run = "_least _since _goal"
 
     def __init__(self, runs: int) -> None:
         self._least = np.full(runs, np.inf)  # m, each team's least radius so far

@@ -6,6 +6,7 @@ from enum import Enum
 import numpy as np
 
 from controllers.arrays import differ, some, zeros
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.navigation.clearance import HORIZON
 from controllers.navigation.detour import Detour
@@ -34,25 +35,21 @@ class Passing(Enum):
     IN_A_JAM = "once the team is jammed too, since the law may or may not be meant to gather it"
 
 
-class Hindrance:
+class Hindrance(Batched):
     """What has barred the way of B teams of N robots: the barrier, or a detour."""
+
+    per_run = "_held_at _latest dodging"
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self._held_at = np.full(shape, -np.inf, order="F")  # s
         self._latest = np.full(shape[0], -np.inf)  # s, of any robot
-        self.braked = zeros(*shape, dtype=bool)  # the barrier changed its last command
         self.dodging = np.zeros(shape[0], dtype=bool)  # the team waits for an obstacle to pass
 
     def note(self, time: Array, robots: Array) -> None:
-        """Note the `robots` (B, N) that have just been turned from their way."""
+        """Note the `robots` (B, N) that have just been held back, or turned from their way."""
         if some(robots):
             self._held_at = np.where(robots, time[:, None], self._held_at)
             self._latest = self._held_at.max(axis=1)
-
-    def note_barrier(self, time: Array, robots: Array) -> None:
-        """The same, where it was the barrier's doing."""
-        self.braked = robots
-        self.note(time, robots)
 
     def held(self, time: Array) -> Array:
         """The robots (B, N) whose way has lately been barred."""
@@ -68,7 +65,7 @@ class Route:
     """What the robots try in one step, and why that is not what the law asked."""
 
     velocity: Array  # (B, N, 2) m/s
-    stuck: Array | None  # (B, N) the robot should go nose first
+    nose_first: Array | None  # (B, N) the robot is not to reverse
     detour: Array  # (B, N) it goes round something, makes way, or slides along a wall
     stir: Array  # (B, N) it pushes aslant, to loosen a jam
     dodge: Array  # (B, N) it leaves the path of a moving obstacle
@@ -78,8 +75,10 @@ class Route:
         return {"detour": self.detour[run], "stir": self.stir[run], "dodge": self.dodge[run]}
 
 
-class Navigator:
+class Navigator(Batched):
     """Steers teams of `shape` (B, N). Without a `detour`, nothing can be in their way."""
+
+    per_run = "hindrance _detour _jams _has_jammed"
 
     def __init__(
         self,
@@ -126,8 +125,8 @@ class Navigator:
         if scene.obstacles is not None:
             velocity, dodging = dodge(scene, velocity, self._margin, self._limit)
             self.hindrance.dodging = np.asarray(dodging.any(axis=-1))
-        stuck = self._detour.stuck if self._detour else None
-        return Route(velocity, stuck, detoured, stirred, dodging)
+        nose_first = self._detour.nose_first if self._detour else None
+        return Route(velocity, nose_first, detoured, stirred, dodging)
 
     def _go_round(
         self,
@@ -139,13 +138,14 @@ class Navigator:
     ) -> Array:
         remaining = reference.remaining
         edge = self._margin + CLUSTER_REACH
-        wary: Array | bool = True
+        watchful: Array | bool = True
         if self._passing in (Passing.WHEN_HELD, Passing.IN_A_JAM):
-            wary = self.hindrance.held(time)
+            watchful = self.hindrance.held(time)
         if self._passing is Passing.IN_A_JAM and jammed_for is not None:
             self._has_jammed |= jammed_for[:, None] > 0
-            wary = wary & self._has_jammed & (remaining > edge)
-        if self._gathers:
+            # A robot at the edge of a cluster is where its law wants it.
+            watchful = watchful & self._has_jammed & (remaining > edge)
+        if self._gathers:  # a leader or a lost robot in the middle is no reason to go round
             remaining = np.maximum(remaining - edge, 0)
         if reference.to_go is not None:  # the law's path may bend, so only its first part is known
             remaining = np.minimum(remaining, HORIZON)
@@ -157,7 +157,7 @@ class Navigator:
             scene.discs,
             reference.to_go,
             scene.seconds,
-            wary,
+            watchful,
         )
 
     def _stir(self, time: Array, scene: Scene, jammed_for: Array) -> Array:
@@ -165,6 +165,6 @@ class Navigator:
         stirs = is_crowded(scene, self._margin, jammed_for > 0)
         turn = np.where(jammed_for // STIR_EACH_WAY % 2, STIR, -STIR) * stirs
         pushing = self.hindrance.held(time)
-        if self._detour:
+        if self._detour:  # one that goes round a disc would be turned back into it
             pushing &= ~self._detour.steered
         return np.asarray(turn[:, None] * pushing)

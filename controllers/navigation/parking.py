@@ -9,19 +9,19 @@ import numpy as np
 
 from controllers.arrays import clip
 from controllers.checks import Array
-from controllers.estimation.estimator import StateEstimate
+from controllers.estimation.state import StateEstimate
 from controllers.navigation.clearance import CLEARANCE
 from controllers.navigation.detour import Detour
 from controllers.unicycle import WHEEL_LIMIT, clamp, steer, to_wheels, wrap
 
-GAIN = 1.5  # 1/s
+PARKING_GAIN = 1.5  # 1/s
 ARRIVED = 0.002  # m from the spot, at which a robot stops driving to it
 TRIMMED = 0.001  # m along the heading; with ARRIVED across it, that is within 3 mm
 ALIGNED = 0.02  # rad
 STRAYED = 0.015  # m more, so that neither noise nor the last turn undoes an arrival
 
 LOOSEST = 5.0  # times the tolerances: within that a robot is near, and they widen no further
-GRACE = 1.3  # s near its pose before they widen; a perfect robot needs ln(LOOSEST) / GAIN
+WIDEN_AFTER = 1.3  # s near its pose; a perfect robot needs ln(LOOSEST) / PARKING_GAIN of those
 WIDENING = 2.0  # times the tolerances that are then added each second
 
 
@@ -64,10 +64,12 @@ class Parking:
         self._near_for *= arrived == self._arrived
         self._arrived = arrived
 
-        velocity = gap * (GAIN / np.maximum(GAIN * distance / WHEEL_LIMIT, 1.0))[..., None]
+        velocity = (
+            gap * (PARKING_GAIN / np.maximum(PARKING_GAIN * distance / WHEEL_LIMIT, 1.0))[..., None]
+        )
         velocity = self._detour(poses, velocity, remaining * ~estimate.lost, discs, seconds=seconds)
-        approach = steer(poses, velocity, self._detour.stuck)
-        trim = to_wheels(GAIN * along, GAIN * turn)
+        approach = steer(poses, velocity, self._detour.nose_first)
+        trim = to_wheels(PARKING_GAIN * along, PARKING_GAIN * turn)
         return self._pace * clamp(np.where(arrived[..., None], trim, approach))
 
     def done(self, poses: Array) -> Array:
@@ -78,7 +80,7 @@ class Parking:
 
     def _looseness(self) -> Array:
         """The factor (B, N) on each robot's tolerances."""
-        return clip(1 + WIDENING * (self._near_for - GRACE), 1.0, LOOSEST)
+        return clip(1 + WIDENING * (self._near_for - WIDEN_AFTER), 1.0, LOOSEST)
 
     def _misfit(self, poses: Array) -> tuple[Array, Array]:
         """How far (B, N) each robot has to go along its heading (m), and to turn (rad)."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from controllers.arrays import clip
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.navigation.clearance import CLEARANCE, ROOM
 
@@ -15,8 +16,10 @@ CELL = 0.03  # m between the places that are tried
 _HALF = np.floor(ROOM / CELL).astype(int)  # cells from the centre to a wall, in x and y
 
 
-class Places:
+class Places(Batched):
     """The places for B runs of a team with these `offsets` (N, 2), among `discs` (M, 3)."""
+
+    per_run = "_failed _chart_of_run"
 
     def __init__(
         self, runs: int, offsets: Array, discs: Array, margin: float, *, cluster: bool

@@ -16,6 +16,7 @@ import numpy as np
 
 from controllers.arena import BARRIER_GAIN
 from controllers.arrays import some, zeros
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.navigation.clearance import AISLE, CLEARANCE, HORIZON, beyond_reach
 from controllers.navigation.frames import from_frame, to_frame
@@ -36,8 +37,10 @@ class Stage(IntEnum):
     RIGHT_OF_WAY = 2  # it goes straight, and the others step aside
 
 
-class DetourStates:
+class DetourStates(Batched):
     """The states of B teams of N robots. Every array is (B, N)."""
+
+    per_run = "stage side waited _best"
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.stage = zeros(*shape, dtype=np.int8)
@@ -46,7 +49,7 @@ class DetourStates:
         self._best = zeros(*shape) + np.inf  # m from its goal at that time
 
     @property
-    def first(self) -> Array:
+    def has_way(self) -> Array:
         """Who has the right of way: in each team, one robot at most."""
         return np.asarray(self.stage == Stage.RIGHT_OF_WAY.value)
 
@@ -74,9 +77,9 @@ class DetourStates:
 
     def _right_of_way(self, done: Array) -> tuple[Array, Array, Array]:
         """The robots that get it now, those whose time is up, and those that keep it."""
-        first, overdue = self.first, self.waited > PATIENCE
-        expired = first & (self.waited > EXPIRY)
-        keeps_it = first & ~(done | expired)
+        overdue = self.waited > PATIENCE
+        expired = self.has_way & (self.waited > EXPIRY)
+        keeps_it = self.has_way & ~(done | expired)
         if not some(overdue):
             return overdue, expired, keeps_it
         longest = np.arange(done.shape[-1]) == self.waited.argmax(axis=-1)[..., None]

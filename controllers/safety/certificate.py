@@ -26,6 +26,7 @@ from controllers.arena import (
     pairs,
 )
 from controllers.arrays import every
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.nearest import nearest
 from controllers.unicycle import BASE
@@ -97,13 +98,15 @@ def solve(
     return solved
 
 
-class Certificate:
+class Certificate(Batched):
     """Solves one problem after another for teams of so many `robots`."""
+
+    per_run = "_binding"
 
     def __init__(self, robots: int, solver: Solver = solve) -> None:
         self._robots = robots
         self._solve = solver
-        self._binding = np.zeros((0, 0), dtype=bool)  # (B, rows) those that bound last
+        self._binding: Array | None = None  # (B, rows) those that bound last
 
     def __call__(
         self, problem: BarrierProblem, limit: Array, reachable: Reachable, runs: Array
@@ -112,7 +115,7 @@ class Certificate:
         safe = problem.wanted.copy(order="K")
         layout = _layout(self._robots, problem.obstacles.shape[1])
         shape = len(safe), len(layout.signs) + len(layout.speed_rows)
-        if self._binding.shape != shape:
+        if self._binding is None or self._binding.shape != shape:
             self._binding = np.zeros(shape, dtype=bool)
         for relaxation in _relaxations(limit, reachable, bool(problem.obstacles.size)):
             runs = runs[~self._solve(problem, relaxation, runs, safe, self._binding)]

@@ -108,7 +108,7 @@ class SafetyFilter:
         velocity = columns(reference.real, reference.imag)
         velocity = self._detour(scene.poses, velocity, remaining, scene.discs, self._to_go)
         velocity, dodging = dodge(scene, velocity, self._safety.margin, WHEEL_LIMIT)
-        turned = steer(scene.poses, velocity, self._detour.stuck)
+        turned = steer(scene.poses, velocity, self._detour.nose_first)
         return np.where((self._detour.steered | dodging)[..., None], turned, wheels)
 
     def _reference(self, asked: Array, heading: Array) -> Array:

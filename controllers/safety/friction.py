@@ -1,10 +1,10 @@
-"""Making slow wheels go as far as is meant.
+"""Friction compensation: making slow wheels go as far as is meant.
 
 Near agreement the law asks for millimetres a second, which wheels do not simply follow. The
 firmware's speed loop ignores an error under 6 mm/s, and a motor at rest may stick. So a slow wheel
 is sent
 
-    command = meant + GAIN owed ± DITHER,      owed = ∫ meant dt - travel
+    command = meant + CATCH_UP owed ± DITHER,      owed = ∫ meant dt - travel
 
 where the travel includes what the commands in flight will add, so that their delay does not make
 this loop ring. The dither's sign alternates at each step. It keeps the speed loop's error outside
@@ -15,11 +15,12 @@ pushed firmly until it has nearly caught up.
 import numpy as np
 
 from controllers.arrays import clip, some, zeros
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.estimation.estimator import Estimator
 
-CREEPING = 0.05  # m/s; a faster wheel needs no help
-GAIN = 1.5  # 1/s
+SLOW = 0.05  # m/s; a faster wheel needs no help
+CATCH_UP = 1.5  # 1/s
 MOST_OWED = 0.006  # m, and so the most by which a wheel is ever driven to catch up
 DITHER = 0.006  # m/s; the two wheels get opposite signs, so that the robot stays in its place
 # Noisy tracking cannot show what a narrow dead band swallows, so there the dither must clear it.
@@ -32,8 +33,10 @@ PUSH = 0.055  # m/s, which is well past the stiction of 0.03 m/s that we allow f
 WIDE_BAND = 0.015  # m/s; the firmware's friction looks like a narrower one, and needs no pushes
 
 
-class FrictionCompensation:
+class FrictionCompensation(Batched):
     """The loop for teams of `shape` (B, N). Arrays are (B, N, 2): left and right."""
+
+    per_run = "_owed _meant _moved _pushing"
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self._owed = zeros(*shape, 2)  # m
@@ -46,14 +49,14 @@ class FrictionCompensation:
         """The commands (m/s) that bring about the `meant` speeds. Call it once a step."""
         # A robot that is meant to stand still is sent an exact 0, and a perfect one needs no help.
         moves = (meant[..., :1] != 0) | (meant[..., 1:] != 0)
-        helped = moves & ~estimator.exact[..., None] & (np.abs(meant) < CREEPING)
+        helped = moves & ~estimator.perfect[..., None] & (np.abs(meant) < SLOW)
         seconds = estimator.seconds[:, None, None]
         owed = self._owed + self._meant * seconds - estimator.progress
         self._owed = clip(owed, -MOST_OWED, MOST_OWED) * (helped & self._moved)
         self._meant, self._moved = meant, moves
         self._signs = -self._signs
 
-        command = (meant + GAIN * self._owed) / np.asfortranarray(estimator.motors.gain)
+        command = (meant + CATCH_UP * self._owed) / np.asfortranarray(estimator.motors.gain)
         # Under a wide dead band a wheel may or may not turn, which no model can predict.
         band = estimator.motors.dead_band
         wide = band > WIDE_BAND
@@ -68,7 +71,7 @@ class FrictionCompensation:
     ) -> Array:
         """`command` and its `dither`, or a push for a wheel that has fallen behind on its `way`."""
         # What earlier pushes failed to do counts once more, so that the next one lasts longer.
-        behind = way * (self._owed + estimator.unshown)
+        behind = way * (self._owed + estimator.wheels.unshown)
         self._pushing = behind > np.where(self._pushing, PUSH_UNTIL, PUSH_FROM)
         if not some(self._pushing):
             return np.asarray(command + dither)

@@ -9,8 +9,10 @@ import numpy as np
 
 from controllers.arena import COLLISION_DISTANCE, MARGIN, points_ahead
 from controllers.arrays import clip, every, some, zeros
+from controllers.batched import Batched
 from controllers.checks import Array
-from controllers.estimation.estimator import Estimator, StateEstimate
+from controllers.estimation.estimator import Estimator
+from controllers.estimation.state import StateEstimate
 from controllers.navigation.scene import Scene
 from controllers.safety.certificate import (
     BarrierProblem,
@@ -30,8 +32,10 @@ TOP_LIMIT = TESTBED_LIMIT * (1 - 1e-13)  # m/s; rps would count a rounding error
 NOWHERE = 1e3  # m from the arena, where a disc is in nobody's way
 
 
-class Safety:
+class Safety(Batched):
     """Makes wheel speeds safe, step after step, for the teams that `estimate` has just seen."""
+
+    per_run = "meant rates _sent _has_acted _any_speed _friction _certificate _second_certificate"
 
     def __init__(
         self,
@@ -93,8 +97,10 @@ class Safety:
         estimate, fixed = self.estimate, self._fixed(constraints)
         estimator = estimate if isinstance(estimate, Estimator) and estimate.imperfect else None
         corrects = self._compensate and not constraints.plain
-        if estimator and not every(estimator.located):  # a robot never seen could be anywhere
-            fixed = fixed | ~estimator.located.all(axis=-1, keepdims=True)
+        if estimator and not every(
+            estimator.tracking.located
+        ):  # a robot never seen could be anywhere
+            fixed = fixed | ~estimator.tracking.located.all(axis=-1, keepdims=True)
 
         # 1. The limits.
         strength: Array | float = 1.0  # the share of them that the weaker wheel can reach
@@ -123,7 +129,7 @@ class Safety:
         if estimator:
             sent = self._friction(meant, estimator) if corrects else meant
             if some(estimator.unsure):
-                sent = sent + self._allowed_turns(estimator.test_turn(), constraints, fault)
+                sent = sent + self._allowed_turns(estimator.test_turns(), constraints, fault)
             sent = clip(sent, -self.limit, self.limit)
             if not every(finite := np.isfinite(estimator.tracked)):
                 fault[(fault == Fault.NONE) & ~finite.all(axis=(1, 2))] = Fault.POSE

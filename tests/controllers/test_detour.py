@@ -100,7 +100,7 @@ def test_one_robot_of_a_team_has_the_right_of_way_and_that_is_who_waited_longest
     states, nobody = DetourStates((1, 3)), np.zeros((1, 3), dtype=bool)
     for second in range(10):
         states.update(np.array([[1 - 0.1 * min(second, 1), 1, 1 - 0.1 * second]]), nobody, 1.0)
-        assert states.first.tolist() == [[False, second >= 5, False]]
+        assert states.has_way.tolist() == [[False, second >= 5, False]]
 
 
 def test_a_robot_in_the_path_of_the_first_steps_aside_and_one_behind_it_does_not():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from controllers.estimation.estimator import StateEstimate
+from controllers.estimation.state import StateEstimate
 from controllers.navigation.clearance import ROOM
 from controllers.navigation.detour import Detour
 from controllers.navigation.parking import Parking

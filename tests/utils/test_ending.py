@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controllers.estimation.estimator import StateEstimate
 from controllers.estimation.odometry import Odometer
+from controllers.estimation.state import StateEstimate
 from controllers.safety.layer import Safety
 from utils.assembly import trial_for
 from utils.metrics import summarise

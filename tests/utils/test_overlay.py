@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from controllers.estimation.estimator import StateEstimate
 from controllers.estimation.odometry import Odometer
+from controllers.estimation.state import StateEstimate
 from controllers.safety.layer import Safety
 from support import DOUBLE
 from utils.assembly import trial_for

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.checks import Array
-from controllers.estimation.excitation import FULL_TURN, REST, Drill
+from controllers.estimation.excitation import FULL_TURN, REST, Excitation
 from controllers.estimation.odometry import Odometer
 from controllers.navigation.parking import Parking
 from controllers.safety.commands import Command, Constraints
@@ -25,12 +25,12 @@ class Approach:
         *,
         obstacles: Array | None,
         leaders: Array,
-        drills: Sequence[Drill],
+        excitations: Sequence[Excitation],
         time_limit: float,
     ) -> None:
         """To the poses `start` (..., N, 3), within `time_limit` s, among `obstacles` (B, M, 5).
 
-        The `leaders` (N,) stay put during the `drills`, which may take half of the time.
+        The `leaders` (N,) stay put during the `excitations`, which may take half of the time.
         """
         self._safety, self.time_limit, runs = safety, time_limit, len(safety.estimate.lost)
         # The same path at a share of the speed needs the square of that share in acceleration.
@@ -38,27 +38,31 @@ class Approach:
         near = None if obstacles is None else obstacles[0, :, :3]
         self._parking = Parking(start, runs, safety.margin, near, pace)
         # Obstacles wait for the trial to begin.
-        self._limits = Constraints(
+        self._constraints = Constraints(
             obstacles=None if obstacles is None else obstacles * [1, 1, 1, 0, 0]
         )
         self._moves = ~leaders[:, None]
-        self.drills: list[Drill] = []
-        for drill in drills:
-            if 2 * sum(each.duration for each in (*self.drills, drill)) < time_limit:
-                self.drills.append(drill)
+        self.excitations: list[Excitation] = []
+        for excitation in excitations:
+            if 2 * sum(each.duration for each in (*self.excitations, excitation)) < time_limit:
+                self.excitations.append(excitation)
 
-    def drill(self, drill: Drill, time: Array, odometer: Odometer, counts: Array | None) -> Command:
-        """The command at `time` (B,) in a `drill`. It is plain, to show the robots' flaws.
+    def excite(
+        self, excitation: Excitation, time: Array, odometer: Odometer, counts: Array | None
+    ) -> Command:
+        """The command at `time` (B,) in an `excitation`. It is plain, to show the robots' flaws.
 
         The full turn calibrates the `odometer` by the encoders' `counts` (B, N, 2).
         """
-        if drill is FULL_TURN and counts is not None:
+        if excitation is FULL_TURN and counts is not None:
             odometer.calibrate(self._safety.estimate.pose, counts, time > REST)
-        return self._safety(drill.wheels(time) * self._moves, replace(self._limits, plain=True))
+        return self._safety(
+            excitation.wheels(time) * self._moves, replace(self._constraints, plain=True)
+        )
 
     def park(self) -> tuple[Command, Array]:
         """The command for one step of parking, and which teams (B,) are parked."""
         safety, estimate = self._safety, self._safety.estimate
-        wheels = self._parking.wheels(safety.poses, estimate, safety.scene(self._limits).discs)
+        wheels = self._parking.wheels(safety.poses, estimate, safety.scene(self._constraints).discs)
         done = self._parking.done(estimate.pose) & ~estimate.unsure
-        return safety(wheels, self._limits), np.asarray(done.all(axis=-1))
+        return safety(wheels, self._constraints), np.asarray(done.all(axis=-1))

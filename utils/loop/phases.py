@@ -7,7 +7,7 @@ import numpy as np
 
 from controllers.checks import Array
 from controllers.estimation.estimator import Estimator
-from controllers.estimation.excitation import WARM_UP, Drill
+from controllers.estimation.excitation import WARM_UP, Excitation
 from controllers.estimation.odometry import Odometer
 from controllers.safety.commands import Command
 from controllers.safety.layer import Safety
@@ -32,7 +32,9 @@ class Phases:
         """The drive-in has left the robots at about the poses `start` (N, 3)."""
         self._testbed, self._clock = testbed, testbed.clock
         self.estimator, self.odometer = Estimator(1, len(start), start), Odometer(1, len(start))
-        self._drilled: set[Drill] = set()  # what a drill shows holds for the later trials too
+        self._excited: set[Excitation] = (
+            set()
+        )  # what an excitation shows holds for the later trials too
 
     def play(self, approach: Approach, trial: Trial, overlay: Overlay, write: WriteRow) -> Verdict:
         """Park, and run the `trial` to its end. Each step's row and entry go to `write`."""
@@ -53,11 +55,11 @@ class Phases:
     def _park(self, approach: Approach) -> None:
         parked, deadline = 0, self._clock.time + approach.time_limit
         while parked < PARKED_STEPS and self._clock.time < deadline:
-            for drill in approach.drills:
-                needed = self.estimator.imperfect or drill is not WARM_UP
-                in_time = self._clock.time + drill.duration < deadline
-                if needed and in_time and drill not in self._drilled:
-                    self._drill(approach, drill)
+            for excitation in approach.excitations:
+                needed = self.estimator.imperfect or excitation is not WARM_UP
+                in_time = self._clock.time + excitation.duration < deadline
+                if needed and in_time and excitation not in self._excited:
+                    self._excite(approach, excitation)
                     parked = 0
             self._look()
             command, done = approach.park()
@@ -65,12 +67,12 @@ class Phases:
             self._overlay.draw(self.estimator)
             self._move(Phase.PARKING, command, settled=parked == PARKED_STEPS)
 
-    def _drill(self, approach: Approach, drill: Drill) -> None:
-        self._drilled.add(drill)
+    def _excite(self, approach: Approach, excitation: Excitation) -> None:
+        self._excited.add(excitation)
         began = self._clock.time
-        while (time := self._clock.time - began) < drill.duration:
+        while (time := self._clock.time - began) < excitation.duration:
             counts = self._look()
-            command = approach.drill(drill, np.array([time]), self.odometer, counts)
+            command = approach.excite(excitation, np.array([time]), self.odometer, counts)
             self._overlay.draw(self.estimator)
             self._move(Phase.PARKING, command)
 

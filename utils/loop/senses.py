@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from controllers.arrays import zeros
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.estimation.odometry import Odometer
 from controllers.safety.layer import Safety
@@ -12,8 +13,10 @@ from controllers.team import Team
 from controllers.unicycle import rates
 
 
-class Senses:
+class Senses(Batched):
     """For the B teams that `safety` guards. With an `odometer`, the law goes by the encoders."""
+
+    per_run = "rates _moved state applied motion"
 
     def __init__(self, team: Team, safety: Safety, odometer: Odometer | None) -> None:
         self._team, self._safety, self._odometer = team, safety, odometer

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.driving import InLanes, InThePlane
 from controllers.navigation.forms import Direct
@@ -33,8 +34,10 @@ BEYOND = 1e-6  # a smaller excess over a bound is rounding
 
 
 @dataclass(eq=False)
-class Trial:
+class Trial(Batched):
     """B runs of one scenario. The arrays of its parts describe the latest step."""
+
+    per_run = "senses form law termination navigator drive"
 
     team: Team
     environment: Environment
@@ -80,9 +83,9 @@ class Trial:
         self.route = self.navigator(time, scene, reference, self.constraints.on_velocity(law))
 
         # Wheels and safety.
-        wheels = self.drive.wheels(poses, self.route, self.navigator.hindrance, estimate)
+        wheels = self.drive.wheels(poses, self.route, estimate)
         command = self.safety(wheels, constraints.giving_way(self.route.dodge))
-        self.navigator.hindrance.note_barrier(time, command.barrier)
+        self.navigator.hindrance.note(time, command.barrier)
         senses.account()
         return command
 

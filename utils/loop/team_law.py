@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from controllers.arrays import every, some
+from controllers.batched import Batched, kept
 from controllers.checks import Array
 from controllers.law import Law, View
 from controllers.navigation.forms import LawOutput
+from controllers.projection import Bounds
 from utils.network.channel import Channel
 from utils.network.links import Inbox
 from utils.network.messages import Send, Sender
@@ -18,8 +20,10 @@ from utils.notebook import Notebook
 from utils.tasks.environment import Environment
 
 
-class TeamLaw:
+class TeamLaw(Batched):
     """The `law` of B runs, evaluated once in each of the `channel`'s update periods."""
+
+    per_run = "channel notebooks sound updated views"
 
     def __init__(
         self,
@@ -89,6 +93,15 @@ class TeamLaw:
             return self.output
         self.output = self._projected(time, self.views.error, demand)
         return self.output
+
+    def keep(self, runs: Array) -> None:
+        super().keep(runs)
+        *arrays, bounds = self.output
+        if bounds.upper.ndim == 3:  # they change in time, which each run has its own of
+            bounds = Bounds(bounds.lower[runs], bounds.upper[runs])
+        error, demand, inputs = (kept(values, runs) for values in arrays)
+        self.output = LawOutput(error, demand, inputs, bounds)
+        self.views.bounds = bounds
 
     def true_views(self, time: Array, states: Array, poses: Array, goal: Array | None) -> Views:
         """The views of robots with these `states`, untouched by the network's flaws.

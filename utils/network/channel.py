@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers.arrays import every, some
+from controllers.batched import Batched, kept
 from controllers.checks import Array
 from controllers.law import Message
 from utils.network.draws import Draws
@@ -15,12 +16,14 @@ NOTHING = -1  # in place of the number of the update at which a message was sent
 ONLY_GRAPH = np.zeros(1, dtype=int)  # the turn of every run, without a schedule
 
 
-class Channel:
+class Channel(Batched):
     """Carries messages along the E links. Arrays here are (E, B, ...) or (N, B, ...).
 
     An update is a call of `measure` and then one of `exchange`. Time is counted in update periods,
     and each run has its own count, since steps can be uneven.
     """
+
+    per_run = "update _before last_sent broadcast sent lost _losses _jitters _noises"
 
     def __init__(self, network: Network, links: Links, axes: int, seeds: Sequence[int]) -> None:
         """Noise falls on the first so many `axes` of a state, which are its position."""
@@ -48,6 +51,15 @@ class Channel:
         self._losses = Draws(seeds, 0, lambda rng, size: rng.random((size, count)))
         self._jitters = Draws(seeds, 1, lambda rng, size: rng.random((size, count)))
         self._noises = Draws(seeds, 2, lambda rng, size: rng.normal(size=(size, axes, robots)))
+
+    def keep(self, runs: Array) -> None:
+        super().keep(runs)
+        for name in ("_newest", "_news_at", "_known", "_was_lost"):
+            setattr(self, name, kept(getattr(self, name), runs, axis=1))
+        posts_what_it_measures = self._posted is self._measured
+        self._due = kept(self._due, runs, axis=2)
+        self._measured = kept(self._measured, runs, axis=2)
+        self._posted = self._measured if posts_what_it_measures else kept(self._posted, runs, 2)
 
     def measure(self, states: Array, passed: Array) -> Array:
         """Begin an update; returns the true `states` (B, N, n) as the robots measure them.

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from controllers.batched import Batched, kept
 from controllers.checks import Array, Sparse
 from controllers.consensus import combine
 
@@ -68,8 +69,8 @@ class Links:
         return Inbox.of(self, turn, weights, messages[self.hearer], messages[self.heard])
 
 
-@dataclass(frozen=True, eq=False)
-class Inbox:
+@dataclass(eq=False)
+class Inbox(Batched):
     """The newest message on each link: the n numbers of a state, and then k extra ones."""
 
     links: Links
@@ -84,6 +85,12 @@ class Inbox:
         """From the `messages`, and the hearers' `own` numbers in the same form."""
         gaps, n = own - messages, links.offsets.shape[1]
         return cls(links, turn, weights, messages, gaps[..., :n] - links.offset_gaps, gaps[..., n:])
+
+    def keep(self, runs: Array) -> None:
+        if len(self.turn) > 1:
+            self.turn = self.turn[runs]
+        for name in ("weights", "messages", "differences", "extra_differences"):
+            setattr(self, name, kept(getattr(self, name), runs, axis=1))
 
     @property
     def extra_error(self) -> Array:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from controllers.batched import Batched
 from controllers.checks import Array, InputError, brief
 from controllers.law import Law, Notes, View
 from controllers.projection import Bounds
@@ -22,8 +23,10 @@ ALL = slice(None)
 
 
 @dataclass(eq=False)
-class Views:
+class Views(Batched):
     """What the robots of B runs know. `each` gives a run's `View`, and `BatchView` that of all."""
+
+    per_run = "time dt state error poses goal inbox memories notes last_sent last_error"
 
     time: Array  # (B,)
     dt: Array  # (B,)

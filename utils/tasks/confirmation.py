@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.arrays import some
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.consensus import spread
 from utils.network.channel import Channel
@@ -18,8 +19,8 @@ from utils.tasks.observation import Observation
 
 HOLD = 1.0  # s for which the robots must stay settled, at least
 CONFIRM = 20.0  # s
-NOISY = 2.0  # times the tolerance; noise alone would sooner or later carry a team past it
-GRACE = 2.0  # s more past the time limit, for robots to come to rest or be seen again
+STRAYING = 2.0  # times the tolerance; noise alone would sooner or later carry a team past it
+LAST_CHANCE = 2.0  # s more past the time limit, for robots to come to rest or be seen again
 
 
 def hold(network: Network) -> float:
@@ -29,7 +30,7 @@ def hold(network: Network) -> float:
 
 def overtime(network: Network, *, may_part: bool) -> float:
     """The most (s) by which a trial that settled in time runs on past its time limit."""
-    return hold(network) + CONFIRM * may_part + GRACE
+    return hold(network) + CONFIRM * may_part + LAST_CHANCE
 
 
 @dataclass(frozen=True)
@@ -60,15 +61,17 @@ class RangeBound:
         return np.asarray(self.channel.extent(alive, now.place) * growth)
 
 
-class Confirmation:
+class Confirmation(Batched):
     """For B runs over this `network`. If they `may_part`, the hold alone is not enough."""
+
+    per_run = "settled _settled_at _proven"
 
     def __init__(
         self, runs: int, network: Network, *, may_part: bool, bound: RangeBound | None
     ) -> None:
         self._hold, self._may_part, self._bound = hold(network), may_part, bound
         self._period = network.update_period
-        self._blurred = bool(network.noise or network.quantum)
+        self._is_inexact = bool(network.noise or network.quantum)
         self.overtime = overtime(network, may_part=may_part)  # s
         self.settled = np.zeros(runs, dtype=bool)
         self._settled_at = np.zeros(runs)  # s; has a meaning where `settled`
@@ -89,8 +92,8 @@ class Confirmation:
         lasted = time - self._settled_at
         confirming = self.settled & (lasted > self._hold)
         self.settled = met
-        if (self._blurred or now.estimate.imperfect) and some(confirming & ~met):
-            near = spread(together(now.gaps, now.place)) <= NOISY * goal.width
+        if (self._is_inexact or now.estimate.imperfect) and some(confirming & ~met):
+            near = spread(together(now.gaps, now.place)) <= STRAYING * goal.width
             self.settled = met | confirming & near
         left = np.maximum(self._hold + CONFIRM - lasted, 0.0)
         self._proven &= self.settled

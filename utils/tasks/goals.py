@@ -8,6 +8,7 @@ import numpy as np
 
 from controllers.arena import MARGIN, one_cluster, points_ahead
 from controllers.arrays import some, zeros
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.consensus import centroid, radius, spread, squared_size
 from controllers.unicycle import apart
@@ -35,8 +36,10 @@ def at_waypoint(gaps: Array, place: Array, tolerance: float) -> Array:
     return np.asarray(_away(gaps, place).max(axis=-1) <= max(tolerance, WAYPOINT))
 
 
-class Agree:
+class Agree(Batched):
     """The robots come within the `tolerance` (m) of each other, and of any goal."""
+
+    per_run = "progress_at moved_at roaming _best _waypoint _time"
 
     stops_when_met = False  # whether the law no longer drives once the goal is met
     coming_to_rest = 0.2  # s to allow between meeting the goal and the start of the hold
@@ -103,8 +106,8 @@ class Agree:
             widest[near] = spread(gaps[near])
         if not (now.estimate.imperfect and some(near)):
             return np.asarray(widest <= self.width)
-        # An estimate that is too blurred to vouch for 1.5 times the tolerance must be nearer still.
-        doubt = np.maximum(4 * now.estimate.blur.max(axis=-1) - self.width / 2, 0.0)
+        # An estimate too uncertain to vouch for 1.5 times the tolerance must be nearer still.
+        doubt = np.maximum(4 * now.estimate.deviation.max(axis=-1) - self.width / 2, 0.0)
         return np.asarray(widest <= self.width - doubt)
 
     def _passes(self, now: Observation, place: Array) -> Array:
@@ -128,9 +131,11 @@ class Agree:
 class AgreeInThePlane(Agree):
     """The same in the plane, as in a formation. There a robot may have a long way to go."""
 
+    per_run = f"{Agree.per_run} _set_out"
+
     def __init__(self, environment: Environment, runs: int, tolerance: float) -> None:
         super().__init__(environment, runs, tolerance)
-        self._set_out = np.zeros(())  # the gaps at the last progress
+        self._set_out = np.zeros((runs, 1, 1))  # the gaps at the last progress
 
     def _track(self, now: Observation) -> None:
         super()._track(now)
@@ -146,6 +151,8 @@ class AgreeInThePlane(Agree):
 
 class Gather(AgreeInThePlane):
     """The robots rest in one touching cluster, since bodies cannot meet in a point."""
+
+    per_run = f"{AgreeInThePlane.per_run} _anchor"
 
     # As in Algorithm 1. A cluster that was still pressed together would creep and turn forever.
     stops_when_met = True
@@ -175,8 +182,8 @@ class Gather(AgreeInThePlane):
         """Which of the `runs` (indices) are one cluster."""
         estimate, time, gaps = now.estimate, now.time[runs], now.gaps[runs]
         living = len(gaps[0]) if now.alive is None else now.alive[runs].sum(axis=1)
-        blur = estimate.blur[runs].max(axis=-1, where=~estimate.lost[runs], initial=0)
-        widest, across = self._unit * np.sqrt(living) - 4 * blur, spread(gaps)
+        deviation = estimate.deviation[runs].max(axis=-1, where=~estimate.lost[runs], initial=0)
+        widest, across = self._unit * np.sqrt(living) - 4 * deviation, spread(gaps)
         patient = (time - self.progress_at[runs] < ACCEPTING) & (time < self._last_call)
         gap = np.where(was_met, PARTED, TOUCH)
         met = one_cluster(points_ahead(poses), (self._margin + gap)[:, None])

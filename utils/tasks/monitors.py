@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from controllers.arrays import some
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.consensus import spread
 from controllers.unicycle import STEP
@@ -42,8 +43,10 @@ class Monitor(Protocol):
     def __call__(self, now: Observation) -> Status: ...
 
 
-class Rendezvous:
+class Rendezvous(Batched):
     """The robots meet their `goal`, and go on meeting it until the `confirmation` is content."""
+
+    per_run = "goal _confirmation _unsure_at"
 
     outcome = "agreed"
 
@@ -70,8 +73,10 @@ class Rendezvous:
         return Status(settled, finished, stalled)
 
 
-class OwnTask:
+class OwnTask(Batched):
     """The user's `task` alone says when a run is done, and nothing says that it is hopeless."""
+
+    per_run = "goal"
 
     overtime = 0.0
     stops_when_settled = False

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from controllers.checks import Array
-from controllers.estimation.estimator import StateEstimate
+from controllers.estimation.state import StateEstimate
 from controllers.navigation.navigator import Hindrance
 from controllers.team import Team
 from utils.network.views import Views

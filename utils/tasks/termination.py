@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.arrays import some
+from controllers.batched import Batched
 from controllers.checks import Array, listed
 from utils.tasks.monitors import Monitor
 from utils.tasks.observation import Observation
@@ -23,8 +24,10 @@ class Verdict(NamedTuple):
     stalled: tuple[int, ...] = ()  # the robots that the barrier held
 
 
-class Termination:
+class Termination(Batched):
     """Ends B runs of N robots. Every public array has the runs on its first axis."""
+
+    per_run = "monitor running outcome settled settled_at _time _lost_for _blamed"
 
     def __init__(self, monitor: Monitor, shape: tuple[int, int], time_limit: float) -> None:
         self.monitor, self.time_limit, runs = monitor, time_limit, shape[0]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.estimation.odometry import COUNT
 from controllers.unicycle import apart, facing, wheel_travel
@@ -12,8 +13,10 @@ from utils.network.draws import Draws
 NOISE = 0.25  # counts, for each root of a count in a reading
 
 
-class Encoders:
+class Encoders(Batched):
     """Counts like those of the 2.1.0 simulator, for B teams, one for each seed."""
+
+    per_run = "counts _noises _poses"
 
     def __init__(self, seeds: Sequence[int], robots: int) -> None:
         self._noises = Draws(seeds, 6, lambda rng, count: rng.normal(size=(count, 2, robots)))

@@ -14,7 +14,7 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
 from controllers.checks import Array
-from controllers.estimation.estimator import StateEstimate
+from controllers.estimation.state import StateEstimate
 from controllers.unicycle import STEP
 from utils.notebook import Entry, look_of, points_of
 from utils.palette import colours, fonts

@@ -25,6 +25,8 @@ _PRIORS = *_UNLIKELY, bank.FORGET, bank.GAIN_SPREAD, *bank.GAINS
 class CompiledMotorModels(MotorModels):
     """The same bank, with the same results."""
 
+    per_run = f"{MotorModels.per_run} _rings_in_use _then _ticks_waiting _samples_waiting"
+
     def __init__(self, shape: tuple[int, int]) -> None:
         super().__init__(shape)
         # The rings of the chosen models alone: their speeds (m/s), and their leaky travel (m).
@@ -43,7 +45,7 @@ class CompiledMotorModels(MotorModels):
     def weigh(self, tracked: Array, weight: Array) -> None:
         self._samples_waiting.append((len(self._ticks_waiting), tracked, weight))
 
-    def choose(self, variance: Array, exact: Array) -> None:
+    def choose(self, variance: Array, perfect: Array) -> None:
         # Very short steps may have left the models ahead, so that there is no tick to catch up on.
         self._ticks_waiting.append((self.speeds, np.zeros(len(self.now), dtype=bool)))
         ticks, samples = (
@@ -51,7 +53,7 @@ class CompiledMotorModels(MotorModels):
             for waiting in (self._ticks_waiting, self._samples_waiting)
         )
         whole = self.motors, self.travel, self.cross, self.power
-        noise = np.ascontiguousarray(variance), np.ascontiguousarray(exact)
+        noise = np.ascontiguousarray(variance), np.ascontiguousarray(perfect)
         chosen = self._chosen, self._rings_in_use
         _catch_up_and_choose(whole, self._then, ticks, samples, noise, _GRID, _PRIORS, *chosen)
         self._then = self.now.copy()
@@ -95,7 +97,7 @@ def _catch_up_and_choose(whole, places, ticks, samples, noise, grid, priors, cho
     keep, bands, leak, step = grid
     commands, is_fed = ticks
     sampled_after, tracked, weight = samples
-    variance, exact = noise
+    variance, perfect = noise
     latency, lag, band, gain = chosen
     runs, robots, _, depth, lags, count = whole[0].shape
     # With a wheel's models in one row, the loops over them run in vector instructions.
@@ -121,13 +123,15 @@ def _catch_up_and_choose(whole, places, ticks, samples, noise, grid, priors, cho
                         _feed(motors, travel, before, now, asked, keeps, each_band, leak, step)
                 _fit(cross, power, variance[run, i], priors, gains[wheel], fits[wheel])
 
-            timing = 0 if exact[run, i] else _best_timing(fits, count, variance[run, i], priors[0])
+            timing = (
+                0 if perfect[run, i] else _best_timing(fits, count, variance[run, i], priors[0])
+            )
             latency[run, i], lag[run, i] = timing // lags, timing % lags
             for wheel in range(2):
                 first = timing * count
-                best = 0 if exact[run, i] else fits[wheel, first : first + count].argmax()
+                best = 0 if perfect[run, i] else fits[wheel, first : first + count].argmax()
                 band[run, i, wheel] = best
-                gain[run, i, wheel] = 1.0 if exact[run, i] else gains[wheel, first + best]
+                gain[run, i, wheel] = 1.0 if perfect[run, i] else gains[wheel, first + best]
                 for place in range(depth):
                     model = (place * lags + lag[run, i]) * count + best
                     rings[run, i, wheel, 0, place] = all_motors[run, i, wheel, model]

@@ -32,7 +32,7 @@ class CompiledRobots(Robots):
             loop = motors.gain, motors.friction, motors.pwm, motors.integral, motors.part, motors.on
         radio = self._in_flight, self._motor_ticks, self._until_tick, self.latency
         wheels = self.dead_band, self.top_speed, self.gain, self.wheel_base, self._free()
-        state = motors.speeds, motors.keep, self._uncounted
+        state = motors.speeds, motors.retained, self._uncounted
         step = np.asfortranarray(poses), np.asfortranarray(commands), self.ticks, motors.tick
         total = zeros(*poses.shape)
         _move(step, radio, wheels, state, loop, _CONSTANTS, _FIRMWARE, total)

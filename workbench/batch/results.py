@@ -7,11 +7,12 @@ from dataclasses import replace
 import cloudpickle
 import numpy as np
 
+from controllers.batched import Batched
 from controllers.checks import Array, InputError, as_kind
 from controllers.consensus import spread
 from controllers.laws.central import Optimal
 from controllers.unicycle import STEP, wrap
-from utils.metrics.measures import Measures, measure, step_cost
+from utils.metrics.measures import measure, step_cost
 from utils.metrics.summary import SUCCESS
 from utils.provenance import provenance
 from utils.record import Phase, Record, RowMaker, row_type
@@ -82,9 +83,10 @@ def _simulate(
     tally, parts = _Tally(scenario, runs), []
     for _ in runs:
         tally.add()
-        if runs.worth_narrowing:
+        if (going_on := runs.worth_keeping()) is not None:
             parts.append((runs.places, tally.results()))
-            runs.drop_ended(tally)
+            runs.keep(going_on)
+            tally.keep(going_on)
     return _joined([*parts, (runs.places, tally.results())], len(seeds))
 
 
@@ -132,13 +134,17 @@ def batch_size(scenario: Scenario, hardware: Hardware | None = None) -> int:
     return max(min(fitting, (4800 if hardware else most) // robots), 1)
 
 
-class _Tally:
+class _Tally(Batched):
     """The results so far. A row counts up to the one at which its run ends, but not its input."""
+
+    per_run = "_live _cost _energy _found _disagreement _effort _power _seconds"
 
     def __init__(self, scenario: Scenario, runs: Runs) -> None:
         self._scenario, self._runs, count = scenario, runs, len(runs.time)
         self._live = runs.trial.termination.running
-        self._last: tuple[Measures, Array] | None = None  # and the s that followed
+        # The last step's rates (B, N) of J and of the energy, and the s that followed it.
+        self._disagreement = self._effort = self._power = np.zeros((count, scenario.robots))
+        self._seconds = np.zeros(count)
         self._cost, self._energy = np.zeros((2, scenario.robots, count)).swapaxes(1, 2)
         self._found = {name: np.zeros(count) for name in ("final_spread", "true_spread")}
         for name in ("collisions", "touches", "messages_sent", "messages_lost"):
@@ -153,17 +159,16 @@ class _Tally:
         now = measure(
             self._scenario.cost, runs.state, runs.motion, runs.trial.goal, alive, runs.poses, discs
         )
-        if self._last:
-            last, seconds = self._last
-            self._cost += step_cost(last.disagreement, now.disagreement, last.effort, seconds)
-            self._energy += last.power * seconds[:, None]
+        self._cost += step_cost(self._disagreement, now.disagreement, self._effort, self._seconds)
+        self._energy += self._power * self._seconds[:, None]
         found["min_distance"] = np.minimum(
             found["min_distance"], np.where(live, now.closest, np.inf)
         )
         found["collisions"] += now.collisions * live
         found["touches"] += now.touches * live
         self._live = runs.trial.termination.running
-        self._last = now, runs.ticks * STEP * self._live
+        self._disagreement, self._effort, self._power = now.disagreement, now.effort, now.power
+        self._seconds = runs.ticks * STEP * self._live
         if (ended := live & ~self._live).any():
             self._note_ending(ended)
 

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from controllers.batched import Batched
 from controllers.checks import Array, InputError, as_count, as_kind, brief
-from controllers.estimation.estimator import Estimator, StateEstimate
+from controllers.estimation.estimator import Estimator
 from controllers.estimation.odometry import Odometer
+from controllers.estimation.state import StateEstimate
 from controllers.navigation.detour import Detour
 from controllers.safety.commands import Command
 from controllers.unicycle import STEP
@@ -16,7 +18,6 @@ from utils.scenario import Scenario
 from utils.settings import MAX_SEED
 from utils.starts import start_poses_for
 from utils.testbed.encoders import Encoders
-from workbench.batch.narrowing import FEWEST, narrow
 from workbench.hardware import Hardware, Robots
 from workbench.hardware.settings import extremes
 
@@ -24,8 +25,13 @@ PARKING = 4.0  # s after the warm-up; the same for every run, so that none waits
 MOSTLY = 0.85  # the share of a batch that must be running for it to be left as it is
 
 
-class Runs:
+class Runs(Batched):
     """B runs. Iterating steps them until all have ended; the arrays hold the truth of each step."""
+
+    per_run = (
+        "trial estimate poses time ticks state motion places _safety _robots _encoders _odometer "
+        "_rates _elapsed"
+    )
 
     def __init__(
         self,
@@ -77,17 +83,10 @@ class Runs:
             self._elapsed = self._elapsed + self.ticks
             self.time = self._elapsed * STEP
 
-    @property
-    def worth_narrowing(self) -> bool:
-        """Whether so many runs have ended that `drop_ended` would save time."""
-        running = int(self.trial.termination.running.sum())
-        return running > 0 and max(running, FEWEST) < MOSTLY * len(self.places)
-
-    def drop_ended(self, *more: object) -> None:
-        """Take runs that have ended out of every array, here and in `more`. A few may stay."""
-        kept = self.trial.termination.running.copy()
-        kept[np.flatnonzero(~kept)[: max(FEWEST - kept.sum(), 0)]] = True
-        narrow((self, *more), kept)
+    def worth_keeping(self) -> Array | None:
+        """The runs (indices) that go on, if so many have ended that `keep` would save time."""
+        running = self.trial.termination.running
+        return running.nonzero()[0] if 0 < running.sum() < MOSTLY * len(running) else None
 
     def _step(self) -> Command:
         """Work out this step's command, and the motion that follows it."""
@@ -99,13 +98,13 @@ class Runs:
         return command
 
     def _prepare(self, usual_step: float) -> None:
-        """Drill and park as on the testbed, but for the same number of steps in every run."""
+        """Excite and park as on the testbed, but for the same number of steps in every run."""
         approach = assembly.approach_for(self._scenario, self._safety, self._start)
-        for drill in approach.drills:
+        for excitation in approach.excitations:
             time = np.zeros_like(self.time)
-            for _ in range(round(drill.duration / usual_step)):
+            for _ in range(round(excitation.duration / usual_step)):
                 counts = self._look()
-                self._follow(approach.drill(drill, time, self._odometer, counts))
+                self._follow(approach.excite(excitation, time, self._odometer, counts))
                 time = time + STEP * self.ticks
         for _ in range(int(min(PARKING, approach.time_limit) / usual_step)):
             self._look()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.unicycle import rotate, wrap
 from utils.network.draws import Draws
@@ -13,8 +14,10 @@ from workbench.hardware.settings import DROPOUTS, Hardware, drawn, durations, ex
 HEALTHY = -1  # in place of an index into DROPOUTS
 
 
-class Dropouts:
+class Dropouts(Batched):
     """Which fault each robot (B, N) has. Faults begin as a Poisson process."""
+
+    per_run = "kind partner _change_at _rngs"
 
     def __init__(self, hardware: Hardware, rngs: list[np.random.Generator], robots: int) -> None:
         self._hardware, self._rngs = hardware, rngs
@@ -40,8 +43,10 @@ class Dropouts:
         return rng.exponential(60 / rate) if rate else np.inf
 
 
-class Cameras:
+class Cameras(Batched):
     """Shows B teams late, a little off, with noise, and now and then not at all."""
+
+    per_run = "delay marker _past _noises _chances _shown"
 
     def __init__(
         self, hardware: Hardware, seeds: Sequence[int], rngs: list[np.random.Generator], robots: int

@@ -3,6 +3,7 @@
 import numpy as np
 
 from controllers.arrays import clip
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.estimation.odometry import COUNT, WHEEL_RADIUS
 from controllers.unicycle import STEP, from_wheels
@@ -15,14 +16,16 @@ SLEW = 50  # counts by which the PWM may change in a tick
 OFF_SPEED, OFF_TURN = 1e-4, 0.01  # m/s and rad/s; a command under both switches the motors off
 
 
-class LaggingMotors:
+class LaggingMotors(Batched):
     """The assumed model: the speed follows the command through a first-order `lag` (s)."""
+
+    per_run = "retained speeds"
 
     tick = STEP  # s
 
     def __init__(self, lag: Array) -> None:
         """`lag` is (B, N, 1)."""
-        self.keep = np.exp(-self.tick / np.maximum(lag, 1e-9))
+        self.retained = np.exp(-self.tick / np.maximum(lag, 1e-9))
         self.speeds = np.zeros((*lag.shape[:-1], 2))  # m/s
 
     def turn(self, commands: Array, runs: Array, free: Array | bool = True) -> None:
@@ -30,7 +33,7 @@ class LaggingMotors:
 
         A wheel that is not `free` (K, N, 1) is stuck.
         """
-        self.speeds[runs] = (commands + (self.speeds[runs] - commands) * self.keep[runs]) * free
+        self.speeds[runs] = (commands + (self.speeds[runs] - commands) * self.retained[runs]) * free
 
 
 class WheelLoop(LaggingMotors):
@@ -41,6 +44,8 @@ class WheelLoop(LaggingMotors):
     where e is the error of the speed in rad/s, as measured from whole counts of the encoder.
     Since `int` truncates, an error under 6 mm/s acts only through the slow integral.
     """
+
+    per_run = f"{LaggingMotors.per_run} gain friction pwm integral part on"
 
     tick = 0.01  # s
 

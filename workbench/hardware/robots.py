@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from controllers.arrays import clip
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.unicycle import BASE, BRAKE_AFTER, STEP, from_wheels, rates, to_wheels
 from utils.network.draws import Draws
@@ -17,11 +18,17 @@ INSTANT = 1e-9  # s; less than this is rounding
 STUCK = DROPOUTS.index("stuck")
 
 
-class Robots:
+class Robots(Batched):
     """B teams of N robots with that hardware, one for each seed. A step is `track`, then `drive`.
 
     The true poses are the caller's, since rps keeps its own.
     """
+
+    per_run = (
+        "latency lag gain dead_band motor_gain motor_friction top_speed wheel_base cameras ticks "
+        "elapsed _dropouts _motors _encoders _uncounted _refresh _steps _stretches _in_flight "
+        "_motor_ticks _until_tick"
+    )
 
     def __init__(self, hardware: Hardware, seeds: Sequence[int], robots: int) -> None:
         self._hardware, runs = hardware, len(seeds)

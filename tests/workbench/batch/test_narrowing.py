@@ -6,14 +6,12 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from controllers.arena import MAX_ROBOTS
 from test_pinned import CASES
 from utils.network import Message, Network
 from utils.scenario import Scenario
 from utils.starts import scatter
 from utils.tasks import Task
 from workbench import batch
-from workbench.batch.narrowing import FEWEST, RUN_AXES, SHARED
 from workbench.hardware import Hardware
 
 
@@ -34,37 +32,33 @@ OWN = {
 }
 
 
-def arrays(value, axis=0, path="", seen=None):
-    """Each array and list in a batch by its path, with the axis that is declared for its runs."""
+def sizes(value, path="", seen=None):
+    """Each length of every array and list that a batch holds, with its path."""
     seen = set() if seen is None else seen
-    if isinstance(value, np.ndarray | list):
-        yield path, (value.shape if isinstance(value, np.ndarray) else (len(value),), axis)
+    if isinstance(value, np.ndarray):
+        yield from ((path, size) for size in value.shape)
+    elif isinstance(value, list):
+        yield path, len(value)
     elif isinstance(value, dict | tuple | deque):
-        items = value.values() if isinstance(value, dict) else value
-        for item in islice(items, 1 if isinstance(value, deque) else None):
-            yield from arrays(item, axis, f"{path}[{getattr(item, 'ndim', '')}]", seen)
-    elif hasattr(value, "__dict__") and not isinstance(value, SHARED) and id(value) not in seen:
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from sizes(item, f"{path}[]", seen)
+    elif hasattr(value, "__dict__") and id(value) not in seen:
         seen.add(id(value))
         for name, item in vars(value).items():
-            declared = RUN_AXES.get(type(value), {}).get(name, 0)
-            yield from arrays(item, declared, f"{path}.{name}", seen)
+            yield from sizes(item, f"{path}.{name}", seen)
 
 
 @pytest.mark.parametrize("case", [*CASES, "own task"])
-def test_every_array_has_its_runs_where_the_tables_say(case):
+def test_every_part_has_declared_all_that_it_keeps_for_each_run(case):
     scenario = Scenario(**CASES.get(case, OWN) | {"parking_limit": 0.2})
     hardware = Hardware.measured() if case in ("odometry", "failure", "own task") else None
-    few, many = (batch.Runs(scenario, range(count), hardware) for count in (23, 29))
-    for runs in (few, many):
-        deque(islice(runs, 8), 0)
-    few, many = dict(arrays(few)), dict(arrays(many))
-    assert len(few) > 100
-    for path, (shape, axis) in few.items():
-        differing = np.flatnonzero(np.subtract(shape, many[path][0])).tolist()
-        if differing:
-            assert differing == [axis % len(shape)], path
-        else:
-            assert axis is None or not shape or shape[axis] <= MAX_ROBOTS, path
+    runs = batch.Runs(scenario, range(23), hardware)
+    steps = iter(runs)
+    deque(islice(steps, 8), 0)
+    assert [size for _, size in sizes(runs)].count(23) > 50
+    runs.keep(np.arange(3, 22))
+    next(steps)
+    assert {path for path, size in sizes(runs) if size == 23} <= {"._start"}  # for parking only
 
 
 @pytest.mark.parametrize(
@@ -77,18 +71,18 @@ def test_every_array_has_its_runs_where_the_tables_say(case):
     ],
 )
 def test_results_are_the_same_to_the_bit(settings, hardware, monkeypatch):
-    scenario, sizes, drop = Scenario(**settings), [], batch.Runs.drop_ended
+    scenario, left, keep = Scenario(**settings), [], batch.Runs.keep
 
-    def noting(runs, *more):
-        drop(runs, *more)
-        sizes.append(len(runs.poses))
+    def noting(runs, going_on):
+        keep(runs, going_on)
+        left.append(len(runs.poses))
 
-    monkeypatch.setattr(batch.Runs, "drop_ended", noting)
+    monkeypatch.setattr(batch.Runs, "keep", noting)
     narrowed = batch.simulate(scenario, range(45), hardware)
-    assert sizes
-    assert FEWEST <= min(sizes) <= max(sizes) < 45
+    assert left
+    assert max(left) < 45
 
-    monkeypatch.setattr(batch.Runs, "worth_narrowing", False)
+    monkeypatch.setattr(batch.Runs, "worth_keeping", lambda _: None)
     whole = batch.simulate(scenario, range(45), hardware)
     assert list(narrowed) == list(whole)
     for name, values in whole.items():
