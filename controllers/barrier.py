@@ -25,7 +25,9 @@ class Barrier:
         `reachable` holds the lowest and highest speeds (N, 2) that an acceleration limit allows;
         they are left only when nothing within them is safe, to brake or to back apart.
         """
-        poses, wheels, n = as_shaped("poses", poses), as_shaped("wheels", wheels), self._robots
+        poses = as_shaped("poses", poses)
+        wheels = as_shaped("wheels", wheels)
+        n = self._robots
         if (poses.shape, wheels.shape) != ((n, 3), (n, 2)):
             raise InputError(
                 f"poses have shape {poses.shape} and wheels {wheels.shape}: give a row a robot, "

@@ -12,7 +12,7 @@ class Batched:
     """A part of B runs at once. A batch drops those that have ended, which then cost no time."""
 
     per_run: ClassVar[str] = ""
-    """Its attributes with the runs on their first axis, and the parts that it owns; spaced apart."""
+    """The names of its arrays that have the runs on their first axis, and of its own parts."""
 
     def keep(self, runs: Array) -> None:
         """Go on with only these `runs` (indices)."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 from scipy.special import lambertw
 
+from controllers.arena import distances
 from controllers.checks import Array, InputError, Sparse, as_array, as_number, as_shaped
 from controllers.law import Law
 from controllers.law import View as View
@@ -68,6 +69,8 @@ def spread(states: Array) -> Array:
     widest: Array
     if states.shape[-1] == 1:
         widest = np.ptp(states[..., 0], axis=-1)
+    elif states.shape[-2] <= 32 and states.shape[-1] == 2:
+        widest = distances(states).max(axis=-1, initial=0.0)
     elif states.shape[-2] <= 32:
         gaps = states[..., :, None, :] - states[..., None, :, :]
         widest = np.sqrt((gaps**2).sum(axis=-1).max(axis=(-2, -1)))

@@ -28,7 +28,8 @@ class InLanes:
 
     def __init__(self, lanes: Array, *, accelerates: bool) -> None:
         """If a robot `accelerates`, its input is that of a double integrator."""
-        self._lanes, self._accelerates = lanes, accelerates
+        self._lanes = lanes
+        self._accelerates = accelerates
 
     def velocity(self, poses: Array, inputs: Array, rates: Array, seconds: Array) -> Array:
         """The velocity (B, N, 2) for the `inputs`, `seconds` (B,) after the poses had `rates`."""
@@ -55,8 +56,10 @@ class InThePlane(Batched):
 
     def __init__(self, shape: tuple[int, int], wheel_limit: float, *, leads: bool) -> None:
         """A body that follows a virtual point is pulled back on its path, and needs no lead."""
-        self._wheel_limit, self._leads = wheel_limit, leads
-        self._lead, self._direction = zeros(*shape), zeros(*shape) + np.nan  # rad
+        self._wheel_limit = wheel_limit
+        self._leads = leads
+        self._lead = zeros(*shape)  # rad
+        self._direction = zeros(*shape) + np.nan  # rad, wanted in the last step
 
     def velocity(self, poses: Array, inputs: Array, rates: Array, seconds: Array) -> Array:
         """The velocity (B, N, 2) for the `inputs`."""
@@ -82,7 +85,8 @@ class InThePlane(Batched):
 
     def _new_lead(self, direction: Array, speed: Array, seconds: Array) -> Array:
         """For robots that now want to go in this `direction` (rad); NaN where there is none."""
-        turned, self._direction = direction - self._direction, direction
+        turned = direction - self._direction
+        self._direction = direction
         turned -= 2 * np.pi * np.rint(turned / (2 * np.pi))
         trailing = look_ahead(speed) / clip(speed, LEAST_SPEED, self._wheel_limit)  # s
         lead = self._lead + (trailing * turned - self._lead * seconds) / LEAD_TIME

@@ -191,11 +191,14 @@ def named_matrix(graph: Any, robots: int) -> tuple[Any, list[str]]:
     as it is, without names.
     """
     if hasattr(graph, "is_directed"):
-        nodes, edges = list(graph), list(graph.to_directed().edges(data="weight", default=1.0))
+        nodes = list(graph)
+        edges = list(graph.to_directed().edges(data="weight", default=1.0))
     elif isinstance(graph, Mapping):
-        nodes, edges = [key for key in graph if not isinstance(key, tuple)], _edges_of(graph)
+        nodes = [key for key in graph if not isinstance(key, tuple)]
+        edges = _edges_of(graph)
     elif _is_edge_list(graph, robots):
-        nodes, edges = [], [(*edge, 1.0)[:3] for edge in graph]
+        nodes = []
+        edges = [(*edge, 1.0)[:3] for edge in graph]
     else:
         return graph, []
     try:
@@ -255,7 +258,8 @@ def _numberings(robots: int) -> tuple[set[Any], ...]:
 
 def check_meaning(name: str, matrix: Sparse, *, labelled: bool = False) -> None:
     """Refuse a square matrix that looks like an edge list, or like a Laplacian of another kind."""
-    size, diagonal = matrix.shape[0], matrix.diagonal()
+    size = matrix.shape[0]
+    diagonal = matrix.diagonal()
     if size in (2, 3) and diagonal.any() and not labelled:
         rows = matrix.toarray()
         edges = {(first, second) for first, second in rows[:, :2].tolist() if first != second}

@@ -24,7 +24,8 @@ def model(dynamics: Dynamics, columns: int = 1) -> tuple[Array, Array]:
         return np.kron([[0.0, 1.0], [0.0, 0.0]], axes), np.kron([[0.0], [1.0]], axes)
     if not isinstance(dynamics, tuple | list) or len(dynamics) != 2:
         raise InputError(f"dynamics is {brief(dynamics)}: give 'single', 'double' or a pair (A, B)")
-    A, B = np.atleast_2d(as_array("A", dynamics[0])), as_array("B", dynamics[1])
+    A = np.atleast_2d(as_array("A", dynamics[0]))
+    B = as_array("B", dynamics[1])
     B = B.reshape(-1, 1) if B.ndim < 2 else B
     if A.shape != (len(A), len(A)) or B.ndim != 2 or len(B) != len(A) or not B.size:
         raise InputError(f"A has shape {A.shape} and B {B.shape}: give A as n x n and B as n x m")

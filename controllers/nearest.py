@@ -47,7 +47,8 @@ def _from_the_guess(wanted: Array, G: Array, h: Array, guess: Array) -> tuple[Ar
             break
         result = wanted - multipliers.dot(rows)
         slack = h - G.dot(result)
-        met, pushes = slack >= 0, multipliers > 0
+        met = slack >= 0
+        pushes = multipliers > 0
         binding = ~met
         binding[chosen] = pushes
         if every(met) and every(pushes) and every(slack[chosen] <= 10 * INSET):

@@ -24,7 +24,8 @@ class Team:
     @classmethod
     def of(cls, dynamics: Dynamics, start: Any, offsets: Any) -> "Team":
         """From the settings of those names. Velocities that are left out are 0."""
-        kind, given = dynamics if isinstance(dynamics, str) else "general", as_array("start", start)
+        kind = dynamics if isinstance(dynamics, str) else "general"
+        given = as_array("start", start)
         if given.ndim not in (1, 2) or not given.size:
             raise InputError(f"start is {brief(start)}: give a number or a row for each robot")
         if kind == "single" and len(given) == 3 and given.size > 9:
@@ -81,7 +82,8 @@ class Team:
 
 
 def _states(name: str, given: Any, shape: tuple[int, int]) -> Array:
-    values, (robots, n) = as_array(name, given), shape
+    values = as_array(name, given)
+    (robots, n) = shape
     if values.shape in ((robots,), (robots, 1)):
         return np.pad(values.reshape(-1, 1), ((0, 0), (0, n - 1)))
     if values.shape != shape:

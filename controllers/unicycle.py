@@ -47,7 +47,8 @@ def steer(poses: ArrayLike, velocity: ArrayLike, nose_first: Array | None = None
         _check_teams(poses=poses.shape[:-1], velocity=velocity.shape[:-1])
     cos, sin = facing(poses)
     x, y = velocity[..., 0], velocity[..., 1]
-    forward, sideways = x * cos + y * sin, y * cos - x * sin
+    forward = x * cos + y * sin
+    sideways = y * cos - x * sin
     distance = look_ahead(np.sqrt(x * x + y * y))
     side = forward if nose_first is None else np.where(nose_first, nose_first, forward)
     return to_wheels(forward, sideways / np.copysign(distance, side))
@@ -77,7 +78,8 @@ def motion_size(wheels: Array) -> Array:
 
 def clamp(wheels: ArrayLike, limit: ArrayLike = WHEEL_LIMIT) -> Array:
     """Bring both wheels within ±`limit` (m/s) by one factor, so that the robot keeps its curve."""
-    wheels, bound = as_shaped("wheels", wheels, 2), as_shaped("limit", limit)
+    wheels = as_shaped("wheels", wheels, 2)
+    bound = as_shaped("limit", limit)
     if not every(bound >= 0):
         raise InputError(f"limit is {brief(limit)}: give 0 or more, in m/s")
     size = np.abs(wheels)
@@ -96,9 +98,11 @@ def rates(poses: Array, wheels: Array) -> Array:
 def advance(poses: Array, travel: Array, base: Array | float = BASE) -> Array:
     """The poses after wheels `base` m apart have gone `travel` (..., N, 2) m, along an arc."""
     left, right = travel[..., 0], travel[..., 1]
-    distance, turn = (left + right) / 2, (right - left) / base
+    distance = (left + right) / 2
+    turn = (right - left) / base
     half = np.where(turn, turn / 2, 1e-30)
-    chord, towards = distance * (np.sin(half) / half), poses[..., 2] + half
+    chord = distance * (np.sin(half) / half)
+    towards = poses[..., 2] + half
     moved: Array = poses + columns(chord * np.cos(towards), chord * np.sin(towards), turn)
     return moved
 
@@ -117,7 +121,10 @@ def wheel_travel(shift: Array, cos: Array, sin: Array) -> Array:
 
 def rotate(vectors: Array, angle: Array) -> Array:
     """The `vectors` (..., 2), each turned to the left by its `angle` (rad)."""
-    x, y, cos, sin = vectors[..., 0], vectors[..., 1], np.cos(angle), np.sin(angle)
+    x = vectors[..., 0]
+    y = vectors[..., 1]
+    cos = np.cos(angle)
+    sin = np.sin(angle)
     return columns(x * cos - y * sin, x * sin + y * cos)
 
 

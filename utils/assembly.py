@@ -49,7 +49,7 @@ def safety_for(scenario: Scenario, estimate: StateEstimate, solver: Solver = sol
 
 
 def approach_for(scenario: Scenario, safety: Safety, start: Array) -> Approach:
-    """The excitations, and the parking at the poses `start`: (N, 3), or (B, N, 3) if the runs differ."""
+    """The excitations, and parking at `start`: poses (N, 3), or (B, N, 3) if the runs differ."""
     wanted = {WARM_UP: scenario.compensate, FULL_TURN: scenario.sensing == "odometry"}
     excitations = [excitation for excitation, is_wanted in wanted.items() if is_wanted]
     return Approach(
@@ -75,14 +75,14 @@ def trial_for(
 
     Of runs that are not `recorded`, only each signal's last value is kept.
     """
-    team, environment, runs = scenario.team, scenario.environment, len(seeds)
+    team = scenario.team
+    environment = scenario.environment
+    runs = len(seeds)
     shape = runs, team.robots
     channel = channel_for(scenario, seeds)
-    notebooks = (
-        [Notebook(keeps=recorded) for _ in range(runs)]
-        if scenario.functions
-        else [Notebook(keeps=False)] * runs
-    )
+    notebooks = [Notebook(keeps=False)] * runs  # nobody writes in this one
+    if scenario.functions:
+        notebooks = [Notebook(keeps=recorded) for _ in range(runs)]
     send, watch = scenario.send, scenario.watch
     drive: InLanes | InThePlane = InThePlane(
         shape, scenario.wheel_limit, leads=not scenario.on_points
@@ -186,7 +186,8 @@ def _passing(scenario: Scenario) -> Passing:
 
 
 def _navigator(scenario: Scenario, safety: Safety, kind: type[Detour]) -> Navigator:
-    passing, estimate = _passing(scenario), safety.estimate
+    passing = _passing(scenario)
+    estimate = safety.estimate
     passes = passing is not Passing.NEVER
     # A robot that is lost, leads or has failed stands in the way like an obstacle.
     may_be_lost = isinstance(estimate, Estimator)

@@ -32,7 +32,8 @@ def closed_loop(scenario: Scenario) -> Loop | None:
     team, gain = scenario.team, scenario.controller.gain
     if gain is None or scenario.task or scenario.robots > MAX_ROBOTS:
         return None
-    links, K = scenario.adjacency, team.fitted_gain(np.atleast_2d(gain))
+    links = scenario.adjacency
+    K = team.fitted_gain(np.atleast_2d(gain))
     if scenario.goal is not None:
         links = with_leader(links, scenario.environment.informed)
     loop, shaken = (Loop(team.A, team.B, K, values[1:]) for values in spectra(links))
@@ -99,13 +100,15 @@ def model_warnings(scenario: Scenario, limits: Forecast | None) -> list[str]:
 
 def warnings(scenario: Scenario) -> list[str]:
     """The settings of a trial on robots that are past a predicted limit."""
-    limits, network = forecast(scenario), scenario.network
+    limits = forecast(scenario)
+    network = scenario.network
     found = model_warnings(scenario, limits)
     if scenario.task and (scenario.task.duration or 0) > scenario.time_limit:
         found.append(f"the task is longer than the time_limit of {scenario.time_limit:g} s")
     if limits is None or found or network.schedule:
         return found
-    period, delay = network.update_period, float(np.max(network.delay))
+    period = network.update_period
+    delay = float(np.max(network.delay))
     late = network.lag(delay + network.jitter / 2) * period
     degree = (scenario.laplacian.diagonal() + scenario.environment.informed).max()
     own_share = period * np.asarray(scenario.controller.gain).max() * degree
@@ -147,7 +150,8 @@ def who_leads(scenario: Scenario) -> str | None:
     links = scenario.adjacency
     if not is_directed(links) or scenario.network.schedule or scenario.goal is not None:
         return None
-    groups, labels = leading_groups(links), scenario.labels
+    groups = leading_groups(links)
+    labels = scenario.labels
     group = np.sort(np.concatenate(groups))  # only a task can have more than one
     if len(groups) > 1:
         return (

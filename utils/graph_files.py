@@ -37,7 +37,8 @@ class _File:
 
 def resolve(graph: Any, robots: int, names: Sequence[str]) -> Graph:
     """The adjacency matrix in the order of the robots' `names`, and the names to go by."""
-    given, names = graph, [str(name) for name in names]
+    given = graph
+    names = [str(name) for name in names]
     is_text = isinstance(graph, str)
     if isinstance(graph, Path) or (is_text and is_file_name(graph)):
         file = _read(str(graph), Path(sys.argv[0]).parent)
@@ -79,10 +80,13 @@ def packed_name(source: str) -> str:
 
 def pack(source: str, folder: Path) -> bytes:
     """The graph in the file `source`, as the .npy file that stands for it in an upload."""
-    graph, data = _read(source, folder), io.BytesIO()
-    weights, names = graph.weights.toarray(), np.array(graph.names or [""] * graph.weights.shape[0])
+    graph = _read(source, folder)
+    data = io.BytesIO()
+    weights = graph.weights.toarray()
+    names = np.array(graph.names or [""] * graph.weights.shape[0])
     rows = np.zeros(len(weights), [("name", names.dtype), ("hears", float, len(weights))])
-    rows["name"], rows["hears"] = names, weights
+    rows["name"] = names
+    rows["hears"] = weights
     np.save(data, rows)
     return data.getvalue()
 

@@ -68,7 +68,8 @@ class Notebook:
 
     def take(self) -> Entry:
         """All that has been logged and drawn since the last call."""
-        entry, self._entry = self._entry, {}
+        entry = self._entry
+        self._entry = {}
         return entry
 
     def _admit(self, name: str, shape: tuple[int, ...]) -> None:

@@ -23,9 +23,11 @@ class Obstacle:
 
     def at(self, time: float) -> Array:
         """The centre (2,) at `time`."""
-        name, centre = "an obstacle's centre", self.centre
+        name = "an obstacle's centre"
+        centre = self.centre
         if callable(centre):
-            name, centre = f"{name} at {time:.3f} s", centre(time)
+            name = f"{name} at {time:.3f} s"
+            centre = centre(time)
         if (point := as_array(name, centre)).shape != (2,):
             raise InputError(f"{name} is {brief(centre)}: give (x, y)")
         return point

@@ -45,7 +45,8 @@ def _fallbacks(characters: frozenset[str]) -> tuple[str, ...]:
         yield font_manager.findfont(FONT)
         yield from sorted(font_manager.findSystemFonts())
 
-    missing, found = set(characters), []
+    missing = set(characters)
+    found = []
     for path in paths():
         with suppress(Exception):  # a damaged font, or one of bitmaps only
             font = font_manager.get_font(path)

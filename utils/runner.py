@@ -49,13 +49,17 @@ def run(
     check(trials)
     trials = with_time_to_park(trials)
     _announce(trials)
-    info, asked = provenance("testbed") | identify(), os.environ.get("RENDEZVOUS_HEADLESS", "")
+    info = provenance("testbed") | identify()
+    asked = os.environ.get("RENDEZVOUS_HEADLESS", "")
     headless = (headless and info["simulated"]) or asked.lower() not in ("", "0", "false", "no")
-    folder, info["real_time"] = Path(os.environ.get("RENDEZVOUS_OUT") or out or "."), not headless
+    folder = Path(os.environ.get("RENDEZVOUS_OUT") or out or ".")
+    info["real_time"] = not headless
     info["trials"] = len(trials)
     stem = f"{Path(sys.argv[0]).stem.strip('-') or 'record'}_{datetime.now():%Y%m%d-%H%M%S}"
 
-    testbed, phases, writers = None, None, []
+    testbed = None
+    phases = None
+    writers = []
     records: list[Record] = []
     endings: list[Verdict] = []
     try:
@@ -192,4 +196,5 @@ def _explain(kind: type[BaseException], error: BaseException, trace: TracebackTy
 
 # A script is flat, so it has no place to catch its own bad settings. They end it with one line
 # instead of a traceback; every other exception is shown as usual.
-_usual_hook, sys.excepthook = sys.excepthook, _explain
+_usual_hook = sys.excepthook
+sys.excepthook = _explain

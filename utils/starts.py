@@ -58,7 +58,8 @@ def start_poses_for(scenario: Scenario, seeds: Sequence[int]) -> Array:
 
 
 def _poses(scenario: Scenario, x0: Array) -> Array:
-    kind, (robots, axes) = scenario.team.kind, scenario.team.input_shape
+    kind = scenario.team.kind
+    (robots, axes) = scenario.team.input_shape
     if (kind, axes) == ("single", 3):
         raise InputError(
             "start has three columns, which robots cannot agree on. If they are poses, give "
@@ -117,7 +118,8 @@ def _check_environment(scenario: Scenario, poses: Array) -> None:
             )
     if environment.goals is None:
         return
-    axes, robots = scenario.team.axes, np.flatnonzero(environment.survivors)
+    axes = scenario.team.axes
+    robots = np.flatnonzero(environment.survivors)
     slots = np.tile(poses[robots, :2], (len(environment.goals), 1, 1))
     slots[..., :axes] = (environment.goals[:, None] + scenario.team.offsets[robots])[..., :axes]
 
@@ -132,7 +134,8 @@ def _check_environment(scenario: Scenario, poses: Array) -> None:
     if environment.discs is None:
         return
     # Robots go round what lies on a moving goal's way, and wait for what will move off a waypoint.
-    last, first = environment.discs.values[-1], 0 if environment.path is None else len(slots) - 1
+    last = environment.discs.values[-1]
+    first = 0 if environment.path is None else len(slots) - 1
     apart = np.linalg.norm(slots[first:, :, None] - last[:, :2], axis=-1)
     inside = (apart < last[:, 2] + arena.COLLISION_DISTANCE / 2) & ~last[:, 3:].any(axis=1)
     inside[:-1] &= (environment.discs.values[..., :2] == last[:, :2]).all(axis=(0, 2))

@@ -55,7 +55,8 @@ def arguments(settings: dict[str, Any]) -> dict[str, Any]:
     """The arguments of the Scenario that these `settings`, of any release, came from."""
     robots, network = len(settings["start"]), dict(settings["network"])
     network["schedule"] = [(time, _graph(graph, robots)) for time, graph in network["schedule"]]
-    network["loss"], task = restored(network["loss"]), settings.get("task")
+    network["loss"] = restored(network["loss"])
+    task = settings.get("task")
     return settings | {
         **{name: restored(settings.get(name)) for name in TIMED},
         "graph": _graph(settings["graph"], robots),

@@ -67,7 +67,8 @@ class Timeline:
         """The value at any `time` (s), also between steps."""
         time = min(time, self.ends_at)
         step, share = divmod(round(time / STEP, 9), 1.0)
-        first, then = self.values[int(step)], self.values[int(step) + (share > 0)]
+        first = self.values[int(step)]
+        then = self.values[int(step) + (share > 0)]
         # The function knows best what lies between, unless it has been changed since it was read.
         function = self._function
         if function and np.array_equal(np.ravel(function(step * STEP)), first.ravel()):

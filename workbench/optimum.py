@@ -131,7 +131,8 @@ class _Unbounded:
     def _response(self) -> tuple[Array, Array]:
         """Times (s), and each mode's map (m, n) from its start to its input just before them."""
         A, B = self._scenario.team.A, self._scenario.team.B
-        first, last = 0.02 / np.abs(self.poles).max(), -8 / self.poles.real.max()
+        first = 0.02 / np.abs(self.poles).max()
+        last = -8 / self.poles.real.max()
         times = np.geomspace(first, last, int(20 * np.log(last / first)))
         flows = expm(np.append(0.0, times[:-1])[:, None, None, None] * (A - B @ self._K))
         return times, -self._K @ flows
@@ -147,7 +148,8 @@ def _out_of_reach(scenario: Scenario, start: Array) -> bool:
     cone = np.where(box, [-np.inf, np.inf], 0.0)
     for least, allowed in [(1e-6, box)] + [(-1e-9, cone)] * (not box.all()):
         S, Z, count = schur(A.T, sort=lambda real, _, least=least: real > least)
-        S, Z = S[:count, :count].T, Z[:, :count]
+        S = S[:count, :count].T
+        Z = Z[:, :count]
         if not (target := start[1:] @ Z).any():
             continue
         # With y = Zᵀx: for which share up to 1 can  share y(0) + ∫ exp(-St) ZᵀB u dt  be 0?
@@ -181,9 +183,12 @@ def _converge(scenario: Scenario, free: _Unbounded, start: Array) -> float:
     A, B = scenario.team.A, scenario.team.B
     rates, shapes = np.linalg.eig(A.T)
     fastest = np.abs(np.append(free.poles, rates)).max()
-    lengths, cost, states = [0.25 / fastest], free.cost(start), start[None]
+    lengths = [0.25 / fastest]
+    cost = free.cost(start)
+    states = start[None]
     most = MAX_UNKNOWNS // (scenario.robots * sum(B.shape))
-    parts, costs = 1, list[float]()
+    parts = 1
+    costs = list[float]()
     for _ in range(60):
         if not costs:
             # A stage must not span a swing of the robots' own, nor let a state grow much.
@@ -236,9 +241,12 @@ class _Program:
     def __init__(self, scenario: Scenario, free: _Unbounded, start: Array, lengths: Array) -> None:
         A, B, Q, R = scenario.team.A, scenario.team.B, scenario.cost.Q, scenario.cost.R
         robots = scenario.robots
-        (n, m), size, stages = B.shape, start[1:].size, len(lengths)
+        (n, m) = B.shape
+        size = start[1:].size
+        stages = len(lengths)
         x, u = np.eye(n, n + m), np.eye(m, n + m, n)  # pick either from (x, u)
-        others, L = np.eye(robots - 1), scenario.laplacian.toarray()[:, 1:]
+        others = np.eye(robots - 1)
+        L = scenario.laplacian.toarray()[:, 1:]
         relative = np.hstack([np.kron(others, x.T), np.kron(_differences(robots), u.T)])
         effort = block_diag(np.zeros((size, size)), np.kron(np.eye(robots), R))
         distinct, kind = np.unique(lengths, return_inverse=True)
@@ -247,11 +255,13 @@ class _Program:
             for h in distinct
         ]
         moves = [np.kron(others, np.hstack(sampled(A, B, h))) @ relative for h in distinct]
-        width, total = len(effort), stages * len(effort) + size
+        width = len(effort)
+        total = stages * len(effort) + size
 
         def tiled(blocks: list[Array], rows: int, down: int = 0) -> Sparse:
             """Each stage's block along the diagonal, `down` blocks lower."""
-            (i, j), stage = np.any(blocks, axis=0).nonzero(), np.arange(stages)[:, None]
+            (i, j) = np.any(blocks, axis=0).nonzero()
+            stage = np.arange(stages)[:, None]
             where = ((stage + down) * len(blocks[0]) + i).ravel(), (stage * width + j).ravel()
             return sparse.csr_array((np.array(blocks)[:, i, j][kind].ravel(), where), (rows, total))
 
@@ -273,11 +283,13 @@ class _Program:
 
     def solve(self, guess: float) -> tuple[float, Array]:
         """The least J, which is about `guess`, and the states (stages + 1, N, n) on the way."""
-        z, moving = np.zeros(len(self._lower)), self._lower < self._upper
+        z = np.zeros(len(self._lower))
+        moving = self._lower < self._upper
         lower, upper = self._lower[moving], self._upper[moving]
         inset = np.minimum(self._typical[moving], upper - lower) / 4
         inside = np.clip(0.0, lower + inset, upper - inset)
-        H, E = self._H[moving][:, moving], self._E[:, moving]
+        H = self._H[moving][:, moving]
+        E = self._E[:, moving]
         z[moving] = _interior_point(H, E, self._b, lower, upper, inside, guess)
         states = np.pad(z[self._is_state].reshape(self._shape), ((0, 0), (1, 0), (0, 0)))
         return float(z @ (self._H @ z) / 2), states
@@ -291,16 +303,19 @@ class _Program:
 
 def _stage_weight(A: Array, B: Array, Q: Array, length: float) -> Array:
     """W with ∫ xᵀQx dt = (x, u)ᵀ W (x, u) over one stage, by Van Loan's block exponential."""
-    n, size = len(A), sum(B.shape)
+    n = len(A)
+    size = sum(B.shape)
     M, weight = np.zeros((2, size, size))
-    M[:n], weight[:n, :n] = np.hstack([A, B]), Q / (unit := np.abs(Q).max())
+    M[:n] = np.hstack([A, B])
+    weight[:n, :n] = Q / (unit := np.abs(Q).max())
     # The exponential of -Mᵀ would overflow on a long stage, so W is doubled up from a short one.
     halvings = int(np.log2(1 + length * np.linalg.norm(A, 2)))
     both = expm(np.block([[-M.T, weight], [0 * M, M]]) * length / 2**halvings)
     flow = both[size:, size:]
     W: Array = unit * flow.T @ both[:size, size:]
     for _ in range(halvings):
-        W, flow = W + flow.T @ W @ flow, flow @ flow
+        W = W + flow.T @ W @ flow
+        flow = flow @ flow
     return W
 
 
@@ -308,7 +323,8 @@ class _Newton:
     """The linear system of a QP with the Hessian H and the equations E z = b."""
 
     def __init__(self, H: Sparse, E: Sparse) -> None:
-        self._diagonal, self._squares = H.diagonal(), E.power(2)
+        self._diagonal = H.diagonal()
+        self._squares = E.power(2)
         self._system = sparse.block_array([[H, E.T], [E, None]], format="csc")
 
     def factor(self, barrier: Array) -> Callable[[Array, Array], list[Array]]:
@@ -340,19 +356,28 @@ def _interior_point(
     This is Mehrotra's method, with every error weighed by what it costs. A library's tests on the
     norms of residuals would let a bound of 10⁻³ go unseen beside one of 10⁴.
     """
-    eye, h = sparse.eye_array(len(z)), np.append(upper, -lower)
-    G, h = sparse.vstack([eye, -eye]).tocsr()[np.isfinite(h)], h[np.isfinite(h)]
-    newton, Gt, Et = _Newton(H, E), G.T, E.T
-    slack, y, left = h - G @ z, np.zeros(len(b)), 1.0
+    eye = sparse.eye_array(len(z))
+    h = np.append(upper, -lower)
+    G = sparse.vstack([eye, -eye]).tocsr()[np.isfinite(h)]
+    h = h[np.isfinite(h)]
+    newton = _Newton(H, E)
+    Gt = G.T
+    Et = E.T
+    slack = h - G @ z
+    y = np.zeros(len(b))
+    left = 1.0
     price = guess / slack
     for _ in range(150):
-        unmet, slope, gap = b - E @ z, H @ z + Et @ y + Gt @ price, slack @ price
+        unmet = b - E @ z
+        slope = H @ z + Et @ y + Gt @ price
+        gap = slack @ price
         cost = z @ (H @ z) / 2
         if left < 1e-9 and gap <= 1e-8 * cost:
             if np.abs(y) @ np.abs(unmet) + abs(z @ slope) <= 1e-5 * cost:
                 return z
             break
-        solve, aim = newton.factor(abs(Gt) @ (price / slack)), np.zeros(len(h))
+        solve = newton.factor(abs(Gt) @ (price / slack))
+        aim = np.zeros(len(h))
         for corrected in (False, True):
             dz, dy = solve(-slope - Gt @ (aim / slack - price), unmet)
             ds = -(G @ dz)

@@ -115,7 +115,8 @@ def _as_main(script: Path) -> Iterator[dict[str, Any]]:
     # Left in place, so that a sweep's workers find the modules beside the script too.
     if sys.path[:1] != [home := str(script.resolve().parent)]:
         sys.path.insert(0, home)
-    module, usual = ModuleType("__main__"), sys.modules["__main__"]
+    module = ModuleType("__main__")
+    usual = sys.modules["__main__"]
     module.__file__ = str(script)
     sys.modules["__main__"] = module
     try:

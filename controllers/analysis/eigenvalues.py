@@ -22,11 +22,13 @@ def by_modulus(values: Array) -> Array:
 def group_spectra(links: Sparse, members: Array) -> list[Array]:
     """The eigenvalues, plain and shaken, of the block of L of one strongly connected group."""
     rows = links[members]
-    degrees, inner = rows.sum(axis=1), rows[:, members]
+    degrees = rows.sum(axis=1)
+    inner = rows[:, members]
     if len(members) == 1:
         return [degrees, degrees]
     unit = degrees.max()
-    diagonal, weights = np.diag(degrees / unit), inner.toarray() / unit
+    diagonal = np.diag(degrees / unit)
+    weights = inner.toarray() / unit
     # A bias along the links makes L far from normal. Scaling each robot's state takes it out.
     if _symmetrisable(weights):
         values = np.linalg.eigvalsh(diagonal - np.sqrt(weights) * np.sqrt(weights.T))
@@ -54,7 +56,8 @@ def _symmetrisable(weights: Array) -> bool:
     if (linked != linked.T).any():
         return False
     logs = np.log(np.where(linked, weights, 1.0))  # the scales themselves would overflow
-    bias, level = logs - logs.T, np.zeros(len(weights))
+    bias = logs - logs.T
+    level = np.zeros(len(weights))
     order, parent = breadth_first_order(sparse.csr_array(linked), 0)
     for robot in order[1:]:
         level[robot] = level[parent[robot]] + bias[robot, parent[robot]]
@@ -67,10 +70,12 @@ def _balanced(weights: Array) -> Array:
     LAPACK's own balancing looks at one robot at a time, and sees nothing to do along a chain.
     """
     hearer, heard = weights.nonzero()
-    logs, balanced = np.log(weights[hearer, heard]), weights.copy()
+    logs = np.log(weights[hearer, heard])
+    balanced = weights.copy()
     for _ in range(100):
         squares = balanced**2
-        both, slope = squares + squares.T, squares.sum(axis=0) - squares.sum(axis=1)
+        both = squares + squares.T
+        slope = squares.sum(axis=0) - squares.sum(axis=1)
         sizes = both.sum(axis=1) + 1e-300
         if (np.abs(slope) <= 1e-8 * sizes).all():
             break
@@ -99,10 +104,12 @@ def _repeated(rows: Array, members: Array, unit: float) -> tuple[Array, Array] |
     polynomial is divided, in fractions, into factors that have only simple roots.
     """
     exact = np.array([[Fraction(str(weight)) for weight in row] for row in rows.tolist()])
-    block, eye = np.diag(exact.sum(axis=1)) - exact[:, members], np.eye(len(rows), dtype=object)
+    block = np.diag(exact.sum(axis=1)) - exact[:, members]
+    eye = np.eye(len(rows), dtype=object)
     centre = block.trace() / len(block)  # roots about 0 are the best conditioned
     block = (block - centre * eye) / Fraction(str(unit))
-    coefficients, power = [Fraction(1)], 0 * eye
+    coefficients = [Fraction(1)]
+    power = 0 * eye
     for k in range(1, len(block) + 1):  # Faddeev and LeVerrier
         power = block @ (power + coefficients[0] * eye)
         coefficients.insert(0, -power.trace() / k)

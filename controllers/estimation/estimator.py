@@ -159,7 +159,8 @@ class Estimator(StateEstimate):
 
     def test_turns(self) -> Array:
         """Commands (B, N, 2) to add, by which robots in doubt show that they answer; mostly 0."""
-        who, tracking = np.nonzero(self.unsure), self.tracking
+        who = np.nonzero(self.unsure)
+        tracking = self.tracking
         overdue_for = self.wheels.waited[who].max(axis=-1) * tracking.is_tracked[who]
         waited = np.where(tracking.displaced[who], tracking.steady_for[who], overdue_for)
         turns = zeros(*self.status.shape, 2)

@@ -173,7 +173,8 @@ class MotorModels(Batched):
     def _read_chosen(self, run: int) -> None:
         """Work out what the chosen models of one run say now."""
         by_age = self._first_places[run] + _PLACES_BY_AGE[self.now[run]]  # in the flat bank
-        recent, arriving = self.motors[run].take(by_age), by_age.take(self._arriving[run])
+        recent = self.motors[run].take(by_age)
+        arriving = by_age.take(self._arriving[run])
         self.speeds[run] = self.gain[run] * self.motors[run].take(arriving)
         self.expected[run] = self.gain[run] * self.travel[run].take(arriving)
         self.pending[run] = (recent * self._to_come[run]).sum(axis=-1)
@@ -183,7 +184,8 @@ class MotorModels(Batched):
         wheel = np.arange(self.gain[0].size).reshape(-1, 2)
         latency, lag = self.latency[..., None], self.lag[..., None]
         first = wheel * (LATENCIES * _MODELS) + lag * len(BANDS) + self.band
-        self._first_places, self._arriving = first[..., None], wheel * LATENCIES + latency
+        self._first_places = first[..., None]
+        self._arriving = wheel * LATENCIES + latency
         # For each age, the ticks for which the speed of then is yet to show.
         ticks = (latency > _AGES) + (_AGES == 0) * _COASTING[lag]
         self._to_come = STEP * self.gain[..., None] * ticks[:, :, None]

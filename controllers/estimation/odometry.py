@@ -27,7 +27,8 @@ class Odometer(Batched):
 
     def start(self, poses: Array, counts: Array) -> None:
         """Reckon from these `poses`, at which the encoders read `counts`."""
-        self.poses, self._counts = poses.copy("K"), counts
+        self.poses = poses.copy("K")
+        self._counts = counts
 
     def read(self, counts: Array) -> None:
         """Move on to these `counts`."""

@@ -27,7 +27,10 @@ class Optimal(Law):
     batched = True
 
     def __init__(self, cost: Cost, bounds: Bounds, start: Array, coupling: float) -> None:
-        self._cost, self._bounds, self._start, self._coupling = cost, bounds, start, coupling
+        self._cost = cost
+        self._bounds = bounds
+        self._start = start
+        self._coupling = coupling
 
     @cached_property
     def _central(self) -> "Central":
@@ -49,8 +52,12 @@ class Central:
         self._K, self._P = lqr(0 * Q, np.eye(len(Q)), Q, R)
         _, values, vectors = np.linalg.svd(L)
         self._M = vectors[:-1].T * values[:-1] @ vectors[:-1]
-        self._LL, self._Q, self._R, self._start = L.T @ L, Q, R, start - start.mean(axis=0)
-        self._times, self._extra = np.zeros(1), np.zeros((1, *start.shape))
+        self._LL = L.T @ L
+        self._Q = Q
+        self._R = R
+        self._start = start - start.mean(axis=0)
+        self._times = np.zeros(1)
+        self._extra = np.zeros((1, *start.shape))
         sizes = np.abs([bounds.lower, bounds.upper])
         if bounds.finite and sizes.any() and self._start.any():
             seconds = np.ptp(start, axis=0).max() / sizes[sizes > 0].min()

@@ -24,7 +24,8 @@ class TwoHop(Law):
     gain: Array
 
     def __init__(self, K: Array, weight: float) -> None:
-        self.gain, self._weight = K, weight
+        self.gain = K
+        self._weight = weight
 
     def message(self, view: View) -> Message:
         # A robot knows its error only once it has heard the others, so it sends the one before.

@@ -132,7 +132,8 @@ def escape_velocity(path: Path, robots: Robots, side: Array, least: Array, limit
 def _meets_a_disc(scene: Scene, end: Array, room: Array) -> Array:
     """Whether each robot's straight way to its `end` (B, N, 2) has no `room` (m) by some disc."""
     assert scene.discs is not None
-    start, discs = scene.poses[..., None, :2], scene.discs[:, None]
+    start = scene.poses[..., None, :2]
+    discs = scene.discs[:, None]
     x, y = np.moveaxis(end[..., None, :] - start, -1, 0)
     along, across = to_frame(discs[..., :2] - start, np.arctan2(y, x))
     missed_by = np.hypot(along - clip(along, 0, np.hypot(x, y)), across)

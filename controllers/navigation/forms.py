@@ -144,7 +144,8 @@ class VirtualPoints(Direct):
             self._resting |= super().reference(own, law, alive).remaining < RESTING
             fits, instead = self._places.nearest(target, own, alive)
             if some(moved := (self._resting & ~fits)[..., None]):
-                target, inputs = np.where(moved, instead, target), inputs * ~moved
+                target = np.where(moved, instead, target)
+                inputs = inputs * ~moved
         gap = target - own + inputs / FOLLOW
         return Reference(FOLLOW * gap, _size(gap))
 

@@ -35,7 +35,8 @@ class Parking:
 
         At a `pace` under 1, the robots take the same way at that share of the speed.
         """
-        self._goal, self._pace = goal, pace
+        self._goal = goal
+        self._pace = pace
         self._slack = np.zeros(goal.shape[:-1])
         for x, y, radius in () if discs is None else discs:
             lacking = radius + margin / 2 + CLEARANCE - np.hypot(goal[..., 0] - x, goal[..., 1] - y)

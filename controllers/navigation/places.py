@@ -27,7 +27,9 @@ class Places(Batched):
         """A `cluster` has no formation, and needs room for all its bodies round one point."""
         # A formation's origin lies anywhere; the middle of its shape lies in the arena.
         self._shape = offsets - (offsets.min(axis=0) + offsets.max(axis=0)) / 2
-        self._discs, self._margin, self._cluster = discs, margin, cluster
+        self._discs = discs
+        self._margin = margin
+        self._cluster = cluster
         self._failed = np.zeros((runs, len(offsets)), dtype=bool)
         self._charts = self._chart(np.zeros((0, 2)), ~self._failed[0])[None]
         self._chart_of_run = np.zeros(runs, dtype=int)

@@ -99,7 +99,8 @@ def make_way(
     chosen = np.arange(len(has_way))[:, None], has_way.argmax(axis=-1)[:, None]
     origin, reach = positions[chosen], remaining[chosen]
     direction = np.arctan2(velocity[chosen][..., 1], velocity[chosen][..., 0])
-    place, wanted = to_frame(positions - origin, direction), to_frame(velocity, direction)
+    place = to_frame(positions - origin, direction)
+    wanted = to_frame(velocity, direction)
 
     # To the nearer side, unless a wall is there and the robot is about in the middle.
     side = np.where(place.across < 0, -1.0, 1.0)

@@ -59,7 +59,8 @@ def choose_turn(
     A side is 1 for the left, or -1. The robots that meet a disc `afresh` take the nearer way round.
     """
     # A detour must not run into a wall before it is `passing` m long.
-    ways, room = angle[:, None] + TURNS, np.maximum(ROOM, np.abs(position))
+    ways = angle[:, None] + TURNS
+    room = np.maximum(ROOM, np.abs(position))
     clear = ~blocked
     clear &= np.abs(position[:, :1] + passing[:, None] * np.cos(ways)) <= room[:, :1]
     clear &= np.abs(position[:, 1:] + passing[:, None] * np.sin(ways)) <= room[:, 1:]

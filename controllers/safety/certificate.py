@@ -162,9 +162,11 @@ class _Layout(NamedTuple):
 @cache
 def _layout(robots: int, obstacles: int) -> _Layout:
     first, second = pairs(robots)
-    eye, wheel = np.eye(robots), np.eye(2 * robots)
+    eye = np.eye(robots)
+    wheel = np.eye(2 * robots)
     parts = eye[second] - eye[first], eye.repeat(4, axis=0), eye.repeat(obstacles, axis=0)
-    signs, forward = np.vstack(parts), eye.repeat(2, axis=1) / 2
+    signs = np.vstack(parts)
+    forward = eye.repeat(2, axis=1) / 2
     speed_rows = np.vstack([forward, -forward, wheel, -wheel])
     wall_normals = np.tile(_WALL_NORMALS, robots)
     return _Layout(np.abs(signs), signs.repeat(2, axis=1), wall_normals, speed_rows)
@@ -172,7 +174,8 @@ def _layout(robots: int, obstacles: int) -> _Layout:
 
 def _rows(problem: BarrierProblem, relaxation: Relaxation, run: int) -> tuple[Array, Array, Array]:
     """The rows that can bind in one team: their ids, G and h."""
-    poses, free = problem.poses[run], ~problem.fixed[run]
+    poses = problem.poses[run]
+    free = ~problem.fixed[run]
     layout = _layout(len(poses), problem.obstacles.shape[1])
     heading = np.exp(1j * poses[:, 2])
     points = poses[:, 0] + 1j * poses[:, 1] + COLLISION_OFFSET * heading
@@ -202,7 +205,8 @@ def _closing_speeds(
     problem: BarrierProblem, relaxation: Relaxation, run: int, points: Array, layout: _Layout
 ) -> tuple[Array, Array]:
     """Each gap's direction, and how fast (m/s) it may close, for these collision `points` (N,)."""
-    (first, second), discs = pairs(len(points)), problem.obstacles[run]
+    (first, second) = pairs(len(points))
+    discs = problem.obstacles[run]
     apart = points[first] - points[second] + 1e-30  # coincident: part along x
     distance = np.abs(apart)
     walls = _WALL_LIMITS - _xy(points).dot(_WALL_DIRECTIONS)

@@ -73,7 +73,9 @@ class SafetyFilter:
 
     def __call__(self, dxu: ArrayLike, x: ArrayLike) -> Array:
         """Safe speeds and turn rates (2, N), from the wanted `dxu` (2, N) at poses `x` (3, N)."""
-        dxu, x, n = as_shaped("dxu", dxu), as_shaped("x", x), self._robots
+        dxu = as_shaped("dxu", dxu)
+        x = as_shaped("x", x)
+        n = self._robots
         if (dxu.shape, x.shape) != ((2, n), (3, n)):
             raise InputError(
                 f"dxu has shape {dxu.shape} and x {x.shape}: give a column a robot, "

@@ -53,7 +53,8 @@ class FrictionCompensation(Batched):
         seconds = estimator.seconds[:, None, None]
         owed = self._owed + self._meant * seconds - estimator.progress
         self._owed = clip(owed, -MOST_OWED, MOST_OWED) * (helped & self._moved)
-        self._meant, self._moved = meant, moves
+        self._meant = meant
+        self._moved = moves
         self._signs = -self._signs
 
         command = (meant + CATCH_UP * self._owed) / np.asfortranarray(estimator.motors.gain)

@@ -73,7 +73,9 @@ class Safety(Batched):
 
     def scene(self, constraints: Constraints) -> Scene:
         """What navigation needs to find a way that the barrier will allow."""
-        estimate, poses, fixed = self.estimate, self.poses, self._fixed(constraints)
+        estimate = self.estimate
+        poses = self.poses
+        fixed = self._fixed(constraints)
         discs = [] if constraints.obstacles is None else [constraints.obstacles[..., :3]]
         if some(fixed):
             middles, room = estimate.whereabouts(poses)
@@ -94,7 +96,8 @@ class Safety(Batched):
 
     def __call__(self, wheels: Array, constraints: Constraints = UNCONSTRAINED) -> Command:
         """The safe command nearest to `wheels` (B, N, 2)."""
-        estimate, fixed = self.estimate, self._fixed(constraints)
+        estimate = self.estimate
+        fixed = self._fixed(constraints)
         estimator = estimate if isinstance(estimate, Estimator) and estimate.imperfect else None
         corrects = self._compensate and not constraints.plain
         if estimator and not every(

@@ -32,7 +32,9 @@ class Approach:
 
         The `leaders` (N,) stay put during the `excitations`, which may take half of the time.
         """
-        self._safety, self.time_limit, runs = safety, time_limit, len(safety.estimate.lost)
+        self._safety = safety
+        self.time_limit = time_limit
+        runs = len(safety.estimate.lost)
         # The same path at a share of the speed needs the square of that share in acceleration.
         pace = min(np.sqrt((safety.acceleration_limit or np.inf) / PARKING_ACCELERATION), 1)
         near = None if obstacles is None else obstacles[0, :, :3]

@@ -20,8 +20,10 @@ class TrialConstraints:
     def __init__(
         self, team: Team, environment: Environment, leaders: Array, wheel_limit: float
     ) -> None:
-        self._environment, self._leaders = environment, leaders
-        self._accelerates, self._planar = team.kind == "double", team.planar
+        self._environment = environment
+        self._leaders = leaders
+        self._accelerates = team.kind == "double"
+        self._planar = team.planar
         self._all_free = environment.steady and not leaders.any()
         # Whether the velocity has bounds that the wheel limit does not see to anyway.
         first = environment.bounds.first

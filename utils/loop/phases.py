@@ -30,21 +30,26 @@ class Phases:
 
     def __init__(self, testbed: Testbed, start: Array) -> None:
         """The drive-in has left the robots at about the poses `start` (N, 3)."""
-        self._testbed, self._clock = testbed, testbed.clock
-        self.estimator, self.odometer = Estimator(1, len(start), start), Odometer(1, len(start))
+        self._testbed = testbed
+        self._clock = testbed.clock
+        self.estimator = Estimator(1, len(start), start)
+        self.odometer = Odometer(1, len(start))
         self._excited: set[Excitation] = (
             set()
         )  # what an excitation shows holds for the later trials too
 
     def play(self, approach: Approach, trial: Trial, overlay: Overlay, write: WriteRow) -> Verdict:
         """Park, and run the `trial` to its end. Each step's row and entry go to `write`."""
-        self._overlay, self._write, self._reckons = overlay, write, trial.senses.reckons
+        self._overlay = overlay
+        self._write = write
+        self._reckons = trial.senses.reckons
         self._park(approach)
         began = self._clock.time
         while trial.termination.running[0]:
             counts = self._look()
             command = trial.step(np.array([self._clock.time - began]), counts)
-            row, entry = trial.row(0), trial.entry()
+            row = trial.row(0)
+            entry = trial.entry()
             overlay.add(entry.get("draw", {}))
             overlay.draw(self.estimator, row, trial.links_in_use)
             self._move(Phase.TRIAL, command, entry, **row)
@@ -53,7 +58,8 @@ class Phases:
         return trial.verdict()
 
     def _park(self, approach: Approach) -> None:
-        parked, deadline = 0, self._clock.time + approach.time_limit
+        parked = 0
+        deadline = self._clock.time + approach.time_limit
         while parked < PARKED_STEPS and self._clock.time < deadline:
             for excitation in approach.excitations:
                 needed = self.estimator.imperfect or excitation is not WARM_UP

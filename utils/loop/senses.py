@@ -19,7 +19,9 @@ class Senses(Batched):
     per_run = "rates _moved state applied motion"
 
     def __init__(self, team: Team, safety: Safety, odometer: Odometer | None) -> None:
-        self._team, self._safety, self._odometer = team, safety, odometer
+        self._team = team
+        self._safety = safety
+        self._odometer = odometer
         self.reckons = odometer is not None
         self._reckoning = False  # whether the odometer has been started
         shape = safety.estimate.lost.shape
@@ -45,9 +47,11 @@ class Senses(Batched):
         """Work out the inputs that the command just sent stands for."""
         team, estimate = self._team, self._safety.estimate
         seconds = estimate.seconds[:, None, None]
-        before, self.rates = self.rates, self._safety.rates
+        before = self.rates
+        self.rates = self._safety.rates
         self.applied = self.motion = team.inputs(self.rates, before, seconds)
-        before, self._moved = self._moved, self.rates
+        before = self._moved
+        self._moved = self.rates
         if estimate.imperfect:
             self._moved = rates(estimate.pose, estimate.speeds)
             # An acceleration from the cameras would be mostly noise.

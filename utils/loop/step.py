@@ -94,7 +94,8 @@ class Trial(Batched):
         law, channel, bounds = self.law.output, self.law.channel, self.law.output.bounds
         if self.environment.bounds.vary:
             bounds = Bounds(bounds.lower[run], bounds.upper[run])
-        applied, goal = self.senses.applied[run], None if self.goal is None else self.goal[run]
+        applied = self.senses.applied[run]
+        goal = None if self.goal is None else self.goal[run]
         excess = np.maximum(applied - bounds.upper, bounds.lower - applied)
         beyond = (excess > BEYOND).any(axis=-1)
         return {

@@ -36,17 +36,26 @@ class TeamLaw(Batched):
         watch: Callable[[View], object] | None = None,
     ) -> None:
         """A place has so many `axes`. The user's `send` comes before the law, and `watch` after."""
-        self._law, self.channel, self._environment, self._axes = law, channel, environment, axes
-        self.notebooks, self._sender, self._watch = notebooks, Sender(law, send), watch
-        runs, links, bounds = len(channel.update), channel.links, environment.bounds.first
+        self._law = law
+        self.channel = channel
+        self._environment = environment
+        self._axes = axes
+        self.notebooks = notebooks
+        self._sender = Sender(law, send)
+        self._watch = watch
+        runs = len(channel.update)
+        links = channel.links
+        bounds = environment.bounds.first
         self._shape = links.robots, bounds.upper.shape[1]
-        states, inputs = np.zeros((runs, *links.offsets.shape)), np.zeros((runs, *self._shape))
+        states = np.zeros((runs, *links.offsets.shape))
+        inputs = np.zeros((runs, *self._shape))
         self.output = LawOutput(states, inputs, inputs, bounds)
         self.sound = np.ones(runs, dtype=bool)  # the demand was finite; if not, the input is 0
         self.updated = np.zeros(runs, dtype=bool)  # by the last call
         period = np.full(runs, channel.network.update_period)
         memories: list[dict[Any, Any]] = [{} for _ in range(runs)]
-        poses, inbox = np.zeros((runs, links.robots, 3)), channel.inbox(None)
+        poses = np.zeros((runs, links.robots, 3))
+        inbox = channel.inbox(None)
         self.views = Views(
             time=-period,
             dt=period,
@@ -81,7 +90,8 @@ class TeamLaw(Batched):
         passed = channel.network.periods(time) - channel.update
         self.updated = passed > 0
         if some(self.updated):
-            asked, alive = running & self.updated, self._environment.alive(time)
+            asked = running & self.updated
+            alive = self._environment.alive(time)
             self._begin(time, channel.measure(states, passed), poses, goal)
             if self._sender.needs_news:
                 self._hear(channel.inbox(alive), goal, alive)
@@ -108,10 +118,12 @@ class TeamLaw(Batched):
 
         Only their weights are the law's, to show which links are in use.
         """
-        links, alive = self.channel.links, self._environment.alive(time)
+        links = self.channel.links
+        alive = self._environment.alive(time)
         turn = np.broadcast_to(self.channel.turn, time.shape)
         inbox = links.exact(states, turn, alive, states[..., :0])
-        error, in_use = links.error(inbox, states, goal, alive), self.views.inbox.weights
+        error = links.error(inbox, states, goal, alive)
+        in_use = self.views.inbox.weights
         return replace(
             self.views, state=states, error=error, poses=poses, inbox=inbox, in_use=in_use
         )
@@ -119,17 +131,20 @@ class TeamLaw(Batched):
     def _begin(self, time: Array, own: Array, poses: Array, goal: Array | None) -> None:
         """Bring the views up to the start of an update, before its messages."""
         views = self.views
-        views.time, views.dt = np.where(self.updated, time, views.time), time - views.time
+        views.dt = time - views.time
+        views.time = np.where(self.updated, time, views.time)
         views.state, views.poses = _read_only(own), _read_only(poses)
         views.goal = None if goal is None else goal[:, : self._axes]
-        views.last_error, views.bounds = views.error, self.output.bounds
+        views.last_error = views.error
+        views.bounds = self.output.bounds
 
     def _hear(self, inbox: Inbox, goal: Array | None, alive: Array | None) -> None:
         """Put what has been heard into the views."""
         views = self.views
         error = inbox.links.error(inbox, views.state, goal, alive)
         views.error = _read_only(np.asfortranarray(self._renewed(error, views.last_error)))
-        views.inbox, views.last_sent = inbox, _read_only(self.channel.last_sent)
+        views.inbox = inbox
+        views.last_sent = _read_only(self.channel.last_sent)
 
     def _renewed(self, new: Array, old: Array) -> Array:
         """`new` (B, N, k) for the runs that have just been updated, and `old` for the others."""

@@ -50,10 +50,12 @@ def measure(
     collisions = np.zeros(closest.shape, dtype=int)
     if (hit := closest <= arena.COLLISION_DISTANCE).any():
         collisions[hit] = (arena.distances(points[hit]) <= arena.COLLISION_DISTANCE).sum(axis=-1)
-    clearance, touches = np.full(closest.shape, np.inf), np.zeros(closest.shape, dtype=int)
+    clearance = np.full(closest.shape, np.inf)
+    touches = np.zeros(closest.shape, dtype=int)
     if obstacles is not None:
         clear = arena.clearances(poses, obstacles)
-        clearance, touches = clear.min(axis=(-2, -1)), (clear < 0).sum(axis=(-2, -1))
+        clearance = clear.min(axis=(-2, -1))
+        touches = (clear < 0).sum(axis=(-2, -1))
     return Measures(*rates, closest, collisions, clearance, touches)
 
 

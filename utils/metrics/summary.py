@@ -38,7 +38,8 @@ _OF_A_TRIAL = (
 def summarise(record: Recorded) -> dict[str, Any]:
     """The trial as plain data for JSON. A quantity that does not exist is None."""
     scenario, info = as_record(record).scenario, record.info
-    settings, on_robots = scenario.settings, info["source"] != "ideal"
+    settings = scenario.settings
+    on_robots = info["source"] != "ideal"
     summary = {
         "name": scenario.title,
         "record": record.path.name if record.path else None,
@@ -84,7 +85,8 @@ def outcome_numbers(gaps: Array, outcome: str, settled_at: float | None) -> dict
 
 
 def _performance(record: Recorded) -> dict[str, Any]:
-    scenario, (rows, time) = record.scenario, series(record)
+    scenario = record.scenario
+    (rows, time) = series(record)
     found: dict[str, Any] = dict.fromkeys(_OF_A_TRIAL) | {"duration": 0.0}
     if not len(rows):
         return found
@@ -95,7 +97,8 @@ def _performance(record: Recorded) -> dict[str, Any]:
         found[f"{prefix}energy"] = float(measures.power[:-1].sum(axis=1) @ np.diff(time))
     found["cost_per_robot"] = cost.tolist()
 
-    last, alive = rows["state"][-1] - scenario.team.offsets, living(rows)
+    last = rows["state"][-1] - scenario.team.offsets
+    alive = living(rows)
     settled_from = min(np.flatnonzero(np.append(True, ~rows["settled"]))[-1], len(rows) - 1)
     found |= outcome_numbers(
         last if alive is None else last[alive[-1]], record.outcome, float(time[settled_from])
@@ -142,15 +145,18 @@ def _timing(record: Recorded) -> dict[str, Any]:
 
 def _safety(record: Recorded) -> dict[str, Any]:
     steps, time = record.clocked
-    in_trial, parking = steps["phase"] == Phase.TRIAL, steps[steps["phase"] == Phase.PARKING]
+    in_trial = steps["phase"] == Phase.TRIAL
+    parking = steps[steps["phase"] == Phase.PARKING]
     trial = steps[in_trial]
     # Tracked poses count wherever they can be believed. The batch simulator knows the true ones.
     unseen = steps["untracked"] | ~np.isfinite(steps["poses"]).all(axis=2)
     estimated = unseen | (record.info["source"] == "batch")
     poses = np.where(estimated[..., None], steps["estimate"], steps["poses"])
-    inputs, discs = steps["motion"], field(steps, "obstacles")
+    inputs = steps["motion"]
+    discs = field(steps, "obstacles")
     found = measure(record.scenario.cost, steps["state"], inputs, poses=poses, obstacles=discs)
-    lost_for, alive = np.diff(time, append=time[-1:] + STEP) @ unseen, living(trial)
+    lost_for = np.diff(time, append=time[-1:] + STEP) @ unseen
+    alive = living(trial)
     return {
         "clock": "wall" if record.by_the_wall else "simulated",
         "parked": bool(parking["settled"][-1]) if len(parking) else None,
@@ -176,7 +182,8 @@ def _safety(record: Recorded) -> dict[str, Any]:
 
 def _steering(record: Recorded) -> dict[str, int | None]:
     """In how many steps navigation changed some robot's velocity. Earlier formats do not say."""
-    rows, known = series(record)[0], record.version >= 4
+    rows = series(record)[0]
+    known = record.version >= 4
     return {
         f"{name}_steps": int(rows[name].any(axis=1).sum()) if known else None
         for name in ("detour", "stir", "dodge")

@@ -27,8 +27,11 @@ class Channel(Batched):
 
     def __init__(self, network: Network, links: Links, axes: int, seeds: Sequence[int]) -> None:
         """Noise falls on the first so many `axes` of a state, which are its position."""
-        self.network, self.links = network, links
-        (robots, self._n), count, runs = links.offsets.shape, links.count, len(seeds)
+        self.network = network
+        self.links = links
+        (robots, self._n) = links.offsets.shape
+        count = links.count
+        runs = len(seeds)
         delay = np.broadcast_to(np.asarray(network.delay, dtype=float), (robots, robots))
         self._delay = delay[links.hearer, links.heard, None]
         self._lag = network.lag(self._delay)[:, 0]
@@ -72,7 +75,8 @@ class Channel(Batched):
             self._advance(passed > missed)
             self._receive()
         self._advance(updating := passed > 0)
-        chosen, now = _index(updating), self._measured[0]
+        chosen = _index(updating)
+        now = self._measured[0]
         now[:, chosen] = states[chosen].swapaxes(0, 1)
         if self.network.noise:
             noise = self._noises.take(updating).transpose(1, 2, 0)
@@ -88,7 +92,8 @@ class Channel(Batched):
         Only the robots that are `alive` (B, N) send and listen. The radio's range goes by their
         true `positions` (B, N, 2).
         """
-        links, may_send = self.links, self._may_send()
+        links = self.links
+        may_send = self._may_send()
         if message.state is not None or message.extra is not None:
             self._post(message)
         reaches = links.among(alive) & self._in_range(positions)
@@ -96,7 +101,8 @@ class Channel(Batched):
         sending = (links.weights_in(self.turn) > 0) & may_send & reaches
         if message.when is not None:
             wills = message.when | (self._before < 0)[:, None]  # all send at the first update
-            speakers, sending = speakers & wills, sending & wills.T[links.heard]
+            speakers = speakers & wills
+            sending = sending & wills.T[links.heard]
             # The time for which a neighbour is silent on purpose does not count against it.
             passed = (self.update - self._before) * self.network.update_period
             self._news_at = self._news_at + passed * (~wills.T[links.heard] & reaches)
@@ -128,7 +134,8 @@ class Channel(Batched):
         Only the robots that are `alive` (B, N) count as senders, and the `goal` (B, n) counts too.
         It is infinite while any extra number is not 0.
         """
-        n, offsets = self._n, self.links.offsets[:, None]
+        n = self._n
+        offsets = self.links.offsets[:, None]
         sent = self._posted[..., :n] - offsets
         if alive is not None:
             survivor = sent[0, alive.argmax(axis=1), np.arange(len(alive))]
@@ -217,7 +224,9 @@ class Channel(Batched):
 
     def _lose(self, runs: Array) -> Array:
         """Which links lose this message: independently, or by Gilbert's two-state chain."""
-        losses, burst, draws = self.network.losses, self.network.burst, self._losses.take(runs)
+        losses = self.network.losses
+        burst = self.network.burst
+        draws = self._losses.take(runs)
         loss = losses.at(self._time if losses.varies else np.zeros(1))  # (B,) or (B, N, N)
         loss = loss if loss.ndim == 1 else loss[:, self.links.hearer, self.links.heard].T
         if burst is None or self._was_lost is None:
@@ -231,7 +240,8 @@ class Channel(Batched):
 
     def _receive(self) -> None:
         """Take in the messages that are due, unless a newer one has overtaken them."""
-        due, heard = self._due[0], self.links.heard
+        due = self._due[0]
+        heard = self.links.heard
         news = due > self._newest
         if len(self._due) == 1:  # nothing is ever in flight, and this is far quicker
             message = self._posted[0].take(heard, axis=0)

@@ -19,7 +19,9 @@ class Links:
 
     def __init__(self, graphs: Sequence[Sparse], offsets: Array, informed: Array) -> None:
         """`offsets` (N, n) are the formation's, and the `informed` (N,) hear the goal too."""
-        self.robots, self.offsets, self._informed = len(offsets), offsets, informed
+        self.robots = len(offsets)
+        self.offsets = offsets
+        self._informed = informed
         union = sparse.csr_array(sum(graphs[1:], graphs[0]), copy=True)
         union.sort_indices()
         self.hearer, self.heard = (side.astype(np.intp) for side in union.nonzero())
@@ -83,7 +85,8 @@ class Inbox(Batched):
     @classmethod
     def of(cls, links: Links, turn: Array, weights: Array, own: Array, messages: Array) -> "Inbox":
         """From the `messages`, and the hearers' `own` numbers in the same form."""
-        gaps, n = own - messages, links.offsets.shape[1]
+        gaps = own - messages
+        n = links.offsets.shape[1]
         return cls(links, turn, weights, messages, gaps[..., :n] - links.offset_gaps, gaps[..., n:])
 
     def keep(self, runs: Array) -> None:

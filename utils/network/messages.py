@@ -16,7 +16,8 @@ class Sender:
     """Asks the `law`, and then the user's `send`, what the robots are to send."""
 
     def __init__(self, law: Law, send: Send | None) -> None:
-        self._law, self._send = law, send
+        self._law = law
+        self._send = send
         self.needs_news = send is not None  # its view must hold the robots' new measurements
         self._extras: int | None = None  # k, once the user's first message has shown it
 
@@ -25,7 +26,8 @@ class Sender:
         message = self._law.message(BatchView(views))
         if self._send is None:
             return message
-        when, state = np.ones(views.state.shape[:2], dtype=bool), views.state.copy()
+        when = np.ones(views.state.shape[:2], dtype=bool)
+        state = views.state.copy()
         extra = np.zeros((*when.shape, self._extras or 0))
         for run, view in views.each(runs):
             own = self._checked(self._send(view), *state.shape[1:])

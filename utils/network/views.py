@@ -47,7 +47,8 @@ class Views(Batched):
         chosen = np.flatnonzero(runs)
         if not chosen.size:
             return iter(())
-        heard, n = self.table(self.inbox.messages, chosen), self.state.shape[-1]
+        heard = self.table(self.inbox.messages, chosen)
+        n = self.state.shape[-1]
         inputs = len(runs), *self.bounds.upper.shape[-2:]
         columns = (  # in the order of the view's fields
             self.time[chosen].tolist(),
@@ -89,10 +90,14 @@ class BatchView(View):
     def __init__(self, views: Views) -> None:
         self._views = views
         self.time, self.dt = views.time, views.dt  # type: ignore[assignment]  # (B,) here
-        self.state, self.poses, self.goal = views.state, views.poses, views.goal
-        self.error, self.last_error = views.error, views.last_error
+        self.state = views.state
+        self.poses = views.poses
+        self.goal = views.goal
+        self.error = views.error
+        self.last_error = views.last_error
         self.last_sent = views.last_sent
-        self.lower, self.upper = views.bounds.lower, views.bounds.upper
+        self.lower = views.bounds.lower
+        self.upper = views.bounds.upper
 
     @cached_property
     def weights(self) -> Array:

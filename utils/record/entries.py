@@ -43,7 +43,8 @@ def decoded(lines: bytes) -> tuple[Entry, ...]:
 
 def tables(entries: Sequence[Entry], times: Array) -> dict[str, Array]:
     """Each signal with a row for each of the steps at `times`; NaN where it was not logged."""
-    shapes, row_at = _shapes(entries), {time: row for row, time in enumerate(times.tolist())}
+    shapes = _shapes(entries)
+    row_at = {time: row for row, time in enumerate(times.tolist())}
     found = {name: np.full((len(times), *shape), np.nan) for name, shape in shapes.items()}
     for entry in (each for each in entries if each["time"] in row_at):
         for name, value in entry.get("log", {}).items():

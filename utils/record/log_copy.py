@@ -39,7 +39,8 @@ class LogCopy:
         self._waiting: list[Array] = []
         self._entries = b""  # the lines that wait
         self._pieces = 0  # of entries, printed so far
-        self._printed, self._printed_at = 0, time.monotonic()
+        self._printed = 0
+        self._printed_at = time.monotonic()
         self._print("open", 0, zlib.compress(heading))
 
     def extend(self, rows: Array) -> None:
@@ -64,7 +65,8 @@ class LogCopy:
         """Print the rows that wait, with as many digits as there is room for."""
         if self._entries:  # first, so that no rows are printed without theirs
             self._print("entries", self._pieces, zlib.compress(self._entries, 1))
-            self._pieces, self._entries = self._pieces + 1, b""
+            self._pieces = self._pieces + 1
+            self._entries = b""
         if not self._waiting:
             return
         # Joining bytes is far quicker than joining structured arrays.
@@ -78,7 +80,8 @@ class LogCopy:
         self._level = level
         self._print("steps", self._printed, packed)
         # In one statement: after an interrupt, the rows are either counted or printed again.
-        self._printed, self._waiting = self._printed + len(rows), []
+        self._printed = self._printed + len(rows)
+        self._waiting = []
         self._printed_at = time.monotonic()
 
     def _print(self, kind: str, first: int, packed: bytes) -> None:

@@ -30,7 +30,8 @@ def _estimate(scenario: Scenario, rows: Array, time: Array) -> None:
     """Fill in what the estimator would have recorded."""
     ticks = np.maximum(np.diff(time, prepend=time[:1] - STEP) / STEP, 1e-3)
     ticks = np.where(np.abs(ticks - 1) < 1e-6, 1.0, ticks)  # or perfect robots would not seem so
-    motors, moving = MotorModels((1, scenario.robots)), np.zeros(rows["poses"].shape)
+    motors = MotorModels((1, scenario.robots))
+    moving = np.zeros(rows["poses"].shape)
     for _ in range(2):  # the first pass learns how the robots answer
         estimator = Estimator(1, scenario.robots, motors=motors)
         for step, row in enumerate(rows):

@@ -42,7 +42,8 @@ def parse(file: IO[bytes], path: Path, lines: bytes = b"") -> Record:
     data = _read(file, path)
     try:
         scenario = Scenario.from_settings(json.loads(data["scenario"].item()))
-        info, outcome = json.loads(data["info"].item()), data["outcome"].item().decode()
+        info = json.loads(data["info"].item())
+        outcome = data["outcome"].item().decode()
         rows = row_type(scenario, info["source"], int(data["version"]))
         if data["steps"].dtype != rows or outcome not in OUTCOMES:
             raise ValueError("its steps or outcome do not fit its scenario")
@@ -67,7 +68,8 @@ def _salvaged(record: Record, *, entries_lost: bool) -> Record:
     lost += ["its last signals and drawings"] * entries_lost
     damage = f"the file holds zeros in place of {listed(lost, 6)}, as after a power cut"
     info = record.info | {"damage": damage} | ({"missing_steps": gaps} if gaps else {})
-    steps, outcome = record.steps[~zeroed], record.outcome
+    steps = record.steps[~zeroed]
+    outcome = record.outcome
     in_trial = steps["settled"][steps["phase"] == Phase.TRIAL]
     if outcome in SUCCESS and not in_trial[-1:].any():
         outcome, damage = "interrupted", f"its outcome was {outcome}, but {damage}"
@@ -80,7 +82,8 @@ def _read(file: IO[bytes], path: Path) -> Array:
         f"{path} is not a robotarium-rendezvous record: give a .npy file that an experiment saved"
     )
     truncated = InputError(f"{path} is truncated: download or copy it again")
-    opening, size = file.read(HEADER_BYTES), file.seek(0, os.SEEK_END)
+    opening = file.read(HEADER_BYTES)
+    size = file.seek(0, os.SEEK_END)
     if size < HEADER_BYTES and (b"[('format'" in opening or size < 32):
         raise truncated if npy.MAGIC_PREFIX.startswith(opening[:6]) else foreign
     file.seek(0)

@@ -12,8 +12,10 @@ VERSION = 4
 
 def row_type(scenario: Scenario, source: str, version: int = VERSION) -> np.dtype[Any]:
     """The fields of one step of a record from this `source`: testbed, batch or ideal."""
-    robots, (n, m) = scenario.robots, scenario.team.B.shape
-    environment, reckons = scenario.environment, scenario.sensing == "odometry"
+    robots = scenario.robots
+    (n, m) = scenario.team.B.shape
+    environment = scenario.environment
+    reckons = scenario.sensing == "odometry"
     fields: list[tuple[Any, ...]] = [("time", "<f8"), ("phase", "u1"), ("settled", "?")]
 
     def add(names: str, kind: str, *shape: int, wanted: object = True) -> None:
@@ -53,7 +55,8 @@ class RowMaker:
 
     def __init__(self, dtype: np.dtype[Any]) -> None:
         self._bytes = np.zeros(dtype.itemsize, dtype=np.uint8)
-        self._dtype, row = dtype, self._bytes.view(dtype)
+        self._dtype = dtype
+        row = self._bytes.view(dtype)
         self._fields = {name: row[name] for name in dtype.names or ()}
 
     def __call__(self, values: dict[str, Any]) -> Array:

@@ -46,7 +46,8 @@ class Writer:
         logged: bool = False,
     ) -> None:
         self.dtype = row_type(scenario, info["source"], version)
-        settings, about = json.dumps(scenario.settings).encode(), json.dumps(info).encode()
+        settings = json.dumps(scenario.settings).encode()
+        about = json.dumps(info).encode()
         self._head = make_row(
             np.dtype(
                 [
@@ -111,7 +112,8 @@ class Writer:
         """Write the outcome and close the file, unless that has been done."""
         if self._file.closed:
             return
-        self._head["outcome"], self._head["note"] = outcome, note.encode(errors="replace")
+        self._head["outcome"] = outcome
+        self._head["note"] = note.encode(errors="replace")
         self._head["stalled"][0, list(stalled)] = True
         with self._file:
             if self._copy:

@@ -69,7 +69,9 @@ class Confirmation(Batched):
     def __init__(
         self, runs: int, network: Network, *, may_part: bool, bound: RangeBound | None
     ) -> None:
-        self._hold, self._may_part, self._bound = hold(network), may_part, bound
+        self._hold = hold(network)
+        self._may_part = may_part
+        self._bound = bound
         self._period = network.update_period
         self._is_inexact = bool(network.noise or network.quantum)
         self.overtime = overtime(network, may_part=may_part)  # s

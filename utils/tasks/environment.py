@@ -85,15 +85,18 @@ class Environment:
 
     def row(self, time: float, place: Array | None, bounds: Bounds) -> dict[str, Array]:
         """The fields of a record's row for what this trial has, with the goal at `place`."""
-        alive, discs = self.alive(time), self.obstacles(np.array(time))
+        alive = self.alive(time)
+        discs = self.obstacles(np.array(time))
         values = {"goal": place, "failed": None if alive is None else ~alive}
         values |= {"obstacles": None if discs is None else discs[:, :3]}
         values |= vars(bounds) if self.bounds.vary else {}
         return {name: value for name, value in values.items() if value is not None}
 
     def _read_goal(self, team: Team, goal: Timed, tolerance: float) -> None:
-        axes, line = team.axes, Timeline.held("goal", goal)
-        points, shapes = line.values[0], [(axes,)] + [()] * (axes == 1)
+        axes = team.axes
+        line = Timeline.held("goal", goal)
+        points = line.values[0]
+        shapes = [(axes,)] + [()] * (axes == 1)
         are_waypoints = not callable(goal) and points.shape[1:] in shapes and points.size
         if points.shape not in shapes and not are_waypoints:
             point = {1: "one x", 2: "(x, y)"}.get(axes, f"{axes} coordinates")

@@ -45,7 +45,8 @@ class Agree(Batched):
     coming_to_rest = 0.2  # s to allow between meeting the goal and the start of the hold
 
     def __init__(self, environment: Environment, runs: int, tolerance: float) -> None:
-        self._environment, path = environment, environment.path
+        self._environment = environment
+        path = environment.path
         self.has_waypoints = environment.last_waypoint > 0
         self.stops_at = environment.stops_at  # s; a moving goal is about at its end
         self.rests_at = 0.0 if path is None else path.ends_at  # s; it is there exactly
@@ -162,7 +163,8 @@ class Gather(AgreeInThePlane):
         self, environment: Environment, runs: int, margin: float, time_limit: float
     ) -> None:
         robots = len(environment.survivors)
-        self._margin, self._unit = margin, WIDTH * margin / MARGIN
+        self._margin = margin
+        self._unit = WIDTH * margin / MARGIN
         super().__init__(environment, runs, self._unit * np.sqrt(robots))
         self._anchor = zeros(runs, robots, 3)  # the poses when a robot last moved
         self._last_call = time_limit - self.coming_to_rest  # s
@@ -180,10 +182,13 @@ class Gather(AgreeInThePlane):
 
     def _is_cluster(self, now: Observation, runs: Array, poses: Array, was_met: Array) -> Array:
         """Which of the `runs` (indices) are one cluster."""
-        estimate, time, gaps = now.estimate, now.time[runs], now.gaps[runs]
+        estimate = now.estimate
+        time = now.time[runs]
+        gaps = now.gaps[runs]
         living = len(gaps[0]) if now.alive is None else now.alive[runs].sum(axis=1)
         deviation = estimate.deviation[runs].max(axis=-1, where=~estimate.lost[runs], initial=0)
-        widest, across = self._unit * np.sqrt(living) - 4 * deviation, spread(gaps)
+        widest = self._unit * np.sqrt(living) - 4 * deviation
+        across = spread(gaps)
         patient = (time - self.progress_at[runs] < ACCEPTING) & (time < self._last_call)
         gap = np.where(was_met, PARTED, TOUCH)
         met = one_cluster(points_ahead(poses), (self._margin + gap)[:, None])

@@ -51,8 +51,10 @@ class Rendezvous(Batched):
     outcome = "agreed"
 
     def __init__(self, goal: Agree, confirmation: Confirmation, runs: int) -> None:
-        self.goal, self._confirmation = goal, confirmation
-        self.overtime, self.stops_when_settled = confirmation.overtime, goal.stops_when_met
+        self.goal = goal
+        self._confirmation = confirmation
+        self.overtime = confirmation.overtime
+        self.stops_when_settled = goal.stops_when_met
         self._unsure_at = np.zeros(runs)  # s; when a robot was last in doubt
 
     def __call__(self, now: Observation) -> Status:
@@ -87,7 +89,9 @@ class OwnTask(Batched):
         self.outcome = task.outcome
 
     def __call__(self, now: Observation) -> Status:
-        task, goal, never = self._task, self.goal, np.zeros_like(now.running)
+        task = self._task
+        goal = self.goal
+        never = np.zeros_like(now.running)
         if goal.has_waypoints:
             goal.follow(now)
         finished = never if task.duration is None else is_over(task.duration, now.time)

@@ -42,7 +42,8 @@ class Observation:
 
     def coasted_gaps(self) -> Array:
         """The same, once the commands in flight have been carried out."""
-        coasted, axes = self.states.copy(), self.team.axes
+        coasted = self.states.copy()
+        axes = self.team.axes
         coasted[..., :axes] += (self.estimate.ahead - self.estimate.pose)[..., :axes]
         return self._gaps(coasted)
 

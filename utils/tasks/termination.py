@@ -30,7 +30,9 @@ class Termination(Batched):
     per_run = "monitor running outcome settled settled_at _time _lost_for _blamed"
 
     def __init__(self, monitor: Monitor, shape: tuple[int, int], time_limit: float) -> None:
-        self.monitor, self.time_limit, runs = monitor, time_limit, shape[0]
+        self.monitor = monitor
+        self.time_limit = time_limit
+        runs = shape[0]
         self._time = np.zeros(runs)  # s
         self._lost_for = np.zeros(shape)  # s
         self._blamed = np.zeros(shape, dtype=bool)
@@ -62,7 +64,8 @@ class Termination(Batched):
 
     def verdict(self, run: int) -> Verdict:
         """One run's outcome, with the reason if it stalled or lost a robot."""
-        outcome, robots = str(self.outcome[run]), np.flatnonzero(self._blamed[run]).tolist()
+        outcome = str(self.outcome[run])
+        robots = np.flatnonzero(self._blamed[run]).tolist()
         if outcome == "lost":
             why = "tracking did not come back, or the wheels stick"
             return Verdict(outcome, f"robots {listed(robots)} were lost: {why}")

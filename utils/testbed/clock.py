@@ -46,7 +46,8 @@ class Clock:
         `simulated` says that the robots have moved as only a simulator's do.
         """
         now = time.perf_counter()
-        seconds, self._last = now - self._last, now
+        seconds = now - self._last
+        self._last = now
         self._recent.append(seconds)
         by_the_wall = self._real and not simulated and not _too_quick(self._recent)
         self.ticks = max(seconds / STEP, SHORTEST) if by_the_wall else simulated_ticks

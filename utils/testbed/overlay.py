@@ -35,8 +35,11 @@ class Overlay:
         self, axes: Any, title: str, labels: Sequence[str], obstacles: Array | None, *, planar: bool
     ) -> None:
         """On the floor's `axes`, if there are any. `obstacles` (M, 3) are as at the start."""
-        self._axes, self._title, self._labels = axes, title, labels
-        self._obstacles, self._planar = obstacles, planar
+        self._axes = axes
+        self._title = title
+        self._labels = labels
+        self._obstacles = obstacles
+        self._planar = planar
         self.artists: dict[str, Any] = {}
         self._trail: deque[Array] = deque(maxlen=2 * TRAIL)
         self._called_at: deque[float] = deque(maxlen=WATCHED)
@@ -81,7 +84,8 @@ class Overlay:
         for artist in self.artists.values():
             with suppress(Exception):
                 artist.remove()
-        self._axes, self.artists = None, {}
+        self._axes = None
+        self.artists = {}
 
     def _create(self) -> None:
         axes, artists, discs = self._axes, self.artists, self._obstacles
@@ -103,7 +107,8 @@ class Overlay:
             "trails": LineCollection([], colors=colour, linewidths=3, zorder=1),
         }
         if discs is not None:
-            size, look = 2 * discs[:, 2], {"offset_transform": axes.transData, "facecolors": "0.6"}
+            size = 2 * discs[:, 2]
+            look = {"offset_transform": axes.transData, "facecolors": "0.6"}
             layers["obstacles"] = EllipseCollection(
                 size, size, 0, units="xy", offsets=discs[:, :2], zorder=0.8, **look
             )
@@ -129,7 +134,8 @@ class Overlay:
             self._called_at.clear()
 
     def _follow(self, estimate: StateEstimate, row: dict[str, Any]) -> None:
-        artists, points = self.artists, estimate.pose[0, :, :2].copy()
+        artists = self.artists
+        points = estimate.pose[0, :, :2].copy()
         self._trail.appendleft(points)
         artists["trails"].set_segments(list(np.stack(list(self._trail)[::2], axis=1)))
         artists["names"].set_offsets(points + 0.065)
@@ -144,7 +150,8 @@ class Overlay:
         self._drawings = {}
 
     def _show_trial(self, points: Array, row: dict[str, Any], weights: Array) -> None:
-        artists, ends = self.artists, points[np.argwhere(np.triu(weights + weights.T))]
+        artists = self.artists
+        ends = points[np.argwhere(np.triu(weights + weights.T))]
         ends = ends if len(ends) <= MOST_LINKS else ends[:0]
         lines = np.pad(ends, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
         artists["links"].set_data(*lines.reshape(-1, 2).T)

@@ -121,7 +121,8 @@ class Testbed:
 
     def step(self, wheels: Array) -> None:
         """Drive at the (N, 2) wheel speeds for one step."""
-        poses, self._poses = self.poses(), None
+        poses = self.poses()
+        self._poses = None
         self._robots.set_velocities(self._ids, np.array(from_wheels(wheels)))
         self._robots.step()
         moved_to = self.poses()  # read at once, so that the clock gives their time

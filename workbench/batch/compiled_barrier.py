@@ -37,11 +37,14 @@ def solve(
 
 @compiled
 def _solve_all(arrays, asked, constants, runs, safe, binding):
-    wanted, most = arrays[1], binding.shape[1]
+    wanted = arrays[1]
+    most = binding.shape[1]
     size = 2 * wanted.shape[1]
     # Row k reads  values[k] · w[places[k]] <= limits[k],  and is the layout's row ids[k].
     rows = np.empty((most, 4), np.int64), np.empty((most, 4)), np.empty(most)
-    ids, active, w = np.empty(most, np.int64), np.empty(size + 1, np.int64), np.empty(size)
+    ids = np.empty(most, np.int64)
+    active = np.empty(size + 1, np.int64)
+    w = np.empty(size)
     work = np.empty((size + 1, size + 1)), np.empty(size + 1), np.empty(size + 1)
     solved = np.ones(len(runs), np.bool_)
     for place, run in enumerate(runs):
@@ -53,7 +56,8 @@ def _solve_all(arrays, asked, constants, runs, safe, binding):
         for k in range(count):
             rows[2][k] -= constants[-1]
             if binding[run, ids[k]] and guess < size:
-                active[guess], guess = k, guess + 1
+                active[guess] = k
+                guess = guess + 1
         bound = _nearest(rows, count, w, active, guess, work, constants[-1])
         solved[place] = bound >= 0
         if bound >= 0:
@@ -83,24 +87,30 @@ def _rows(arrays, asked, constants, run, rows, ids):
         return max(gain * gap, min(gain * (gap + slight), still), -retreat)
 
     def put(count, half, i, left, right):
-        places[count, half], places[count, half + 1] = 2 * i, 2 * i + 1
-        values[count, half], values[count, half + 1] = left, right
+        places[count, half] = 2 * i
+        places[count, half + 1] = 2 * i + 1
+        values[count, half] = left
+        values[count, half + 1] = right
 
     def towards(count, half, i, nx, ny):
         """How fast robot i's wheels move its collision point along (nx, ny)."""
-        along, across = (nx * cos[i] + ny * sin[i]) / 2, (ny * cos[i] - nx * sin[i]) * offset / base
+        along = (nx * cos[i] + ny * sin[i]) / 2
+        across = (ny * cos[i] - nx * sin[i]) * offset / base
         free = 0.0 if fixed[run, i] else 1.0
         put(count, half, i, free * (along - across), free * (along + across))
 
     def close(count, row, limit):
-        ids[count], limits[count] = row, limit
+        ids[count] = row
+        limits[count] = limit
         return count + 1
 
     count, row = 0, -1
     for i in range(robots):
         for j in range(i + 1, robots):
             row += 1
-            dx, dy, closing = x[i] - x[j] + 1e-30, y[i] - y[j], fastest[i] + fastest[j]
+            dx = x[i] - x[j] + 1e-30
+            dy = y[i] - y[j]
+            closing = fastest[i] + fastest[j]
             keep = margin + room[run, i] + room[run, j]
             if closing > 0 and dx * dx + dy * dy < (keep + closing / gain) ** 2:
                 distance = math.sqrt(dx * dx + dy * dy)
@@ -118,7 +128,8 @@ def _rows(arrays, asked, constants, run, rows, ids):
     for i in range(robots):
         for k in range(discs):
             row += 1
-            dx, dy = obstacles[run, k, 0] - x[i] + 1e-30, obstacles[run, k, 1] - y[i]
+            dx = obstacles[run, k, 0] - x[i] + 1e-30
+            dy = obstacles[run, k, 1] - y[i]
             distance = math.sqrt(dx * dx + dy * dy)
             nx, ny = dx / distance, dy / distance
             limit = allowed(distance - obstacles[run, k, 2] - margin / 2 - room[run, i])
@@ -177,10 +188,12 @@ def _nearest(rows, count, w, active, guess, work, inset):
             step[:bound] = factor[bound, :bound]
             _backward(factor, step, bound)
             free = slack > 1e-11 and bound < len(w)
-            length, leaving = (excess / slack if free else np.inf), -1
+            length = excess / slack if free else np.inf
+            leaving = -1
             for a in range(bound):
                 if step[a] > 1e-12 and multipliers[a] < length * step[a]:
-                    length, leaving = multipliers[a] / step[a], a
+                    length = multipliers[a] / step[a]
+                    leaving = a
             if length == np.inf:
                 return -1
             for a in range(bound):
@@ -192,7 +205,9 @@ def _nearest(rows, count, w, active, guess, work, inset):
                 break
             bound = _drop(rows, active, multipliers, leaving, bound, factor)
             excess = _dot(places, values, row, w) - limits[row]
-        active[bound], multipliers[bound], factor[bound, bound] = row, pull, math.sqrt(slack)
+        active[bound] = row
+        multipliers[bound] = pull
+        factor[bound, bound] = math.sqrt(slack)
         bound += 1
     return -1
 
@@ -214,7 +229,8 @@ def _push(places, values, row, amount, w):
 @compiled
 def _worst(rows, count, w):
     places, values, limits = rows
-    worst, most = 0, -np.inf
+    worst = 0
+    most = -np.inf
     for row in range(count):
         excess = _dot(places, values, row, w) - limits[row]
         if excess > most:
@@ -227,7 +243,8 @@ def _extend(rows, active, bound, row, factor):
     """Work out the factor's next line for `row`; returns the square of its diagonal entry."""
     places, values, _ = rows
     for a in range(bound + 1):
-        other, total = active[a] if a < bound else row, 0.0
+        other = active[a] if a < bound else row
+        total = 0.0
         for i in (0, 2):
             for j in (0, 2):
                 if places[row, i] == places[other, j]:
@@ -247,7 +264,8 @@ def _factorise(rows, active, count, factor):
     for a in range(count):
         slack = _extend(rows, active, bound, active[a], factor)
         if slack > 1e-8:
-            active[bound], factor[bound, bound] = active[a], math.sqrt(slack)
+            active[bound] = active[a]
+            factor[bound, bound] = math.sqrt(slack)
             bound += 1
     return bound
 

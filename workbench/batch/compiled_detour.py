@@ -75,12 +75,14 @@ def _blocked_turns(position, angle, reach, centres, radii, constants):
 @compiled
 def _choose_turn(position, angle, blocked, passing, side, afresh, constants):
     straight, notch, against_its_side, against_it_afresh, room_x, room_y = constants
-    turn, new_side = np.zeros(len(angle)), side.copy()
+    turn = np.zeros(len(angle))
+    new_side = side.copy()
     for i in range(len(angle)):
         x, y = position[i]
         against = against_it_afresh if afresh[i] else against_its_side
         # The nearest clear turn to each side; then the one of less effort.
-        least, own_side_clear = np.inf, False
+        least = np.inf
+        own_side_clear = False
         for sign in (-1, 1):
             for notches in range(1, straight + 1):
                 way = angle[i] + notch * (sign * notches)
@@ -92,7 +94,8 @@ def _choose_turn(position, angle, blocked, passing, side, afresh, constants):
                     own_side_clear |= sign == side[i]
                     effort = notch * notches * (1 if sign == side[i] else against)
                     if effort < least:
-                        least, turn[i] = effort, notch * (sign * notches)
+                        least = effort
+                        turn[i] = notch * (sign * notches)
                     break
         if not (turn[i] * side[i] >= 0 if afresh[i] else own_side_clear):
             new_side[i] = -side[i]

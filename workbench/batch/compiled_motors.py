@@ -104,21 +104,24 @@ def _catch_up_and_choose(whole, places, ticks, samples, noise, grid, priors, cho
     shape = runs, robots, 2, depth * lags * count
     all_motors, all_travel = whole[0].reshape(shape), whole[1].reshape(shape)
     all_cross, all_power = whole[2].reshape(shape), whole[3].reshape(shape)
-    keeps, each_band = keep.repeat(count), np.array([b for _ in range(lags) for b in bands])
+    keeps = keep.repeat(count)
+    each_band = np.array([b for _ in range(lags) for b in bands])
     gains, fits = np.empty(shape[2:]), np.empty(shape[2:])
     for run in range(runs):
         for i in range(robots):
             for wheel in range(2):
                 motors, travel = all_motors[run, i, wheel], all_travel[run, i, wheel]
                 cross, power = all_cross[run, i, wheel], all_power[run, i, wheel]
-                now, sample = places[run], 0
+                now = places[run]
+                sample = 0
                 for tick in range(len(commands)):
                     while sample < len(tracked) and sampled_after[sample] == tick:
                         seen, share = tracked[sample, run, i, wheel], weight[sample, run, i, wheel]
                         _weigh(travel, now * len(keeps), seen, share, cross, power, len(keeps))
                         sample += 1
                     if is_fed[tick, run]:
-                        before, now = now, (now + 1) % depth
+                        before = now
+                        now = (now + 1) % depth
                         asked = commands[tick, run, i, wheel]
                         _feed(motors, travel, before, now, asked, keeps, each_band, leak, step)
                 _fit(cross, power, variance[run, i], priors, gains[wheel], fits[wheel])
@@ -126,7 +129,8 @@ def _catch_up_and_choose(whole, places, ticks, samples, noise, grid, priors, cho
             timing = (
                 0 if perfect[run, i] else _best_timing(fits, count, variance[run, i], priors[0])
             )
-            latency[run, i], lag[run, i] = timing // lags, timing % lags
+            latency[run, i] = timing // lags
+            lag[run, i] = timing % lags
             for wheel in range(2):
                 first = timing * count
                 best = 0 if perfect[run, i] else fits[wheel, first : first + count].argmax()
@@ -180,9 +184,12 @@ def _fit(cross, power, variance, priors, gains, fits):
 @compiled
 def _best_timing(fits, bands, variance, unlikely):
     """The latency and lag, as one number, with which both wheels' best dead bands fit best."""
-    best, best_fit = 0, -np.inf
+    best = 0
+    best_fit = -np.inf
     for timing in range(len(unlikely)):
-        left, right, first = -np.inf, -np.inf, np.uint64(timing * bands)
+        left = -np.inf
+        right = -np.inf
+        first = np.uint64(timing * bands)
         for k in range(first, first + np.uint64(bands)):
             left, right = max(left, fits[0, k]), max(right, fits[1, k])
         fit = left + right - variance * unlikely[timing]

@@ -27,7 +27,8 @@ class CompiledRobots(Robots):
 
     def move(self, poses: Array, commands: Array) -> Array:
         self._draw_step()
-        motors, loop = self._motors, None
+        motors = self._motors
+        loop = None
         if isinstance(motors, WheelLoop):
             loop = motors.gain, motors.friction, motors.pwm, motors.integral, motors.part, motors.on
         radio = self._in_flight, self._motor_ticks, self._until_tick, self.latency
@@ -52,7 +53,8 @@ def _move(this_step, radio, wheels, state, loop, constants, firmware, total):
         pieces = max(np.rint(ticks[run]), 1.0)
         seconds = step * ticks[run] / pieces
         for piece in range(int(pieces)):
-            travel[:], left = 0.0, seconds
+            travel[:] = 0.0
+            left = seconds
             while left > instant:
                 if until_tick[run] <= instant:
                     until_tick[run] = tick
@@ -108,7 +110,8 @@ def _speed_loop(commands, speeds, loop, run, tick, firmware):
             part[run, i, wheel] = turned - counts
             error = (commands[i, wheel] - counts * (count / tick) * running) / radius
             before = integral[run, i, wheel] * running
-            after, old = before + error * tick, pwm[run, i, wheel]
+            after = before + error * tick
+            old = pwm[run, i, wheel]
             wanted = old + np.trunc(proportional * error + integrating * after)
             integral[run, i, wheel] = before if abs(wanted) > full else after
             last = old * running

@@ -80,7 +80,8 @@ def _simulate(
         alone = (replace(scenario, start=drawn(scenario.start, seed)) for seed in seeds)
         each = [_simulate(one, [seed], hardware) for one, seed in zip(alone, seeds, strict=True)]
         return _joined([(np.array([run]), found) for run, found in enumerate(each)], len(seeds))
-    tally, parts = _Tally(scenario, runs), []
+    tally = _Tally(scenario, runs)
+    parts = []
     for _ in runs:
         tally.add()
         if (going_on := runs.worth_keeping()) is not None:
@@ -140,7 +141,9 @@ class _Tally(Batched):
     per_run = "_live _cost _energy _found _disagreement _effort _power _seconds"
 
     def __init__(self, scenario: Scenario, runs: Runs) -> None:
-        self._scenario, self._runs, count = scenario, runs, len(runs.time)
+        self._scenario = scenario
+        self._runs = runs
+        count = len(runs.time)
         self._live = runs.trial.termination.running
         # The last step's rates (B, N) of J and of the energy, and the s that followed it.
         self._disagreement = self._effort = self._power = np.zeros((count, scenario.robots))
@@ -167,14 +170,17 @@ class _Tally(Batched):
         found["collisions"] += now.collisions * live
         found["touches"] += now.touches * live
         self._live = runs.trial.termination.running
-        self._disagreement, self._effort, self._power = now.disagreement, now.effort, now.power
+        self._disagreement = now.disagreement
+        self._effort = now.effort
+        self._power = now.power
         self._seconds = runs.ticks * STEP * self._live
         if (ended := live & ~self._live).any():
             self._note_ending(ended)
 
     def results(self) -> dict[str, Array]:
         """RESULTS and signals. They are final for the runs that have ended."""
-        termination, found = self._runs.trial.termination, dict(self._found)
+        termination = self._runs.trial.termination
+        found = dict(self._found)
         found["outcome"] = termination.outcome
         succeeded = np.isin(termination.outcome, SUCCESS)
         found["settling_time"] = np.where(succeeded, termination.settled_at, np.nan)

@@ -57,7 +57,8 @@ class Runs(Batched):
 
             self._robots = CompiledRobots(hardware, seeds, scenario.robots)
             self.estimate = Estimator(*shape, start, CompiledMotorModels(shape))
-        self._encoders, self._odometer = Encoders(seeds, scenario.robots), Odometer(*shape)
+        self._encoders = Encoders(seeds, scenario.robots)
+        self._odometer = Odometer(*shape)
         self._safety = assembly.safety_for(scenario, self.estimate, _solve)
         detour = Detour
         if scenario.team.axes == 2:
@@ -69,7 +70,8 @@ class Runs(Batched):
         self.poses = np.asfortranarray(np.broadcast_to(start, (*shape, 3)))
         self.time = np.zeros(len(seeds))  # s
         self.ticks = np.ones(len(seeds))  # how many times 0.033 s the step takes
-        self.state, self.motion = self.trial.senses.state, self.trial.senses.motion
+        self.state = self.trial.senses.state
+        self.motion = self.trial.senses.motion
         self.places = np.arange(len(seeds))  # among the seeds, of the runs that are still here
         self._rates = np.zeros_like(self.poses)  # of the true poses, in the last step
         self._elapsed = np.zeros(len(seeds))  # ticks

@@ -69,7 +69,8 @@ def plan(script: str | None, which: str, given: dict[str, Any], robots: Hardware
     def chosen(made: Sequence[Scenario]) -> Trials:
         return {number: scenario(base, given) for number, base in _chosen(made, which).items()}
 
-    first, variants = chosen(found), []
+    first = chosen(found)
+    variants = []
     for choice in combinations(values):
         assert path is not None
         where = ", ".join(f"{name} = {value:g}" for name, value in choice.items())

@@ -126,7 +126,8 @@ def run(
     from workbench.cli import arguments
     from workbench.report import gather, report
 
-    path, robots = scripts.find(script), arguments.hardware(rough, hardware)
+    path = scripts.find(script)
+    robots = arguments.hardware(rough, hardware)
     out.mkdir(parents=True, exist_ok=True)
     earlier = set(out.glob("*.npy"))
     try:
@@ -208,7 +209,8 @@ def fit(
         raise InputError("; ".join(errors))
     for error in errors:
         arguments.note(error)
-    result, labels = fit(unbroken(found)), found[0].scenario.labels
+    result = fit(unbroken(found))
+    labels = found[0].scenario.labels
     write_hardware(out, result.hardware)
     hardware_fit.draw(figure := out.with_name(f"{out.stem}_fit.png"), result, labels)
     print(printing.table(*hardware_fit.table(result, labels)))

@@ -20,7 +20,8 @@ class Dropouts(Batched):
     per_run = "kind partner _change_at _rngs"
 
     def __init__(self, hardware: Hardware, rngs: list[np.random.Generator], robots: int) -> None:
-        self._hardware, self._rngs = hardware, rngs
+        self._hardware = hardware
+        self._rngs = rngs
         self.kind = np.full((len(rngs), robots), HEALTHY)
         self.partner = np.zeros_like(self.kind)  # with whom it would be swapped
         self._change_at = np.array([[self._calm(rng) for _ in range(robots)] for rng in rngs])
@@ -100,7 +101,8 @@ class Cameras(Batched):
 def _spoil(shown: Array, last: Array, dropouts: Dropouts) -> None:
     """Lay the dropouts over the poses that are about to be `shown`."""
     for run, robot in np.argwhere(dropouts.kind != HEALTHY).tolist():
-        kind, team = DROPOUTS[dropouts.kind[run, robot]], shown[run]
+        kind = DROPOUTS[dropouts.kind[run, robot]]
+        team = shown[run]
         if kind == "frozen":
             team[robot] = last[run, robot]
         elif kind == "flipped":

@@ -88,7 +88,8 @@ def _joined(records: Sequence[Record]) -> tuple[Array, Array, Array]:
 
 def _best_models(steps: Array, time: Array, seams: Array) -> Sequence[Model]:
     """Each robot's, all of one kind: with the wheel loop only if that is clearly better."""
-    robots, early = range(steps["wheels"].shape[1]), time <= LOOP_SECONDS
+    robots = range(steps["wheels"].shape[1])
+    early = time <= LOOP_SECONDS
     lagging = lagging_models([Track(steps, robot, time, seams) for robot in robots])
     beginnings = [Track(steps[early], robot, time[early], seams[early]) for robot in robots]
     loops = loop_models(lagging, beginnings)

@@ -52,7 +52,8 @@ class WheelLoop(LaggingMotors):
     def __init__(self, lag: Array, gain: Array, friction: Array) -> None:
         """Each count of PWM above the `friction` gives the motor a speed of `gain` rad/s."""
         super().__init__(lag)
-        self.gain, self.friction = gain * WHEEL_RADIUS, friction
+        self.gain = gain * WHEEL_RADIUS
+        self.friction = friction
         self.pwm = np.zeros_like(self.speeds)
         self.integral = np.zeros_like(self.speeds)  # rad
         self.part = np.zeros_like(self.speeds) + 0.5  # of a count, since the encoder's last

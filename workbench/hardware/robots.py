@@ -31,7 +31,8 @@ class Robots(Batched):
     )
 
     def __init__(self, hardware: Hardware, seeds: Sequence[int], robots: int) -> None:
-        self._hardware, runs = hardware, len(seeds)
+        self._hardware = hardware
+        runs = len(seeds)
         rngs = [np.random.default_rng([3, seed]) for seed in seeds]
         tick = (WheelLoop if hardware.wheel_loop else LaggingMotors).tick
         self.latency = _whole_ticks(hardware.latency, tick, rngs, robots)
@@ -110,7 +111,8 @@ class Robots(Batched):
 
     def _travel(self, commands: Array, age: Array, seconds: Array) -> Array:
         """The wheels' travel (m) in `seconds` (B,), under `commands` that are `age` (B,) s old."""
-        travel, left = np.zeros(commands.shape), seconds
+        travel = np.zeros(commands.shape)
+        left = seconds
         while (going := left > INSTANT).any():
             runs = np.flatnonzero(going & (self._until_tick <= INSTANT))
             braking = (age + seconds - left >= BRAKE_AFTER)[runs, None, None]
@@ -125,7 +127,8 @@ class Robots(Batched):
         """Send the `commands` of the `runs` on their way, and give the motors those that arrive."""
         self._until_tick[runs] = self._motors.tick
         self._motor_ticks[runs] += 1
-        now, depth = self._motor_ticks[runs], self._in_flight.shape[1]
+        now = self._motor_ticks[runs]
+        depth = self._in_flight.shape[1]
         self._in_flight[runs, now % depth] = commands
         sent_at = (now[:, None] - self.latency[runs]) % depth
         arrived = self._in_flight[runs[:, None], sent_at, np.arange(commands.shape[1])]
@@ -144,6 +147,7 @@ def _whole_ticks(
     """Each robot's `latency` (B, N), as a number of ticks of `tick` seconds."""
     if isinstance(latency, Between):
         # Half a tick more on either side, so that each whole number in the range is as likely.
-        low, high = round(latency.low / tick) - 0.499, round(latency.high / tick) + 0.499
+        low = round(latency.low / tick) - 0.499
+        high = round(latency.high / tick) + 0.499
         latency = Between(low * tick, high * tick)
     return np.asarray(np.rint(drawn(latency, rngs, robots)[..., 0] / tick).astype(int))

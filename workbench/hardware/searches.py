@@ -41,7 +41,8 @@ class Model:
 
     def travel(self) -> Array:
         """Each wheel's travel (rows, 2) in m, at a gain of 1."""
-        track, keep = self.track, np.exp(-STEP / max(self.lag, 1e-9))
+        track = self.track
+        keep = np.exp(-STEP / max(self.lag, 1e-9))
         passed = track.commands * (np.abs(track.commands) >= self.dead_band)
         # Steps can be uneven, so the commands are first shared out over ticks of 0.033 s.
         asked = np.cumsum(passed * np.diff(track.time, append=track.time[-1])[:, None], axis=0)
@@ -192,7 +193,8 @@ def _simulate(tracks: Sequence[Track], lag: Array, gain: Array, friction: Array)
     time, tick = tracks[0].time, WheelLoop.tick
     commands = np.stack([track.commands for track in tracks], axis=1)
     in_force = np.searchsorted(time, tick * np.arange(time[-1] // tick + 1), "right") - 1
-    motors, everyone = WheelLoop(lag, gain, friction), np.arange(len(lag))
+    motors = WheelLoop(lag, gain, friction)
+    everyone = np.arange(len(lag))
     speeds = np.zeros((len(in_force) + 1, *motors.speeds.shape))
     for number, step in enumerate(in_force, 1):
         motors.turn(np.broadcast_to(commands[step], motors.speeds.shape), everyone)

@@ -38,7 +38,8 @@ class Track:
 
     def __init__(self, steps: Array, robot: int, time: Array, seams: Array) -> None:
         """`seams` numbers each step's record, since time is lost between two records."""
-        self.time, self.commands = time, steps["wheels"][:, robot]
+        self.time = time
+        self.commands = steps["wheels"][:, robot]
         poses, estimate = steps["poses"][:, robot], steps["estimate"][:, robot]
         bad = steps["untracked"][:, robot] | ~np.isfinite(poses).all(axis=1)
         self.good = ~binary_dilation(bad, iterations=AROUND)
@@ -46,16 +47,19 @@ class Track:
         shift = (moved[:, 0] + 1j * moved[:, 1]) * np.exp(-1j * estimate[:-1, 2])
         motion = np.column_stack([shift.real, wrap(moved[:, 2]) * BASE / 2, shift.imag])
         travel = np.cumsum(np.vstack([np.zeros(3), motion]), axis=0)
-        self._measured, self._sideways = travel[:, :2], travel[:, 2]
+        self._measured = travel[:, :2]
+        self._sideways = travel[:, 2]
 
         breaks = np.diff([time // WINDOW, seams, self.good], prepend=-1).any(axis=0)
-        self._starts, self._window = np.flatnonzero(breaks), np.cumsum(breaks) - 1
+        self._starts = np.flatnonzero(breaks)
+        self._window = np.cumsum(breaks) - 1
         self._seen = self._centred(self._measured)
         self.weights = np.ones(2)  # 1/m, on forward travel and on turn
 
     def score(self, travel: Array, base: float) -> Score:
         """Judge a model whose wheels are `base` m apart and have gone `travel` (rows, 2), in m."""
-        wheels, mix = self._centred(travel), _mix(base)
+        wheels = self._centred(travel)
+        mix = _mix(base)
         weighted = mix * self.weights[:, None]
         information = (wheels.T @ wheels) * (weighted.T @ weighted) + 1e-12 * np.eye(2)
         evidence = (wheels * (self._seen * self.weights @ weighted)).sum(axis=0)

@@ -48,18 +48,23 @@ class GeneralFlow:
 
     def steps(self) -> Iterator[Step]:
         """The solution, until the time limit or the end of the user's task."""
-        leg, start, count = Leg(0.0, 0), self._scenario.x0, 0
+        leg = Leg(0.0, 0)
+        start = self._scenario.x0
+        count = 0
         answers = self._answers_at_the_start()
         yield self._step(leg, 0.0, 0.0, lambda times: start[None].repeat(len(times), axis=0))
         while True:
             if self._answers_at_the_start() != answers:
                 raise InputError(f"a function of the view keeps state of its own, {HAS_MEMORY}")
-            time, states = np.array([leg.began]), start[None]
+            time = np.array([leg.began])
+            states = start[None]
             if (task := self._scenario.ending) and self._team.is_done(leg, time, states)[0]:
                 self._verdict = Verdict(task.outcome)
             if self._verdict or leg.began >= self._end:
                 return
-            solver, event, ended = self._solver(leg, start), None, leg.began
+            solver = self._solver(leg, start)
+            event = None
+            ended = leg.began
             while solver.status == "running" and event is None:
                 count += 1
                 if count > MAX_STEPS or solver.step():
@@ -107,7 +112,8 @@ class GeneralFlow:
 
     def _rate(self, leg: Leg, time: float, unknowns: Array) -> Array:
         """The derivative of the states, and of J, so that steps are short enough for J too."""
-        team, alive = self._scenario.team, self._environment.alive(leg.began)
+        team = self._scenario.team
+        alive = self._environment.alive(leg.began)
         now = self._team.instants(
             leg, np.array([time]), unknowns[:-1].reshape(1, *team.start.shape)
         )

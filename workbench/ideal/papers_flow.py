@@ -98,7 +98,9 @@ class PapersFlow:
         in closed form if it can, or else implicitly.
         """
         yield 0.0, 0.0, lambda times: np.outer(self._start, np.ones(len(times)))
-        time, unknowns, limited = 0.0, self._start, 0
+        time = 0.0
+        unknowns = self._start
+        limited = 0
         for solver in self._integrate(RK45, time, unknowns):
             yield solver.t_old, solver.t, solver.dense_output()
             time, unknowns = solver.t, solver.y
@@ -137,7 +139,8 @@ class PapersFlow:
             shapes = shapes * np.linalg.solve(shapes, start - origin)
         except np.linalg.LinAlgError:
             return time, unknowns
-        sizes, moving = np.abs(shapes).max(axis=0), np.abs(rates) > 1e-12 * self.bandwidth
+        sizes = np.abs(shapes).max(axis=0)
+        moving = np.abs(rates) > 1e-12 * self.bandwidth
         # Repeated eigenvalues may lack eigenvectors. Their modes are huge, and cancel.
         if not sizes.sum() < 1e4 * np.abs(relative).max():
             return time, unknowns
@@ -150,7 +153,8 @@ class PapersFlow:
                 break
             self._exact = end - began
             yield time, end, piece
-            time, unknowns = end, piece(end)
+            time = end
+            unknowns = piece(end)
         return time, unknowns
 
     def _saturates(self, unknowns: Array) -> bool:

@@ -96,10 +96,12 @@ class Run:
 
     def _agreement(self) -> Array:
         """The survivors' common state (n,). If that keeps moving, it is taken as they settle."""
-        scenario, states = self._scenario, self._last.state[-1]
+        scenario = self._scenario
+        states = self._last.state[-1]
         if scenario.team.A.any() and scenario.goal is None and not scenario.ending:
             states = self.settling.instant().state[0]
-        gaps, alive = states - scenario.team.offsets, scenario.environment.alive(self.time)
+        gaps = states - scenario.team.offsets
+        alive = scenario.environment.alive(self.time)
         return np.asarray((gaps if alive is None else gaps[alive]).mean(axis=0))
 
 
@@ -116,8 +118,10 @@ class _Rest:
             self._gaps = gaps
         if time < self._due:
             return False
-        earlier, self._moved = self._moved, np.abs(gaps - self._gaps).max()
-        self._due, self._gaps = 2 * time, gaps
+        earlier = self._moved
+        self._moved = np.abs(gaps - self._gaps).max()
+        self._due = 2 * time
+        self._gaps = gaps
         # A steady creep is no stall, however slow: it goes twice as far in twice the time.
         return bool(self._moved <= 1.5 * earlier <= 1e-9 * np.abs(gaps).max())
 
@@ -148,7 +152,8 @@ class _Rows:
         return np.concatenate([*earlier, self._row(now, cost, settled)])
 
     def _row(self, now: Instants, cost: Array, settled: bool) -> Array:
-        time, bounds = float(now.time[-1]), now.bounds
+        time = float(now.time[-1])
+        bounds = now.bounds
         if self._environment.bounds.vary:
             bounds = Bounds(bounds.lower[-1], bounds.upper[-1])
         values = self._environment.row(time, None if now.goal is None else now.goal[-1], bounds)

@@ -34,7 +34,8 @@ class IdealTeam:
 
     def instants(self, leg: Leg, times: Array, states: Array) -> Instants:
         """All that holds at these instants."""
-        views, goal = self._views(leg, times, states), self._goal(leg, times)
+        views = self._views(leg, times, states)
+        goal = self._goal(leg, times)
         demand = self._demand(leg, views)
         inputs = views.bounds.project(demand)
         alive = self._environment.alive(np.full(len(times), leg.began))
@@ -52,7 +53,8 @@ class IdealTeam:
 
     def is_done(self, leg: Leg, times: Array, states: Array) -> Array:
         """Whether (K,) the user's task is done."""
-        task, done = self._scenario.ending, np.zeros(len(times), dtype=bool)
+        task = self._scenario.ending
+        done = np.zeros(len(times), dtype=bool)
         if task and task.done:
             done = ask_whether(task.setting, task.done, self._views(leg, times, states), ~done)
         if task and task.duration:
@@ -61,8 +63,12 @@ class IdealTeam:
 
     def entries(self, rows: Array) -> tuple[Entry, ...]:
         """What the user's functions log and draw at the instants of a record's `rows`."""
-        scenario, goals, found = self._scenario, self._environment.goals, []
-        notebook, memory, one_run = Notebook(keeps=True), dict[Any, Any](), np.ones(1, dtype=bool)
+        scenario = self._scenario
+        goals = self._environment.goals
+        found = []
+        notebook = Notebook(keeps=True)
+        memory = dict[Any, Any]()
+        one_run = np.ones(1, dtype=bool)
         for row in rows:
             leg = Leg(float(row["time"]), 0)
             if goals is not None and self._environment.last_waypoint:
@@ -95,7 +101,8 @@ class IdealTeam:
     def _views(self, leg: Leg, times: Array, states: Array) -> Views:
         """With the instants in the place of a batch's runs."""
         scenario, links, axes = self._scenario, self._scenario.links, self._scenario.team.axes
-        began, goal = np.full(len(times), leg.began), self._goal(leg, times)
+        began = np.full(len(times), leg.began)
+        goal = self._goal(leg, times)
         alive, turn = self._environment.alive(began), scenario.network.turns(began)
         inbox = links.exact(states, turn, alive, states[..., :0])
         error = links.error(inbox, states, goal, alive)
@@ -121,7 +128,8 @@ class IdealTeam:
         return views
 
     def _demand(self, leg: Leg, views: Views) -> Array:
-        scenario, alive = self._scenario, self._environment.alive(leg.began)
+        scenario = self._scenario
+        alive = self._environment.alive(leg.began)
         everyone = np.ones(len(views.time), dtype=bool)
         demand = ask_law(scenario.controller, views, everyone, scenario.team.input_shape)
         if scenario.own_law and not np.isfinite(demand).all():

@@ -79,7 +79,8 @@ def read_start(source: str, note: Note, robots: int | None = None) -> Table:
     )
     if not sideways and height == 3 and width == robots != 3 and not table.columns:
         note(f"{source} has a column for each robot, and is read as poses: x, y and heading")
-        table, sideways = replace(table, rows=["x", "y", "heading"]), True
+        table = replace(table, rows=["x", "y", "heading"])
+        sideways = True
     if height == 1 or sideways:
         table = Table(table.values.T, table.columns, table.rows)
     elif height != robots and (width == robots or width > max(height, 3)):
@@ -138,7 +139,8 @@ def _in_metres(source: str, table: Table, remarks: list[str], note: Note) -> Tab
         name in "xy" and factor != 1 for name, factor in zip(names, factors, strict=True)
     ):
         raise InputError(f"{source} gives a unit for only one of x and y: give it for both")
-    values, heading = table.values * scale, np.array(names) == "heading"
+    values = table.values * scale
+    heading = np.array(names) == "heading"
     if width == 3 and not table.columns:
         note(f"{source} is read as x, y and z; for poses, put the header x,y,theta above it")
     headings = values[:, heading][:, 0] if heading.any() and width > 1 else None
@@ -152,7 +154,8 @@ def _in_metres(source: str, table: Table, remarks: list[str], note: Note) -> Tab
 def _by_header(path: Path, rows: list[Row], note: Note) -> list[Row]:
     """Under a header that names x: the labels, x, y and other numbers, in that order."""
     for top, header in enumerate(rows[:20]):
-        names, below = [cell.lower() for cell in header.cells], rows[top + 1 :]
+        names = [cell.lower() for cell in header.cells]
+        below = rows[top + 1 :]
         if any(map(is_number, names)) or not below:
             continue
         axes = [units.quantity(name, f"{path}, line {header.line}")[0] for name in names]

@@ -73,14 +73,19 @@ def fill_blanks(path: Path, rows: list[Row], note: Note) -> list[Row] | None:
     """
     used = trimmed(rows)
     for top, header in enumerate(used[:20]):
-        names, below = header.cells[1:], used[top + 1 :]
+        names = header.cells[1:]
+        below = used[top + 1 :]
         labelled = len(names) > 1 and sorted(names) == sorted(row.cells[0] for row in below)
         labelled &= not is_number(header.cells[0])
         if labelled and all(names) and all(len(row.cells) <= len(header.cells) for row in below):
-            kept, body, width = used[: top + 1], below, len(header.cells)
+            kept = used[: top + 1]
+            body = below
+            width = len(header.cells)
             break
     else:
-        kept, body, width = [], rows, len(rows)
+        kept = []
+        body = rows
+        width = len(rows)
         whole = all(len(row.cells) == len(used) and all(row.cells) for row in used)
         if {len(row.cells) for row in rows} != {width} or (whole and len(used) > 1):
             return None
@@ -107,10 +112,12 @@ def from_rows(path: Path, rows: list[Row], *, square: bool, note: Note) -> Table
     width = Counter(len(cells) for cells in reversed(numeric)).most_common(1)[0][0]
     named = not is_number(numeric[-1][0])
     first = next((i for i, r in enumerate(rows) if not _is_text(r.cells, width, named)), 0)
-    titles, rows = rows[:first], rows[first:]
+    titles = rows[:first]
+    rows = rows[first:]
     header = titles.pop().cells if titles and _is_header(titles[-1].cells, width) else []
     if not header and _numbers_columns(rows, square):
-        header, rows = rows[0].cells, rows[1:]
+        header = rows[0].cells
+        rows = rows[1:]
     for title in titles:
         note(f"{path}, line {title.line}: skipped {brief(' '.join(title.cells))} as a title")
     if width == 1 and header and not re.match(r"x\b", header[0], re.I):

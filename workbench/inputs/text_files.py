@@ -47,10 +47,8 @@ def edge_column(cell: str) -> str | None:
 
 def is_edge_header(cells: list[str]) -> bool:
     """Whether these are the column names of an edge list."""
-    roles, numbered = (
-        set(map(edge_column, cells)),
-        re.fullmatch(r"node.?\d+", cells[-1] if cells else "", re.I),
-    )
+    roles = set(map(edge_column, cells))
+    numbered = re.fullmatch(r"node.?\d+", cells[-1] if cells else "", re.I)
     # The columns of a matrix may well be called node1, node2, node3.
     return {"from", "to"} <= roles and not (numbered and len(cells) > 2)
 
@@ -65,7 +63,8 @@ def read_rows(path: Path, *, column_possible: bool) -> list[Row]:
 
     With `column_possible`, a file such as `0,5` on each line may be one column of decimal commas.
     """
-    lines, raws = [], list(enumerate(re.split(r"\r\n|\r|\n", decode(path)), 1))
+    lines = []
+    raws = list(enumerate(re.split(r"\r\n|\r|\n", decode(path)), 1))
     for number, raw in raws:
         text = raw.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ").strip(" \x1a")
         if (comment := _COMMENT.match(text)) and not _counts_edges(text):

@@ -27,9 +27,11 @@ def quantity(label: str, where: str) -> tuple[str, float]:
     found = _LABEL.fullmatch(label.lower().strip())
     if not (either := found or re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]()", label.lower())):
         return label.lower(), 1.0
-    name, unit = either[1], either[2] or either[3] or ""
+    name = either[1]
+    unit = either[2] or either[3] or ""
     name = "heading" if re.fullmatch(_HEADING, name) else name
-    units, unit = _ANGLES if name == "heading" else _LENGTHS, unit.strip()
+    units = _ANGLES if name == "heading" else _LENGTHS
+    unit = unit.strip()
     for pattern, factor in units.items():
         if re.fullmatch(rf"(in )?({pattern})(/s(ec)?)?", unit):
             return name, factor

@@ -50,7 +50,8 @@ def findings() -> Iterator[Finding]:
 def _average() -> Iterator[Finding]:
     free: dict[str, Any] = {"q": 1, "r": 5, "limit": None}
     for scenario, words in (case(**free), case(), case("chain", **free)):
-        point, mean = ideal(scenario)["agreement"], float(scenario.x0.mean())
+        point = ideal(scenario)["agreement"]
+        mean = float(scenario.x0.mean())
         measured = f"agreement at {numbers(point)} m; the average is {numbers(mean)} m"
         miss = (point - mean) / np.ptp(scenario.x0)
         yield Finding("The robots agree on their average", words, measured, verdict(miss))

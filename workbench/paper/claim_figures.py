@@ -49,8 +49,10 @@ def lyapunov(path: Path) -> None:
     with style.figure(path, style.PAGE, bands * (1.9 if across > 1 else 1.35)) as drawing:
         panels = drawing.subplots(bands, across, sharex=True).ravel()
         for axes, name in zip(panels, theorems.LYAPUNOV, strict=True):
-            record, end = theorems.saturated_run(name)[0], 5.0
-            time, values = np.append(record.steps["time"], 1e3), theorems.lyapunov(record)
+            record = theorems.saturated_run(name)[0]
+            end = 5.0
+            time = np.append(record.steps["time"], 1e3)
+            values = theorems.lyapunov(record)
             axes.plot(time, np.append(values, values[-1]), color=colours(1)[0])
             axes.set(title=name, xlim=(0, end), xlabel="time (s)", ylabel=f"V ({COST_UNIT})")
             axes.tick_params(labelbottom=True)
@@ -58,12 +60,14 @@ def lyapunov(path: Path) -> None:
 
 def algorithm(path: Path) -> None:
     """Algorithm 1's piecewise trajectory against the true one."""
-    cases, time = (case(q=20, limit=0.5), case()), np.linspace(0, 4, 400)
+    cases = (case(q=20, limit=0.5), case())
+    time = np.linspace(0, 4, 400)
     bands, across = style.layout(len(cases))
     with style.figure(path, style.PAGE, bands * style.PANEL[1] + 0.1) as drawing:
         panels = drawing.subplots(bands, across, sharey=True)
         for axes, (scenario, words) in zip(panels, cases, strict=True):
-            rows, claimed = simulate(scenario).steps, theorems.piecewise(scenario, time)
+            rows = simulate(scenario).steps
+            claimed = theorems.piecewise(scenario, time)
             for robot, shade in enumerate(colours(scenario.robots)):
                 true = np.interp(time, rows["time"], rows["state"][:, robot, 0])
                 axes.plot(time, true, color=shade, **style.SOLID)

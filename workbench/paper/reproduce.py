@@ -112,7 +112,8 @@ def _add_figures(page: Page, out: Path, ideal: list[Trace], robots: list[Trace])
 
 
 def _add_claims(page: Page, out: Path, found: list[Finding]) -> None:
-    header, rows = [f.name for f in fields(Finding)], [astuple(row) for row in found]
+    header = [f.name for f in fields(Finding)]
+    rows = [astuple(row) for row in found]
     write_csv(out / "claims.csv", header, rows)
     page.heading(
         "Where the paper's claims hold",

@@ -62,7 +62,9 @@ def saturated_run(name: str) -> tuple[Record, str]:
 
 def piecewise(scenario: Scenario, time: Array) -> Array:
     """Algorithm 1's positions (times, N): a line up to its root, then exp(-Kt) x(0)."""
-    gain, bounds, curves = scenario.gain.item(), scenario.bounds, []
+    gain = scenario.gain.item()
+    bounds = scenario.bounds
+    curves = []
     for start, low, high in np.column_stack([scenario.x0, bounds.lower, bounds.upper]):
         bound = low if start > 0 else high
         root = algorithm1_switching_time(start, gain, bound) or 0.0
@@ -86,7 +88,8 @@ def _value() -> Iterator[Finding]:
     for graph in ("star:2", "ring"):
         scenario, words = case(graph, q=1, r=5, limit=None)
         P = lqr(scenario.team.A, scenario.team.B, scenario.q, scenario.r)[1]
-        cost, value = ideal(scenario)["cost"], penalty(scenario.cost.error(scenario.x0), P).sum()
+        cost = ideal(scenario)["cost"]
+        value = penalty(scenario.cost.error(scenario.x0), P).sum()
         measured = f"J = {cost:.4f}, V(0) = {value:.4f}"
         yield Finding("J equals V(0)", words, measured, verdict(cost / value - 1))
 

@@ -18,7 +18,8 @@ def with_collision(record: Record, printed: int | None) -> Record:
 
     The log had `printed` of its steps before the testbed's message; None if it holds no steps.
     """
-    words, stop = f'the log says "{COLLISION}"', dict.fromkeys(("time", "robots", "distance"))
+    words = f'the log says "{COLLISION}"'
+    stop = dict.fromkeys(("time", "robots", "distance"))
     rows, time = record.clocked
     if len(rows):
         # A stop ends the run. If it went on, the message came at some step of the next piece.

@@ -53,7 +53,9 @@ def positions(trace: Trace) -> list[Quantity]:
 
 def velocities(trace: Trace, *, measured: bool = True) -> list[Quantity]:
     """The commanded velocity, the one that the poses show, and the input if that is another."""
-    kind, velocity, found = trace.record.scenario.team.kind, attrgetter("velocity"), []
+    kind = trace.record.scenario.team.kind
+    velocity = attrgetter("velocity")
+    found = []
     bounded = "input" if kind == "single" else ""
     for k in range(min(trace.axes, MOST_ROWS)):
         name = f"{_axis(k)} velocity (m/s)"
@@ -86,7 +88,8 @@ def drifts(trace: Trace) -> list[Quantity]:
 
 def size(traces: Sequence[Trace], rows: Rows) -> tuple[float, float]:
     """Of the figure that `curves` draws, in inches."""
-    depth, (bands, across) = max(len(rows(trace)) for trace in traces), style.layout(len(traces))
+    depth = max(len(rows(trace)) for trace in traces)
+    (bands, across) = style.layout(len(traces))
     titles = max(len(trace.title(with_cost=rows is costs).splitlines()) for trace in traces)
     # A column's panels are lower, so that four of them fit on a page.
     height = style.PANEL[1] * (0.75 if across == 1 and bands * depth > 2 else 1.0)
@@ -96,8 +99,10 @@ def size(traces: Sequence[Trace], rows: Rows) -> tuple[float, float]:
 def curves(drawing: Figure, traces: Sequence[Trace], rows: Rows) -> None:
     """The `rows` of each trace, each for as long as its trial needs."""
     wanted = [rows(trace) for trace in traces]
-    depth, (bands, across) = max(map(len, wanted)), style.layout(len(traces))
-    grid, keys = drawing.add_gridspec(bands * depth, across), style.Keys()
+    depth = max(map(len, wanted))
+    (bands, across) = style.layout(len(traces))
+    grid = drawing.add_gridspec(bands * depth, across)
+    keys = style.Keys()
     first: dict[object, Any] = {}
     for index, (trace, quantities) in enumerate(zip(traces, wanted, strict=True)):
         band, column = divmod(index, across)
@@ -123,21 +128,22 @@ def panel(axes: Any, trace: Trace, quantity: Quantity, end: float, dashes: Any =
 
 def _by_robot(quantity: Quantity, end: float, axes: Any, trace: Trace, dashes: Any) -> style.Keys:
     """A curve for each robot, with the ideal model's behind it."""
-    scenario, robots = trace.record.scenario, trace.shown(MOST_ROBOTS)
+    scenario = trace.record.scenario
+    robots = trace.shown(MOST_ROBOTS)
     # The robots' last row holds the command to stop, which is not the law's.
     count = len(trace.time) - trace.on_robots or 1
     count = min(count, int(np.searchsorted(trace.time, end)) + 1)
-    time, values = trace.time[:count], quantity.series(trace)[:count, :, quantity.column]
+    time = trace.time[:count]
+    values = quantity.series(trace)[:count, :, quantity.column]
     if (
         not trace.on_robots
         and trace.summary["outcome"] == "agreed"
         and scenario.team.kind == "single"
     ):
-        time, values = np.append(time, max(end, time[-1])), np.vstack([values, values[-1]])
-    shades, thin = (
-        np.array(colours(scenario.robots)),
-        {"linewidth": 0.9} if scenario.robots > 7 else {},
-    )
+        time = np.append(time, max(end, time[-1]))
+        values = np.vstack([values, values[-1]])
+    shades = np.array(colours(scenario.robots))
+    thin = {"linewidth": 0.9} if scenario.robots > 7 else {}
     _lines(axes, time, values[:, robots], shades[robots], style.SOLID | thin | {"ls": dashes})
     style.mark(axes, time[:, None] + 0 * robots, values[:, robots], robots, scenario.robots)
     keys = _setting(axes, trace, quantity, end) | _events(axes, trace, quantity, time, values)
@@ -173,7 +179,9 @@ def _setting(axes: Any, trace: Trace, quantity: Quantity, end: float) -> style.K
 
 def _events(axes: Any, trace: Trace, quantity: Quantity, time: Array, values: Array) -> style.Keys:
     """Switching instants, failures, and the times when a robot was lost."""
-    keys, robots, is_input = {}, trace.shown(MOST_ROBOTS), quantity.kind == "input"
+    keys = {}
+    robots = trace.shown(MOST_ROBOTS)
+    is_input = quantity.kind == "input"
     shades = colours(trace.record.scenario.robots)
     # Under noise an input may switch at every update, and the marks would hide the curves.
     if sum(map(len, trace.summary["switching_times"])) <= MOST_ROBOTS // 2:

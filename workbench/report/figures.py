@@ -87,7 +87,9 @@ def _into(panels: list[Any], traces: list[Trace], rows: curves.Rows | None) -> F
     parts = [(t, quantity) for t in traces for quantity in (rows(t) if rows else [None])]
     if len(panels) not in (1, len(parts)) or not all(isinstance(axes, Axes) for axes in panels):
         raise InputError(f"ax is {brief(panels)}: give one matplotlib Axes, or {len(parts)}")
-    end, shared, keys = max(trace.end for trace in traces), len(panels) < len(parts), style.Keys()
+    end = max(trace.end for trace in traces)
+    shared = len(panels) < len(parts)
+    keys = style.Keys()
     for axes, dashes, (trace, quantity) in zip(
         itertools.cycle(panels), itertools.cycle(DASHES if shared else "-"), parts
     ):

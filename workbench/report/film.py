@@ -29,8 +29,10 @@ STATES = {"at its bound": "#dd0000", "lost or failed": "#888888"}  # the rings r
 
 def film(trace: Trace, frames: int) -> dict[str, Any]:
     """So many frames at even times, as plain data."""
-    scenario, robots = trace.record.scenario, trace.shown(MOST_ANIMATED)
-    times, poses = np.linspace(0, trace.end, frames), trace.floor()[:, robots]
+    scenario = trace.record.scenario
+    robots = trace.shown(MOST_ANIMATED)
+    times = np.linspace(0, trace.end, frames)
+    poses = trace.floor()[:, robots]
     poses[..., 2] = np.unwrap(poses[..., 2], axis=0)
     poses = trace.at(times, poses)
     rows = trace.rows[np.searchsorted(trace.time, times, "right") - 1]
@@ -96,8 +98,11 @@ class _Stage:
     """The artists of a video, made once and moved for each frame."""
 
     def __init__(self, data: dict[str, Any], origin: str, speed: float) -> None:
-        self._data, self._poses, self.drawing = data, np.array(data["poses"]), Figure(SIZE)
-        (low, high), shades = np.reshape(data["box"], (2, 2)), data["colours"]
+        self._data = data
+        self._poses = np.array(data["poses"])
+        self.drawing = Figure(SIZE)
+        (low, high) = np.reshape(data["box"], (2, 2))
+        shades = data["colours"]
         self._radius = BODY if data["arena"] else 0.012 * (np.ptp([low, high], axis=0).max() or 1)
         pad = self._radius * (0.3 if data["arena"] else 5)
         limits: Any = {"xlim": (low[0] - pad, high[0] + pad), "ylim": (low[1] - pad, high[1] + pad)}
@@ -129,7 +134,9 @@ class _Stage:
         style.find_fonts(self.drawing)
 
     def show(self, frame: int) -> None:
-        data, places, heading = self._data, self._poses[frame, :, :2], self._poses[frame, :, 2]
+        data = self._data
+        places = self._poses[frame, :, :2]
+        heading = self._poses[frame, :, 2]
         self._links.set_segments([places[edge] for edge in data["edges"]])
         self._trails.set_segments(self._poses[: frame + 1, :, :2].swapaxes(0, 1))
         self._goal.set_data(np.reshape(data["goals"][frame], (-1, 2)).T)

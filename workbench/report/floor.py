@@ -29,7 +29,8 @@ def size(traces: Sequence[Trace]) -> tuple[float, float]:
 
 def paths(drawing: Figure, traces: Sequence[Trace]) -> None:
     """A panel for each trace."""
-    (bands, across), keys = style.layout(len(traces), 2), style.Keys()
+    (bands, across) = style.layout(len(traces), 2)
+    keys = style.Keys()
     for index, trace in enumerate(traces, 1):
         keys |= panel(drawing.add_subplot(bands, across, index, title=trace.title()), trace)
     style.legend(drawing, labels_of(traces), keys)
@@ -37,8 +38,10 @@ def paths(drawing: Figure, traces: Sequence[Trace]) -> None:
 
 def panel(axes: Any, trace: Trace) -> style.Keys:
     """One trace: rings at the start, numbered bodies at the end. Returns the marks it used."""
-    scenario, robots = trace.record.scenario, trace.shown(MOST_ROBOTS)
-    shades, points = np.array(colours(scenario.robots))[robots], trace.floor()[:, robots, :2]
+    scenario = trace.record.scenario
+    robots = trace.shown(MOST_ROBOTS)
+    shades = np.array(colours(scenario.robots))[robots]
+    points = trace.floor()[:, robots, :2]
     keys = {"start": style.SWITCH} | _environment(axes, trace)
     axes.add_collection(LineCollection([*points.swapaxes(0, 1)], colors=shades, **style.SOLID))
     style.mark(axes, points[..., 0], points[..., 1], robots, scenario.robots)

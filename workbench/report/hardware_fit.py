@@ -20,7 +20,8 @@ _LOOKS: dict[str, dict[str, Any]] = {
 
 def table(fit: Fit, labels: list[str]) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of each robot's values, as text."""
-    hardware, robots = fit.hardware, range(len(labels))
+    hardware = fit.hardware
+    robots = range(len(labels))
     delay = np.add(hardware.settings["latency"], hardware.settings["tracking_delay"])
     errors = ["assumed" if r in fit.unknown else f"{fit.gain_error[r]:.3f}" for r in robots]
     columns = {
@@ -46,7 +47,8 @@ def _cells(values: Any, digits: int = 3) -> list[str]:
 
 def draw(path: Path, fit: Fit, labels: list[str]) -> None:
     """A panel a robot, with each wheel's travel."""
-    early, shades = fit.time <= SECONDS, colours(2)
+    early = fit.time <= SECONDS
+    shades = colours(2)
     bands, across = style.layout(len(labels), 4)
     with style.figure(path, style.PAGE, bands * 1.9 + 0.2) as drawing:
         for robot, label in enumerate(labels):

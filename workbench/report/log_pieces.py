@@ -54,14 +54,18 @@ def read(path: Path) -> Log:
     """The intact pieces in the file. One that is too large or too new is an InputError."""
     trials: dict[str, Printed] = {}
     lines: dict[tuple[str, str, int, int], dict[int, str]] = {}
-    latest, collision, room = Printed(), False, MAX_LOG_BYTES
+    latest = Printed()
+    collision = False
+    room = MAX_LOG_BYTES
     for match in _intact_lines(path):
         if match[0] == COLLISION:
             collision = True
             latest.collision = len(latest.pieces) if latest.collision is None else latest.collision
             continue
         latest = trials.setdefault(match["trial"], Printed())
-        kind, first, count = match["kind"], int(match["first"]), int(match["parts"])
+        kind = match["kind"]
+        first = int(match["first"])
+        count = int(match["parts"])
         parts = lines.setdefault(key := (match["trial"], kind, first, count), {})
         parts[int(match["part"])] = match["data"]
         if len(parts) == count:
@@ -118,7 +122,8 @@ def _text(path: Path) -> str:
 
 def _unpack(path: Path, parts: list[str], room: int) -> bytes:
     """What the lines' `parts` hold, within `room` bytes; nothing if they do not belong together."""
-    unpacker, most = zlib.decompressobj(), min(room, MAX_PIECE_BYTES)
+    unpacker = zlib.decompressobj()
+    most = min(room, MAX_PIECE_BYTES)
     try:
         data = unpacker.decompress(b"".join(map(base64.b64decode, parts)), most + 1)
     except (ValueError, zlib.error):

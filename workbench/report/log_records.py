@@ -36,7 +36,9 @@ class Contents:
 
 def read(path: Path) -> Contents:
     """Every trial that the log at `path` holds."""
-    log, copies, errors = log_pieces.read(path), [], []
+    log = log_pieces.read(path)
+    copies = []
+    errors = []
     for number, printed in enumerate(log.trials, 1):
         try:
             copies.append(_assemble(printed, path, number))
@@ -95,7 +97,9 @@ def _assemble(printed: Printed, path: Path, number: int) -> Copy:
 
 def _steps(printed: Printed, dtype: np.dtype[np.void], total: int) -> tuple[Array, list[list[int]]]:
     """The rows that were found, each once, and the gaps among the first `total` or more."""
-    found, gaps, reached = [], [], 0
+    found = []
+    gaps = []
+    reached = 0
     for piece in sorted((p for p in printed.pieces if p.kind == "steps"), key=lambda p: p.first):
         rows = log_pieces.rows_of(piece, dtype)
         if len(rows) and piece.first > reached:
@@ -122,7 +126,8 @@ def _count(steps: Array, gaps: list[list[int]]) -> int:
 
 def _spans(gaps: list[list[int]], steps: Array) -> list[str]:
     """Each gap by its steps' numbers and its length, and where it lies if steps come before it."""
-    spans, skipped = [], 0
+    spans = []
+    skipped = 0
     for first, end in gaps:
         before = steps["time"][: first - skipped]
         when = f", {before[-1]:.1f} s after the drive-in" if len(before) else ""

@@ -24,7 +24,9 @@ class Page:
     """Sections are added in order. Whatever text they are given stays text."""
 
     def __init__(self, folder: Path, title: str, result: str) -> None:
-        self._folder, self._title, self._result = folder, title, result
+        self._folder = folder
+        self._title = title
+        self._result = result
         self._parts: list[str] = []
 
     def heading(self, text: str, *remarks: str) -> None:

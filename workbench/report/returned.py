@@ -38,7 +38,8 @@ class _Found:
 
     def __init__(self, note: Callable[[str], None]) -> None:
         self.errors: dict[Path | str, str] = {}  # by the file that they are about, if it is one
-        self._note, self._seen = note, set[Path]()
+        self._note = note
+        self._seen = set[Path]()
         self._groups: list[list[Record]] = []  # one for each path that was given
         self._logs: list[tuple[Path, log_records.Contents, list[Record]]] = []
 

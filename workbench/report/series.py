@@ -65,7 +65,8 @@ class Trace:
     @cached_property
     def measured(self) -> Array:
         """The velocity (m/s) that the poses show."""
-        index, position = np.arange(len(self.rows)), self.rows["state"][..., : self.axes]
+        index = np.arange(len(self.rows))
+        position = self.rows["state"][..., : self.axes]
         early, late = (np.clip(index + side, 0, len(index) - 1) for side in (-SMOOTHING, SMOOTHING))
         seconds = np.maximum(self.time[late] - self.time[early], 1e-9)
         return np.asarray((position[late] - position[early]) / seconds[:, None, None])

@@ -45,7 +45,8 @@ def panel(axes: Any, traces: Sequence[Trace]) -> style.Keys:
     keys: style.Keys = {}
     least = min(trace.record.scenario.tolerance for trace in traces) / BELOW
     for number, (trace, shade) in enumerate(zip(traces, colours(MOST_TRIALS), strict=False), 1):
-        widths, label = _widths(trace), style.short(trace.record.scenario.title, 34)
+        widths = _widths(trace)
+        label = style.short(trace.record.scenario.title, 34)
         shown = trace.time <= trace.end
         axes.plot(trace.time[shown], np.maximum(widths[shown], 1e-300), color=shade, **style.SOLID)
         if (rate := _predicted_rate(trace)) is not None:

@@ -144,7 +144,8 @@ def _jobs(plan: Plan, names: list[str], done: int, hands: int) -> Iterator[Job]:
     files = beside(plan.script) if plan.script and plan.has_functions else []
     sources = {path.name: path.read_bytes() for path in files}
     for index, cell in list(enumerate(plan.cells))[done // plan.runs :]:
-        scenario, first = plan.scenarios[index], index * plan.runs
+        scenario = plan.scenarios[index]
+        first = index * plan.runs
         parcel = _pack((scenario, plan.hardware), plan.script)
         # Batches of about equal size, since a small remainder would take nearly as long as any.
         batches = max(round(plan.runs / batch.batch_size(scenario, plan.hardware)), 1)
@@ -217,7 +218,8 @@ def _rows(
 
 def _users_frame(error: Exception) -> traceback.FrameSummary | None:
     """The last call on the way to `error` that was in a user's function; None if none was."""
-    frames, ours = traceback.extract_tb(error.__traceback__), Path(batch.__file__).parents[2]
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = Path(batch.__file__).parents[2]
     homes = [ours / package for package in ("controllers", "utils", "workbench")]
     homes += map(Path, {sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
     examples = ours / "experiments"

@@ -63,7 +63,9 @@ def locked(out: Path) -> Iterator[None]:
 
 def begin(plan: Plan, out: Path) -> tuple[Plan, list[str], Table]:
     """Make `out` ready; returns the plan to go on with, our columns, and the table so far."""
-    described, table, version = out / "sweep.json", out / "runs.csv", VERSION
+    described = out / "sweep.json"
+    table = out / "runs.csv"
+    version = VERSION
     if described.exists() and _has_rows(table):
         stored = read_stored(out)
         version = stored["version"]
@@ -107,7 +109,8 @@ def releases(out: Path, rows: int) -> list[tuple[range, str]]:
 
 def _note_release(out: Path, row: int) -> None:
     """Keep in sweep.json that this release runs the rows from `row` on, unless that is known."""
-    stored, versions = read_stored(out), provenance("batch")["versions"]
+    stored = read_stored(out)
+    versions = provenance("batch")["versions"]
     resumed = [part for part in stored.get("resumed", []) if part["first_row"] < row]
     if (resumed[-1] if resumed else stored)["versions"][PACKAGE] != versions[PACKAGE]:
         resumed.append({"first_row": row, "versions": versions})
@@ -153,7 +156,8 @@ def difference(out: Path, row: int, record: Record) -> str | None:
     name, label = ("energy", "an energy of") if record.scenario.task else ("cost", "J =")
     if not stored or not stored[name]:
         return None
-    then, now = float(stored[name]), summarise(record)[name]
+    then = float(stored[name])
+    now = summarise(record)[name]
     if stored["outcome"] == record.outcome and np.isclose(then, now, 1e-6):
         return None
     return (
@@ -216,7 +220,8 @@ def _digest(script: Path, version: int) -> str:
 
 def _restore(stored: dict[str, Any], out: Path) -> Plan:
     try:
-        law, hardware = stored["law"], stored.get("hardware")
+        law = stored["law"]
+        hardware = stored.get("hardware")
         if stored["version"] == 1:
             stored = stored | {"trials": [[law["trial"] if law else 1, stored["scenario"]]]}
         trials = {number: Scenario.from_settings(settings) for number, settings in stored["trials"]}

@@ -28,7 +28,8 @@ def of_cell(scenario: Scenario, runs: Array, more: Sequence[str] = ()) -> dict[s
     """A cell's success rate, and the time, cost, energy and `more` of its successful `runs`."""
     agreed = runs[np.isfinite(runs["settling_time"])]
     low, high = interval(len(agreed), len(runs))
-    network, closest = scenario.network, float(runs["min_distance"].min())
+    network = scenario.network
+    closest = float(runs["min_distance"].min())
     limits = forecast(scenario) if network.delay_model == "loop" and not network.schedule else None
     return {
         "runs": len(runs),
@@ -62,7 +63,9 @@ def paired(runs: Array, baseline: Array, more: Sequence[str] = ()) -> dict[str, 
     both agreed, and are None if there are too few.
     """
     ours, theirs = np.isfinite(runs["settling_time"]), np.isfinite(baseline["settling_time"])
-    both, wins, losses = ours & theirs, int((ours & ~theirs).sum()), int((theirs & ~ours).sum())
+    both = ours & theirs
+    wins = int((ours & ~theirs).sum())
+    losses = int((theirs & ~ours).sum())
     padded = len(runs) + 2
     middle = (wins - losses) / padded
     half = Z * np.sqrt(((wins + losses + 2) / padded - middle**2) / padded)

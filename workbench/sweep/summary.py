@@ -33,9 +33,13 @@ class Summary:
     @classmethod
     def of(cls, plan: Plan, out: Path) -> "Summary":
         """From the rows in `out`."""
-        cells, comparisons, baselines = [], [], list[Array]()
-        each, first = len(plan.cells) // len(plan.trials), next(iter(plan.trials))
-        path, ours = out / "runs.csv", len(folder.columns(plan, folder.read_stored(out)["version"]))
+        cells = []
+        comparisons = []
+        baselines = list[Array]()
+        each = len(plan.cells) // len(plan.trials)
+        first = next(iter(plan.trials))
+        path = out / "runs.csv"
+        ours = len(folder.columns(plan, folder.read_stored(out)["version"]))
         words = Wording.of(plan, table.signals_of(path, ours))
         more = list(words.more)
         for index, runs in enumerate(table.read_cells(path, ours, len(plan.cells), plan.runs)):

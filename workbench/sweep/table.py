@@ -31,7 +31,8 @@ class Table:
 
     def __init__(self, path: Path, columns: Sequence[str], most: int) -> None:
         """Make it ready for up to `most` rows in all. A row that a kill cut off is dropped."""
-        self._path, self._columns = path, list(columns)
+        self._path = path
+        self._columns = list(columns)
         self._signals: list[str] = []
         self.rows = 0
         with path.open("a+b") as file:
@@ -63,7 +64,8 @@ class Table:
 
     def _checked_size(self, header: bytes, lines: Iterator[bytes], most: int) -> int:
         """Count the whole rows; returns the bytes up to their end."""
-        size, commas = len(header), len(self._columns) + len(self._signals) - 1
+        size = len(header)
+        commas = len(self._columns) + len(self._signals) - 1
         if header != self._header():
             raise self._changed(1)
         for line in (line for line in lines if line.endswith(b"\n")):
@@ -85,8 +87,10 @@ class Table:
             raise InputError(
                 f"the signal {name!r} clashes with a varied value: log it by another name"
             )
-        before, ours = self._signals, len(self._columns)
-        self._signals, wider = signals, self._path.with_suffix(".part")
+        before = self._signals
+        ours = len(self._columns)
+        self._signals = signals
+        wider = self._path.with_suffix(".part")
         with self._path.open("rb") as old, wider.open("wb") as new:
             new.write(self._header())
             for line in islice(old, 1, None):

@@ -67,7 +67,8 @@ class Advice:
         if not self.met:
             settle = math.ceil(100 * sample.reach) / 100
             lines.append(f"# The best time within reach is {settle:g} s, with these weights.")
-        settled, runs = sample.settled(settle), len(sample.times)
+        settled = sample.settled(settle)
+        runs = len(sample.times)
         low, high = interval(settled, runs)
         settings = sample.scenario.settings
         return "\n".join(
@@ -132,10 +133,12 @@ def _search(base: Scenario, settle: float, runs: int, hardware: Hardware | None)
         return 1, sample.reach, -sample.settled(base.time_limit)
 
     ratios = [ratio for ratio in COARSE if _worth_trying(_weighted(base, ratio))]
-    step, samples = COARSE[1] / COARSE[0], []
+    step = COARSE[1] / COARSE[0]
+    samples = []
     with progress(f"Runs of {base.time_limit:g} s", len(ratios) + 2 * FINE) as advance:
         for level, size in enumerate((COARSE_RUNS, runs, runs)):
-            work, found = (delayed(_sample)(_weighted(base, x), size, hardware) for x in ratios), []
+            work = (delayed(_sample)(_weighted(base, x), size, hardware) for x in ratios)
+            found = []
             for sample in Parallel(return_as="generator")(work):
                 found.append(sample)
                 advance()
@@ -143,10 +146,8 @@ def _search(base: Scenario, settle: float, runs: int, hardware: Hardware | None)
                 break
             samples += found if level else []
             best = ratios[found.index(min(found, key=rank))]
-            ratios, step = (
-                list(np.geomspace(best / step, best * step, FINE)),
-                step ** (2 / (FINE - 1)),
-            )
+            ratios = list(np.geomspace(best / step, best * step, FINE))
+            step = step ** (2 / (FINE - 1))
     return sorted(samples, key=rank)
 
 
@@ -166,10 +167,8 @@ def _worth_trying(scenario: Scenario) -> bool:
 
 
 def _sample(scenario: Scenario, runs: int, hardware: Hardware | None, skip: int = 0) -> Sample:
-    seeds, size = (
-        range(scenario.seed + skip, scenario.seed + skip + runs),
-        batch.batch_size(scenario, hardware),
-    )
+    seeds = range(scenario.seed + skip, scenario.seed + skip + runs)
+    size = batch.batch_size(scenario, hardware)
     parts = [batch.simulate(scenario, seeds[i : i + size], hardware) for i in range(0, runs, size)]
     times, energy = (
         np.concatenate([p[name] for p in parts]) for name in ("settling_time", "energy")

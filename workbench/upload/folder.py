@@ -74,7 +74,8 @@ def _is_untouched(entries: list[Path], signed: list[Path]) -> bool:
     if not all(path.is_file() for path in entries):
         return False
     others = {path.name: path.read_bytes() for path in entries if path not in signed}
-    marks, bodies = set(), {}
+    marks = set()
+    bodies = {}
     for path in signed:
         mark, _, body = path.read_bytes().partition(b"\n")
         marks.add(mark)

@@ -42,7 +42,8 @@ class Form:
 
     def warnings(self) -> list[str]:
         """Why the form may refuse the run, or the run may be stopped before its end."""
-        found, most = [], portal.FORM_SECONDS
+        found = []
+        most = portal.FORM_SECONDS
         if portal.FORM_ROBOTS < (self.robots or 0) <= arena.MAX_ROBOTS:
             found.append(
                 f"the form may refuse {self.robots} robots: the guide allows {arena.MAX_ROBOTS}, "

@@ -25,7 +25,8 @@ class TextImporter(SourceLoader):
         for file, text in texts.items():
             path = os.path.join(folder, *file.split("/"))
             name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-            self._texts[path], self._paths[name] = text, path
+            self._texts[path] = text
+            self._paths[name] = path
             # Tracebacks and warnings look for their source lines here first.
             linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
 

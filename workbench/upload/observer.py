@@ -80,11 +80,10 @@ def watched(base: Any) -> Any:
                     raise AssertionError(f"{name} must be True or False")
             start = np.asarray(settings.get("initial_conditions", []))
             notes["built"] += 1
-            notes["robots"], notes["shown"] = (
-                int(settings["number_of_robots"]),
-                bool(settings.get("show_figure")),
-            )
-            notes["start"], notes["integers"] = start.T.tolist(), start.dtype.kind in "iu"
+            notes["robots"] = int(settings["number_of_robots"])
+            notes["shown"] = bool(settings.get("show_figure"))
+            notes["start"] = start.T.tolist()
+            notes["integers"] = start.dtype.kind in "iu"
             tight = start.ndim == 2 and pdist(start[:2].T).min(initial=1) <= HOPELESS + 1e-9
             if tight or not 1 <= notes["robots"] <= 20:
                 finish(gave_up="start")
@@ -161,7 +160,9 @@ def place(stack: traceback.StackSummary) -> str:
 
 
 if __name__ == "__main__":
-    NOTES, MAIN, seed = Path(sys.argv[1]), threading.get_ident(), int(sys.argv[2])
+    NOTES = Path(sys.argv[1])
+    MAIN = threading.get_ident()
+    seed = int(sys.argv[2])
     HOME, BEGAN = Path.cwd(), time.time()
     sys.path[:] = [p for p in sys.path if Path(p) != Path(__file__).parent]
     portal, stand_in_simulator, timing, layer = borrow(

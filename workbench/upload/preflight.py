@@ -115,7 +115,8 @@ def _judge(notes: dict[str, Any], saved: list[str], log: str, rough: bool) -> Ve
 
 
 def _judge_start(notes: dict[str, Any], verdict: Verdict) -> None:
-    fail, start = verdict.failures.append, np.array(notes["start"], dtype=float)
+    fail = verdict.failures.append
+    start = np.array(notes["start"], dtype=float)
     if not 1 <= notes["robots"] <= arena.MAX_ROBOTS:
         fail(f"the script asks for {notes['robots']} robots: use 1 to {arena.MAX_ROBOTS}")
     elif start.ndim == 2 and start.shape[1] == 3:
@@ -142,7 +143,8 @@ def _judge_motion(poses: Array, verdict: Verdict) -> None:
     first, second = arena.pairs(poses.shape[1])
     hits = arena.collided(poses)
     for pair in sorted(np.flatnonzero(hits.any(axis=0)), key=lambda p: hits[:, p].argmax())[:5]:
-        time, steps = hits[:, pair].argmax() * STEP, hits[:, pair].sum()
+        time = hits[:, pair].argmax() * STEP
+        steps = hits[:, pair].sum()
         verdict.failures.append(
             f"robots {first[pair]} and {second[pair]} collide at {time:.2f} s, for {steps} steps: "
             "pass every command through a barrier certificate with a wider margin, "
@@ -153,7 +155,8 @@ def _judge_motion(poses: Array, verdict: Verdict) -> None:
         (np.isnan(poses.sum(axis=2)), "get NaN poses", "send only finite velocities"),
     ):
         if trouble.any():
-            robots, time = np.flatnonzero(trouble.any(axis=0)), trouble.any(axis=1).argmax() * STEP
+            robots = np.flatnonzero(trouble.any(axis=0))
+            time = trouble.any(axis=1).argmax() * STEP
             verdict.failures.append(f"robots {listed(robots)} {what}, from {time:.2f} s: {mend}")
     if (gaps := arena.distances(arena.points_ahead(poses))).size:
         limit = arena.COLLISION_DISTANCE
@@ -163,7 +166,8 @@ def _judge_motion(poses: Array, verdict: Verdict) -> None:
 def _judge_time(seconds: Array, drawing: float, verdict: Verdict) -> None:
     """`seconds` (steps, 2) is how long each step computed and waited; each draws for `drawing`."""
     form, warn = verdict.form, verdict.warnings.append
-    (computing, waiting), lengths = seconds.T, seconds.sum(axis=1)
+    (computing, waiting) = seconds.T
+    lengths = seconds.sum(axis=1)
     # A slow step stretches. How the testbed draws is not known, so that cannot fail a script.
     form.seconds = float(np.maximum(lengths, STEP).sum())
     form.drawing = float(np.maximum(lengths + drawing, STEP).sum()) - form.seconds
@@ -213,7 +217,9 @@ def _judge_data(saved: list[str], logged: bool, verdict: Verdict) -> None:
 
 
 def _judge_ending(notes: dict[str, Any], verdict: Verdict) -> None:
-    fail, cause, limit = verdict.failures.append, notes.get("gave_up"), portal.MAX_SECONDS
+    fail = verdict.failures.append
+    cause = notes.get("gave_up")
+    limit = portal.MAX_SECONDS
     when = f"{notes.get('where')} at {len(notes['poses']) * STEP:.2f} s"
     if cause == "long" or (verdict.form.seconds or 0) + verdict.form.drive_in >= limit:
         fail(f"the run and its drive-in last {limit} s or more: shorten it, or split it in two")

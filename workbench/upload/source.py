@@ -24,7 +24,8 @@ class Source:
     """Names are dotted in full, as `numpy.load`. One from an `import *` reads `module.*.name`."""
 
     def __init__(self, tree: ast.AST) -> None:
-        self.nodes, self.imports = list(ast.walk(tree)), list(imports(tree))
+        self.nodes = list(ast.walk(tree))
+        self.imports = list(imports(tree))
         self.bindings = Counter(name for node in self.nodes if (name := _bound(node)))
         texts = (n.value for n in self.nodes if isinstance(n, ast.Constant))
         self.words = {text for text in texts if isinstance(text, str)} | set(map(_word, self.nodes))

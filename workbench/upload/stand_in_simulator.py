@@ -55,7 +55,8 @@ def make_like_todays(old: Any, lacking: Lacking) -> Any:
                 initial_conditions=start.astype(float),
             )
             self._old._validate = dict  # its rules are not today's; the preflight has its own
-            self._velocities, self.show_figure = np.zeros((2, count)), False
+            self._velocities = np.zeros((2, count))
+            self.show_figure = False
             self._counter = Encoders([0], count)
             self._counter.follow(self._old.poses.T[None])
 
@@ -94,11 +95,15 @@ def make_like_todays(old: Any, lacking: Lacking) -> Any:
 
 
 class _Constants:
-    TIME_STEP, MAX_LINEAR_VELOCITY = STEP, 0.2
-    ROBOT_DIAMETER, BASE_LENGTH, WHEEL_RADIUS = 0.11, BASE, 0.016
+    TIME_STEP = STEP
+    MAX_LINEAR_VELOCITY = 0.2
+    ROBOT_DIAMETER = 0.11
+    BASE_LENGTH = BASE
+    WHEEL_RADIUS = 0.016
     COLLISION_DIAMETER, COLLISION_OFFSET = arena.COLLISION_DISTANCE, arena.COLLISION_OFFSET
     BOUNDARIES = np.outer(arena.HALF_SIZE, [-1, 1]).ravel()
-    ENCODER_COUNTS_PER_REVOLUTION, MOTOR_GEAR_RATIO = 28, 100.37
+    ENCODER_COUNTS_PER_REVOLUTION = 28
+    MOTOR_GEAR_RATIO = 100.37
     MAX_WHEEL_VELOCITY = MAX_LINEAR_VELOCITY / WHEEL_RADIUS
     MAX_ANGULAR_VELOCITY = 2 * MAX_LINEAR_VELOCITY / ROBOT_DIAMETER
 

@@ -172,7 +172,8 @@ def create_pose_controller_hybrid(
     def control(states: Array, poses: Array, in_approach_state: Array | None = None) -> Any:
         # That one checks nothing, and takes as many goals as there are robots.
         poses = poses[:3, np.arange(states.shape[1])]
-        gap, off = _points(poses) - _points(states), wrap(poses[2] - states[2])
+        gap = _points(poses) - _points(states)
+        off = wrap(poses[2] - states[2])
         nearing = kept.setdefault(len(gap), np.ones(len(gap)))
         nearing = nearing if in_approach_state is None else in_approach_state
         drives = (nearing != 0) & (np.abs(gap) > position_error - position_epsilon)

@@ -29,7 +29,9 @@ _READERS = ("load", "loadtxt", "genfromtxt", "fromfile", "loadmat", "imread", "o
 
 def check(upload: Upload) -> tuple[list[str], list[str]]:
     """Why the portal would refuse the upload, or crash on it; and warnings. A line for each."""
-    failures, warnings, sources = list(upload.problems), [], []
+    failures = list(upload.problems)
+    warnings = []
+    sources = []
     for name, path in upload.files.items():
         if (kind := Path(name).suffix.lower()) not in portal.FILE_TYPES:
             mend = "rename it to .tiff" if kind == ".tif" else "save the data as .npy"

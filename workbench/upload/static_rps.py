@@ -113,7 +113,8 @@ def _is_old(source: Source, node: ast.AST, name: str) -> bool:
 
 def _old_arguments(call: ast.Call, name: str) -> Found:
     """What would still be wrong with the `call` of an old function after it has been renamed."""
-    successor, before = old.FUNCTIONS[name].successor, old.FUNCTIONS[name].parameters.split()
+    successor = old.FUNCTIONS[name].successor
+    before = old.FUNCTIONS[name].parameters.split()
     if not before:
         return
     known = _FUNCTIONS[successor].split()
@@ -157,15 +158,14 @@ def _starred(source: Source) -> Found:
 
 
 def _members(source: Source) -> Found:
-    made, attributes = (
-        _robotariums(source),
-        [n for n in source.nodes if isinstance(n, ast.Attribute)],
-    )
+    made = _robotariums(source)
+    attributes = [n for n in source.nodes if isinstance(n, ast.Attribute)]
     handed = _handed(source, set(made))
     own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
     calls = {call.func: call for call, _ in source.calls}
     for node in attributes:
-        owner, name = ast.unparse(node.value), node.attr
+        owner = ast.unparse(node.value)
+        name = node.attr
         if owner not in made and node.value not in handed and name != "call_at_scripts_end":
             continue
         # A name that also stands for something else may well have any attribute.

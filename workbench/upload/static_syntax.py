@@ -21,6 +21,7 @@ def error_in(code: bytes) -> tuple[int, str] | None:
             warnings.simplefilter("ignore")
             compile(code, "", "exec", dont_inherit=True)
     except (SyntaxError, ValueError) as error:
-        reason, line = getattr(error, "msg", error), getattr(error, "lineno", 1) or 1
+        reason = getattr(error, "msg", error)
+        line = getattr(error, "lineno", 1) or 1
         return line, f"syntax error ({reason}); mend it"
     return None

@@ -45,7 +45,10 @@ class Stopwatch:
         self._waited = 0.0  # s, as the script meant it
         self._idle = self._idle_cpu = 0.0  # s that this really took, by each clock
         self._place: tuple[object, int] | None = None  # where a clock was last read
-        self._polls, self._read, self._read_cpu, self._gap = 0, 0.0, 0.0, 0.0
+        self._polls = 0
+        self._read = 0.0
+        self._read_cpu = 0.0
+        self._gap = 0.0
 
     @property
     def elapsed(self) -> float:
@@ -72,9 +75,12 @@ class Stopwatch:
         """`sleep`, whose last argument is the seconds that it is asked for."""
 
         def watched(*given: Any, **named: Any) -> Any:
-            wall, cpu, result = _wall(), _cpu(), sleep(*given, **named)
+            wall = _wall()
+            cpu = _cpu()
+            result = sleep(*given, **named)
             if threading.get_ident() == self._thread:
-                asked, slept = (*given, *named.values())[-1], _wall() - wall
+                asked = (*given, *named.values())[-1]
+                slept = _wall() - wall
                 if asked is not None and not isinstance(asked, threading.Event):
                     self._waited += min(slept, float(asked) + OVERSLEEP)
                     self._idle += slept
@@ -103,7 +109,10 @@ class Stopwatch:
             self._waited += self._gap
             self._idle += gap
             self._idle_cpu += cpu - self._read_cpu
-        self._place, self._read, self._read_cpu, self._gap = place, wall, cpu, gap
+        self._place = place
+        self._read = wall
+        self._read_cpu = cpu
+        self._gap = gap
 
     def _watch_datetime(self, home: Path) -> None:
         """That class cannot be changed, so the user's own files import a look-alike of it."""
