@@ -3,7 +3,7 @@
 That is every module of `controllers` and `utils`; mutants of text are left out. The whole suite for
 each would take days, so there are two stages, in copies of the project:
 
-1. Each mutant meets a few seconds of the tests that reach its line, by a run under coverage.
+1. Each mutant meets a few seconds of the quick tests that reach its line, by a run under coverage.
 2. Those that are left are all planted at once, and meet the whole suite. A test that fails is then
    run with ever fewer of them, and kills one only if it fails with that one alone.
 
@@ -40,11 +40,6 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("controllers", "utils")
-TESTS = (
-    *("controllers", "utils", "experiments", "test_pinned.py", "test_invariants.py"),
-    *("workbench/batch", "workbench/hardware/test_measured.py", "workbench/inputs"),
-    *("workbench/ideal/test_general.py", "workbench/report/test_log.py"),
-)
 BUDGET = 8  # s of tests in the first stage, by their times under coverage
 ENDLESS = 200  # s; a mutant under which a few tests take longer has made a loop endless
 QUIET = ["-q", "--tb=no", "--assert=plain", "-p", "no:cacheprovider"]
@@ -133,7 +128,7 @@ def trace(copy, file):
             failed.update([report.nodeid] * report.failed)
 
     tracer.start()
-    pytest.main(["-q", *(f"tests/{name}" for name in TESTS)], [Plugin()])
+    pytest.main(["-q", "-m", "not slow"], [Plugin()])
     tracer.stop()
     data, lines = tracer.get_data(), {}
     for path in data.measured_files():

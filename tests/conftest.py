@@ -26,6 +26,15 @@ settings.load_profile("seeded")
 BLANK = b"\x89PNG\r\n\x1a\n" + bytes(16)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test that is marked `slow(but=[...])`, the cases with those ids are quick."""
+    for item in items:
+        slow = item.get_closest_marker("slow")
+        if slow and "but" in slow.kwargs and item.callspec.id in slow.kwargs["but"]:
+            item.own_markers.remove(slow)
+
+
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
     """Every test runs headless in a folder of its own, and gets the same 2.x drive-in."""

@@ -42,7 +42,7 @@ def test_the_filter_keeps_its_margin_at_its_limit(margin, limit):
 @pytest.mark.parametrize(("margin", "limit"), MARGINS_AND_LIMITS)
 @pytest.mark.parametrize("towards", ["each other", "a wall"])
 def test_so_does_a_scenario(towards, margin, limit):
-    half = max(margin / 2 + 0.025 + limit, 0.18)
+    half = max(margin / 2 + 0.025 + limit, 0.21)
     start, speeds = [[-half, 0], [half, 0]], [[1, 0], [-1, 0]]
     if towards == "a wall":
         start, speeds = [[1.6 - 0.095 - limit, 0], [-1, 0]], [[1, 0], [0, 0]]

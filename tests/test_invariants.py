@@ -59,6 +59,7 @@ def drawn(seed, /, *, planar=True, bodies=True, flaws=True, **fixed):
             seed += 1
 
 
+@pytest.mark.slow
 @few
 @given(seeds, st.sampled_from([None, Hardware.measured(dropouts=5)]))
 def test_failed_robots_never_move_and_no_limit_is_passed(seed, hardware):
@@ -74,6 +75,7 @@ def test_failed_robots_never_move_and_no_limit_is_passed(seed, hardware):
     assert min(pdist(np.c_[team.real, team.imag]).min() for team in ahead) > 0.135
 
 
+@pytest.mark.slow
 @few
 @given(seeds)
 def test_watching_changes_nothing(seed):
@@ -101,6 +103,7 @@ def renumbered(scenario, order):
     return replace(scenario, **changes)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, st.booleans())
 def test_renumbering_the_robots_changes_nothing_in_the_ideal_model(seed, planar):
@@ -113,6 +116,7 @@ def test_renumbering_the_robots_changes_nothing_in_the_ideal_model(seed, planar)
         assert other[name] == pytest.approx(one[name][order], abs=1e-5)
 
 
+@pytest.mark.slow
 @few
 @given(seed=seeds, planar=st.booleans())
 def test_rps_and_the_batch_simulator_make_the_same_run(seed, planar, seen):
@@ -123,6 +127,7 @@ def test_rps_and_the_batch_simulator_make_the_same_run(seed, planar, seen):
         assert record.trial[name] == pytest.approx(replayed.steps[name], abs=1e-4)
 
 
+@pytest.mark.slow
 @few
 @given(seeds)
 def test_robots_in_lanes_follow_the_ideal_model(seed):
@@ -133,6 +138,7 @@ def test_robots_in_lanes_follow_the_ideal_model(seed):
     assert summarise(robots)["energy"] == pytest.approx(summarise(points)["energy"], rel=0.08)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, st.sampled_from([None, Hardware.measured()]))
 def test_a_sweeps_row_is_its_records_summary(seed, hardware):
@@ -157,6 +163,7 @@ def test_a_failed_robot_does_not_dodge_an_obstacle_that_a_living_one_does():
     assert not failed["wheels"].any()
 
 
+@pytest.mark.slow
 def test_a_failed_robot_that_is_not_tracked_does_not_end_the_trial(on):
     def hide(step, poses):
         poses[:, 1] *= np.nan if step > 30 else 1

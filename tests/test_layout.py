@@ -52,6 +52,7 @@ def test_only_the_testbed_module_touches_rps():
     assert sorted(using) == ["plain_loop.py", "robots.py", "step_by_step.py"]  # two plain loops
 
 
+@pytest.mark.slow
 def test_the_uploaded_code_uses_nothing_that_the_testbed_may_lack():
     paths = [path for package in MAY_IMPORT for path in (ROOT / package).rglob("*.py")]
     files = {f"file{number}.py": path for number, path in enumerate(paths)}
@@ -63,6 +64,7 @@ def test_the_uploaded_code_uses_nothing_that_the_testbed_may_lack():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, seen):
     text, names = page.read_text(encoding="utf-8"), {}

@@ -4,6 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
+import pytest
 from PIL import Image
 
 from support import runs
@@ -11,6 +12,8 @@ from support import runs
 TEXT = (Path(__file__).parents[1] / "docs/tutorial.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_the_tutorial_leads_from_a_script_to_a_figure(command):
     (script,) = re.findall(r"```python\n(.*?)```", TEXT, re.S)
     Path("mine.py").write_text(script, encoding="utf-8")

@@ -19,6 +19,7 @@ from workbench.hardware import Hardware
 PLANAR = Scenario(start=scatter(6), graph="complete", q=1, r=36, time_limit=60)
 
 
+@pytest.mark.slow(but=["{'noise': 0.002, 'latency': 3, 'lag': 0.1, 'gain': 0.1, 'band': 0.008}"])
 @pytest.mark.parametrize(
     "flaws",
     [
@@ -39,6 +40,7 @@ def test_the_case_study_settles_about_as_soon_as_the_ideal_model(flaws, on, seen
     assert_safe(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flaws", [{}, ROUGH | {"band": 0}], ids=["alone", "rough"])
 def test_a_dead_band_in_the_motor_and_not_in_the_command_is_overcome_too(flaws, on, seen):
     record = on(Scenario(q=1, r=5), **flaws | {"late_band": 0.01, "lag": 0.1})
@@ -116,6 +118,7 @@ def spoiled(kind, first, last, robot=1):
 KINDS = ["frozen", "zeroed", "flipped", "mirrored", "swapped", "nan", "stick", "one wheel sticks"]
 
 
+@pytest.mark.slow(but=["flipped-rough", "frozen-perfect", "swapped-perfect"])
 @pytest.mark.parametrize(
     ("kind", "flaws"),
     [*((kind, {}) for kind in KINDS), *((kind, ROUGH) for kind in [*KINDS, "frozen with noise"])],
@@ -133,6 +136,7 @@ def test_a_lost_robot_stops_is_named_and_goes_on_when_it_returns(kind, flaws, on
     assert pdist(poses[-1, :, :2]).max() < 0.33 * 6**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["frozen", "swapped", "flipped", "nan", "stick"])
 @pytest.mark.parametrize("first", [0, 30])
 def test_a_robot_that_never_returns_ends_the_trial_by_name(kind, first, on, seen):
@@ -142,6 +146,7 @@ def test_a_robot_that_never_returns_ends_the_trial_by_name(kind, first, on, seen
     assert_safe(seen)
 
 
+@pytest.mark.slow
 def test_a_lost_robot_is_not_waited_for_beyond_a_minute():
     gone = Hardware(dropouts=600, dropout_seconds=1000, dropout_kinds=["nan"])
     record = batch.replay(Scenario(time_limit=200, parking_limit=0), 0, gone)
@@ -176,6 +181,7 @@ def test_a_simulator_that_ignores_the_start_does_not_lose_the_team():
     assert not estimate.lost.any()
 
 
+@pytest.mark.slow
 def test_a_first_fault_late_in_a_trial_is_waited_for_too(on):
     record = on(Scenario(q=0.004, time_limit=66, parking_limit=0), **spoiled("nan", 1900, 1930))
     assert (record.outcome, summarise(record)["lost_robots"]) == ("timeout", [1])

@@ -36,6 +36,7 @@ def cross(seen, start, goal, safe, **flaws):
     return misses
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("robots", "flaws"), [(2, {}), (3, ROUGH), (6, {}), (12, ROUGH)], ids=str)
 def test_robots_on_a_circle_all_reach_the_opposite_side(robots, flaws, seen):
     angle = 2 * np.pi * np.arange(robots) / robots
@@ -44,6 +45,7 @@ def test_robots_on_a_circle_all_reach_the_opposite_side(robots, flaws, seen):
     assert_safe(seen)
 
 
+@pytest.mark.slow
 def test_it_goes_round_an_obstacle_and_waits_out_a_frozen_pose(seen):
     safe, lost, kept = SafetyFilter(2, obstacles=[Obstacle((0, 0.3), 0.2)]), [], {}
 

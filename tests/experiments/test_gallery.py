@@ -34,6 +34,7 @@ def performed(seen):
     return call
 
 
+@pytest.mark.slow
 def test_events_reach_the_same_tolerance_with_a_fifth_of_the_messages(performed):
     ((record, x),) = performed("event_triggered")
     (scenario,) = scripts.scenarios(scripts.find("event_triggered"))
@@ -43,6 +44,7 @@ def test_events_reach_the_same_tolerance_with_a_fifth_of_the_messages(performed)
     assert 0 < summarise(record)["messages_sent"] <= periodic["messages_sent"] / 5
 
 
+@pytest.mark.slow
 def test_one_sweep_draws_the_threshold_against_messages_and_settling_time(command, monkeypatch):
     labels = []
     monkeypatch.setattr(
@@ -57,6 +59,7 @@ def test_one_sweep_draws_the_threshold_against_messages_and_settling_time(comman
     assert float(fine["mean_messages_sent"]) > 2 * float(coarse["mean_messages_sent"])
 
 
+@pytest.mark.slow
 def test_honest_robots_agree_within_their_starts_where_the_papers_law_is_led_away(performed):
     (resilient, kept), (_, misled) = performed("resilient")
     kept, misled = (np.delete(x[..., 0], 2, axis=1) for x in (kept, misled))
@@ -87,6 +90,7 @@ def lloyd_step(points):
     return squares.min(axis=1).sum() * 1e-4, np.array(centroids)
 
 
+@pytest.mark.slow
 def test_coverage_comes_within_two_percent_of_ideal_points_and_draws_its_cells(performed):
     ((record, x),) = performed("voronoi_coverage")
     points = x[0]
@@ -108,6 +112,7 @@ def assert_carried(x):
     assert np.abs(x.mean(axis=1) - [0, -0.05]).max(axis=1).min() > 0.2 + 0.1
 
 
+@pytest.mark.slow
 def test_the_payload_keeps_its_shape_past_the_obstacle(performed):
     ((record, x),) = performed("transport")
     assert_carried(x)
@@ -115,6 +120,7 @@ def test_the_payload_keeps_its_shape_past_the_obstacle(performed):
     assert points_of(record.entries[-1]["draw"]["payload"])[:4] == pytest.approx(x[-1], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_and_so_it_does_on_the_measured_robots():
     (scenario,) = scripts.scenarios(scripts.find("transport"))
     assert_carried(batch.replay(scenario, 1, Hardware.measured()).steps["estimate"][..., :2])

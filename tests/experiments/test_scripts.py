@@ -17,6 +17,7 @@ from workbench import batch, ideal, scripts
 from workbench.report.series import Trace
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected"),  # the ideal model's cost and agreement in each trial
     [
@@ -45,6 +46,7 @@ def test_the_papers_scripts_end_to_end(name, expected, python):
         assert not (changes % 3).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lossy_network", "double_integrator", "own_law"])
 def test_the_other_scripts_agree_safely(name, seen):
     scripts.execute(scripts.find(name), Path(), headless=True, hardware=None, seed=0)
@@ -53,6 +55,7 @@ def test_the_other_scripts_agree_safely(name, seen):
     assert_safe(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("robots", [2, 3, 7, 10, 20])
 def test_planar_rests_in_one_cluster_for_any_number(robots, seen):
     text = scripts.find("planar").read_text(encoding="utf-8")
@@ -73,6 +76,7 @@ def edited(name, old, new):
     return scripts.scenarios(Path("mine.py"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["unconstrained", "saturated", "qr_sweep"])
 def test_the_gain_in_a_script_is_the_one_that_runs(name):
     whole = scripts.scenarios(scripts.find(name))[0]
@@ -101,6 +105,7 @@ def test_wheels_may_go_as_fast_as_the_testbed_allows(seen, capsys):
     assert 0.1999 < fastest <= 0.2
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_script_designs_its_gain_anew(command):
     for out, script in (("scripted", ["saturated"]), ("plain", [])):
         assert (
@@ -114,6 +119,7 @@ def test_a_sweep_of_a_script_designs_its_gain_anew(command):
     assert scripted == plain
 
 
+@pytest.mark.slow
 def test_step_by_step_costs_what_saturated_does(python):
     printed = python(scripts.EXPERIMENTS / "step_by_step.py", PYTHONPATH=SEEDED).stdout
     cost, spread = map(float, re.search(r"J = (\S+), .* end (\S+) m", printed).groups())

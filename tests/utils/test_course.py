@@ -31,6 +31,7 @@ def clearance(seen, record, obstacle):
     return np.abs(points - centres[:, None]).min() - obstacle.radius - 0.0675
 
 
+@pytest.mark.slow
 def test_the_goal_is_a_leader_that_only_the_informed_hear(on, seen):
     scenario = Scenario(graph="line", goal=0.6, informed=[3], q=4)
     record = on(scenario)
@@ -54,6 +55,7 @@ def test_the_goal_is_a_leader_that_only_the_informed_hear(on, seen):
     assert forecast(scenario).convergence_rate == pytest.approx(2 * (2 - 2 * np.cos(np.pi / 9)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offsets", [None, SQUARE], ids=["cluster", "formation"])
 def test_waypoints_are_taken_in_turn(offsets, on, seen):
     waypoints = [[-0.5, 0.5], [0.2, -0.4], [0.6, 0.3]]
@@ -84,6 +86,7 @@ def test_a_goal_that_moves_is_followed_and_reached_only_when_it_stops():
     assert batch.replay(again, 0).steps.tobytes() == record.steps.tobytes()
 
 
+@pytest.mark.slow(but=["a wall of them"])
 @pytest.mark.parametrize(
     "settings",
     [
@@ -107,6 +110,7 @@ def test_robots_find_their_way_round_obstacles(settings, on, seen):
     assert_safe(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heading", [0, np.pi / 2])
 @pytest.mark.parametrize("flaws", [{}, ROUGH], ids=["perfect", "rough"])
 def test_robots_at_rest_give_way_to_an_obstacle_at_half_their_speed(heading, flaws, on, seen):
@@ -125,6 +129,7 @@ def test_robots_at_rest_give_way_to_an_obstacle_at_half_their_speed(heading, fla
     assert_safe(seen)
 
 
+@pytest.mark.slow(but=["0"])
 @pytest.mark.parametrize("heading", [0, 1.3, np.pi])
 def test_parking_ends_at_a_start_that_lies_within_an_obstacles_margin(heading, on, seen):
     nose = 0.025 * np.array([np.cos(heading), np.sin(heading)])
@@ -158,6 +163,7 @@ def test_bounds_and_their_switching_times_follow_a_function_of_time(on, seen):
     assert record.trial["upper"][[30, 31], 1, 0].tolist() == [0.11, 0.02]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flaws", [{}, ROUGH], ids=["perfect", "rough"])
 def test_a_failed_robot_stays_where_it_is_and_the_survivors_gather(flaws, on, seen):
     record = on(Scenario(start=scatter(7, 2), graph="ring", q=4, failures={3: 4.0}), **flaws)

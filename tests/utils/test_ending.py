@@ -35,6 +35,7 @@ def left_on(scenario, seed, seconds):
     return np.ptp(batch.replay(endless, seed).steps["state"][..., 0], axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [None, lambda view: -(6**0.5) * view.error], ids=["paper", "own"])
 @pytest.mark.parametrize("name", NETWORKS)
 def test_robots_that_agreed_stay_together_with_the_law_left_on(name, law):
@@ -48,6 +49,7 @@ def test_robots_that_agreed_stay_together_with_the_law_left_on(name, law):
         assert widths[round(settled / 0.033) :].max() <= 0.005 < widths[round(settled / 0.033) - 1]
 
 
+@pytest.mark.slow
 def test_the_loop_at_its_margin_meets_by_chance_and_has_not_agreed():
     scenario = Scenario(network=NETWORKS["the loop at its margin"])
     assert set(batch.simulate(scenario, range(60))["outcome"]) == {"timeout"}
@@ -55,6 +57,7 @@ def test_the_loop_at_its_margin_meets_by_chance_and_has_not_agreed():
     assert 32 in met
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "seconds"),
     [
@@ -81,6 +84,7 @@ def test_a_gain_that_overshoots_is_proven_once_the_range_is_small_enough():
     assert 3 < summary["duration"] - summary["settling_time"] < 15
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     seed=st.integers(0, 999),
@@ -99,6 +103,7 @@ def test_what_is_proven_comes_true(seed, q, graph, loss, delay, model):
         assert left_on(scenario, seed, settled + 21)[round(settled / 0.033) :].max() <= 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [Network(), Network(loss=0.1)])
 def test_robots_that_settle_in_time_are_confirmed_past_the_time_limit(network):
     scenario = Scenario(law=lambda view: -2 * view.error, network=network)
@@ -119,6 +124,7 @@ def test_robots_that_part_past_the_time_limit_have_timed_out_then():
     assert (summary["outcome"], summary["duration"]) == ("timeout", pytest.approx(8.15, abs=0.1))
 
 
+@pytest.mark.slow
 def test_a_users_functions_are_called_once_for_each_update_and_logging_changes_nothing(seen):
     calls = {"law": [], "until": []}
 
@@ -155,6 +161,7 @@ class Watched:
         return self.termination.outcome[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graph", ["complete", "ring", "line", "star:0"])
 @pytest.mark.parametrize(("across", "outcome"), [(5, "agreed"), (10, "timeout")])
 def test_gathered_depends_on_the_positions_alone(graph, across, outcome):

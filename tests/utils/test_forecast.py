@@ -41,6 +41,7 @@ def gentle(graph, dynamics, **settings):
 CASES = [("star:2", "single"), ("directed-ring", "single"), ("ring", "double")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("graph", "dynamics"), CASES)
 def test_robots_converge_just_inside_the_longest_period_and_not_outside(graph, dynamics):
     steps = int(forecast(gentle(graph, dynamics, q=1)).longest_period / 0.033)
@@ -50,6 +51,7 @@ def test_robots_converge_just_inside_the_longest_period_and_not_outside(graph, d
         assert any("longest stable period" in text for text in warnings(scenario)) != stable
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("graph", "dynamics"), CASES)
 def test_robots_converge_just_inside_the_delay_margin_and_not_outside(graph, dynamics):
     limits = forecast(gentle(graph, dynamics, q=0.9, network=Network(period=0.033)))

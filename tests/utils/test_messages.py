@@ -114,6 +114,7 @@ def test_the_two_hop_law_sends_its_shortfall_as_extra_numbers():
     assert views[1].heard_extra[2, 3] == pytest.approx(0.65 * 0.3 * cut_off**2)
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.integers(0, 999))
 def test_a_run_with_messages_is_the_same_in_any_batch(seed):

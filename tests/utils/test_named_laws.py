@@ -69,6 +69,7 @@ def test_two_hop_closes_the_gap_on_the_ring_whatever_the_links_weigh(scale):
     assert cost(graph=ring, q=6 / scale**2, law="two-hop") == pytest.approx(2.0674, 1e-3)
 
 
+@pytest.mark.slow
 def test_two_hop_is_the_papers_law_without_saturation_or_without_mutual_links():
     assert cost(graph="ring", q=1, r=5, limit=0.5, law="two-hop") == pytest.approx(0.402492, 1e-5)
     assert cost(graph="directed-ring", law="two-hop") == pytest.approx(1.096683, 1e-5)
@@ -92,6 +93,7 @@ def test_lost_messages_carry_nothing():
     assert not demands(scenario, [[1, 0, 0, 0]] * 5).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("graph", "best"), [("ring", 2.0674), ("directed-ring", 0.8191)])
 def test_the_optimal_law_reaches_the_reference_optimum(graph, best):
     assert cost(graph=graph, law="optimal") == pytest.approx(best, 2e-4)
@@ -100,6 +102,7 @@ def test_the_optimal_law_reaches_the_reference_optimum(graph, best):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given", [LOPSIDED, {"lower": 0}, {"graph": "directed-ring", "limit": None}]
 )
@@ -107,6 +110,7 @@ def test_the_optimal_law_reaches_what_the_other_solver_finds(given):
     assert cost(**given, law="optimal") == pytest.approx(optimal_cost(Scenario(**given)), 1.5e-3)
 
 
+@pytest.mark.slow
 def test_on_robots_both_beat_the_papers_law_and_their_records_run_again(seen):
     laws = None, "two-hop", "optimal"
     records = run(*(Scenario(graph="ring", law=law) for law in laws))
@@ -115,6 +119,7 @@ def test_on_robots_both_beat_the_papers_law_and_their_records_run_again(seen):
     assert [load(record.path).scenario.law for record in records] == list(laws)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["two-hop", "optimal"])
 def test_a_run_in_the_plane_finishes_and_does_not_depend_on_its_batch(law):
     network = Network(loss=0.2, delay=0.1)

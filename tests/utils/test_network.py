@@ -39,6 +39,7 @@ def test_a_delay_makes_messages_whole_updates_late():
     assert np.array_equal(believed, [np.nan, np.nan, 0, 1, 2, 3], equal_nan=True)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**32), st.floats(0, 0.5), st.floats(0, 1), st.floats(0, 0.8))
 def test_a_late_message_never_replaces_a_newer_one(seed, delay, jitter, loss):
     believed = listen(60, seed, delay=delay, jitter=jitter, loss=loss, silence=100)[1]
@@ -47,6 +48,7 @@ def test_a_late_message_never_replaces_a_newer_one(seed, delay, jitter, loss):
     assert ((np.arange(60) - believed)[known] * 0.099 >= delay - 0.017).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("burst", "mean_run"), [(None, 1 / 0.7), (5, 5)])
 def test_losses_have_the_stated_share_and_burst_length(burst, mean_run):
     channel, believed = listen(8000, loss=0.3, burst=burst)
@@ -122,6 +124,7 @@ def test_a_delay_matrix_has_a_row_for_each_hearer():
     assert error.ravel().tolist() == [5 - 20, 50 - 4]
 
 
+@pytest.mark.slow
 def test_jitter_is_uniform_from_zero_to_its_size():
     # A message a second, so that none overtakes another.
     believed = listen(20_000, period=0.033, rate=1, delay=0.33, jitter=0.33, silence=9)[1]
@@ -131,6 +134,7 @@ def test_jitter_is_uniform_from_zero_to_its_size():
     assert (late.mean(), late.std()) == pytest.approx((0.495, 0.33 / 12**0.5), rel=0.04)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 2**32))
 def test_runs_with_uneven_steps_do_not_disturb_each_other(seed):
@@ -144,5 +148,5 @@ def test_runs_with_uneven_steps_do_not_disturb_each_other(seed):
         if passed[1]:
             own = exchange(alone, states[1:2], None, message[1:2], passed[1:2])
             assert np.array_equal(error_in(inbox)[1], error_in(own)[0])
-            assert np.array_equal(inbox.extra_error()[1], own.extra_error()[0])
+            assert np.array_equal(inbox.extra_error[1], own.extra_error[0])
     assert (together.sent[1], together.lost[1]) == (alone.sent[0], alone.lost[0])

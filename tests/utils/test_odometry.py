@@ -54,6 +54,7 @@ def test_robots_that_only_believe_that_they_agree_have_not(monkeypatch):
     assert record.outcome == "timeout"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hardware", [None, Hardware()])
 def test_the_drift_goes_by_the_seed_alone(hardware):
     scenario = Scenario(sensing="odometry")

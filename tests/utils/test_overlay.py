@@ -1,6 +1,7 @@
 """What the projector draws."""
 
 import numpy as np
+import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -68,6 +69,7 @@ def test_detail_is_shed_while_steps_run_long(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_the_overlay_can_be_left_out(python):
     code = "from utils.runner import run, Scenario; run(Scenario(time_limit=0.2), overlay=False)"
     result = python("-c", code, PYTHONPATH=DOUBLE, DOUBLE="broken axes", RENDEZVOUS_HEADLESS="")

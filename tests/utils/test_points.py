@@ -16,6 +16,7 @@ LED = np.outer(np.arange(6) > 0, np.arange(6) == 0)
 CHATTY = np.outer(np.arange(6) > 0, np.ones(6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("robots", "graph", "flaws"), [(6, "line", ROUGH), (12, "ring", {}), (9, "directed-ring", {})]
 )
@@ -26,6 +27,7 @@ def test_sparse_graphs_gather(robots, graph, flaws, on, seen):
     assert_safe(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("graph", "seed", "q"), [("complete", 0, 0.1), ("ring", 4, 9)])
 def test_a_jammed_cluster_is_stirred_until_it_is_snug(graph, seed, q):
     record = batch.replay(Scenario(start=scatter(20, seed), graph=graph, q=q, r=1), 0)
@@ -33,6 +35,7 @@ def test_a_jammed_cluster_is_stirred_until_it_is_snug(graph, seed, q):
     assert pdist(record.steps["estimate"][-1, :, :2]).max() <= 0.3 * np.sqrt(20)
 
 
+@pytest.mark.slow
 def test_the_record_holds_the_points_that_the_law_acts_on_and_the_direct_form_remains():
     scenario = Scenario(start=scatter(6, 1), graph="line", q=9, r=1)
     rows = batch.replay(scenario, 0).steps
@@ -53,6 +56,7 @@ def test_a_formation_that_would_cross_a_wall_forms_beside_it(on, seen):
     assert_safe(seen)
 
 
+@pytest.mark.slow(but=["led"])
 @pytest.mark.parametrize(
     "settings",
     [
@@ -73,6 +77,7 @@ def test_a_leader_stays_put(settings, on, seen):
     assert_safe(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "bounds",
     [
@@ -97,6 +102,7 @@ def test_the_record_says_when_safety_leaves_no_choice():
     assert summarise(batch.replay(scenario, 0))["beyond_bounds"] == [3]  # it reaches the wall
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graph", ["complete", "ring"])
 def test_a_wider_margin_is_kept_and_widens_the_cluster(graph, on, seen):
     record = on(Scenario(start=scatter(7), graph=graph, q=1, r=4, margin=0.28))

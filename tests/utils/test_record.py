@@ -37,6 +37,7 @@ run(Scenario(law=law))
 """
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_a_signalled_process_leaves_a_whole_record(name):
@@ -61,6 +62,7 @@ def test_a_signalled_process_leaves_a_whole_record(name):
     assert ("interrupted after" in printed) == (name != "SIGKILL")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("error", "outcome"), [(SystemExit, "interrupted"), (KeyError, "failed")])
 def test_an_exception_stops_the_robots_and_closes_the_record(error, outcome, seen, capsys):
     def law(view):

@@ -20,6 +20,7 @@ from workbench.hardware.rps_layer import roughen
 SATURATED = scripts.EXPERIMENTS / "saturated.py"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "offsets"),
     [
@@ -37,6 +38,7 @@ def test_formations_finish_even_when_robots_must_swap(start, offsets, seen):
     assert_safe(seen)
 
 
+@pytest.mark.slow
 def test_robots_held_from_their_goal_stall_and_are_named(seen, capsys):
     offsets = [[0, 0], [0.05, 0], [0, 0.7]]  # the first two would overlap
     (record,) = run(Scenario(start=scatter(3), graph="complete", q=1, r=9, offsets=offsets))
@@ -46,6 +48,7 @@ def test_robots_held_from_their_goal_stall_and_are_named(seen, capsys):
     assert_safe(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "robots", "acceleration"), [(0, 2, None), (1, 6, 0.1), (2, 12, None), (3, 20, 0.3)]
 )
@@ -128,6 +131,7 @@ def test_collisions_and_exits_are_counted_by_todays_rule(seen):
     assert (summarise(record)["collisions"], summarise(record)["exits"]) == (2, 1)
 
 
+@pytest.mark.slow
 def test_bad_input_ends_a_script_in_one_line_before_any_robot_moves(python):
     Path("bad.py").write_text(SATURATED.read_text().replace("R = 1 ", "R = -1 "))
     result = python("bad.py")
@@ -135,6 +139,7 @@ def test_bad_input_ends_a_script_in_one_line_before_any_robot_moves(python):
     assert re.fullmatch(r"Error: R is -1, .*\n", result.stderr)
 
 
+@pytest.mark.slow
 def test_without_a_display_a_run_keeps_real_time(seen, monkeypatch):
     monkeypatch.setenv("RENDEZVOUS_HEADLESS", "0")
     (record,) = run(Scenario(time_limit=0.5))
@@ -142,6 +147,7 @@ def test_without_a_display_a_run_keeps_real_time(seen, monkeypatch):
     assert summarise(record)["clock"] == "simulated"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["", "no axes", "broken axes"])
 def test_the_2x_interface_with_a_projector_that_may_fail(fault, python):
     result = python(SATURATED, PYTHONPATH=DOUBLE, DOUBLE=fault, RENDEZVOUS_HEADLESS="")
@@ -155,6 +161,7 @@ def test_the_2x_interface_with_a_projector_that_may_fail(fault, python):
     assert (record.outcome, record.info["interface"]) == ("agreed", "2.x")
 
 
+@pytest.mark.slow
 def test_an_interrupt_inside_the_testbeds_step_loses_nothing(python):
     result = python(SATURATED, PYTHONPATH=DOUBLE, DOUBLE="interrupt")
     (record,) = records()
@@ -163,6 +170,7 @@ def test_an_interrupt_inside_the_testbeds_step_loses_nothing(python):
     assert "debug() with velocities of 0.0" in result.stdout
 
 
+@pytest.mark.slow
 def test_an_unknown_rps_is_taken_for_the_testbed(python):
     code = "from utils.runner import run, Scenario; run(Scenario(), headless=True)"
     result = python("-c", code, PYTHONPATH=DOUBLE, DOUBLE="older testbed", RENDEZVOUS_HEADLESS="")
@@ -173,6 +181,7 @@ def test_an_unknown_rps_is_taken_for_the_testbed(python):
     assert summarise(records()[0])["clock"] == "simulated"  # it does not wait between its steps
 
 
+@pytest.mark.slow
 def test_a_drive_in_that_never_ends_is_given_up(python):
     result = python(SATURATED, PYTHONPATH=DOUBLE, DOUBLE="endless drive-in")
     assert re.fullmatch(
@@ -180,6 +189,7 @@ def test_a_drive_in_that_never_ends_is_given_up(python):
     )
 
 
+@pytest.mark.slow
 def test_a_log_that_cannot_print_greek_loses_nothing(python):
     ring = (
         "Scenario(dynamics='double', graph='directed-ring', coupling=0.01, name='τ', time_limit=1)"
@@ -193,6 +203,7 @@ def test_a_log_that_cannot_print_greek_loses_nothing(python):
     assert "debug()" in result.stdout
 
 
+@pytest.mark.slow
 @posix
 def test_a_full_disk_stops_the_robots_and_gets_one_line(python):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)); "

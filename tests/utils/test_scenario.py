@@ -143,6 +143,7 @@ def test_robots_are_listed_by_their_numbers_or_by_a_mask(informed):
     assert Scenario(goal=0.1, informed=informed).settings["informed"] == [3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limits",
     [

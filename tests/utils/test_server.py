@@ -38,6 +38,7 @@ def assert_agrees_in_time(record, truth, weights=(6, 1)):
     assert np.max(truth.wheels) <= 0.11 + 1e-12
 
 
+@pytest.mark.slow(but=["(1, 10)-0.3", "(1, 5)-0.1"])
 @pytest.mark.parametrize("delay", [0.1, 0.3])
 @pytest.mark.parametrize("weights", IDEAL_SETTLING, ids=str)
 def test_the_papers_weights_agree_on_the_firmware(weights, delay, served):
@@ -75,6 +76,7 @@ def test_slow_steps_leave_the_law_and_the_network_their_period(served):
     assert (summary["timing_warning"], summary["clock"]) == (None, "wall")
 
 
+@pytest.mark.slow
 def test_waypoints_finishes_with_slow_steps(served):
     (scenario,) = scripts.scenarios(scripts.find("waypoints"))
     record, truth = served(scenario, step=slow)
@@ -110,6 +112,7 @@ def test_a_double_integrator_accelerates_by_the_second_and_not_by_the_step(serve
     assert travel == pytest.approx(0.01 * truth.times[-1] ** 2, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "step",
     [lambda rng: 0.025, lambda rng: max(rng.normal(0.033, 0.008), 0.005), slow],
@@ -124,6 +127,7 @@ def test_time_is_true_whatever_the_steps(step, served):
     assert summary["cost"] == pytest.approx(0.221359, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [{"wall": 0.002}, PERFECT | {"wall": 0.02}, PERFECT | {"wall": 0.2}],
@@ -162,6 +166,7 @@ GATHER = Scenario(
 )
 
 
+@pytest.mark.slow(but=["0-[-0.12, 0, 0]-frozen-3.0"])
 @pytest.mark.parametrize(
     ("robot", "by", "hidden", "last"),
     [
@@ -202,6 +207,7 @@ def test_until_then_the_others_keep_clear_of_both_places(place, served):
     assert 0.15 < np.linalg.norm(noses - [0.025, place], axis=1).min() < 0.25
 
 
+@pytest.mark.slow(but=["mirrored"])
 @pytest.mark.parametrize("fault", ["swapped", "zeroed", "flipped", "mirrored", "stuck elsewhere"])
 def test_a_wrong_pose_is_not_believed_however_steady(fault, served):
     def see(time, shown):
@@ -218,6 +224,7 @@ def test_a_wrong_pose_is_not_believed_however_steady(fault, served):
     assert closest(truth.poses) > 0.135
 
 
+@pytest.mark.slow(but=["0.005"])
 @pytest.mark.parametrize("marker", [0.003, 0.005, -0.005])
 def test_it_parks_with_the_tracked_point_off_the_axle(marker, served):
     record, truth = served(Scenario(), seed=3, marker=marker, drive_in=0.035)
@@ -228,6 +235,7 @@ def test_it_parks_with_the_tracked_point_off_the_axle(marker, served):
     assert record.outcome == "agreed"
 
 
+@pytest.mark.slow(but=["-0.005"])
 @pytest.mark.parametrize("marker", [0.005, -0.005])
 def test_a_formation_is_one_of_the_tracked_points(marker, served):
     record, truth = served(replace(PENTAGON, time_limit=45), marker=marker)
@@ -237,6 +245,7 @@ def test_a_formation_is_one_of_the_tracked_points(marker, served):
     assert pdist(tracked - circle(5)).max() <= 0.0075
 
 
+@pytest.mark.slow(but=["(6, 1)-3e-05"])
 @pytest.mark.parametrize("noise", [0.00003, 0.0005])
 @pytest.mark.parametrize("weights", [(6, 1), (1, 10)], ids=str)
 def test_sticky_and_sluggish_wheels_settle_as_others_do(weights, noise, served):
@@ -245,6 +254,7 @@ def test_sticky_and_sluggish_wheels_settle_as_others_do(weights, noise, served):
     assert np.abs(record.trial["wheels"][-30:]).max() < 0.07  # no kicks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("base", [0.104, 0.116])
 def test_odometry_measures_the_wheel_base_before_the_trial(base, served):
     record, truth = served(replace(PENTAGON, sensing="odometry", tolerance=0.01), base=base)
@@ -255,6 +265,7 @@ def test_odometry_measures_the_wheel_base_before_the_trial(base, served):
     assert np.abs(record.trial["odometry"][-1, :, :2] - truth.trial[-1, :, :2]).max() < 0.005
 
 
+@pytest.mark.slow
 def test_the_base_is_measured_once_and_kept_for_later_trials(served):
     trial = Scenario(sensing="odometry")
     record, truth = served(trial, trial, wheel=PerfectWheel, base=0.104)
@@ -273,6 +284,7 @@ def then(settings, spoil, first, last):
     return settings | {"see": see}
 
 
+@pytest.mark.slow
 def test_a_new_place_is_not_forgotten_when_the_robot_is_hidden_again(served):
     scenario = Scenario(
         start=[[0, 0], [-0.6, 0.3]],
@@ -287,6 +299,7 @@ def test_a_new_place_is_not_forgotten_when_the_robot_is_hidden_again(served):
     assert closest(truth.poses) > 0.16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flipped_until", [4.6, 7.0], ids=["until believed", "for longer"])
 def test_a_moved_robot_that_comes_back_flipped_is_not_lost(flipped_until, served):
     moved = carried([0.3, -0.6, -1.0], "nan")
@@ -297,6 +310,7 @@ def test_a_moved_robot_that_comes_back_flipped_is_not_lost(flipped_until, served
     assert np.linalg.norm(meanwhile - meanwhile[0], axis=1).max() < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flipped_until", [4.65, 4.75])
 def test_dead_reckoning_is_no_proof_of_a_heading(flipped_until, served):
     ahead = Scenario(
@@ -312,6 +326,7 @@ def test_dead_reckoning_is_no_proof_of_a_heading(flipped_until, served):
     assert not record.trial["untracked"][-1].any()
 
 
+@pytest.mark.slow(but=["nan"])
 @pytest.mark.parametrize("hidden", ["nan", "frozen"])
 def test_a_robot_that_is_turned_round_out_of_sight_is_found_again(hidden, served):
     record, truth = served(GATHER, **carried([0.01, 0, np.pi], hidden))
@@ -319,6 +334,7 @@ def test_a_robot_that_is_turned_round_out_of_sight_is_found_again(hidden, served
     assert closest(truth.poses) > 0.16
 
 
+@pytest.mark.slow
 def test_a_flip_that_follows_a_dropout_moves_no_robot_far(served):
     flip = then(
         carried([0, 0, 0], "nan", robot=0), lambda pose: pose + np.array([0, 0, np.pi]), 3, 9
@@ -343,6 +359,7 @@ def test_a_creeping_robot_is_not_pushed_while_its_pose_is_frozen(served):
     assert 0.005 < np.ptp(first_second) < 0.025
 
 
+@pytest.mark.slow(but=["None"])
 @pytest.mark.parametrize("task", [None, Task(done=lambda view: view.time > 1.5)])
 def test_no_verdict_is_given_on_the_frozen_pose_of_a_robot_at_rest(task, served):
     scenario = Scenario(

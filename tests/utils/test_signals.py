@@ -65,7 +65,7 @@ def test_a_signal_has_a_row_for_each_update_and_nan_where_nothing_was_logged(mod
 
 def test_a_batch_gives_each_runs_last_values_as_its_replay_does():
     def law(view):
-        view.log(x=view.state[3, 0], **{"late": view.time} if view.state[3, 0] < 0.262 else {})
+        view.log(x=view.state[3, 0], **{"late": view.time} if view.state[3, 0] < 0.258 else {})
         return -view.error
 
     scenario, hardware = Scenario(law=law, time_limit=0.4, parking_limit=0), Hardware()
@@ -76,6 +76,7 @@ def test_a_batch_gives_each_runs_last_values_as_its_replay_does():
         assert {n: results[n][seed] for n in ("x", "late") if results[n][seed] >= 0} == logged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [None, lambda view: view.log(pull=view.error) or -2 * view.error])
 def test_the_ideal_model_logs_at_its_own_instants_and_watching_changes_nothing(law):
     plain = Scenario(law=law)
@@ -185,6 +186,8 @@ def test_the_floor_the_animation_and_the_paths_show_the_same_drawing():
     assert np.array_equal(overlay.artists["drawing mark"].get_xydata(), line.get_xydata())
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_the_report_plots_signals_and_writes_them_as_csv_with_their_names_as_text():
     record = batch.replay(WATCHED, 0)
     page = Tags(report([batch.replay(Scenario(time_limit=0.1), 0), record], "out", video=True))
@@ -205,6 +208,8 @@ def test_the_report_plots_signals_and_writes_them_as_csv_with_their_names_as_tex
     assert [path.name for path in Path("out").glob("signals?.csv")] == ["signals1.csv"]
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_plot_draws_all_signals_or_one_by_its_name():
     record = batch.replay(WATCHED, 0)
     panels = plot(record, "signals").axes
@@ -233,6 +238,7 @@ run(Scenario(watch=watch, task=Task(3.5)))
 """
 
 
+@pytest.mark.slow
 @posix
 def test_signals_outlive_a_killed_process(python):
     Path("mine.py").write_text(SCRIPT)
@@ -241,6 +247,7 @@ def test_signals_outlive_a_killed_process(python):
     assert record.signals["clock"] == pytest.approx(0.099 * np.arange(11))
 
 
+@pytest.mark.slow
 def test_an_uploads_log_holds_its_signals_and_drawings_and_says_if_some_are_lost(command, python):
     Path("mine.py").write_text(SCRIPT)
     assert command("bundle", "mine.py", "--no-preflight").code == 0

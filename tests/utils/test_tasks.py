@@ -44,6 +44,7 @@ def swap(start=PAIR, **more):
     return Scenario(start=start, graph=None, law=towards(-start), task=task, **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
     ("task", "time_limit", "outcome", "seconds"),
@@ -91,6 +92,7 @@ def test_a_test_that_returns_nan_is_an_error_in_every_model(model, name):
         MODELS[model](Scenario(**ending))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [False, True])
 @pytest.mark.parametrize("ending", ["until", "task"])
 def test_robots_that_swap_places_pass_each_other_and_are_really_there(ending, points, seen):
@@ -110,6 +112,7 @@ def test_without_detours_they_only_stop():
     assert s["final_spread"] < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hardware", [None, Hardware.measured()], ids=["perfect", "measured"])
 def test_six_cross_a_circle_past_an_obstacle_and_a_failed_robot(hardware):
     start = circle(6, 0.75)
@@ -157,6 +160,7 @@ def test_a_task_follows_waypoints_with_the_papers_law():
     assert path[-1] == pytest.approx([0.4, 0.3], abs=0.002)
 
 
+@pytest.mark.slow(but=["perfect-0.15-30"])
 @pytest.mark.parametrize(("gain", "degrees"), [(0.15, 30), (0.1, 34), (0.15, 27)])
 @pytest.mark.parametrize("hardware", [None, Hardware.measured()], ids=["perfect", "measured"])
 def test_cyclic_pursuit_keeps_the_radius_of_sampled_integrators(gain, degrees, hardware):
@@ -184,6 +188,7 @@ def test_the_summary_says_how_far_motion_and_input_differed():
     assert "differed from the input by 0.0283 m/s RMS (25%)" in describe(record)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
     ("law", "words"),
@@ -204,6 +209,7 @@ def texts(figure):
     return " ".join(text.get_text() for text in figure.findobj(lambda a: hasattr(a, "get_text")))
 
 
+@pytest.mark.slow
 def test_nothing_that_is_said_of_a_task_speaks_of_agreement(seen, capsys):
     (record,) = run(swap(network=Network(loss=0.2)))
     printed = capsys.readouterr().out
@@ -230,6 +236,7 @@ run(Scenario(start=S, graph=None, law=lambda view: S + [1, 0], task=Task(done=th
 """
 
 
+@pytest.mark.slow
 def test_a_task_is_swept_and_replayed(command):
     Path("mine.py").write_text(SCRIPT)
     result = command("sweep", "mine.py", "--vary", "limit=0.05,0.1", "--runs", 2, "--jobs", 1)
@@ -245,6 +252,7 @@ def test_a_task_is_swept_and_replayed(command):
     assert command("tune", "mine.py", "--settle", 5).code == 2
 
 
+@pytest.mark.slow
 def test_a_task_is_uploaded(command):
     Path("mine.py").write_text(SCRIPT)
     result = command("bundle", "mine.py")

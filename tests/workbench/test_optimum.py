@@ -143,6 +143,7 @@ def test_stiff_axes_that_are_rotated_into_each_other(seed):
     assert optimal_cost(scenario) == pytest.approx(exact, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_axis_that_is_cheap_without_its_bound_and_dear_with_it():
     q, limit = [1e-7, 1e4], [1e-11, 1e3]
     scenario = Scenario(start=[[0, 0], [1, 1]], graph="line", q=q, limit=[limit] * 2, r=[1e-6, 99])

@@ -38,6 +38,7 @@ SCENARIOS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_batch_follows_the_rps_loop_step_by_step(name, seen):
     (record,) = run(replace(SCENARIOS[name], seed=3, parking_limit=0))
@@ -48,6 +49,7 @@ def test_the_batch_follows_the_rps_loop_step_by_step(name, seen):
     assert ours.steps["barrier"].any() or name != "cluster"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_a_run_depends_only_on_its_settings_and_seed(name):
     together, alone = (batch.simulate(SCENARIOS[name], seeds) for seeds in ([5, 1, 9], [1]))
@@ -56,6 +58,7 @@ def test_a_run_depends_only_on_its_settings_and_seed(name):
     assert len(set(together["cost"])) == (1 if name == "double" else 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lanes", "cluster", "swap", "course"])
 def test_a_rough_run_too_and_its_row_is_its_replay(name):
     scenario = replace(SCENARIOS[name], time_limit=5, parking_limit=1)
@@ -69,6 +72,7 @@ def test_a_rough_run_too_and_its_row_is_its_replay(name):
     assert summary["final_spread"] == pytest.approx(alone["true_spread"][0])
 
 
+@pytest.mark.slow
 def test_the_batch_and_the_rps_layer_have_one_hardware_model(seen, monkeypatch):
     scenario = replace(SCENARIOS["cluster"], time_limit=6, parking_limit=0, seed=4)
     hardware = Hardware(dropouts=6)
@@ -81,6 +85,7 @@ def test_the_batch_and_the_rps_layer_have_one_hardware_model(seen, monkeypatch):
     assert np.abs(ours["estimate"][..., :2] - truth[..., :2]).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_collisions_and_touches_are_counted_on_the_true_poses():
     wild = Hardware(gain=3, latency=0.9, dropouts=0)
     bullet = Obstacle(lambda t: (0.0, 1.5 - 1.3 * (t > 4)), 0.3)
@@ -95,6 +100,7 @@ def test_collisions_and_touches_are_counted_on_the_true_poses():
     assert found["touches"][0] == touches > 0
 
 
+@pytest.mark.slow
 def test_runs_in_lanes_do_not_wait_for_numba(python):
     code = "import sys; from utils.scenario import Scenario; from workbench import batch; "
     code += "batch.simulate(Scenario(), [0]); "

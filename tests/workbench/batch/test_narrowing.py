@@ -61,6 +61,7 @@ def test_every_part_has_declared_all_that_it_keeps_for_each_run(case):
     assert {path for path, size in sizes(runs) if size == 23} <= {"._start"}  # for parking only
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "hardware"),
     [

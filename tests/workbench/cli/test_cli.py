@@ -9,6 +9,7 @@ import pytest
 from support import KEPT, runs
 
 
+@pytest.mark.renders
 def test_a_new_script_runs_and_is_never_overwritten(command):
     assert command("new", "my trial").code == 0
     assert command("run", "my trial.py", "--headless", "--out", "out").code == 0
@@ -66,6 +67,7 @@ def test_two_robots_need_no_graph_and_the_version_is_given(command):
     assert re.fullmatch(r"robotarium-rendezvous \d+\.\d+\.\d+\n", command("--version").out)
 
 
+@pytest.mark.slow
 def test_wildcards_are_filled_in_and_an_earlier_longer_report_leaves_nothing(command):
     for name in ("a1.npy", "a2.npy", "b.npy"):
         shutil.copy(KEPT, name)
@@ -76,6 +78,7 @@ def test_wildcards_are_filled_in_and_an_earlier_longer_report_leaves_nothing(com
     assert sorted(path.name for path in Path("out").glob("*.csv")) == ["trial1.csv", "trial9.csv"]
 
 
+@pytest.mark.slow
 def test_simulate_loads_neither_figures_nor_the_compiler(python):
     loaded = python("-X", "importtime", "-m", "workbench", "simulate").stderr
     assert "workbench.ideal" in loaded

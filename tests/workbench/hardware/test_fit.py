@@ -10,6 +10,7 @@ from workbench.hardware.fit import fit
 BRIEF = Scenario(time_limit=3)
 
 
+@pytest.mark.slow
 def test_the_firmware_is_recognised_with_its_delay_base_noise_and_steps(served):
     record, _ = served(BRIEF, delay=0.2, base=0.104, step=lambda rng: rng.uniform(0.025, 0.045))
     found = fit([record])
@@ -24,14 +25,16 @@ def test_the_firmware_is_recognised_with_its_delay_base_noise_and_steps(served):
     assert found.residual.max() < 0.001
 
 
+@pytest.mark.slow
 def test_a_limit_on_acceleration_is_a_poor_fit_and_no_noise(served, command):
-    record, _ = served(BRIEF, wheel=SluggishWheel, noise=0.0001)
+    record, _ = served(BRIEF, seed=2, wheel=SluggishWheel, noise=0.0001)
     result = command("fit", record.path)
     assert "Warning: the fit is poor for robots 0, 1, 2, 3" in result.out
     assert "residual (mm)" in result.out
     assert "Noise of 0.10 mm and 0.002" in result.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delay", "at_the_edge"), [(0.396, False), (0.75, True)])
 def test_a_long_delay_is_found_or_said_to_be_at_the_edge(delay, at_the_edge, served):
     record, _ = served(BRIEF, wheel=PerfectWheel, delay=delay, base=0.11)

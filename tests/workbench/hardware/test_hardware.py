@@ -65,6 +65,8 @@ def test_each_kind_of_dropout_spoils_its_share_of_the_steps(kind):
     assert np.mean(spoiled) == pytest.approx(0.38 if kind == "swapped" else 0.25, abs=0.04)
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_fit_recovers_planted_values_and_its_file_simulates_them(command):
     Path("planted.json").write_text(json.dumps(PLANTED))
     assert command("run", "saturated", "--headless", "--hardware", "planted.json").code == 0
@@ -84,6 +86,7 @@ def test_fit_recovers_planted_values_and_its_file_simulates_them(command):
     assert runs("results/run")[0]["outcome"] == "agreed"
 
 
+@pytest.mark.slow
 def test_fit_finds_another_models_robots_through_a_dropout(on):
     def see(step, poses):
         poses[:, 1] *= not 300 <= step < 330
@@ -99,6 +102,7 @@ def test_fit_finds_another_models_robots_through_a_dropout(on):
     assert found.dropouts == pytest.approx(60 / (4 * record.steps["time"][-1]), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_perfect_simulator_is_fitted_as_perfect():
     found = fit([load(KEPT)]).hardware
     assert (max(found.latency), max(found.lag), found.position_noise) == (0, 0, 0)
@@ -125,6 +129,7 @@ def test_a_bad_hardware_file_gets_one_line(text, words):
         read_hardware(Path("h.json"))
 
 
+@pytest.mark.slow
 def test_fit_overwrites_no_other_file(command):
     Path("thesis.tex").write_text("mine")
     assert command("fit", KEPT, "--out", "thesis.tex").code == 2

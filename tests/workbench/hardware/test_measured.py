@@ -150,6 +150,7 @@ def test_robots_brake_half_a_second_after_their_last_command():
     assert travel == pytest.approx(0.05, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_run_depends_on_its_seed_alone():
     scenario, hardware = Scenario(sensing="odometry", time_limit=5), Hardware.measured()
     together, alone = (batch.simulate(scenario, seeds, hardware) for seeds in ([4, 1, 7], [1]))
@@ -158,6 +159,8 @@ def test_a_run_depends_on_its_seed_alone():
     assert together["outcome"].tolist() == ["agreed"] * 3
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_qr_sweep_agrees_four_times_and_draws_its_figures(command):
     assert command("run", "qr_sweep", "--headless", "--hardware", "measured").code == 0
     assert [run["outcome"] for run in runs("results/run")] == ["agreed"] * 4

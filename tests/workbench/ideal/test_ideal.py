@@ -81,6 +81,7 @@ def test_the_star_decays_as_one_exponential():
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 2**32), st.integers(2, 8), st.floats(0.1, 10))
 def test_the_unbounded_law_is_optimal_on_undirected_graphs(seed, robots, q):
@@ -94,6 +95,7 @@ def test_the_unbounded_law_is_optimal_on_undirected_graphs(seed, robots, q):
     assert found["agreement"] == pytest.approx(x.mean(), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "one_sided"), [("line", False), ("directed-ring", False), ("line", True)]
 )
@@ -138,6 +140,7 @@ def test_robots_that_start_together_cost_nothing():
     assert (found["cost"], found["settling_time"], found["agreement"]) == (0, 0, 1)
 
 
+@pytest.mark.slow
 def test_the_offered_coupling_mends_an_unstable_graph(command):
     options = ["simulate", "--json", "--dynamics", "double", "--q", "3,0;0,1", "--limit", "none"]
     options += ["--graph", "directed-ring", "--start", "0,1,2,3,4,5,6,7,8,9"]
@@ -155,6 +158,7 @@ def test_an_unstable_a_outruns_bounded_inputs(command):
     assert "none is finite" in result.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [0, 1])
 def test_every_number_of_a_lopsided_run_against_a_plain_integration(drift):
     A, B = drift * np.array([[0, 1.0], [0, -0.7]]), np.array([[1.0, 0.3], [-0.4, 0.8]])
@@ -209,6 +213,7 @@ def test_every_number_of_a_lopsided_run_against_a_plain_integration(drift):
     assert rows["settled"].tolist() == [pdist(apart(y)).max() <= 0.02 for y in ys]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("origin", "gap", "q", "tolerance"),
     [

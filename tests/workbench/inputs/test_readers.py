@@ -279,6 +279,7 @@ def test_a_run_on_a_directed_graph_says_who_leads(seen, capsys):
         assert f"robot {leader} leads" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_scripts_graph_file_goes_up_with_it(command, python):
     def agreement(script, cwd=None):
         printed = python(script, cwd=cwd, PYTHONPATH=SEEDED).stdout

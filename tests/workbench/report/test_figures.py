@@ -78,6 +78,8 @@ def test_a_cluster_has_its_width_in_the_summary_and_on_the_page():
     assert f"cluster {width:.2f} m wide" in Tags(report([record], "out")).text
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_goals_obstacles_failures_bounds_and_drift_are_drawn_and_written(eventful):
     path, velocity = (plot(eventful, kind) for kind in ("path", "velocity"))
     assert {"goal", "obstacle", "failed"} <= {text.get_text() for text in path.legends[0].texts}
@@ -122,7 +124,9 @@ def test_what_cannot_be_plotted_is_refused(pair):
             plot(*arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoder", ["ffmpeg", "none", "broken"])
+@pytest.mark.renders
 def test_a_video_is_an_mp4_or_else_a_gif(command, eventful, monkeypatch, encoder):
     paths = {"ffmpeg": imageio_ffmpeg.get_ffmpeg_exe(), "none": "nowhere", "broken": sys.executable}
     monkeypatch.setitem(matplotlib.rcParams, "animation.ffmpeg_path", paths[encoder])
@@ -139,6 +143,7 @@ def test_a_video_is_an_mp4_or_else_a_gif(command, eventful, monkeypatch, encoder
             assert (image.n_frames, image.width) == (20, 640)
 
 
+@pytest.mark.slow
 def test_in_a_notebook():
     manager = KernelManager(transport="ipc" if os.name == "posix" else "tcp", ip="127.0.0.1")
     ours = "MPLBACKEND", "RENDEZVOUS_HEADLESS"
@@ -186,7 +191,9 @@ def assert_fit_to_print(drawing, inches):
     assert ink.y1 <= drawing.get_figheight()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("column", "inches"), [(False, 7.16), (True, 3.5)])
+@pytest.mark.renders
 def test_every_figure_fits_the_page_or_its_column(column, inches, pair, eventful):
     named = replace(pair[0].scenario, name="A rather long name for a trial in a narrow panel")
     records = [*pair, replace(pair[0], scenario=named)]
@@ -196,6 +203,7 @@ def test_every_figure_fits_the_page_or_its_column(column, inches, pair, eventful
             assert_fit_to_print(plot(eventful, kind), inches)
 
 
+@pytest.mark.renders
 def test_trials_are_compared_by_their_spread_with_the_predicted_rates(pair):
     (axes,) = plot(pair, "spread").axes
     measured, predicted = (line.get_xydata() for line in axes.lines[2:4])

@@ -94,6 +94,7 @@ def ten():
     return batch.replay(scenario, 0, Hardware())
 
 
+@pytest.mark.slow
 def test_the_log_alone_gives_the_same_report_as_the_files(returned, command):
     assert command("report", *sorted(returned.glob("*.npy")), "--out", "files").code == 0
     result = command("report", returned / "log.txt", "--out", "log")
@@ -136,6 +137,7 @@ def test_each_trial_counts_once_and_its_fullest_copy_is_taken(returned):
     assert "is truncated: its copy in the log is used" in notes[0]
 
 
+@pytest.mark.slow
 def test_ten_robots_are_shortened_without_changing_their_numbers(ten, command):
     (record,), errors, notes = read("\n".join(lines := printed(ten)))
     assert (errors, notes, max(map(len, lines)) < 1000) == ([], [], True)
@@ -149,6 +151,7 @@ def test_ten_robots_are_shortened_without_changing_their_numbers(ten, command):
     assert differences(*fitted, 1e-3) == []
 
 
+@pytest.mark.slow
 def test_a_gap_is_not_fitted_as_one_long_step(ten, command, monkeypatch):
     fitted, lines = [], printed(ten)
     (record,), *_ = read("\n".join(lines[:100] + lines[150:300] + lines[350:]))
@@ -178,6 +181,7 @@ def test_other_lines_and_encodings_change_nothing(ending, before, encoding):
     assert said == [[], []]
 
 
+@pytest.mark.slow
 @fresh
 @given(st.floats(0, 1), st.integers(0, 20_000), st.text("aZ09/ ;\n", max_size=3))
 def test_damage_is_named_and_never_invents_a_step(place, length, junk):
@@ -250,6 +254,7 @@ def test_format_1_still_opens_whole():
         assert record.scenario.settings == kept.scenario.settings
 
 
+@pytest.mark.slow
 @posix
 def test_a_kill_loses_at_most_two_seconds(tmp_path):
     back = upload_and_run(tmp_path, TWO_TRIALS, PYTHONPATH=DOUBLE, DOUBLE="kill")
@@ -265,6 +270,7 @@ def test_slow_steps_are_printed_by_the_clock(monkeypatch):
     assert np.diff(sorted(firsts)).max() * 0.4 <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", ["", "log.txt"])
 def test_a_collision_stop_skips_nothing_and_is_reported(given, tmp_path, command):
     back = upload_and_run(tmp_path, TWO_TRIALS, PYTHONPATH=DOUBLE, DOUBLE="collision")
@@ -304,6 +310,7 @@ def test_a_collision_after_which_the_run_went_on_is_placed_where_it_was_printed(
     assert kept.steps["time"][32] <= stop["time"] <= kept.steps["time"][63]
 
 
+@pytest.mark.slow
 def test_an_upload_runs_on_where_its_folder_cannot_be_written(tmp_path):
     Path("file").touch()
     variables = {"RENDEZVOUS_OUT": str(tmp_path / "file/out"), "TMPDIR": str(tmp_path)}

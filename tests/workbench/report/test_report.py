@@ -44,6 +44,8 @@ def test_hardware_is_timed_by_the_wall_clock(command):
     assert steady["measured_velocity_0"] == pytest.approx(-0.055, abs=1e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_records_with_a_lost_heading_or_a_single_step_are_drawn(command):
     record = load(KEPT)
     record.steps["poses"][30, 1, 2] = np.nan
@@ -53,6 +55,8 @@ def test_records_with_a_lost_heading_or_a_single_step_are_drawn(command):
     assert [run["cost"] for run in runs("out")] == pytest.approx([0.3428, 0], abs=1e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_users_text_stays_text(command):
     names = ["=1+1", "</script><b>", "$\\frac$", "_機械"]
     scenario = Scenario(name="<i>x</i> $a_$", robot_names=names, time_limit=1)
@@ -66,6 +70,8 @@ def test_users_text_stays_text(command):
         assert [row["robot"] for row in csv.DictReader(file)][:4] == ["'=1+1", *names[1:]]
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_a_large_team_is_drawn(command):
     np.save("start.npy", np.random.default_rng(0).normal(size=(60, 2)))
     assert (
@@ -86,6 +92,7 @@ def test_the_table_is_written_as_latex_in_which_a_users_text_stays_text(command)
     assert f"s) & {runs('out')[0]['cost']:.4g} " in table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("robots", "zeros"),
     [

@@ -45,6 +45,7 @@ def test_a_kernel_compiles_where_no_cache_can_be_written():
     assert compiled(source["double"])(4) == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "jobs", "words"),
     [

@@ -55,6 +55,8 @@ def sweep(command):
     return lambda out, *options: command("sweep", "mine.py", "--out", out, *options)
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_constants_are_varied_starts_are_drawn_and_signals_are_treated_like_our_columns(
     sweep, command
 ):
@@ -89,6 +91,7 @@ def test_constants_are_varied_starts_are_drawn_and_signals_are_treated_like_our_
     )
 
 
+@pytest.mark.slow
 def test_such_a_sweep_resumes_and_is_the_same_on_workers_and_on_a_cluster(sweep):
     from distributed import LocalCluster
 
@@ -120,6 +123,7 @@ def test_a_bad_constant_gets_one_line(option, words, sweep):
     assert words in result.err
 
 
+@pytest.mark.slow
 def test_a_script_without_functions_is_varied_and_replayed_without_being_there(command):
     shutil.copy(scripts.find("saturated"), "mine.py")
     options = "--vary", "Q=1,4", "--vary", "MARGIN=0.2", "--runs", 1, "--jobs", 1
@@ -145,6 +149,7 @@ def test_a_table_gains_a_column_when_a_signal_first_appears_also_after_a_restart
     assert table.rows == Table(Path("runs.csv"), ["row"], 9).rows == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hardware", [None, Hardware.measured()], ids=["perfect", "measured"])
 @pytest.mark.parametrize("law", [None, "optimal"])
 def test_each_run_of_a_batch_starts_where_its_seed_says(law, hardware):
@@ -169,6 +174,7 @@ def test_a_bad_function_for_the_start_is_refused(start, words):
         batch.simulate(Scenario(start=start), range(3))
 
 
+@pytest.mark.slow
 def test_a_sweep_of_format_3_still_opens_resumes_and_replays(command):
     shutil.copytree(DATA / "format3_sweep", "out")
     options = "--vary", "LIMIT=0.05,0.11", "--loss", "0.2", "--runs", 2, "--jobs", 1

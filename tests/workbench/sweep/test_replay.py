@@ -86,6 +86,7 @@ def assert_replays(row, out):
     return record
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     team=st.sampled_from(TEAMS),

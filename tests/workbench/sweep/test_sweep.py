@@ -49,6 +49,8 @@ def script(name, text):
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_a_sweep_from_the_command_line_and_a_row_replayed(command):
     options = "--q 1,6 --r 1 --loss 0.1,0.4 --delay 0,0.3 --delay-model loop --runs 20 --duration 9"
     result = command("sweep", *options.split(), "--jobs", 1, "--out", "out")
@@ -71,12 +73,14 @@ def test_a_sweep_from_the_command_line_and_a_row_replayed(command):
         assert summary[column] == pytest.approx(float(rows[133][column]), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_scripts_own_law_is_swept_by_workers_and_replayed(command):
     options = "--trial 2 --runs 3 --loss 0,0.3 --jobs 2 --out out"
     assert command("sweep", "own_law", *options.split()).code == 0
     assert "Bounded pull" in command("replay", "out", "--row", 4).out
 
 
+@pytest.mark.slow
 def test_rows_are_the_same_on_any_batches_workers_or_cluster(monkeypatch):
     sweep(plan(q=[1, 6]), Path("one"), jobs=1)
     monkeypatch.setattr(batch, "batch_size", lambda *_: 10)
@@ -89,6 +93,7 @@ def test_rows_are_the_same_on_any_batches_workers_or_cluster(monkeypatch):
     assert len({Path(name, "runs.csv").read_bytes() for name in ("one", "two", "dask")}) == 1
 
 
+@pytest.mark.slow
 @posix
 def test_a_killed_sweep_keeps_its_rows_and_resumes(command):
     options = shlex.split("sweep --q 1,2,3 --loss 0.2 --runs 1000 --duration 6 --jobs 1 --out")
@@ -108,6 +113,8 @@ def test_a_killed_sweep_keeps_its_rows_and_resumes(command):
     assert "other settings" in other.err
 
 
+@pytest.mark.slow
+@pytest.mark.renders
 def test_all_trials_are_compared_on_the_same_seeds_as_a_setting_varies(command):
     mine = script("two.py", "run(Scenario(q=1, seed=5), Scenario(q=4, seed=9, name='Keen'))")
     options = "--trial all --vary limit=0.05,0.11 --vary silence=2 --loss 0.3 --runs 20 --jobs 1"
@@ -142,6 +149,7 @@ def test_all_trials_are_compared_on_the_same_seeds_as_a_setting_varies(command):
     assert summarise(load("again/row47.npy"))["settling_time"] == pytest.approx(times[1, 0, 7])
 
 
+@pytest.mark.slow
 def test_a_rough_sweep_replays_to_the_same_numbers(command):
     assert command("sweep", "--rough", "--runs", 80, "--jobs", 1, "--out", "out").code == 0
     assert "1 of 1 cells show a rate of 95%" in Tags("out/index.html").text
@@ -156,6 +164,7 @@ def test_a_rough_sweep_replays_to_the_same_numbers(command):
     assert command("sweep", "--runs", 80, "--out", "out").code == 2  # other hardware
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["format1_sweep", "format2_sweep"])
 def test_a_released_sweep_resumes_where_it_was_cut(name, command):
     shutil.copytree(DATA / name, "old")
@@ -186,6 +195,7 @@ run(Scenario(law=law, time_limit=30))
 """
 
 
+@pytest.mark.slow
 def test_a_law_with_memory_gives_the_row_of_its_replay_or_is_refused(command):
     options = "--loss", 0.2, "--runs", 3, "--jobs", 1, "--out", "out"
     refused = command("sweep", script("mine.py", INTEGRAL.format(kept="shared")), *options)
@@ -210,6 +220,7 @@ def law(view):
 """
 
 
+@pytest.mark.slow
 @posix
 def test_a_cluster_gets_the_files_beside_the_script_and_survives_a_killed_worker(
     command, monkeypatch
@@ -249,6 +260,7 @@ def test_a_cluster_gets_the_files_beside_the_script_and_survives_a_killed_worker
         assert len(table("bad")) == 4
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_all_its_workers_ends_in_one_line(command, monkeypatch):
     monkeypatch.setattr(execution, "ALONE", 0.5)
     with LocalCluster(

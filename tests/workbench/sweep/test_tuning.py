@@ -29,6 +29,7 @@ def formula(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settle", [5, 14])
 def test_the_search_finds_a_known_answer_to_5_percent(formula, settle, capsys):
     advice = tuning.tune(Scenario(q=3, r=4, seed=3), settle, 200)
@@ -49,6 +50,7 @@ def test_the_search_finds_a_known_answer_to_5_percent(formula, settle, capsys):
     ]
 
 
+@pytest.mark.slow
 def test_out_of_reach_it_gives_the_best_time_and_the_reason(formula):
     advice = tuning.tune(Scenario(time_limit=3), 2.3, 100, Hardware())
     assert not advice.met
@@ -75,6 +77,7 @@ def test_the_reason_why_no_weights_will_do(settings, settle, words):
     assert words in tuning._why_not(Scenario(**settings), settle, None)
 
 
+@pytest.mark.slow
 def test_weights_with_which_only_half_ever_settle_are_not_pursued(monkeypatch):
     sizes = set()
 
@@ -93,6 +96,7 @@ def test_hopeless_gains_are_not_tried():
     assert tried == [False, True, True, False]
 
 
+@pytest.mark.slow
 def test_tune_finds_the_gentlest_gain_that_is_in_time(command):
     result = command("tune", "--settle", 5, "--loss", 0.2, "--runs", 200, "--jobs", 1)
     pasted = {}
@@ -106,6 +110,7 @@ def test_tune_finds_the_gentlest_gain_that_is_in_time(command):
     assert in_time(pasted["Q"]) >= 0.95 > in_time(0.88 * pasted["Q"])
 
 
+@pytest.mark.slow
 def test_tune_says_why_it_cannot_and_what_it_can(command):
     Path("brief.py").write_text(
         "from utils.runner import run\nfrom utils.scenario import Scenario\n"
@@ -128,6 +133,7 @@ def test_tune_wants_its_share_with_confidence():
     assert (sample(0).reach, sample(3).reach, sample(4).reach) == (1.96, 1.99, 9)
 
 
+@pytest.mark.slow
 def test_tune_checks_its_choice_on_seeds_that_it_did_not_search(monkeypatch):
     used, simulate = [], batch.simulate
 

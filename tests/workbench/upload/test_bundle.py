@@ -54,6 +54,7 @@ def plain(**changes):
     return "plain.py"
 
 
+@pytest.mark.slow
 def test_a_users_script_with_modules_and_data_passes(command):
     folder = Path("my work")
     folder.mkdir()
@@ -78,6 +79,7 @@ def test_a_users_script_with_modules_and_data_passes(command):
     assert not Path("upload/unused.py").exists()
 
 
+@pytest.mark.slow
 def test_a_plain_script_for_todays_rps_passes_on_either_simulator(command):
     imports = "from rps.utilities.barrier_certificates import create_si_barrier_certificate"
     result = command("bundle", plain(imports=imports, body="r._axes_handle.plot([r.TIME_STEP])"))
@@ -88,6 +90,7 @@ def test_a_plain_script_for_todays_rps_passes_on_either_simulator(command):
     assert sorted(os.listdir("upload")) == ["main.py"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -144,6 +147,7 @@ def test_the_preflight_says_what_is_wrong(changes, words, command):
     assert not Path("upload").exists()
 
 
+@pytest.mark.slow
 def test_a_script_that_hangs_meets_the_time_limit(command):
     result = command("bundle", plain(body="while True: pass"), "--time-limit", 2)
     assert result.code == 1
@@ -171,6 +175,7 @@ def test_an_optional_import_and_a_script_for_both_simulators_are_let_through(com
     assert "Number of robots:   2\n" in result.out
 
 
+@pytest.mark.slow
 def test_data_files_must_be_found_on_the_testbed_too(command):
     np.save("gains.npy", [1])
     Path("logo.tif").write_bytes(b"1")
@@ -185,6 +190,7 @@ def test_data_files_must_be_found_on_the_testbed_too(command):
     assert command("bundle", plain(body=own), "--include", "gains.npy").code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -214,6 +220,7 @@ def test_what_the_portal_allows_is_only_a_warning(changes, words, command):
     assert int(re.search(r"Estimated duration: (\d+) s", result.out)[1]) <= 600
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "body",
     [
@@ -234,12 +241,14 @@ def test_a_loop_that_paces_itself_is_told_so_and_passes(body, command):
     assert int(rate[1]) == pytest.approx(15, abs=2)  # a busy computer shortens the waits
 
 
+@pytest.mark.slow
 def test_a_loop_that_waits_no_longer_than_step_would_is_left_alone(command):
     body = "while time.time() < last + 1 / 30: pass\n    last = time.time()"
     result = command("bundle", plain(imports="import time\nlast = 0", body=body))
     assert (result.code, "Warning" in result.out) == (0, False), result.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "body",
     [
@@ -254,6 +263,7 @@ def test_one_long_step_is_warned_of(body, command):
     assert re.search(r"Warning: the step at 0.(00|66) s .* robots stop after 0.5 s", result.out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["--preflight", "--no-preflight"])
 @pytest.mark.parametrize(("limit", "declared"), [(100, 430), (200, 600)])
 def test_a_run_is_declared_for_as_long_as_its_limits_allow(option, limit, declared, command):
@@ -296,6 +306,7 @@ def test_names_that_only_look_like_faults_pass(command):
     assert command("bundle", plain(imports=guarded, body=body), "--no-preflight").code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -312,6 +323,7 @@ def test_what_only_the_old_simulator_lacks_gets_no_verdict_there(changes, comman
     assert Path("upload/main.py").exists()
 
 
+@pytest.mark.slow
 def test_a_library_that_only_the_testbed_has_gets_no_verdict(command):
     result = command("bundle", plain(imports="import gtsam"))
     assert (result.code, "needs gtsam" in result.out) == (3, True)
@@ -335,6 +347,7 @@ r.debug()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "code"),
     [("safe(control(x, start[:, ::-1]), x)", 0), ("control(x, start[:, ::-1])", 1)],
@@ -345,6 +358,7 @@ def test_a_script_with_todays_utilities_gets_a_real_verdict(line, code, command)
     assert (result.code, "collide at" in result.out) == (code, bool(code)), result.out
 
 
+@pytest.mark.slow
 def test_the_plain_loop_with_our_filter_passes(command):
     result = command("bundle", "plain_loop", "--rough")
     assert result.code == 0, result.out

@@ -79,6 +79,7 @@ def check(text):
     return tuple(map("\n".join, static_checks.check(collect(Path("mine.py")))))
 
 
+@pytest.mark.slow
 def test_one_round_of_advice_makes_an_old_script_pass(command):
     failures, text = check(OLD_SCRIPT)[0], OLD_SCRIPT
     for words, before, after in ADVICE:
@@ -213,6 +214,7 @@ def test_the_advice_gives_what_the_old_functions_gave():
     assert np.array_equal(stand_in_utilities.cycleGL(5), old_function("cycle_GL")(5))
 
 
+@pytest.mark.slow
 @of_2020
 @pytest.mark.parametrize("name", [n for n in rps_changes.FUNCTIONS if "unicycle_barrier" in n])
 def test_the_distances_in_the_advice_are_those_at_which_the_barriers_stop_robots(name):

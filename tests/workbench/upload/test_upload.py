@@ -50,6 +50,7 @@ def bundle(command):
     return call
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OURS)
 def test_each_bundle_is_three_files_that_run_alone(name, command, python):
     result = command("bundle", name, "--out", "up load", "--no-preflight")
@@ -108,6 +109,7 @@ def test_subpackages_are_carried(monkeypatch, python):
     assert "42 <function lqr" in python("-c", code).stdout
 
 
+@pytest.mark.slow
 def test_a_users_modules_may_have_the_names_of_ours(command):
     Path("law.py").write_text("def pull(view):\n    return -2 * view.error\n")
     Path("Graph.py").write_text("NAME = 'line'\n")
@@ -128,6 +130,7 @@ def test_a_plain_loop_may_have_a_utils_of_its_own(bundle, python):
     assert bundle(text + "# edited\n").code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "own", "words"),
     [
@@ -142,6 +145,7 @@ def test_an_import_that_would_fail_there_is_refused(text, own, words, bundle):
     assert (result.code, words in result.out) == (1, True), result.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", ["import utils.record", "import controllers.lqr", "import numpy"])
 def test_only_an_untouched_upload_is_replaced(text, bundle):
     assert bundle("import utils.palette, law", law="").code == 0
