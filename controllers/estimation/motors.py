@@ -24,7 +24,7 @@ GAINS = 0.6, 1.4  # the least and the most; commands are divided by the gain
 GAIN_SPREAD = 0.1  # the standard deviation round 1 that gains are expected to have
 
 LEAK = 0.97  # the share of the travel that is kept each tick, so that errors do not pile up
-FORGET = 0.995  # the share of the evidence that is kept at each choice: a few minutes' worth
+FORGET = 0.995  # the share of the evidence that is kept at each choice, since batteries run down
 OUTLIER = 0.012  # m; a misfit well past this is a tracking fault, and teaches little
 LEAST_NOISE = 1e-4  # m; no model fits better than this, however quiet the tracking is
 

@@ -40,3 +40,12 @@ def test_parking_ends_within_1_mm_along_the_heading_and_20_mrad(off, done):
     parking, poses = Parking(goal, 1, 0.17), (goal + off)[None]
     parking.wheels(poses, StateEstimate(1, 1), None)
     assert parking.done(poses).item() is done
+
+
+def test_parking_asks_less_of_a_robot_that_stays_near_without_getting_there():
+    goal = np.array([[0.4, -0.2, 0.0]])
+    parking, poses, done = Parking(goal, 1, 0.17), (goal + np.array([0.0015, 0, 0.05]))[None], []
+    for _ in range(80):
+        parking.wheels(poses, StateEstimate(1, 1), None)
+        done.append(parking.done(poses).item())
+    assert 0.033 * done.index(True) == pytest.approx(1.3 + (2.5 - 1) / 2, abs=0.07)

@@ -11,6 +11,8 @@ import pytest
 
 from controllers.estimation.estimator import Estimator
 from controllers.estimation.heading import HeadingCheck
+from controllers.estimation.motors import MotorModels
+from controllers.estimation.pose_filter import PoseFilter
 from controllers.estimation.state import Status
 from controllers.safety.friction import FrictionCompensation
 from controllers.unicycle import STEP, rates
@@ -168,26 +170,69 @@ def test_noise_proves_no_heading_while_the_robot_only_dithers():
     assert check.unproven.all()
 
 
-def helped(meant, *, dead_band=0.0, unshown=0.0):
-    """The first command for a right wheel that is `meant` to go so fast, on quiet cameras."""
-    estimator = SimpleNamespace(
-        perfect=np.array([[False]]),
-        quiet=np.array([[True]]),
-        may_be_frozen=np.array([[False]]),
-        seconds=np.array([STEP]),
-        progress=np.zeros((1, 1, 2)),
-        motors=SimpleNamespace(gain=np.ones((1, 1, 2)), dead_band=np.full((1, 1, 2), dead_band)),
-        wheels=SimpleNamespace(unshown=unshown),
+def test_a_wheel_is_taken_to_have_no_dead_band_until_the_evidence_is_clear():
+    motors = MotorModels((1, 1))
+    for _ in range(30):
+        motors.send(np.full((1, 1, 2), 0.004))
+    motors.weigh(np.zeros((1, 1, 2)), np.ones((1, 1, 2)))  # 2.6 mm have not shown, in 3 mm of noise
+    motors.choose(np.full((1, 1), 0.003**2), np.array([[False]]))
+    assert not motors.dead_band.any()
+
+
+def test_the_gain_follows_a_battery_that_runs_down_over_minutes():
+    motors = MotorModels((1, 1))
+    for _ in range(200):
+        motors.send(np.full((1, 1, 2), 0.1))
+    travel = motors.expected.copy()
+    for gain in [1.0] * 200 + [0.8] * 200:
+        motors.weigh(gain * travel, np.ones((1, 1, 2)))
+        motors.choose(np.full((1, 1), 1e-8), np.array([[False]]))
+    assert motors.gain == pytest.approx(0.854, abs=0.01)  # the plain mean is 0.9
+
+
+def test_the_first_few_poses_are_trusted_less_than_their_own_scatter_suggests():
+    pose_filter, seen = PoseFilter((1, 1)), np.array([[True]])
+    pose_filter.measure_noise(np.array([[0.001 * 6**0.5]]), np.array([[0.01]]), seen)
+    pose_filter.correct(np.zeros((1, 1, 3)), np.zeros((1, 1, 3)), seen, np.zeros((1, 1, 2)))
+    assert pose_filter.variance[0, 0, 0] == pytest.approx(6 * 0.001**2, rel=1e-3)
+
+
+def helped(meant, *, dead_band=0.0, unshown=(0.0,)):
+    """The commands for a left wheel that is `meant` to go so fast, and stays where it is.
+
+    There is a step for each of the `unshown` distances, and the cameras are quiet.
+    """
+    friction, found = FrictionCompensation((1, 1)), []
+    for distance in unshown:
+        estimator = SimpleNamespace(
+            perfect=np.array([[False]]),
+            quiet=np.array([[True]]),
+            may_be_frozen=np.array([[False]]),
+            seconds=np.array([STEP]),
+            progress=np.zeros((1, 1, 2)),
+            motors=SimpleNamespace(
+                gain=np.ones((1, 1, 2)), dead_band=np.full((1, 1, 2), dead_band)
+            ),
+            wheels=SimpleNamespace(unshown=distance),
+        )
+        found.append(friction(np.full((1, 1, 2), meant), estimator)[0, 0, 0])
+    return found
+
+
+def test_a_slow_wheel_is_dithered_and_driven_to_catch_up():
+    owed = 0.01 * STEP * np.arange(3)
+    assert helped(0.01, unshown=[0] * 3) == pytest.approx(
+        0.01 + 1.5 * owed + [0.006, -0.006, 0.006]
     )
-    return FrictionCompensation((1, 1))(np.full((1, 1, 2), meant), estimator)[0, 0, 1]
 
 
 def test_no_command_is_sent_that_a_wide_dead_band_may_or_may_not_swallow():
-    assert [helped(0.02), helped(0.02, dead_band=0.02)] == pytest.approx([0.014, -0.006])
+    assert helped(0.02) + helped(0.02, dead_band=0.02) == pytest.approx([0.026, 0.006])
 
 
-def test_a_wheel_whose_last_push_never_showed_is_pushed_again_at_once():
-    assert [helped(0.01), helped(0.01, unshown=0.004)] == pytest.approx([0.004, 0.055])
+def test_a_wheel_whose_travel_never_showed_is_pushed_for_long_enough_to_break_free():
+    commands = helped(1e-6, unshown=[0.003, 0.004, 0.003, 0.001])
+    assert commands == pytest.approx([0.006, 0.055, 0.055, -0.006], abs=1e-5)
 
 
 def test_on_noisy_cameras_the_dither_clears_a_dead_band_that_they_cannot_show():
