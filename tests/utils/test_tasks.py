@@ -236,7 +236,6 @@ run(Scenario(start=S, graph=None, law=lambda view: S + [1, 0], task=Task(done=th
 """
 
 
-@pytest.mark.slow
 def test_a_task_is_swept_and_replayed(command):
     Path("mine.py").write_text(SCRIPT)
     result = command("sweep", "mine.py", "--vary", "limit=0.05,0.1", "--runs", 2, "--jobs", 1)

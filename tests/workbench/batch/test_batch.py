@@ -72,7 +72,6 @@ def test_a_rough_run_too_and_its_row_is_its_replay(name):
     assert summary["final_spread"] == pytest.approx(alone["true_spread"][0])
 
 
-@pytest.mark.slow
 def test_the_batch_and_the_rps_layer_have_one_hardware_model(seen, monkeypatch):
     scenario = replace(SCENARIOS["cluster"], time_limit=6, parking_limit=0, seed=4)
     hardware = Hardware(dropouts=6)

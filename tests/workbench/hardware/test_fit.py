@@ -25,7 +25,6 @@ def test_the_firmware_is_recognised_with_its_delay_base_noise_and_steps(served):
     assert found.residual.max() < 0.001
 
 
-@pytest.mark.slow
 def test_a_limit_on_acceleration_is_a_poor_fit_and_no_noise(served, command):
     record, _ = served(BRIEF, seed=2, wheel=SluggishWheel, noise=0.0001)
     result = command("fit", record.path)

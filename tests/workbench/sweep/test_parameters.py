@@ -174,7 +174,6 @@ def test_a_bad_function_for_the_start_is_refused(start, words):
         batch.simulate(Scenario(start=start), range(3))
 
 
-@pytest.mark.slow
 def test_a_sweep_of_format_3_still_opens_resumes_and_replays(command):
     shutil.copytree(DATA / "format3_sweep", "out")
     options = "--vary", "LIMIT=0.05,0.11", "--loss", "0.2", "--runs", 2, "--jobs", 1

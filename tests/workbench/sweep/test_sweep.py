@@ -164,7 +164,6 @@ def test_a_rough_sweep_replays_to_the_same_numbers(command):
     assert command("sweep", "--runs", 80, "--out", "out").code == 2  # other hardware
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["format1_sweep", "format2_sweep"])
 def test_a_released_sweep_resumes_where_it_was_cut(name, command):
     shutil.copytree(DATA / name, "old")

@@ -79,7 +79,6 @@ def test_a_users_script_with_modules_and_data_passes(command):
     assert not Path("upload/unused.py").exists()
 
 
-@pytest.mark.slow
 def test_a_plain_script_for_todays_rps_passes_on_either_simulator(command):
     imports = "from rps.utilities.barrier_certificates import create_si_barrier_certificate"
     result = command("bundle", plain(imports=imports, body="r._axes_handle.plot([r.TIME_STEP])"))
