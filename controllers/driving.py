@@ -78,9 +78,9 @@ class InThePlane(Batched):
             # A turn swings the tracked point the wrong way if it trails, which the last few
             # millimetres of the way do not outweigh.
             marker_first = side * (speed < FINAL_APPROACH)
-            nose_first = (
-                marker_first if nose_first is None else np.where(nose_first, 1, marker_first)
-            )
+            if nose_first is not None:
+                marker_first = np.where(nose_first, 1, marker_first)
+            return steer(poses, velocity, marker_first)
         return steer(poses, velocity, nose_first)
 
     def _new_lead(self, direction: Array, speed: Array, seconds: Array) -> Array:

@@ -1,4 +1,4 @@
-"""From what the law wishes to the velocity that each robot tries: detours, stirring and dodging."""
+"""From the reference to the velocity that each robot tries: detours, stirring and dodging."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -20,8 +20,8 @@ from controllers.unicycle import rotate
 RECENT = 3.0  # s for which a robot counts as held after its way was last barred
 CLUSTER_REACH = 0.1  # m beyond the margin; a robot this near its goal may be at a cluster's edge
 
-# Round bodies that all press inwards lock into arches. A cluster that has stopped shrinking while
-# open or wide is stirred: the robots that are held push aslant, to one side and then the other.
+# Round bodies that all press inwards lock into arches. A cluster that has stopped shrinking before
+# it has formed is stirred: the robots that are held push aslant, to one side and then the other.
 STIR = np.radians(60)  # at 80 degrees they no longer close up
 STIR_EACH_WAY = 4.0  # s
 

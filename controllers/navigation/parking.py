@@ -65,9 +65,8 @@ class Parking:
         self._near_for *= arrived == self._arrived
         self._arrived = arrived
 
-        velocity = (
-            gap * (PARKING_GAIN / np.maximum(PARKING_GAIN * distance / WHEEL_LIMIT, 1.0))[..., None]
-        )
+        too_fast = np.maximum(PARKING_GAIN * distance / WHEEL_LIMIT, 1.0)
+        velocity = gap * (PARKING_GAIN / too_fast)[..., None]
         velocity = self._detour(poses, velocity, remaining * ~estimate.lost, discs, seconds=seconds)
         approach = steer(poses, velocity, self._detour.nose_first)
         trim = to_wheels(PARKING_GAIN * along, PARKING_GAIN * turn)

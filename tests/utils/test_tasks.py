@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from controllers.checks import InputError
-from controllers.law import Law
+from controllers.law import Law, View
 from support import Tags, assert_safe
 from utils.forecast import forecast
 from utils.metrics import describe, summarise
-from utils.network import Network
+from utils.network import Message, Network
 from utils.obstacles import Obstacle
 from utils.record import load
 from utils.runner import run
@@ -281,3 +281,20 @@ def test_a_law_that_declares_its_gain_and_its_batches_gets_a_forecast_and_the_sa
     assert forecast(own).delay_margin == pytest.approx(forecast(paper).delay_margin)
     ours, theirs = (batch.simulate(scenario, range(3))["cost"] for scenario in (own, paper))
     assert ours == pytest.approx(theirs)
+
+
+def test_a_batched_law_has_every_field_of_the_view_and_is_told_that_it_cannot_log():
+    def shapes(view):
+        arrays = vars(View)["__annotations__"].keys() - {"memory", "_notes"}
+        return {name: np.shape(getattr(view, name)) for name in arrays}
+
+    class Logging(Declared):
+        def __call__(self, view):
+            found.append(shapes(view))
+            view.log(x=1)
+
+    found, given = [], {"goal": 0.1, "send": lambda view: Message(extra=np.ones((4, 2)))}
+    batch.replay(Scenario(watch=lambda v: found.append(shapes(v)), time_limit=0.01, **given), 0)
+    with pytest.raises(InputError, match="a batched law has no log"):
+        batch.replay(Scenario(law=Logging(), **given), 0)
+    assert found[-1] == {name: (1, *shape) for name, shape in found[0].items()}

@@ -40,9 +40,8 @@ class Approach:
         near = None if obstacles is None else obstacles[0, :, :3]
         self._parking = Parking(start, runs, safety.margin, near, pace)
         # Obstacles wait for the trial to begin.
-        self._constraints = Constraints(
-            obstacles=None if obstacles is None else obstacles * [1, 1, 1, 0, 0]
-        )
+        at_rest = None if obstacles is None else obstacles * [1, 1, 1, 0, 0]
+        self._constraints = Constraints(obstacles=at_rest)
         self._moves = ~leaders[:, None]
         self.excitations: list[Excitation] = []
         for excitation in excitations:
@@ -58,9 +57,8 @@ class Approach:
         """
         if excitation is FULL_TURN and counts is not None:
             odometer.calibrate(self._safety.estimate.pose, counts, time > REST)
-        return self._safety(
-            excitation.wheels(time) * self._moves, replace(self._constraints, plain=True)
-        )
+        wheels = excitation.wheels(time) * self._moves
+        return self._safety(wheels, replace(self._constraints, plain=True))
 
     def park(self) -> tuple[Command, Array]:
         """The command for one step of parking, and which teams (B,) are parked."""

@@ -34,9 +34,7 @@ class Phases:
         self._clock = testbed.clock
         self.estimator = Estimator(1, len(start), start)
         self.odometer = Odometer(1, len(start))
-        self._excited: set[Excitation] = (
-            set()
-        )  # what an excitation shows holds for the later trials too
+        self._excited: set[Excitation] = set()  # what they show holds for the later trials too
 
     def play(self, approach: Approach, trial: Trial, overlay: Overlay, write: WriteRow) -> Verdict:
         """Park, and run the `trial` to its end. Each step's row and entry go to `write`."""

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controllers.batched import Batched
 from controllers.checks import Array, InputError, brief
@@ -49,7 +50,6 @@ class Views(Batched):
             return iter(())
         heard = self.table(self.inbox.messages, chosen)
         n = self.state.shape[-1]
-        inputs = len(runs), *self.bounds.upper.shape[-2:]
         columns = (  # in the order of the view's fields
             self.time[chosen].tolist(),
             np.ascontiguousarray(self.state[chosen]),
@@ -65,11 +65,15 @@ class Views(Batched):
             heard[..., n:],
             self.inbox.extra_error[chosen],
             np.ascontiguousarray(self.last_error[chosen]),
-            np.full(inputs, self.bounds.lower)[chosen],
-            np.full(inputs, self.bounds.upper)[chosen],
+            self.of_each_run(self.bounds.lower)[chosen],
+            self.of_each_run(self.bounds.upper)[chosen],
             [self.notes[run] for run in chosen.tolist()],
         )
         return zip(chosen.tolist(), map(View, *columns), strict=True)
+
+    def of_each_run(self, bound: Array) -> Array:
+        """A `bound` as (B, N, m), read-only, although the runs may share it."""
+        return np.broadcast_to(bound, (len(self.time), *bound.shape[-2:]))
 
     def weights(self, runs: Array | slice = ALL) -> Array:
         """The weights (runs, N, N) of the links that are in use."""
@@ -96,8 +100,17 @@ class BatchView(View):
         self.error = views.error
         self.last_error = views.last_error
         self.last_sent = views.last_sent
-        self.lower = views.bounds.lower
-        self.upper = views.bounds.upper
+
+    def log(self, /, **values: ArrayLike) -> None:
+        raise InputError("a batched law has no log, since it sees all runs at once: give a watch")
+
+    @cached_property
+    def lower(self) -> Array:
+        return self._views.of_each_run(self._views.bounds.lower)
+
+    @cached_property
+    def upper(self) -> Array:
+        return self._views.of_each_run(self._views.bounds.upper)
 
     @cached_property
     def weights(self) -> Array:
