@@ -30,8 +30,8 @@ LEAST, GOAL = 30, 100
 def on_the_stopwatch(function):
     """`function`, adding its seconds to `time.in_script`.
 
-    A sweep copies a function with its globals, and refuses one that keeps state. A module of the
-    standard library is neither copied nor looked into, so the sum is kept there.
+    A sweep copies a function with its globals. A module of the standard library is not copied, so
+    the sum is kept there.
     """
 
     def wrapped(view):

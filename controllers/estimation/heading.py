@@ -13,7 +13,7 @@ from controllers.checks import Array
 
 TELLING = 0.008  # m of travel, which shows the direction
 TELLING_NOISE = 5.0  # standard deviations of the noise, by which that is lengthened
-DRIVING = 0.0003  # m in a step, under which the model's direction is in doubt itself
+LEAST_TRAVEL = 0.0003  # m in a step, under which the model's direction is in doubt itself
 
 
 class HeadingCheck(Batched):
@@ -32,7 +32,7 @@ class HeadingCheck(Batched):
 
     def watch(self, tracked: Array, modelled: Array, noise: Array) -> Array:
         """Take in a step's forward travel (m); returns the robots that prove to be flipped."""
-        self._as_told += tracked * np.sign(modelled) * (np.abs(modelled) > DRIVING)
+        self._as_told += tracked * np.sign(modelled) * (np.abs(modelled) > LEAST_TRAVEL)
         is_told = self.unproven & (np.abs(self._as_told) > TELLING + TELLING_NOISE * noise)
         self.unproven &= ~is_told
         return np.asarray(is_told & (self._as_told < 0))

@@ -1,11 +1,11 @@
 """The gate: whether to believe each tracked pose. In place of any other goes dead reckoning.
 
-| From      | To        | When                                                                |
-|-----------|-----------|---------------------------------------------------------------------|
-| any       | TRACKED   | the pose is where the robot is expected                             |
-| any       | HIDDEN    | it is NaN, zeroed, frozen, flipped, or a teammate's                 |
-| any       | DISPLACED | it is none of these: the robot may have been moved                  |
-| DISPLACED | TRACKED   | it has moved as the wheels have, through a test turn, for CONFIRM s |
+| From      | To        | When                                                                  |
+|-----------|-----------|-----------------------------------------------------------------------|
+| any       | TRACKED   | the pose is where the robot is expected                               |
+| any       | HIDDEN    | it is NaN, zeroed, frozen, flipped, or a teammate's                   |
+| any       | DISPLACED | it is none of these: the robot may have been moved                    |
+| DISPLACED | TRACKED   | it has moved as the wheels have, through a test turn, for PROBATION s |
 
 A robot that was displaced keeps that second place until it is tracked again, even if it is hidden
 in between. Its heading is then unproven. Until it is proven, a flipped pose counts as a displaced
@@ -35,7 +35,7 @@ MOVING = 0.0005  # m in a step, after which the same holds of the next pose
 REPEATS = 3  # old poses in a row that a slow camera may cause
 
 STEADY = np.array([0.02, 0.15])  # m and rad by which a displaced pose may stray from the wheels
-CONFIRM = 1.5  # s
+PROBATION = 1.5  # s
 
 _WELL_WITHIN = GATE[[0, 0, 1]] / 2**0.5  # a box inside the gate, which spares most poses the rest
 
@@ -152,7 +152,7 @@ class TrackingMonitor(Batched):
         elsewhere = rejected & self.displaced
         self.has_second_place |= elsewhere
         self.second_place[elsewhere] = tracked[elsewhere]
-        confirmed = rejected & (self.steady_for >= CONFIRM)
+        confirmed = rejected & (self.steady_for >= PROBATION)
         self.heading.begin(confirmed)
         return np.asarray(confirmed)
 

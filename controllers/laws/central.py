@@ -18,7 +18,7 @@ from controllers.lqr import lqr
 from controllers.projection import Bounds
 
 STAGES = 240  # of constant input, short at first
-LONGEST = 3600.0  # s that are planned
+LONGEST_PLAN = 3600.0  # s that are planned
 
 
 class Optimal(Law):
@@ -64,7 +64,9 @@ class Central:
             if not sizes.all():  # such a bound binds for as long as anything moves
                 seconds += 6 / (values[-2] * np.linalg.eigvals(self._K).real.min())
             if seconds:
-                self._plan(bounds, min(seconds, LONGEST) * np.linspace(0, 1, STAGES + 1) ** 1.5)
+                self._plan(
+                    bounds, min(seconds, LONGEST_PLAN) * np.linspace(0, 1, STAGES + 1) ** 1.5
+                )
 
     def __call__(self, time: Array | float, states: Array) -> Array:
         """The demand (..., N, m) at `time` (...) s, to be brought within the bounds."""

@@ -17,7 +17,7 @@ from controllers.navigation.scene import Scene
 from controllers.projection import Bounds
 from controllers.unicycle import rotate
 
-RECENT = 3.0  # s for which a robot counts as held after its way was last barred
+STAYS_HELD = 3.0  # s for which a robot counts as held after its way was last barred
 CLUSTER_REACH = 0.1  # m beyond the margin; a robot this near its goal may be at a cluster's edge
 
 # Round bodies that all press inwards lock into arches. A cluster that has stopped shrinking before
@@ -53,11 +53,11 @@ class Hindrance(Batched):
 
     def held(self, time: Array) -> Array:
         """The robots (B, N) whose way has lately been barred."""
-        return np.asarray(time[:, None] - self._held_at <= RECENT)
+        return np.asarray(time[:, None] - self._held_at <= STAYS_HELD)
 
     def any_held(self, time: Array) -> Array:
         """The teams (B,) that have such a robot."""
-        return np.asarray(time - self._latest <= RECENT)
+        return np.asarray(time - self._latest <= STAYS_HELD)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.estimation.estimator import Estimator
 
-SLOW = 0.05  # m/s; a faster wheel needs no help
+NEEDS_HELP = 0.05  # m/s; a faster wheel needs no help
 CATCH_UP = 1.5  # 1/s
 MOST_OWED = 0.006  # m, and so the most by which a wheel is ever driven to catch up
 DITHER = 0.006  # m/s; the two wheels get opposite signs, so that the robot stays in its place
@@ -49,7 +49,7 @@ class FrictionCompensation(Batched):
         """The commands (m/s) that bring about the `meant` speeds. Call it once a step."""
         # A robot that is meant to stand still is sent an exact 0, and a perfect one needs no help.
         moves = (meant[..., :1] != 0) | (meant[..., 1:] != 0)
-        helped = moves & ~estimator.perfect[..., None] & (np.abs(meant) < SLOW)
+        helped = moves & ~estimator.perfect[..., None] & (np.abs(meant) < NEEDS_HELP)
         seconds = estimator.seconds[:, None, None]
         owed = self._owed + self._meant * seconds - estimator.progress
         self._owed = clip(owed, -MOST_OWED, MOST_OWED) * (helped & self._moved)

@@ -11,7 +11,7 @@ from controllers.safety.commands import Constraints, Fault
 from controllers.team import Team
 from utils.tasks.environment import Environment
 
-ARRIVED = 0.01  # m from its goal, within which a leader without an input is at rest
+AT_GOAL = 0.01  # m from its goal, within which a leader without an input is at rest
 
 
 class TrialConstraints:
@@ -58,7 +58,7 @@ class TrialConstraints:
 
     def _still(self, rates: Array, law: LawOutput, remaining: Array, failed: Array | None) -> Array:
         """The robots (B, N) that the barrier must not move: failed ones, and leaders at rest."""
-        idle = ~law.input.any(axis=-1) & (remaining < ARRIVED)
+        idle = ~law.input.any(axis=-1) & (remaining < AT_GOAL)
         if self._accelerates:
             idle &= rates[..., 0] == 0
         still = self._leaders & idle | (law.bounds.lower == law.bounds.upper).all(axis=-1)

@@ -19,7 +19,7 @@ from utils.testbed.window import Window
 
 OLD_DIGEST = "4b4ffc3745859539"  # of the text of rps/robotarium.py in the 2020 release
 DRIVE_IN_LIMIT = 300.0  # simulated s
-MOVING = 1e-3  # m/s; a slower command shows nothing of how long a step is
+TELLING_SPEED = 1e-3  # m/s; a slower command shows nothing of how long a step is
 
 
 def simulator() -> Any:
@@ -126,7 +126,7 @@ class Testbed:
         self._robots.set_velocities(self._ids, np.array(from_wheels(wheels)))
         self._robots.step()
         moved_to = self.poses()  # read at once, so that the clock gives their time
-        if self._may_be_real and np.abs(wheels).max() > MOVING:
+        if self._may_be_real and np.abs(wheels).max() > TELLING_SPEED:
             with np.errstate(invalid="ignore"):  # a tracked pose may be infinite
                 miss = apart(moved_to, poses + STEP * rates(poses, wheels))
             self._moves_exactly = bool(np.abs(miss).max() < EXACT)
