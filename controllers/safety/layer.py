@@ -100,9 +100,8 @@ class Safety(Batched):
         fixed = self._fixed(constraints)
         estimator = estimate if isinstance(estimate, Estimator) and estimate.imperfect else None
         corrects = self._compensate and not constraints.plain
-        if estimator and not every(
-            estimator.tracking.located
-        ):  # a robot never seen could be anywhere
+        if estimator and not every(estimator.tracking.located):
+            # A robot that has never been seen could be anywhere, so its team stands still.
             fixed = fixed | ~estimator.tracking.located.all(axis=-1, keepdims=True)
 
         # 1. The limits.
@@ -185,23 +184,20 @@ class Safety(Batched):
     ) -> tuple[Array, Array]:
         """The barrier's answer to `wanted`, and each team's (B,) Fault so far."""
         poses, room = self.estimate.whereabouts(self.poses)
-        fault = (
-            np.zeros(len(wanted), np.uint8)
-            if constraints.fault is None
-            else constraints.fault.copy()
-        )
+        fault = np.zeros(len(wanted), np.uint8)
+        if constraints.fault is not None:
+            fault = constraints.fault.copy()
         needed = self._may_be_needed(poses, constraints)
         if not some(needed):
             return wanted, fault
+        obstacles = constraints.obstacles
         problem = BarrierProblem(
             poses=poses,
             wanted=wanted,
             room=room,
             fixed=fixed,
             forward=self._any_speed if constraints.forward is None else constraints.forward,
-            obstacles=np.zeros((len(wanted), 0, 5))
-            if constraints.obstacles is None
-            else constraints.obstacles,
+            obstacles=np.zeros((len(wanted), 0, 5)) if obstacles is None else obstacles,
             margin=self.margin,
         )
         limit = np.zeros(wanted.shape) + limit
@@ -250,9 +246,9 @@ class Safety(Batched):
             needed |= within_reach(poses, self.margin, self.limit)
         if constraints.running is not None:
             needed &= constraints.running
-        return np.asarray(
-            needed if constraints.fault is None else needed & (constraints.fault == Fault.NONE)
-        )
+        if constraints.fault is not None:
+            needed &= constraints.fault == Fault.NONE
+        return np.asarray(needed)
 
     def _second_places(self) -> Array:
         """Where the displaced robots were last shown, as obstacles (B, N, 5) at rest."""

@@ -142,6 +142,8 @@ def decode(path: Path) -> str:
             f"{path} is over {MAX_BYTES // 10**6} MB: give an edge list or a .mat file"
         )
     data = path.read_bytes()
+    if not data:
+        return ""  # which the library would report as a failure to decode
     # Without a byte-order mark, UTF-16 shows in the last letter, which is a digit or a line's end.
     text = UnicodeDammit(data, user_encodings=[detect_encoding(data[-2:]), "cp1252"]).unicode_markup
     if text is None or re.search(r"[\x00-\x08]", text):

@@ -372,3 +372,10 @@ def test_a_quoted_name_with_a_line_break_is_refused(text):
 def test_names_keep_their_letters_in_the_shortest_files(names, encoding):
     start = read_start(saved("{};1.5e-3\r\n{};-0.25".format(*names), encoding), print)
     assert (start.rows, start.values.ravel().tolist()) == (names, [0.0015, -0.25])
+
+
+def test_an_empty_file_is_called_empty_and_nothing_else(tmp_path, caplog):
+    (tmp_path / "graph.csv").touch()
+    with pytest.raises(InputError, match="holds no numbers"):
+        read_graph(str(tmp_path / "graph.csv"), print)
+    assert not caplog.records
