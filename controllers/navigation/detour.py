@@ -96,6 +96,9 @@ class Detour(Batched):
             )
         self.steered = differ(turned, velocity)
         gets_nowhere = has_way | (states.waited > PATIENCE / 2)
+        if discs is not None and not self._team:
+            # Nobody times a gathering robot whose way is clear, but a disc beside it may pin it.
+            gets_nowhere |= under_way & self._is_beside_a_disc(position, discs)
         self.nose_first = gets_nowhere if some(gets_nowhere) else None
         return _along_walls(position, turned)
 
@@ -105,8 +108,17 @@ class Detour(Batched):
         """As `blocked_turns`."""
         if discs is None:
             return np.zeros((*reach.shape, len(TURNS)), dtype=bool), np.full(reach.shape, FINAL)
-        radii = discs[..., 2] + self._margin / 2 + CLEARANCE
-        return self.blocked_turns(position, angle, reach, discs[..., :2], radii)
+        return self.blocked_turns(position, angle, reach, discs[..., :2], self._radii(discs))
+
+    def _is_beside_a_disc(self, position: Array, discs: Array) -> Array:
+        """The robots (B, N) that are nearer to one than a path should lead."""
+        x = discs[:, None, :, 0] - position[..., 0, None]
+        y = discs[:, None, :, 1] - position[..., 1, None]
+        return np.asarray((x * x + y * y < self._radii(discs)[:, None] ** 2).any(axis=-1))
+
+    def _radii(self, discs: Array) -> Array:
+        """How far (B, M), in m, a path should stay from each disc's centre."""
+        return discs[..., 2] + self._margin / 2 + CLEARANCE
 
 
 def _along_walls(position: Array, velocity: Array) -> Array:

@@ -56,6 +56,15 @@ def test_a_robot_that_gets_nowhere_goes_nose_first_and_so_it_does_with_the_right
     assert found == [False] * 5 + [True] * 7
 
 
+@pytest.mark.parametrize(("distance", "nose_first"), [(0.19, True), (0.21, False)])
+def test_a_gathering_robot_beside_a_disc_goes_nose_first(distance, nose_first):
+    """In reverse its nose would swing into the disc, and the cluster would stall for good."""
+    detour = Detour((1, 1), team=False)
+    failed_robot = np.array([[[0, -distance, 0.085]]])
+    detour(np.zeros((1, 1, 3)), np.array([[[-0.1, 0]]]), np.ones((1, 1)), failed_robot)
+    assert (detour.nose_first is not None) == nose_first
+
+
 def test_a_disc_is_passed_on_the_nearer_side_although_robots_keep_right():
     disc = np.array([[[0.5, -0.08, 0.1]]])
     velocity = Detour((1, 1))(np.zeros((1, 1, 3)), np.array([[[0.1, 0]]]), np.ones((1, 1)), disc)
