@@ -73,7 +73,9 @@ class WheelMonitor(Batched):
 
         was_late = self.state >= Wheel.LATE
         was_doubted = self.state == Wheel.DOUBTED
-        shows = np.abs(self._tracked) > self.visible
+        # A doubted wheel must show twice as much: given time, noise on a frozen pose would clear
+        # it, and its robot would drive on blind.
+        shows = np.abs(self._tracked) > np.where(was_doubted, 2, 1) * self.visible
         # Smoothing lets a wheel that has just stopped seem to go on, though ever more slowly.
         keeps_up = np.abs(self._tracked_step) > KEEPING_UP * np.abs(self._modelled_step)
         turns = shows & (keeps_up | was_late)

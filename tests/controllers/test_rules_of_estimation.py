@@ -14,6 +14,7 @@ from controllers.estimation.heading import HeadingCheck
 from controllers.estimation.motors import MotorModels
 from controllers.estimation.pose_filter import PoseFilter
 from controllers.estimation.state import Status
+from controllers.estimation.wheels import Wheel, WheelMonitor
 from controllers.safety.friction import FrictionCompensation
 from controllers.unicycle import STEP, rates
 from utils.scenario import Scenario
@@ -239,3 +240,20 @@ def test_on_noisy_cameras_the_dither_clears_a_dead_band_that_they_cannot_show():
     scenario = Scenario(start=[0, 0.03], graph="line", q=1, r=4, parking_limit=0, time_limit=12)
     hardware = Hardware(dead_band=0.01, dropouts=0)
     assert np.median(batch.simulate(scenario, range(20), hardware)["true_spread"]) < 0.0025
+
+
+@pytest.mark.parametrize(("shown", "state"), [(0.003, Wheel.DOUBTED), (0.005, Wheel.TURNING)])
+def test_a_doubted_wheel_is_not_cleared_by_travel_that_noise_could_feign(shown, state):
+    wheels = WheelMonitor((1, 1))
+    seen = np.ones((1, 1), dtype=bool)
+    noise = np.full((1, 1), 0.001)
+
+    def go(modelled, tracked, steps):
+        for _ in range(steps):
+            travel = np.full((2, 1, 1, 2), np.reshape([modelled, tracked], (2, 1, 1, 1)))
+            wheels.watch(*travel, seen, noise, np.array([0.1]))
+
+    go(0.01, 0.0, 20)
+    go(0.0, shown, 1)
+    go(0.0, 0.0, 20)
+    assert wheels.worst[0, 0] == state
