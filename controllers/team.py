@@ -83,7 +83,7 @@ class Team:
 
 def _states(name: str, given: Any, shape: tuple[int, int]) -> Array:
     values = as_array(name, given)
-    (robots, n) = shape
+    robots, n = shape
     if values.shape in ((robots,), (robots, 1)):
         return np.pad(values.reshape(-1, 1), ((0, 0), (0, n - 1)))
     if values.shape != shape:

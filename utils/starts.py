@@ -59,7 +59,7 @@ def start_poses_for(scenario: Scenario, seeds: Sequence[int]) -> Array:
 
 def _poses(scenario: Scenario, x0: Array) -> Array:
     kind = scenario.team.kind
-    (robots, axes) = scenario.team.input_shape
+    robots, axes = scenario.team.input_shape
     if (kind, axes) == ("single", 3):
         raise InputError(
             "start has three columns, which robots cannot agree on. If they are poses, give "

@@ -241,7 +241,7 @@ class _Program:
     def __init__(self, scenario: Scenario, free: _Unbounded, start: Array, lengths: Array) -> None:
         A, B, Q, R = scenario.team.A, scenario.team.B, scenario.cost.Q, scenario.cost.R
         robots = scenario.robots
-        (n, m) = B.shape
+        n, m = B.shape
         size = start[1:].size
         stages = len(lengths)
         x, u = np.eye(n, n + m), np.eye(m, n + m, n)  # pick either from (x, u)
@@ -260,7 +260,7 @@ class _Program:
 
         def tiled(blocks: list[Array], rows: int, down: int = 0) -> Sparse:
             """Each stage's block along the diagonal, `down` blocks lower."""
-            (i, j) = np.any(blocks, axis=0).nonzero()
+            i, j = np.any(blocks, axis=0).nonzero()
             stage = np.arange(stages)[:, None]
             where = ((stage + down) * len(blocks[0]) + i).ravel(), (stage * width + j).ravel()
             return sparse.csr_array((np.array(blocks)[:, i, j][kind].ravel(), where), (rows, total))

@@ -18,7 +18,7 @@ def progress(text: str, total: int, done: int = 0) -> Iterator[Callable[..., Non
         def advance(amount: int = 1, text: str | None = None) -> None:
             nonlocal done
             before = done
-            done = done + amount
+            done += amount
             bar.update(task, completed=done, description=text)
             if not console.is_terminal and 10 * before // total < 10 * done // total < 10:
                 console.print(f"{bar.tasks[0].description} {100 * done // total}%", markup=False)

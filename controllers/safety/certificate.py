@@ -205,7 +205,7 @@ def _closing_speeds(
     problem: BarrierProblem, relaxation: Relaxation, run: int, points: Array, layout: _Layout
 ) -> tuple[Array, Array]:
     """Each gap's direction, and how fast (m/s) it may close, for these collision `points` (N,)."""
-    (first, second) = pairs(len(points))
+    first, second = pairs(len(points))
     discs = problem.obstacles[run]
     apart = points[first] - points[second] + 1e-30  # coincident: part along x
     distance = np.abs(apart)

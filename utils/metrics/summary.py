@@ -86,7 +86,7 @@ def outcome_numbers(gaps: Array, outcome: str, settled_at: float | None) -> dict
 
 def _performance(record: Recorded) -> dict[str, Any]:
     scenario = record.scenario
-    (rows, time) = series(record)
+    rows, time = series(record)
     found: dict[str, Any] = dict.fromkeys(_OF_A_TRIAL) | {"duration": 0.0}
     if not len(rows):
         return found

@@ -29,7 +29,7 @@ class Channel(Batched):
         """Noise falls on the first so many `axes` of a state, which are its position."""
         self.network = network
         self.links = links
-        (robots, self._n) = links.offsets.shape
+        robots, self._n = links.offsets.shape
         count = links.count
         runs = len(seeds)
         delay = np.broadcast_to(np.asarray(network.delay, dtype=float), (robots, robots))

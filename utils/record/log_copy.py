@@ -65,7 +65,7 @@ class LogCopy:
         """Print the rows that wait, with as many digits as there is room for."""
         if self._entries:  # first, so that no rows are printed without theirs
             self._print("entries", self._pieces, zlib.compress(self._entries, 1))
-            self._pieces = self._pieces + 1
+            self._pieces += 1
             self._entries = b""
         if not self._waiting:
             return
@@ -80,7 +80,7 @@ class LogCopy:
         self._level = level
         self._print("steps", self._printed, packed)
         # In one statement: after an interrupt, the rows are either counted or printed again.
-        self._printed = self._printed + len(rows)
+        self._printed += len(rows)
         self._waiting = []
         self._printed_at = time.monotonic()
 

@@ -13,7 +13,7 @@ VERSION = 4
 def row_type(scenario: Scenario, source: str, version: int = VERSION) -> np.dtype[Any]:
     """The fields of one step of a record from this `source`: testbed, batch or ideal."""
     robots = scenario.robots
-    (n, m) = scenario.team.B.shape
+    n, m = scenario.team.B.shape
     environment = scenario.environment
     reckons = scenario.sensing == "odometry"
     fields: list[tuple[Any, ...]] = [("time", "<f8"), ("phase", "u1"), ("settled", "?")]

@@ -57,7 +57,7 @@ def _solve_all(arrays, asked, constants, runs, safe, binding):
             rows[2][k] -= constants[-1]
             if binding[run, ids[k]] and guess < size:
                 active[guess] = k
-                guess = guess + 1
+                guess += 1
         bound = _nearest(rows, count, w, active, guess, work, constants[-1])
         solved[place] = bound >= 0
         if bound >= 0:

@@ -89,7 +89,7 @@ def drifts(trace: Trace) -> list[Quantity]:
 def size(traces: Sequence[Trace], rows: Rows) -> tuple[float, float]:
     """Of the figure that `curves` draws, in inches."""
     depth = max(len(rows(trace)) for trace in traces)
-    (bands, across) = style.layout(len(traces))
+    bands, across = style.layout(len(traces))
     titles = max(len(trace.title(with_cost=rows is costs).splitlines()) for trace in traces)
     # A column's panels are lower, so that four of them fit on a page.
     height = style.PANEL[1] * (0.75 if across == 1 and bands * depth > 2 else 1.0)
@@ -100,7 +100,7 @@ def curves(drawing: Figure, traces: Sequence[Trace], rows: Rows) -> None:
     """The `rows` of each trace, each for as long as its trial needs."""
     wanted = [rows(trace) for trace in traces]
     depth = max(map(len, wanted))
-    (bands, across) = style.layout(len(traces))
+    bands, across = style.layout(len(traces))
     grid = drawing.add_gridspec(bands * depth, across)
     keys = style.Keys()
     first: dict[object, Any] = {}

@@ -101,7 +101,7 @@ class _Stage:
         self._data = data
         self._poses = np.array(data["poses"])
         self.drawing = Figure(SIZE)
-        (low, high) = np.reshape(data["box"], (2, 2))
+        low, high = np.reshape(data["box"], (2, 2))
         shades = data["colours"]
         self._radius = BODY if data["arena"] else 0.012 * (np.ptp([low, high], axis=0).max() or 1)
         pad = self._radius * (0.3 if data["arena"] else 5)

@@ -29,7 +29,7 @@ def size(traces: Sequence[Trace]) -> tuple[float, float]:
 
 def paths(drawing: Figure, traces: Sequence[Trace]) -> None:
     """A panel for each trace."""
-    (bands, across) = style.layout(len(traces), 2)
+    bands, across = style.layout(len(traces), 2)
     keys = style.Keys()
     for index, trace in enumerate(traces, 1):
         keys |= panel(drawing.add_subplot(bands, across, index, title=trace.title()), trace)

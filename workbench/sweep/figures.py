@@ -83,7 +83,7 @@ def comparison(path: Path, plan: Plan, words: Wording, pairs: list[Cell]) -> Non
     quantities = {"success": "success (percentage points)"} | words.labels
     quantities = dict(list(quantities.items())[:MOST_PANELS])
     first = pairs[0]["against"]
-    (bands, across) = style.layout(len(quantities), 2)
+    bands, across = style.layout(len(quantities), 2)
     against = f"Difference from trial {first}: {style.short(plan.trials[first].title, 60)}"
     heading = "; ".join(filter(None, [against, words.form]))
     with style.figure(path, style.PAGE, bands * (0.85 + 0.42 * len(pairs)), heading) as drawing:

@@ -166,7 +166,7 @@ def _judge_motion(poses: Array, verdict: Verdict) -> None:
 def _judge_time(seconds: Array, drawing: float, verdict: Verdict) -> None:
     """`seconds` (steps, 2) is how long each step computed and waited; each draws for `drawing`."""
     form, warn = verdict.form, verdict.warnings.append
-    (computing, waiting) = seconds.T
+    computing, waiting = seconds.T
     lengths = seconds.sum(axis=1)
     # A slow step stretches. How the testbed draws is not known, so that cannot fail a script.
     form.seconds = float(np.maximum(lengths, STEP).sum())
