@@ -28,6 +28,10 @@ class InputBounds:
             return self.first
         return self._bounds(self._lower.read(time), self._upper.read(time))
 
+    def pick(self, bounds: Bounds, index: Array | int) -> Bounds:
+        """Of the `bounds` that `at` gave for several times, those of the times at `index`."""
+        return Bounds(bounds.lower[index], bounds.upper[index]) if self.vary else bounds
+
     @property
     def widest(self) -> Bounds:
         """The bounds (N, m) that hold the bounds of all times."""

@@ -18,7 +18,6 @@ from controllers.checks import Array
 from controllers.driving import InLanes, InThePlane
 from controllers.navigation.forms import Direct
 from controllers.navigation.navigator import Navigator
-from controllers.projection import Bounds
 from controllers.safety.commands import Command
 from controllers.safety.layer import Safety
 from controllers.team import Team
@@ -91,9 +90,8 @@ class Trial(Batched):
 
     def row(self, run: int) -> dict[str, Any]:
         """One run's part of a record's row."""
-        law, channel, bounds = self.law.output, self.law.channel, self.law.output.bounds
-        if self.environment.bounds.vary:
-            bounds = Bounds(bounds.lower[run], bounds.upper[run])
+        law, channel = self.law.output, self.law.channel
+        bounds = self.environment.bounds.pick(law.bounds, run)
         applied = self.senses.applied[run]
         goal = None if self.goal is None else self.goal[run]
         excess = np.maximum(applied - bounds.upper, bounds.lower - applied)

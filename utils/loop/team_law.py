@@ -11,7 +11,6 @@ from controllers.batched import Batched, kept
 from controllers.checks import Array
 from controllers.law import Law, View
 from controllers.navigation.forms import LawOutput
-from controllers.projection import Bounds
 from utils.network.channel import Channel
 from utils.network.links import Inbox
 from utils.network.messages import Send, Sender
@@ -107,8 +106,7 @@ class TeamLaw(Batched):
     def keep(self, runs: Array) -> None:
         super().keep(runs)
         *arrays, bounds = self.output
-        if bounds.upper.ndim == 3:  # they change in time, which each run has its own of
-            bounds = Bounds(bounds.lower[runs], bounds.upper[runs])
+        bounds = self._environment.bounds.pick(bounds, runs)
         error, demand, inputs = (kept(values, runs) for values in arrays)
         self.output = LawOutput(error, demand, inputs, bounds)
         self.views.bounds = bounds

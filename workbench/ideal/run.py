@@ -5,7 +5,6 @@ from itertools import pairwise
 import numpy as np
 
 from controllers.checks import Array
-from controllers.projection import Bounds
 from utils.metrics.summary import SUCCESS, outcome_numbers, plain
 from utils.provenance import provenance
 from utils.record import Phase, Record, RowMaker, row_type
@@ -153,9 +152,7 @@ class _Rows:
 
     def _row(self, now: Instants, cost: Array, settled: bool) -> Array:
         time = float(now.time[-1])
-        bounds = now.bounds
-        if self._environment.bounds.vary:
-            bounds = Bounds(bounds.lower[-1], bounds.upper[-1])
+        bounds = self._environment.bounds.pick(now.bounds, -1)
         values = self._environment.row(time, None if now.goal is None else now.goal[-1], bounds)
         values |= {"state": now.state[-1], "demand": now.demand[-1], "cost": cost}
         values |= {"input": now.input[-1], "applied": now.input[-1]}

@@ -147,7 +147,7 @@ def _search(base: Scenario, settle: float, runs: int, hardware: Hardware | None)
             samples += found if level else []
             best = ratios[found.index(min(found, key=rank))]
             ratios = list(np.geomspace(best / step, best * step, FINE))
-            step = step ** (2 / (FINE - 1))
+            step **= 2 / (FINE - 1)
     return sorted(samples, key=rank)
 
 
