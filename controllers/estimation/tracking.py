@@ -104,7 +104,8 @@ class TrackingMonitor(Batched):
             # A camera that has lost a robot may report zeros. Taken for a displaced pose, they
             # would be believed in the end of a robot that has no room for its test turn.
             at_origin = (tracked[..., 0] == 0) & (tracked[..., 1] == 0)
-            is_new &= ~(at_origin & self.met & (_size(predicted)[..., 0] > GATE[0]))
+            is_expected = (_size(apart(tracked, predicted)) <= GATE).all(axis=-1)
+            is_new &= ~(at_origin & self.met & ~is_expected)
         return np.asarray(is_new)
 
     def in_gate(

@@ -260,11 +260,12 @@ class Safety(Batched):
         return discs
 
     def _allowed_turns(self, turns: Array, constraints: Constraints, fault: Array) -> Array:
-        """The test `turns` (B, N, 2) of those robots that may turn on the spot, and have room."""
+        """The test `turns` (B, N, 2) of those robots that have not failed, and have room."""
         estimate = self.estimate
         allowed = (turns[..., 0] != 0) & (fault == Fault.NONE)[:, None]
-        if constraints.still is not None:
-            allowed &= ~constraints.still
+        # A leader at rest turns too, or a doubt about its wheels could never be cleared.
+        if constraints.failed is not None:
+            allowed &= ~constraints.failed
         run, robot = np.nonzero(allowed)
         teams = points_ahead(estimate.pose[run])  # (K, N, 2), a row for each robot that would turn
         own = np.arange(len(run)), robot

@@ -15,7 +15,9 @@ from controllers.estimation.motors import MotorModels
 from controllers.estimation.pose_filter import PoseFilter
 from controllers.estimation.state import Status
 from controllers.estimation.wheels import Wheel, WheelMonitor
+from controllers.safety.commands import Constraints
 from controllers.safety.friction import FrictionCompensation
+from controllers.safety.layer import Safety
 from controllers.unicycle import STEP, rates
 from utils.scenario import Scenario
 from workbench import batch
@@ -102,6 +104,28 @@ def test_zeros_from_the_cameras_are_not_believed_however_long_the_robot_stands_s
     robot = drive(80, lambda step: 0, shows=lambda step, pose: pose * (step < 10))
     assert (robot.status[12:] == Status.LOST).all()
     assert robot.pose[-1] == pytest.approx(robot.true[-1], abs=0.002)
+
+
+def test_zeros_are_not_believed_of_a_robot_that_stands_at_the_origin_but_faces_another_way():
+    robot = drive(
+        80,
+        lambda step: 0,
+        pushed=lambda step, pose: np.array([[[0.003, 0.02, 1.5]]]),
+        shows=lambda step, pose: pose * (step < 10),
+    )
+    assert (robot.status[12:] == Status.LOST).all()
+    assert robot.pose[-1] == pytest.approx(robot.true[-1], abs=0.002)
+
+
+@pytest.mark.parametrize(("failed", "turn"), [(None, 0.06), (np.ones((1, 1), dtype=bool), 0)])
+def test_a_doubted_wheel_is_tried_on_a_leader_at_rest_but_not_on_a_failed_robot(failed, turn):
+    estimator, rng = Estimator(1, 1), np.random.default_rng(0)
+    safety, still, sent = Safety(estimator), np.ones((1, 1), dtype=bool), []
+    for step in range(90):  # the wheels never answer
+        estimator.see(rng.normal(0.5, QUIET, (1, 1, 3)), np.ones(1))
+        held = Constraints(still=still, failed=failed) if step >= 10 else Constraints()
+        sent.append(safety(np.full((1, 1, 2), 0.1 * (step < 10)), held).wheels)
+    assert np.abs(sent[20:]).max() == pytest.approx(turn, abs=0.01)
 
 
 def test_a_pose_that_freezes_on_noisy_cameras_stops_its_robot_within_five_steps():
