@@ -145,8 +145,7 @@ def _range_bound(scenario: Scenario, channel: Channel) -> RangeBound | None:
         return None
     if scenario.team.kind != "single" or not np.array_equal(gain, np.diag(gain.diagonal().clip(0))):
         return None
-    heard = [links.sum(axis=1) for links in network.graphs(scenario.adjacency)]
-    pull = float(gain.max() * (np.max(heard, axis=0) + scenario.environment.informed).max())
+    pull = float(gain.max() * scenario.degree.max())
     # The two-hop law is the paper's only while nothing saturates.
     narrowest = np.abs([scenario.bounds.lower, scenario.bounds.upper]).min()
     may_saturate = scenario.environment.bounds.vary or pull * scenario.tolerance > narrowest
@@ -156,8 +155,7 @@ def _range_bound(scenario: Scenario, channel: Channel) -> RangeBound | None:
 
 
 def _form(scenario: Scenario, runs: int) -> Direct:
-    team, environment = scenario.team, scenario.environment
-    degree = scenario.laplacian.diagonal() + environment.informed
+    team, environment, degree = scenario.team, scenario.environment, scenario.degree
     if not scenario.on_points:
         guesses = team.planar and _aim_is_unknown(scenario)
         return FittedDistance((runs, team.robots)) if guesses else Direct(degree)

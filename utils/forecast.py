@@ -110,7 +110,7 @@ def warnings(scenario: Scenario) -> list[str]:
     period = network.update_period
     delay = float(np.max(network.delay))
     late = network.lag(delay + network.jitter / 2) * period
-    degree = (scenario.laplacian.diagonal() + scenario.environment.informed).max()
+    degree = scenario.degree.max()
     own_share = period * np.asarray(scenario.controller.gain).max() * degree
     if limits.sampled_convergence_rate <= 0:
         found.append(

@@ -22,7 +22,7 @@ class Problem(NamedTuple):
 
     team: Team
     environment: Environment
-    cost: Cost
+    cost: Cost  # on the setting `graph`, since no plan is made for a schedule
     graphs: Sequence[Sparse]  # the adjacency matrices that are used in turn
     gain: Array  # (m, n), the coupling included
     coupling: float
@@ -46,7 +46,7 @@ def _optimal(problem: Problem) -> Law:
         raise InputError(
             "the optimal law needs single integrators, and no goal, failure or changing bound"
         )
-    if not problem.cost.laplacian.nnz:
+    if not problem.cost.laplacians[0].nnz:
         raise InputError("the optimal law needs a graph, by which its cost is measured: give one")
     if team.start.size > MOST_PLANNED:
         raise InputError(f"the optimal law takes {MOST_PLANNED} states at most: use fewer robots")

@@ -1,6 +1,6 @@
 """What a user's functions log and draw in one run, through `view.log` and `view.draw`.
 
-All that they give in one update makes an *entry*, which is plain data for JSON:
+All that they give in one update makes an *entry*, in which `numbers` is a float or an array:
 
     {"log": {name: numbers}, "draw": {name: {"kind": ..., "colour": ..., "points": [[x, y], ...]}}}
 """
@@ -17,7 +17,8 @@ Entry = dict[str, Any]
 MOST_SIGNALS = 64
 MOST_NUMBERS = 2000  # in all signals together
 LONGEST_NAME = 80  # characters
-# A signal's name becomes a column beside these, in a report's CSV file and in a sweep's.
+# A signal's name becomes a column beside these, in a report's CSV file and in a sweep's. Columns
+# that came later are not listed, so that no script breaks: a signal of that name takes their place.
 TAKEN = (
     *("time", "row", "trial", "seed", "q", "r", "loss", "delay", "outcome", "success"),
     *("settling_time", "cost", "energy", "final_spread", "true_spread", "collisions", "touches"),
@@ -51,7 +52,7 @@ class Notebook:
             if not numbers.ndim:
                 self.last[name] = float(numbers)
             if self._keeps:
-                self._entry.setdefault("log", {})[name] = numbers.tolist()
+                self._entry.setdefault("log", {})[name] = as_logged(numbers)
 
     def draw(self, *arguments: Any, **options: Any) -> None:
         """Replace a drawing. A bad one is left out with one line, and never ends the run."""
@@ -112,6 +113,11 @@ class Notebook:
 
 
 _HOW_TO_DRAW = "call view.draw(name, points, kind, colour) with (K, 2) points, or a list of those"
+
+
+def as_logged(numbers: Array) -> Array | float:
+    """A signal's value as an entry holds it."""
+    return numbers.copy() if numbers.ndim else float(numbers)
 
 
 def points_of(drawing: Entry) -> Array:

@@ -3,7 +3,6 @@
 import os
 import signal
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -24,6 +23,7 @@ from utils.metrics import describe
 from utils.metrics.words import MIXED_FORMS, mixed_forms
 from utils.provenance import is_upload, provenance, say
 from utils.record import Record, Writer, load
+from utils.record.reader import parse
 from utils.scenario import Scenario
 from utils.settings import DefaultSeconds
 from utils.starts import start_poses
@@ -143,11 +143,8 @@ def overlay_for(scenario: Scenario, floor: Any) -> Overlay:
 
 def _open(folder: Path, name: str, scenario: Scenario, info: dict[str, Any]) -> Writer:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         return Writer(folder, name, scenario, info, logged=is_upload())
     except OSError as error:
-        if is_upload():  # the copy in the log will do, and a slot is not lost over a folder
-            return Writer(Path(tempfile.mkdtemp()), name, scenario, info, logged=True)
         raise InputError(
             f"no record can be saved in {folder.resolve()} ({error.strerror}): "
             "run from a folder that can be written"
@@ -156,7 +153,10 @@ def _open(folder: Path, name: str, scenario: Scenario, info: dict[str, Any]) -> 
 
 def _summarise(writer: Writer, records: list[Record]) -> None:
     """Print the summary of a record that has been closed, and add it to `records`."""
-    records.append(load(writer.path))
+    if writer.store.on_disk:
+        records.append(load(writer.path))
+    else:
+        records.append(replace(parse(writer.store.reopened(), writer.path), path=None))
     say(describe(records[-1]))
 
 

@@ -138,7 +138,8 @@ class Scenario:
         """What J is made of."""
         n, m = self.team.B.shape
         Q, R = weight("Q", self.q, n, definite=False), weight("R", self.r, m, definite=True)
-        return Cost(Q, R, self.laplacian, self.team.offsets, self.environment.informed)
+        laplacians = [graphs.laplacian(links) for links in self.network.graphs(self.adjacency)]
+        return Cost(Q, R, laplacians, self.team.offsets, self.environment.informed)
 
     @cached_property
     def links(self) -> Links:
@@ -152,7 +153,8 @@ class Scenario:
         if self.own_law is not None:
             return OwnLaw(self.own_law, self.coupling)
         in_turn = self.network.graphs(self.adjacency)
-        problem = Problem(self.team, self.environment, self.cost, in_turn, self.gain, self.coupling)
+        cost = replace(self.cost, laplacians=[self.laplacian])
+        problem = Problem(self.team, self.environment, cost, in_turn, self.gain, self.coupling)
         return LAWS[self.law if isinstance(self.law, str) else "paper"](problem)
 
     @cached_property
@@ -181,6 +183,12 @@ class Scenario:
     def laplacian(self) -> Sparse:
         """The sparse (N, N) Laplacian."""
         return graphs.laplacian(self.adjacency)
+
+    @cached_property
+    def degree(self) -> Array:
+        """The weight (N,) of all that each robot hears, the goal too; in a schedule, the most."""
+        heard = [laplacian.diagonal() for laplacian in self.cost.laplacians]
+        return np.asarray(np.max(heard, axis=0) + self.environment.informed)
 
     @property
     def bounds(self) -> Bounds:

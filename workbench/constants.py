@@ -1,19 +1,30 @@
 """A script's numeric constants: the upper-case names that it assigns at its top level."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Integral, Real
 from pathlib import Path
 from types import CodeType
 from typing import Any
 
+from controllers.checks import InputError
+
+_SCOPES = ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef, ast.Lambda
+
 
 def compiled(script: Path, values: Mapping[str, float]) -> CodeType:
     """The `script`, in which each of these constants gets its value right after it is assigned.
 
-    So whatever the script works out from a constant follows it.
+    So whatever the script works out from a constant follows it. One that the script sets a second
+    time is an InputError, since nothing tells which of its values is meant.
     """
     tree = ast.parse(script.read_bytes(), str(script))
+    for name in values:
+        if again := sorted(_lines_that_set(name, tree))[1:]:
+            raise InputError(
+                f"{script}, line {again[0]} sets {name} a second time, so it cannot be varied: "
+                "set it once, and give what is worked out from it another name"
+            )
     body = []
     for statement in tree.body:
         body.append(statement)
@@ -48,3 +59,18 @@ def _assigned(statement: ast.stmt) -> set[str]:
         targets = [statement.target]
     names = (node for target in targets for node in ast.walk(target) if isinstance(node, ast.Name))
     return {node.id for node in names if isinstance(node.ctx, ast.Store) and node.id.isupper()}
+
+
+def _lines_that_set(name: str, scope: ast.AST) -> Iterator[int]:
+    """Where a global `name` is bound: in any block of the script, or by a function's `global`."""
+    for node in ast.iter_child_nodes(scope):
+        if isinstance(node, _SCOPES):
+            declared = (inner for inner in ast.walk(node) if isinstance(inner, ast.Global))
+            if any(name in each.names for each in declared):
+                yield from _lines_that_set(name, node)
+        elif isinstance(node, ast.Name):
+            yield from [node.lineno] * (node.id == name and isinstance(node.ctx, ast.Store))
+        elif isinstance(node, ast.alias):
+            yield from [node.lineno] * ((node.asname or node.name) == name)
+        elif not (isinstance(node, ast.AnnAssign) and node.value is None):
+            yield from _lines_that_set(name, node)

@@ -3,10 +3,14 @@
 import csv
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
+from itertools import count
 from pathlib import Path
+from textwrap import wrap
 from typing import Any
 
+DIGITS, MOST_DIGITS = 4, 10  # significant ones; past the most, numbers differ only by rounding
 COST_UNIT = "m²·s"  # Q counts as a pure number, and R as whatever makes the terms alike
 UNITS = {  # of the settings
     **dict.fromkeys(("period", "delay", "jitter", "silence", "time_limit", "parking_limit"), "s"),
@@ -26,13 +30,45 @@ UNITS = {  # of the settings
 }
 
 
-def shown(value: object) -> str:
-    """A value as it reads in a table."""
+class Number(str):
+    """Numbers that are already text. In LaTeX their minus signs are still set as such."""
+
+
+def shown(value: object, digits: int = DIGITS, *, padded: bool = False) -> str:
+    """A value as it reads in a table.
+
+    A number keeps so many significant `digits`, but trailing zeros only if it is `padded`.
+    """
     if isinstance(value, list):
-        return f"({', '.join(map(shown, value))})"
+        return Number(f"({', '.join(shown(item, digits) for item in value)})")
     if isinstance(value, float):
-        return f"{round(value, 7) + 0.0:.4g}" if abs(value) < 1e4 else f"{value:.0f}"
-    return "–" if value is None else str(value)
+        is_count = 10 ** (digits - 1) <= abs(value) < 1e12
+        text = f"{value:.0f}" if is_count else f"{value + 0.0:{'#' * padded}.{digits}g}"
+        return Number(text.removesuffix(".").replace("inf", "∞") if value else "0")
+    return value if isinstance(value, str) else Number("–" if value is None else value)
+
+
+def told_apart(values: Sequence[object], *, padded: bool = False) -> list[str]:
+    """The `values` as they are `shown`, with as many digits as it takes for them to differ."""
+    different = len({shown(value, MOST_DIGITS) for value in values})
+    texts = ([shown(value, digits, padded=padded) for value in values] for digits in count(DIGITS))
+    return next(each for each in texts if len(set(each)) >= different)
+
+
+def shown_by_column(rows: Iterable[Sequence[object]]) -> list[tuple[str, ...]]:
+    """A table's `rows` as text, with the numbers in each column `told_apart`."""
+    return list(zip(*map(told_apart, zip(*rows, strict=True)), strict=True))
+
+
+def in_lines(text: str, letters: int, *, cut_words: bool = False) -> list[str]:
+    """`text` in lines of about so many `letters`. An interval stands under its number."""
+    if isinstance(text, Number) and " [" in text:
+        value, _, ends = text.partition(" [")
+        return [Number(value), Number(f"[{ends}")]
+    tie = "\N{NO-BREAK SPACE}"  # for an equation, and for what stands in square brackets
+    tied = re.sub(r" = \S+( [ms]\b)?|\[[^\]]{,40}\]", lambda part: part[0].replace(" ", tie), text)
+    lines = wrap(tied, letters, break_long_words=cut_words, break_on_hyphens=False)
+    return [type(text)(line.replace(tie, " ")) for line in lines]
 
 
 def to_json(data: Any) -> str:

@@ -3,15 +3,14 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from textwrap import wrap
-from typing import Any
 
-from workbench.formats import shown
+from workbench.formats import Number, in_lines, shown_by_column
 
-HEADER_WIDTH = 13  # characters, at which a column's name is broken into lines
-PAGE, LETTER, GAP = 517.0, 4.3, 8.0  # points: IEEE's page, a character, and between two columns
+HEADER_WIDTH = 13  # characters, at which a column's name is broken into lines if its cells allow
+CELL_SHARE = 0.24  # of the table's width, at which a cell is broken into lines
+LETTER, GAP = 4.3, 8.0  # points: a character, and between two columns
 
-Column = tuple[Any, ...]  # its name, and then its cells
+Column = tuple[list[str], ...]  # the lines of its name, and then those of each cell
 _NUMBER = re.compile(r"(?<!e)-(?=\d)")
 
 # What would be a command or a ligature, or has no place in pdfLaTeX's usual fonts.
@@ -33,6 +32,7 @@ _SIGNS = {
     "×": r"$\times$",
     "±": r"$\pm$",
     "°": r"$^\circ$",
+    "∞": r"$\infty$",
     "∫": r"$\int$",
 }
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
@@ -41,32 +41,41 @@ _SIGNS |= {chr(0x3B1 + k): f"$\\{name}$" for k, name in enumerate(_GREEK.split()
 _ACCENTED = re.compile(r"[À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿ]")  # which LaTeX takes as they are
 
 
-def text(value: object) -> str:
-    """`value` as it reads in a table. A letter that LaTeX may lack is given by its code point."""
-    words = " ".join(shown(value).split())
-    escaped = "".join(map(_letter, words))
-    return escaped if isinstance(value, str) else _NUMBER.sub("$-$", escaped)
-
-
-def write(path: Path, header: Sequence[str], rows: Sequence[Sequence[object]], keys: int) -> None:
-    """Write the table, in parts if it is too wide. Each repeats the first `keys` columns."""
-    columns = list(zip(header, *rows, strict=True))
+def write(
+    path: Path,
+    header: Sequence[str],
+    rows: Sequence[Sequence[object]],
+    keys: int,
+    inches: float = 7.16,
+) -> None:
+    """Write the table, in parts if wider than `inches`. Each repeats the first `keys` columns."""
+    points = 72.27 * inches
+    letters = int(CELL_SHARE * points / LETTER)
+    table = zip(header, *shown_by_column(rows), strict=True)
+    columns = [_column(name, cells, letters) for name, *cells in table]
     lines = [r"% Needs \usepackage{booktabs}."]
-    for part in _parts(columns[:keys], columns[keys:]):
+    for part in _parts(columns[:keys], columns[keys:], points):
+        sides = ["l", *"r" * (len(part) - 1)]
         names, *cells = zip(*part, strict=True)
         lines += [r"{\footnotesize\setlength{\tabcolsep}{4pt}"]
-        lines += [rf"\begin{{tabular}}{{l{'r' * (len(part) - 1)}}}", r"\toprule"]
-        lines += [_row([_stacked(name) for name in names]), r"\midrule"]
-        lines += [_row([text(cell) for cell in row]) for row in cells]
+        lines += [rf"\begin{{tabular}}{{{''.join(sides)}}}", r"\toprule"]
+        lines += [_row(names, sides, "b"), r"\midrule"]
+        lines += [_row(row, sides, "t") for row in cells]
         lines += [r"\bottomrule", r"\end{tabular}\par}\medskip", ""]
     path.write_text("\n".join(lines), encoding="utf-8")
 
 
-def _parts(keys: list[Column], others: list[Column]) -> list[list[Column]]:
-    """The `keys` with as many of the `others` as fit a page, again and again."""
+def _column(name: str, cells: list[str], letters: int) -> Column:
+    broken = [in_lines(cell, letters) for cell in cells]
+    widest = max((len(line) for lines in broken for line in lines), default=0)
+    return in_lines(name, max(widest, HEADER_WIDTH)), *broken
+
+
+def _parts(keys: list[Column], others: list[Column], points: float) -> list[list[Column]]:
+    """The `keys` with as many of the `others` as fit into so many `points`, again and again."""
     parts = [[*keys, *others[:1]]]
     for column in others[1:]:
-        if sum(map(_width, [*parts[-1], column])) > PAGE:
+        if sum(map(_width, [*parts[-1], column])) > points:
             parts.append(list(keys))
         parts[-1].append(column)
     return parts
@@ -74,8 +83,13 @@ def _parts(keys: list[Column], others: list[Column]) -> list[list[Column]]:
 
 def _width(column: Column) -> float:
     """About how many points a column takes."""
-    name, *cells = column
-    return GAP + LETTER * max(map(len, [*_broken(name), *map(shown, cells)]), default=0)
+    return GAP + LETTER * max((len(line) for lines in column for line in lines), default=0)
+
+
+def _escaped(text: str) -> str:
+    """A letter that LaTeX may lack is given by its code point."""
+    escaped = "".join(map(_letter, " ".join(text.split())))
+    return _NUMBER.sub("$-$", escaped) if isinstance(text, Number) else escaped
 
 
 def _letter(letter: str) -> str:
@@ -85,16 +99,11 @@ def _letter(letter: str) -> str:
     return letter if is_plain else f"{{[U+{ord(letter):04X}]}}"
 
 
-def _broken(name: str) -> list[str]:
-    """A column's name in lines."""
-    unbroken = name.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
-    return wrap(unbroken, HEADER_WIDTH, break_long_words=False)
-
-
-def _stacked(name: str) -> str:
-    lines = list(map(text, _broken(name)))
-    return "".join(lines) if len(lines) < 2 else r"\shortstack{" + r"\\".join(lines) + "}"
-
-
-def _row(cells: list[str]) -> str:
-    return " & ".join(cells) + r" \\"
+def _row(cells: Sequence[list[str]], sides: list[str], level: str) -> str:
+    """Cells of several lines are set `level` with the others at their top (t) or bottom (b)."""
+    found = []
+    for lines, side in zip(cells, sides, strict=True):
+        text = r"\\".join(map(_escaped, lines))
+        stack = rf"\begin{{tabular}}[{level}]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}"
+        found.append(stack if len(lines) > 1 else text)
+    return " & ".join(found) + r" \\"

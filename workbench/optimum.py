@@ -31,9 +31,9 @@ def optimal_cost(scenario: Scenario) -> float | None:
     halved until J converges. Where it does not, SolverError is raised.
     """
     as_kind("scenario", scenario, Scenario)
-    if not scenario.environment.steady or scenario.obstacles:
+    if not scenario.environment.steady or scenario.obstacles or scenario.network.schedule:
         raise InputError(
-            "the optimum knows no goal, obstacle, failure or changing bound: give none"
+            "the optimum knows no goal, obstacle, failure, schedule or changing bound: give none"
         )
     if scenario.task:
         raise InputError("a task has no cost J, and so no optimum: leave the task out")

@@ -3,6 +3,7 @@
 import os
 import random
 import sys
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
@@ -20,10 +21,11 @@ from utils.testbed.robots import impatient, simulator
 from workbench import constants
 from workbench.hardware import Hardware
 from workbench.hardware.rps_layer import roughen
+from workbench.later_calls import later_call
+from workbench.own_modules import PACKAGES, imported_anew
 
 EXPERIMENTS = Path(experiments.__file__).parent
 MAX_GLOBAL_SEED = 2**32 - 1  # of NumPy's global generator, which rps uses
-PACKAGES = ("controllers", "experiments", "utils", "workbench")
 
 
 class Contents(NamedTuple):
@@ -31,6 +33,7 @@ class Contents(NamedTuple):
 
     trials: tuple[Scenario, ...]
     constants: list[str]  # the names of its numeric constants
+    later_call: str  # where it may call `run` again, with trials that are not among these
 
 
 class _Captured(BaseException):
@@ -73,12 +76,14 @@ def scenarios(script: Path, values: Mapping[str, float] | None = None) -> tuple[
 
 
 def read(script: Path, values: Mapping[str, float] | None = None) -> Contents:
-    """Execute `script` up to its call of `run`. No robot moves."""
+    """Execute `script` up to its first call of `run`. No robot moves."""
     refusal = InputError(f"{script} never calls utils.runner.run: give a script with a Scenario")
+    depth = len(traceback.extract_stack())  # the script's own calls come after these
 
     def capture(*trials: Scenario, **_: object) -> NoReturn:
         runner.check(trials)
-        raise _Captured(*trials)
+        stack = traceback.extract_stack()[depth:-1]
+        raise _Captured(trials, later_call(stack))
 
     def refuse(*_: object, **__: object) -> NoReturn:
         raise refusal
@@ -92,7 +97,8 @@ def read(script: Path, values: Mapping[str, float] | None = None) -> Contents:
         ):
             exec(constants.compiled(script, values or {}), namespace)
     except _Captured as captured:
-        return Contents(captured.args, constants.numeric(script, namespace))
+        trials, later = captured.args
+        return Contents(trials, constants.numeric(script, namespace), later)
     raise refusal
 
 
@@ -120,7 +126,7 @@ def _as_main(script: Path) -> Iterator[dict[str, Any]]:
     module.__file__ = str(script)
     sys.modules["__main__"] = module
     try:
-        with patch.object(sys, "argv", [str(script)]):
+        with patch.object(sys, "argv", [str(script)]), imported_anew(Path(home)):
             yield vars(module)
     finally:
         sys.modules["__main__"] = usual

@@ -36,7 +36,8 @@ class Optimal(Law):
     def _central(self) -> "Central":
         cost = self._cost
         start = self._start - cost.offsets
-        return Central(cost.laplacian.toarray(), cost.Q, cost.R, self._bounds, start)
+        (laplacian,) = cost.laplacians
+        return Central(laplacian.toarray(), cost.Q, cost.R, self._bounds, start)
 
     def prepare(self) -> None:
         _ = self._central

@@ -176,6 +176,7 @@ PLAIN = """Q = 6, R = 1: agreed after 4.0 s (simulated)
   agreement     0.0423, settled at 2.94 s
   spread        0.0003 m at the end
   cost J        0.3428
+  control       the robots' delay is compensated
   timing        a step took 0.0330 s, and the update period was 0.0990 s
   wheels        at most 0.1100 m/s
   messages      246 sent, 56 lost
@@ -187,6 +188,7 @@ EVENTFUL = """Q = [[3, 1], [1, 5]], R = [7, 2]: lost after 0.3 s (by the wall cl
   form          law directly on the robots
   spread        0.0000 m at the end
   cost J        9.5151
+  control       the robots' delay is compensated
   timing        a step took 0.0330 s, and the update period was 0.0990 s
   wheels        at most 0.0800 m/s
   wheel limit   reached: the clamp slowed robots 1

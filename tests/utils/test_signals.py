@@ -119,9 +119,12 @@ def test_a_bad_signal_gets_one_line_with_the_robots_stopped_and_the_record_kept(
 
 
 def test_no_signal_can_be_taken_for_a_column_of_a_sweep():
-    for name in (*batch.RESULTS, "row", "q", "r", "loss", "delay", "seed", "trial"):
+    later = {"true_cost": 7.0, "law_spread": 8.0}  # names that scripts were free to use
+    for name in {*batch.RESULTS, "row", "q", "r", "loss", "delay", "seed", "trial"} - {*later}:
         with pytest.raises(InputError, match="clashes"):
             Notebook(keeps=False).log({name: 1})
+    found = batch.simulate(Scenario(watch=lambda view: view.log(**later), time_limit=0.1), [0])
+    assert {name: found[name][0] for name in later} == later
 
 
 def drawn(*arguments, **options):
@@ -256,7 +259,7 @@ def test_an_uploads_log_holds_its_signals_and_drawings_and_says_if_some_are_lost
     lines, (whole,) = ran.stdout.splitlines(), map(load, Path("upload").glob("*.npy"))
     Path("log.txt").write_text("\n".join(lines))
     (copy,), _ = gather([Path("log.txt")], print)
-    assert copy.entries == whole.entries != ()
+    assert [*map(entries.encoded, copy.entries)] == [*map(entries.encoded, whole.entries)] != []
     assert copy.note == ""
     last = max(number for number, line in enumerate(lines) if " entries " in line)
     Path("log.txt").write_text("\n".join(lines[:last] + lines[last + 1 :]))
@@ -287,7 +290,7 @@ JSON = st.recursive(
 @given(JSON, JSON)
 def test_any_json_is_read_as_entries_or_refused(log, draw):
     try:
-        found = entries.decoded(entries.encoded([{"time": 1.0, "log": log, "draw": draw}]))
+        found = entries.decoded([entries.encoded({"time": 1.0, "log": log, "draw": draw})])
     except ValueError:
         return
     assert all(len(values) == 1 for values in entries.tables(found, np.ones(1)).values())

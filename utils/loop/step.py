@@ -63,8 +63,8 @@ class Trial(Batched):
         # Estimate, network, law and projection.
         believed = senses.believe(counts)
         own = self.team.states(believed, senses.rates)
-        self._subjects = self.form.subjects(time, own, self.law.output)
-        law = self.law(time, self._subjects, believed, poses, self.goal, self.termination.running)
+        self.subjects = self.form.subjects(time, own, self.law.output)
+        law = self.law(time, self.subjects, believed, poses, self.goal, self.termination.running)
 
         # The task.
         self.termination(self._observation())
@@ -100,7 +100,7 @@ class Trial(Batched):
             **self.environment.row(float(self._time[run]), goal, bounds),
             **self.senses.row(run),
             **self.route.row(run),
-            "points": self._subjects[run],
+            "points": self.subjects[run],
             "demand": law.demand[run],
             "input": law.input[run],
             "beyond": beyond & self.termination.running[run],  # the last command is not the law's

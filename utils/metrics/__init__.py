@@ -2,6 +2,6 @@
 
 from utils.metrics.series import cost_curve
 from utils.metrics.summary import summarise
-from utils.metrics.words import describe, numbers
+from utils.metrics.words import describe, numbers, significant
 
-__all__ = ["cost_curve", "describe", "numbers", "summarise"]
+__all__ = ["cost_curve", "describe", "numbers", "significant", "summarise"]

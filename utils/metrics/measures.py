@@ -1,4 +1,4 @@
-"""The one function that measures a team, for records, sweeps and the ideal model alike.
+"""The one instrument, for records, sweeps and the ideal model alike.
 
 The leading axes (...) are a record's steps, or a batch's runs, or none.
 """
@@ -9,22 +9,30 @@ import numpy as np
 
 from controllers import arena
 from controllers.checks import Array
-from controllers.consensus import penalty, squared_size
+from controllers.consensus import penalty, spread, squared_size
 from controllers.cost import Cost
+from utils.scenario import Scenario
+from utils.tasks.confirmation import STRAYING
+from utils.tasks.goals import together
 
-FAR, NONE = np.array(np.inf), np.array(0)  # a distance and a count, for robots without bodies
+AFTER_SETTLING = 1.0  # s for which J, the energy and the messages of an agreement still count
 
 
 class Measures(NamedTuple):
-    """What holds at one instant."""
+    """The rates at which J and the energy grow at one instant."""
 
     disagreement: Array  # (..., N) ½ eᵀQe
     effort: Array  # (..., N) ½ uᵀRu
     power: Array  # (..., N) |u|²
-    closest: Array = FAR  # (...) m between two collision points
-    collisions: Array = NONE  # (...) pairs
-    clearance: Array = FAR  # (...) m from touching an obstacle
-    touches: Array = NONE  # (...) pairs of a robot and an obstacle
+
+
+class Proximity(NamedTuple):
+    """How near the robots are to each other and to the obstacles at one instant."""
+
+    closest: Array  # (...) m between two collision points
+    collisions: Array  # (...) pairs
+    clearance: Array  # (...) m from touching an obstacle
+    touches: Array  # (...) pairs of a robot and an obstacle
 
 
 def measure(
@@ -33,18 +41,36 @@ def measure(
     inputs: Array,
     goal: Array | None = None,
     alive: Array | None = None,
-    poses: Array | None = None,
-    obstacles: Array | None = None,
+    turn: Array | int = 0,
 ) -> Measures:
-    """Of robots with `states` (..., N, n), `inputs` (..., N, m) and `poses` (..., N, 3).
+    """Of robots with `states` (..., N, n) and `inputs` (..., N, m), in the schedule's `turn` (...).
 
-    One that is not `alive` (..., N) costs nothing more. `obstacles` (..., M, 3) are discs.
+    One that is not `alive` (..., N) costs nothing more.
     """
     inputs = inputs if alive is None else inputs * alive[..., None]
-    error = cost.error(states, goal, alive)
-    rates = penalty(error, cost.Q), penalty(inputs, cost.R), squared_size(inputs)
-    if poses is None:
-        return Measures(*rates)
+    error = cost.error(states, goal, alive, turn)
+    return Measures(penalty(error, cost.Q), penalty(inputs, cost.R), squared_size(inputs))
+
+
+def step_cost(first: Array, then: Array, effort: Array, seconds: Array) -> Array:
+    """Each robot's J (..., N) over a step of `seconds` (...), from its disagreement at both ends.
+
+    The input is held through a step while the error changes along it, hence the trapezoid rule.
+    """
+    return np.asarray(((first + then) / 2 + effort) * seconds[..., None])
+
+
+def window_has_closed(time: Array, settled_at: Array | float) -> Array:
+    """Whether an agreement that settled then has been counted for long enough at `time` (s).
+
+    A trial may go on much longer to confirm it. How long depends on the network and on how the law
+    was written, which must not change the law's numbers.
+    """
+    return np.asarray(time - settled_at >= AFTER_SETTLING)
+
+
+def proximity(poses: Array, obstacles: Array | None) -> Proximity:
+    """Of robots with `poses` (..., N, 3), among the discs `obstacles` (..., M, 3)."""
     points = arena.points_ahead(poses)
     closest = arena.closest(points)
     collisions = np.zeros(closest.shape, dtype=int)
@@ -56,12 +82,26 @@ def measure(
         clear = arena.clearances(poses, obstacles)
         clearance = clear.min(axis=(-2, -1))
         touches = (clear < 0).sum(axis=(-2, -1))
-    return Measures(*rates, closest, collisions, clearance, touches)
+    return Proximity(closest, collisions, clearance, touches)
 
 
-def step_cost(first: Array, then: Array, effort: Array, seconds: Array) -> Array:
-    """Each robot's J (..., N) over a step of `seconds` (...), from its disagreement at both ends.
+def team_spread(scenario: Scenario, time: Array, states: Array, goal: Array | None = None) -> Array:
+    """The spread (...) in m of the living robots' `states` less their offsets, and any `goal`."""
+    gaps = scenario.environment.of_the_living(states - scenario.team.offsets, time)
+    return spread(together(gaps, goal))
 
-    The input is held through a step while the error changes along it, hence the trapezoid rule.
+
+def law_spread(
+    scenario: Scenario, time: Array, points: Array, inputs: Array, goal: Array | None
+) -> Array:
+    """The spread (...) in m of the virtual `points`, now or an update later if that is more.
+
+    Points that swing to and fro may all be passing through one place just now.
     """
-    return np.asarray(((first + then) / 2 + effort) * seconds[..., None])
+    later = points + inputs * scenario.network.update_period
+    return np.maximum(*(team_spread(scenario, time, each, goal) for each in (points, later)))
+
+
+def is_unconverged(scenario: Scenario, spreads: Array | float) -> Array:
+    """Whether a law whose virtual points end with these `spreads` (m) was to agree, and has not."""
+    return np.greater(spreads, STRAYING * scenario.tolerance) & (scenario.ending is None)

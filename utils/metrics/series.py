@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from controllers.checks import Array, InputError, brief
-from utils.metrics.measures import Measures, measure, step_cost
+from utils.metrics.measures import measure, step_cost, window_has_closed
 from utils.phase import Phase
 from utils.scenario import Scenario
 
@@ -50,24 +50,47 @@ def series(record: Recorded) -> tuple[Array, Array]:
     return rows[trial], time[trial] - time[trial][:1].sum()
 
 
-def cost_curve(record: Recorded) -> Array:
-    """J_i(t), shape (rows, N), from the motion that took place."""
+def settled_from(rows: Array) -> int:
+    """The row from which the trial stayed settled; its last, if it did not end so."""
+    return int(min(np.flatnonzero(np.append(True, ~rows["settled"]))[-1], len(rows) - 1))
+
+
+def window(record: Recorded) -> tuple[Array, Array]:
+    """The `series` as far as J, the energy, the messages and the signals' last values count."""
     rows, time = series(record)
+    if record.outcome != "agreed" or record.info["source"] == "ideal" or not len(rows):
+        return rows, time
+    still_open = ~window_has_closed(time, time[settled_from(rows)])
+    count = still_open.sum() + 1  # with the row that closes it
+    return rows[:count], time[:count]
+
+
+def cost_curve(record: Recorded) -> Array:
+    """J_i(t), shape (rows, N), from the motion that took place. It is level after the `window`."""
+    every_row = series(record)[0]
     if record.info["source"] == "ideal":
-        return np.asarray(rows["cost"])
-    return accumulated(measured(record.scenario, rows, "motion"), time)
+        return np.asarray(every_row["cost"])
+    rows, time = window(record)
+    costs = integrals(record.scenario, rows, time, sensed(rows, "state"), sensed(rows, "motion"))[0]
+    return np.vstack([costs, costs[-1:].repeat(len(every_row) - len(rows), axis=0)])
 
 
-def measured(scenario: Scenario, rows: Array, inputs: str) -> Measures:
-    """The measures in each of the `rows`, with the field `inputs` for u."""
-    return measure(scenario.cost, rows["state"], rows[inputs], field(rows, "goal"), living(rows))
+def integrals(
+    scenario: Scenario, rows: Array, time: Array, states: Array, inputs: Array
+) -> tuple[Array, float]:
+    """Each robot's J (rows, N) until each of the `rows` at `time`, and the energy in all."""
+    turns = scenario.network.turns(time)
+    now = measure(scenario.cost, states, inputs, field(rows, "goal"), living(rows), turns)
+    error, seconds = now.disagreement, np.diff(time)
+    steps = step_cost(error[:-1], error[1:], now.effort[:-1], seconds)
+    costs = np.cumsum(np.vstack([0 * error[:1], steps]), axis=0)
+    return costs, float(now.power[:-1].sum(axis=1) @ seconds)
 
 
-def accumulated(measures: Measures, time: Array) -> Array:
-    """Each robot's J (rows, N) until each of the rows at `time`."""
-    error = measures.disagreement
-    steps = step_cost(error[:-1], error[1:], measures.effort[:-1], np.diff(time))
-    return np.cumsum(np.vstack([0 * error[:1], steps]), axis=0)
+def sensed(rows: Array, name: str) -> Array:
+    """The `state` or `motion` as the robots estimate it. Under those names, a replay's are true."""
+    estimated = field(rows, f"sensed_{name}")
+    return np.asarray(rows[name] if estimated is None else estimated)
 
 
 def switches(record: Recorded) -> list[tuple[float, int, int, float]]:

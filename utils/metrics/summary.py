@@ -1,5 +1,6 @@
 """A trial's summary, as plain data. docs/formats.md lists the keys."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,28 +11,31 @@ from controllers.consensus import spread
 from controllers.safety.commands import Fault
 from controllers.unicycle import STEP
 from utils.forecast import period_warning
-from utils.metrics.measures import measure
+from utils.metrics.measures import is_unconverged, law_spread, proximity
 from utils.metrics.series import (
     Recorded,
-    accumulated,
     as_record,
     drift,
     field,
+    integrals,
     living,
-    measured,
+    sensed,
     series,
+    settled_from,
     switches,
+    window,
 )
 from utils.phase import Phase
 from utils.scenario import Scenario
 from utils.starts import start_poses
 
 SUCCESS = ("agreed", "completed")  # the outcomes of a trial that did what it was meant to
-_OF_AGREEMENT = ("q", "r", "cost", "cost_per_robot", "commanded_cost", "agreement")
+_OF_AGREEMENT = ("q", "r", "cost", "cost_per_robot", "commanded_cost", "true_cost", "agreement")
 _OF_A_TRIAL = (
     *("drift", "wheel_base", "cost", "cost_per_robot", "energy", "commanded_cost"),
     *("commanded_energy", "agreement", "settling_time", "switching_times", "start", "start_error"),
     *("final_spread", "cluster_width", "motion_gap", "motion_gap_share"),
+    *("true_cost", "law_spread"),
 )
 
 
@@ -53,13 +57,15 @@ def summarise(record: Recorded) -> dict[str, Any]:
         "law": "Consensus" if isinstance(settings["law"], dict) else settings["law"],
         "gain": plain(scenario.gain) if scenario.own_law is None else None,
         "form": form_of(scenario) if on_robots else None,
+        "compensated": bool(scenario.compensate) if on_robots else None,
         "task": scenario.task and (scenario.task.name or "Task"),
         "seed": scenario.seed,
         "signals": _last_values(record),
     }
     if on_robots:
         summary |= _performance(record) | _timing(record) | _safety(record) | _steering(record)
-        summary |= _broadcasts(record)
+        summary |= _messages(record)
+        summary["note"] = "; ".join(filter(None, [record.note, _unconverged(scenario, summary)]))
     else:
         summary |= info["result"]
     return summary | dict.fromkeys(summary.keys() & _OF_AGREEMENT if scenario.task else ())
@@ -90,19 +96,16 @@ def _performance(record: Recorded) -> dict[str, Any]:
     found: dict[str, Any] = dict.fromkeys(_OF_A_TRIAL) | {"duration": 0.0}
     if not len(rows):
         return found
-    for prefix, inputs in (("commanded_", "applied"), ("", "motion")):
-        measures = measured(scenario, rows, inputs)
-        cost = accumulated(measures, time)[-1]
-        found[f"{prefix}cost"] = float(cost.sum())
-        found[f"{prefix}energy"] = float(measures.power[:-1].sum(axis=1) @ np.diff(time))
-    found["cost_per_robot"] = cost.tolist()
+    found |= _costs(record)
 
     last = rows["state"][-1] - scenario.team.offsets
     alive = living(rows)
-    settled_from = min(np.flatnonzero(np.append(True, ~rows["settled"]))[-1], len(rows) - 1)
-    found |= outcome_numbers(
-        last if alive is None else last[alive[-1]], record.outcome, float(time[settled_from])
-    )
+    settled_at = float(time[settled_from(rows)])
+    found |= outcome_numbers(last if alive is None else last[alive[-1]], record.outcome, settled_at)
+    if scenario.on_points:
+        end = rows[-1:]
+        apart = law_spread(scenario, time[-1:], end["points"], end["input"], field(end, "goal"))
+        found["law_spread"] = apart.item()
     if record.outcome == "agreed" and scenario.clusters:
         found["cluster_width"] = found["final_spread"]
     found["switching_times"] = [[] for _ in range(scenario.robots)]
@@ -114,7 +117,34 @@ def _performance(record: Recorded) -> dict[str, Any]:
     found["start_error"] = float(np.abs(start - start_poses(scenario)[:, : start.shape[1]]).max())
     if (drifted := drift(rows)) is not None:
         found |= {"drift": drifted[-1].tolist(), "wheel_base": rows["wheel_base"][-1].tolist()}
-    return found | _motion_gap(scenario, rows, time) | {"duration": float(time[-1])}
+    return found | _motion_gap(scenario, *window(record)) | {"duration": float(time[-1])}
+
+
+def _costs(record: Recorded) -> dict[str, Any]:
+    """J and the energy: of the motion as it was estimated, of the commands, and in truth."""
+    rows, time = window(record)
+    over_the_window = partial(integrals, record.scenario, rows, time)
+    states = sensed(rows, "state")
+    costs, energy = over_the_window(states, sensed(rows, "motion"))
+    commanded_costs, commanded_energy = over_the_window(states, rows["applied"])
+    found = {
+        "cost": float(costs[-1].sum()),
+        "cost_per_robot": costs[-1].tolist(),
+        "energy": energy,
+        "commanded_cost": float(commanded_costs[-1].sum()),
+        "commanded_energy": commanded_energy,
+    }
+    if record.info["source"] == "batch":  # nothing else knows the truth
+        found["true_cost"] = float(over_the_window(rows["state"], rows["motion"])[0][-1].sum())
+    return found
+
+
+def _unconverged(scenario: Scenario, summary: dict[str, Any]) -> str:
+    """A note if the bodies have agreed, but not the points on which the law acts."""
+    apart = summary["law_spread"]
+    if summary["outcome"] != "agreed" or apart is None or not is_unconverged(scenario, apart):
+        return ""
+    return f"the law itself had not converged: its virtual points were still {apart:.2g} m apart"
 
 
 def _motion_gap(scenario: Scenario, rows: Array, time: Array) -> dict[str, float | None]:
@@ -152,9 +182,7 @@ def _safety(record: Recorded) -> dict[str, Any]:
     unseen = steps["untracked"] | ~np.isfinite(steps["poses"]).all(axis=2)
     estimated = unseen | (record.info["source"] == "batch")
     poses = np.where(estimated[..., None], steps["estimate"], steps["poses"])
-    inputs = steps["motion"]
-    discs = field(steps, "obstacles")
-    found = measure(record.scenario.cost, steps["state"], inputs, poses=poses, obstacles=discs)
+    found = proximity(poses, field(steps, "obstacles"))
     lost_for = np.diff(time, append=time[-1:] + STEP) @ unseen
     alive = living(trial)
     return {
@@ -175,8 +203,6 @@ def _safety(record: Recorded) -> dict[str, Any]:
         "min_clearance": _least(found.clearance[in_trial]),
         "faults": {f.name.lower(): int((steps["fault"] == f).sum()) for f in Fault if f},
         "stalled_robots": list(record.stalled),
-        "messages_sent": int(trial["sent"].max(initial=0)),
-        "messages_lost": int(trial["lost"].max(initial=0)),
     }
 
 
@@ -190,19 +216,25 @@ def _steering(record: Recorded) -> dict[str, int | None]:
     }
 
 
-def _broadcasts(record: Recorded) -> dict[str, Any]:
-    """How often each robot sent, and the shortest time (s) between two messages of one robot."""
-    rows, time = series(record)
+def _messages(record: Recorded) -> dict[str, Any]:
+    """How many there were, how often each robot sent, and the least time (s) between its two."""
+    rows, time = window(record)
     sent = rows["broadcast"].T
     gaps = np.concatenate([np.diff(time[steps]) for steps in sent])
-    counts = sent.sum(axis=1).tolist() if record.version >= 4 else None
-    return {"broadcasts": counts, "min_broadcast_interval": _least(gaps)}
+    return {
+        "messages_sent": int(rows["sent"].max(initial=0)),
+        "messages_lost": int(rows["lost"].max(initial=0)),
+        "broadcasts": sent.sum(axis=1).tolist() if record.version >= 4 else None,
+        "min_broadcast_interval": _least(gaps),
+    }
 
 
 def _last_values(record: Recorded) -> dict[str, float]:
-    """Of each scalar signal."""
-    logged = (item for entry in record.entries for item in entry.get("log", {}).items())
-    return {name: value for name, value in logged if not isinstance(value, list)}
+    """Of each scalar signal, within the `window`."""
+    end = window(record)[0]["time"].max(initial=0.0) if record.outcome == "agreed" else np.inf
+    entries = (entry for entry in record.entries if entry["time"] <= end)
+    logged = (item for entry in entries for item in entry.get("log", {}).items())
+    return {name: value for name, value in logged if isinstance(value, float)}
 
 
 def _least(values: Array) -> float | None:

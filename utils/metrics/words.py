@@ -29,6 +29,22 @@ def numbers(values: Any, digits: int = 4) -> str:
     return "none" if values is None else f"{round(values, digits) + 0.0:.{digits}f}"
 
 
+def significant(values: Any) -> str:
+    """As `numbers`, but a small one keeps four digits: a cost or a gain may be of any size."""
+    if isinstance(values, list):
+        return f"[{listed(map(significant, values), 10)}]"
+    is_small = isinstance(values, float) and 0 < abs(values) < 0.1
+    return f"{values:#.4g}" if is_small else numbers(values)
+
+
+def compensation_in_words(scenarios: Sequence[Scenario]) -> str:
+    """Whether these trials make up for the robots' own delay. None makes up for the network's."""
+    settings = {bool(scenario.compensate) for scenario in scenarios}
+    if len(settings) > 1:
+        return "the robots' delay is compensated in only some of the trials"
+    return f"the robots' delay is {'compensated' if any(settings) else 'not compensated'}"
+
+
 def form_in_words(scenario: Scenario) -> str:
     """What the law acts on; empty in lanes, where that is always the robots."""
     if not scenario.team.planar:
@@ -53,6 +69,7 @@ def describe(record: Recorded) -> str:
     lines += [
         ("signal", f"{name} = {value:.6g} at the end") for name, value in s["signals"].items()
     ]
+    lines.append(("control", compensation_in_words([record.scenario])))
     lines += [*_control(s), *_messages(s, record.scenario), *_safety(s)]
     if record.path:
         lines.append(("record", str(record.path)))
@@ -73,7 +90,7 @@ def _result(s: Summary, scenario: Scenario) -> Lines:
     elif not s["task"]:
         yield "spread", f"{s['final_spread']:.4f} m at the end"
     if s["cost"] is not None:
-        yield "cost J", f"{s['cost']:.4f}"
+        yield "cost J", significant(s["cost"])
     if (s["motion_gap_share"] or 0) >= NOTABLE:
         unit = "m/s" if scenario.team.kind == "single" else "m/s²"
         gap, share = s["motion_gap"], s["motion_gap_share"]

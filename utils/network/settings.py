@@ -147,6 +147,8 @@ class Network:
 
     def turns(self, times: Array) -> Array:
         """The same for each of the `times`."""
+        if not self.schedule:
+            return np.zeros(np.shape(times), dtype=int)
         into_the_round = (times + 1e-9) % self.turn_ends[-1]
         return np.asarray(np.searchsorted(self.turn_ends, into_the_round, "right"))
 

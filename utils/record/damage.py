@@ -1,5 +1,7 @@
 """Rows that a power cut has left as zeros: the file has its length, but not its last blocks."""
 
+from typing import Any
+
 import numpy as np
 
 from controllers.checks import Array
@@ -14,12 +16,13 @@ def zeroed_rows(steps: Array) -> Array:
     zeroed[:-1] |= blank[1:]
     zeroed[1:] |= blank[:-1]
     # A large row may be the only one that they reach. No robot's estimate jumps to exactly 0.
-    fields = steps.dtype.fields
-    if len(steps) > 1 and fields and "estimate" in fields:
-        estimate, offset, *_ = fields["estimate"]
-        last_pose = offset + estimate.itemsize - 3 * 8
-        was_elsewhere = steps["estimate"][-2, -1].any()
-        zeroed[-1] |= was_elsewhere and not table[-1, last_pose:].any()
+    fields = steps.dtype.fields or dict[str, Any]()
+    for name in fields.keys() & {"estimate", "sensed_state"} if len(steps) > 1 else ():
+        field, offset, *_ = fields[name]
+        before = steps[name][-2, -1]  # the last robot's
+        zeroed[-1] |= (
+            before.any() and not table[-1, offset + field.itemsize - before.nbytes :].any()
+        )
     return zeroed
 
 

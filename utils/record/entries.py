@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from controllers.checks import Array
-from utils.notebook import KINDS, MOST_NUMBERS, MOST_SIGNALS, Entry, points_of
+from utils.notebook import KINDS, MOST_NUMBERS, MOST_SIGNALS, Entry, as_logged, points_of
 
 FIELD = "entries"  # of the record's file
 
@@ -22,23 +22,34 @@ def beside(record: Path) -> Path:
     return record.with_suffix(".signals")
 
 
-def encoded(entries: Iterable[Entry]) -> bytes:
-    """The lines of the `entries`."""
-    return b"".join(json.dumps(each, separators=(",", ":")).encode() + b"\n" for each in entries)
+def encoded(entry: Entry) -> bytes:
+    """The line of an `entry`."""
+    return json.dumps(entry, separators=(",", ":"), default=np.ndarray.tolist).encode() + b"\n"
 
 
-def decoded(lines: bytes) -> tuple[Entry, ...]:
-    """The entries in whole `lines`, each once and in order. Damage is a ValueError."""
+def decoded(lines: Iterable[bytes]) -> tuple[Entry, ...]:
+    """The entries in those `lines` that are whole, each once and in order. Damage is a ValueError.
+
+    They are taken one by one, since as text or as lists they would fill the memory.
+    """
     try:
-        entries = {float(e["time"]): e for e in map(json.loads, lines.split(b"\n")[:-1])}
-        for drawing in (each for e in entries.values() for each in e.get("draw", {}).values()):
-            is_known = drawing["kind"] in KINDS and re.fullmatch("#[0-9a-f]{6}", drawing["colour"])
-            if not is_known or len(points_of(drawing)) != len(drawing["points"]):
-                raise ValueError("a drawing is of no known kind")
+        found = (_entry(line) for line in lines if line.endswith(b"\n"))
+        entries = {float(entry["time"]): entry for entry in found}
         _shapes(entries.values())
-    except (AttributeError, KeyError, RecursionError, TypeError) as error:
+    except (AttributeError, KeyError, OverflowError, RecursionError, TypeError) as error:
         raise ValueError(f"an entry cannot be read: {error!r}") from error
     return tuple(entries[time] for time in sorted(entries))
+
+
+def _entry(line: bytes) -> Entry:
+    entry: Entry = json.loads(line)
+    for name, value in entry.get("log", {}).items():
+        entry["log"][name] = as_logged(np.array(value, dtype=float))
+    for drawing in entry.get("draw", {}).values():
+        is_known = drawing["kind"] in KINDS and re.fullmatch("#[0-9a-f]{6}", drawing["colour"])
+        if not is_known or len(points_of(drawing)) != len(drawing["points"]):
+            raise ValueError("a drawing is of no known kind")
+    return entry
 
 
 def tables(entries: Sequence[Entry], times: Array) -> dict[str, Array]:
@@ -65,7 +76,7 @@ def floor_at(entries: Sequence[Entry], times: Array) -> list[dict[str, Entry]]:
 def _shapes(entries: Iterable[Entry]) -> dict[str, tuple[int, ...]]:
     shapes: dict[str, tuple[int, ...]] = {}
     for name, value in (item for entry in entries for item in entry.get("log", {}).items()):
-        shape = () if isinstance(value, float) else np.array(value, dtype=float).shape
+        shape = getattr(value, "shape", ())
         if shapes.setdefault(name, shape) != shape or name == "time":
             raise ValueError(f"the signal {name!r} has two shapes")
     if len(shapes) > MOST_SIGNALS or sum(map(np.prod, shapes.values())) > MOST_NUMBERS:

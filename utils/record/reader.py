@@ -2,7 +2,9 @@
 
 import json
 import os
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 from typing import IO
 
@@ -29,17 +31,29 @@ def load(path: str | Path) -> Record:
 
     Of a file in which a power cut has left zeros, the whole steps are kept, and its note says so.
     """
-    with Path(path).open("rb") as file:
-        unclosed = entries.beside(Path(path))
-        return parse(file, Path(path), unclosed.read_bytes() if unclosed.is_file() else b"")
+    unclosed = entries.beside(Path(path))
+    with (
+        Path(path).open("rb") as file,
+        unclosed.open("rb") if unclosed.is_file() else BytesIO() as lines,
+    ):
+        return parse(file, Path(path), lines)
 
 
-def parse(file: IO[bytes], path: Path, lines: bytes = b"") -> Record:
+def parse(file: IO[bytes], path: Path, lines: Iterable[bytes] = ()) -> Record:
     """The record in an open `file`, which came from `path`. It is checked as by `load`.
 
     `lines` are its entries, unless it holds them itself.
     """
-    data = _read(file, path)
+    data, entries_size = _read(file, path)
+    entries_lost = False
+
+    def before_any_zeros() -> Iterator[bytes]:
+        nonlocal entries_lost
+        for line in _lines_in(file, entries_size) if entries_size else lines:
+            if entries_lost := b"\0" in line:
+                return
+            yield line
+
     try:
         scenario = Scenario.from_settings(json.loads(data["scenario"].item()))
         info = json.loads(data["info"].item())
@@ -49,13 +63,18 @@ def parse(file: IO[bytes], path: Path, lines: bytes = b"") -> Record:
             raise ValueError("its steps or outcome do not fit its scenario")
         note = data["note"].item().decode(errors="ignore")
         stalled = tuple(np.flatnonzero(data["stalled"]).tolist())
-        has_them = entries.FIELD in (data.dtype.names or ())
-        lines = data[entries.FIELD].tobytes() if has_them else lines
-        logged = entries.decoded(lines.partition(b"\0")[0])
+        logged = entries.decoded(before_any_zeros())
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}): download or copy it again") from error
     record = Record(scenario, info, data["steps"], outcome, note, stalled, path, logged)
-    return _salvaged(record, entries_lost=b"\0" in lines)
+    return _salvaged(record, entries_lost=entries_lost)
+
+
+def _lines_in(file: IO[bytes], size: int) -> Iterator[bytes]:
+    """The lines in the next so many bytes."""
+    while line := file.readline(size):
+        size -= len(line)
+        yield line
 
 
 def _salvaged(record: Record, *, entries_lost: bool) -> Record:
@@ -77,7 +96,8 @@ def _salvaged(record: Record, *, entries_lost: bool) -> Record:
     return replace(record, info=info, steps=steps, outcome=outcome, note=note)
 
 
-def _read(file: IO[bytes], path: Path) -> Array:
+def _read(file: IO[bytes], path: Path) -> tuple[Array, int]:
+    """The file's value up to its entries, and their size in bytes. They are left to be read."""
     foreign = ForeignFileError(
         f"{path} is not a robotarium-rendezvous record: give a .npy file that an experiment saved"
     )
@@ -97,7 +117,9 @@ def _read(file: IO[bytes], path: Path) -> Array:
         raise foreign
     if size < file.tell() + dtype.itemsize:
         raise truncated
-    data: Array = np.frombuffer(bytearray(file.read(dtype.itemsize)), dtype).reshape(())
+    names = dtype.names or ()
+    without = np.dtype([(name, dtype[name]) for name in names if name != entries.FIELD])
+    data: Array = np.frombuffer(bytearray(file.read(without.itemsize)), without).reshape(())
     if data["format"].item() != FORMAT or dtype["version"].kind != "i":
         raise foreign
     if data["version"] > VERSION:
@@ -105,4 +127,4 @@ def _read(file: IO[bytes], path: Path) -> Array:
             f"{path} has record format {data['version']}, newer than this release's {VERSION}: "
             "upgrade robotarium-rendezvous"
         )
-    return data
+    return data, dtype.itemsize - without.itemsize

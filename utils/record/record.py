@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array
-from utils.metrics import numbers, summarise
+from utils.metrics import significant, summarise
 from utils.metrics.series import series
 from utils.notebook import Entry
 from utils.phase import Phase
 from utils.record.entries import tables
 from utils.record.migration import migrated
-from utils.record.rows import VERSION, row_type
+from utils.record.rows import VERSION, newest_format, row_type
 from utils.record.writer import Writer
 from utils.scenario import Scenario
 
@@ -43,7 +43,7 @@ class Record:
     def _repr_html_(self) -> str:
         """Jupyter shows this: the summary, without what is empty."""
         rows = (
-            (name, numbers(value) if isinstance(value, float | list) else str(value))
+            (name, significant(value) if isinstance(value, float | list) else str(value))
             for name, value in summarise(self).items()
             if value not in (None, "", [], {})
         )
@@ -60,7 +60,7 @@ class Record:
     def version(self) -> int:
         """The newest format that has exactly the fields of these steps."""
         source = self.info["source"]
-        formats = range(1, VERSION + 1)
+        formats = range(1, 1 + (newest_format(source) if source == "ideal" else VERSION))
         return max(v for v in formats if self.steps.dtype == row_type(self.scenario, source, v))
 
     @property
@@ -76,8 +76,8 @@ class Record:
 
     @cached_property
     def clocked(self) -> tuple[Array, Array]:
-        """Every row, with all the fields of today's format, and the time (s) of each."""
-        if self.version == VERSION:
+        """Every row, with at least the fields of format 4, and the time (s) of each."""
+        if self.version >= 4:
             return self.steps, self.steps["time"]
         # Before format 3, each short step was rounded up in `time`.
         time = self.steps["wall_time" if self.version < 3 and self.by_the_wall else "time"]

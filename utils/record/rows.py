@@ -7,11 +7,17 @@ import numpy as np
 from controllers.checks import Array
 from utils.scenario import Scenario
 
-VERSION = 4
+VERSION = 5
 
 
-def row_type(scenario: Scenario, source: str, version: int = VERSION) -> np.dtype[Any]:
+def newest_format(source: str) -> int:
+    """The format in which this `source` is written. Only a replay has use for format 5's fields."""
+    return VERSION if source == "batch" else 4
+
+
+def row_type(scenario: Scenario, source: str, version: int | None = None) -> np.dtype[Any]:
     """The fields of one step of a record from this `source`: testbed, batch or ideal."""
+    version = version or newest_format(source)
     robots = scenario.robots
     n, m = scenario.team.B.shape
     environment = scenario.environment
@@ -47,6 +53,9 @@ def row_type(scenario: Scenario, source: str, version: int = VERSION) -> np.dtyp
         add("wheel_base", "<f8", robots, wanted=reckons)
     if version >= 4:
         add("detour stir dodge broadcast", "?", robots)
+    if version >= 5:
+        add("sensed_state", "<f8", robots, n)
+        add("sensed_motion", "<f8", robots, m)
     return np.dtype(fields)
 
 

@@ -5,14 +5,14 @@ appended and then counted in the header, so whenever the process dies the file i
 A user's `entries` are added as one more field when the record is closed.
 """
 
-import errno
 import itertools
 import json
 import os
 import re
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -21,18 +21,20 @@ from controllers.checks import Array, InputError
 from utils.notebook import Entry
 from utils.record import entries
 from utils.record.log_copy import LogCopy
-from utils.record.rows import VERSION, RowMaker, make_row, row_type
+from utils.record.rows import RowMaker, make_row, newest_format, row_type
+from utils.record.store import Store
 from utils.scenario import Scenario
 
 FORMAT = b"robotarium-rendezvous"
 HEADER_BYTES = 1536  # fixed, so that the rows stay where they are as their count gains digits
 _NOTE_BYTES = 1024
+_BLOCK_BYTES = 2**20  # that are copied at a time
 
 
 class Writer:
     """Writes a record as it happens. Until it is closed, its outcome reads `interrupted`.
 
-    With `logged`, it also prints a copy to the standard output.
+    With `logged`, it also prints a copy to the standard output, and a full disk does not stop it.
     """
 
     def __init__(
@@ -41,10 +43,11 @@ class Writer:
         stem: str,
         scenario: Scenario,
         info: dict[str, Any],
-        version: int = VERSION,
+        version: int | None = None,
         *,
         logged: bool = False,
     ) -> None:
+        version = version or newest_format(info["source"])
         self.dtype = row_type(scenario, info["source"], version)
         settings = json.dumps(scenario.settings).encode()
         about = json.dumps(info).encode()
@@ -72,13 +75,16 @@ class Writer:
         self._template = self._described()
         self._row = RowMaker(self.dtype)
         self._rows = 0
-        self._entries: IO[bytes] | None = None
-        self.path, self._file = _create(folder, stem)
-        entries.beside(self.path).unlink(missing_ok=True)  # left by a record that is gone
+        self._logged = logged
+        self._is_closed = False
+        self._entries: Store | None = None
+        self._entries_size = 0  # bytes
+        self.store = _create(folder, stem, must_go_on=logged)
+        self.path = self.store.path
         try:
-            self._write(0, self._header(0) + self._head.tobytes())
+            self.store.write(0, self._header(0) + self._head.tobytes())
         except InputError:
-            self._file.close()
+            self.store.close()
             self.path.unlink()
             raise
         self._copy = LogCopy(self._heading(), scenario.robots) if logged else None
@@ -91,48 +97,50 @@ class Writer:
 
     def add_entries(self, found: Sequence[Entry]) -> None:
         """Keep these entries, each with the `time` of its row."""
-        lines = entries.encoded(found)
-        try:
-            self._entries = self._entries or entries.beside(self.path).open("w+b", buffering=0)
-            _write_all(self._entries, lines)
-        except OSError as error:
-            raise self._unwritable(error) from error
-        if self._copy:
-            self._copy.add_entries(lines)
+        self._entries = self._entries or Store(entries.beside(self.path), must_go_on=self._logged)
+        for line in map(entries.encoded, found):
+            self._entries.write(self._entries_size, line)
+            self._entries_size += len(line)
+            if self._copy:
+                self._copy.add_entries(line)
 
     def extend(self, rows: Array) -> None:
-        """Append rows. They reach the operating system at once, so they outlive a SIGKILL."""
-        self._write(self._end(), rows.tobytes())
+        """Append rows."""
+        self.store.write(self._end(), rows.tobytes())
         self._rows += len(rows)
-        self._write(0, self._header(self._rows))
+        self.store.write(0, self._header(self._rows))
         if self._copy:
             self._copy.extend(rows)
 
     def close(self, outcome: str, note: str = "", stalled: tuple[int, ...] = ()) -> None:
         """Write the outcome and close the file, unless that has been done."""
-        if self._file.closed:
+        if self._is_closed:
             return
         self._head["outcome"] = outcome
         self._head["note"] = note.encode(errors="replace")
         self._head["stalled"][0, list(stalled)] = True
-        with self._file:
+        self._is_closed = True
+        with closing(self.store):
             if self._copy:
                 self._copy.close(self._heading())
-            self._file.truncate(self._end())  # an interrupt may have left a row uncounted
-            self._write(0, self._header(self._rows) + self._head.tobytes())
+            self.store.truncate(self._end())  # an interrupt may have left a row uncounted
+            self.store.write(0, self._header(self._rows) + self._head.tobytes())
             if self._entries:
                 self._take_in(self._entries)
 
-    def _take_in(self, file: IO[bytes]) -> None:
-        """Move the entries from their own `file` into the record. They are never in neither."""
-        with file:
-            file.seek(0)
-            lines = file.read()
-        self._write(self._end(), lines)
-        if lines:
-            self._template = self._described((entries.FIELD, f"|S{len(lines)}"))
-            self._write(0, self._header(self._rows))
-        entries.beside(self.path).unlink()
+    def _take_in(self, own: Store) -> None:
+        """Move the entries from their `own` file into the record. They are never in neither."""
+        own.close()
+        size = 0
+        with own.reopened() as file:
+            while block := file.read(_BLOCK_BYTES):
+                self.store.write(self._end() + size, block)
+                size += len(block)
+        if size:
+            self._template = self._described((entries.FIELD, f"|S{size}"))
+            self.store.write(0, self._header(self._rows))
+        if self.store.on_disk:
+            own.path.unlink(missing_ok=True)
 
     def _described(self, *more: tuple[str, str]) -> list[bytes]:
         """The .npy header before the number of rows, and after it."""
@@ -152,31 +160,17 @@ class Writer:
     def _header(self, rows: int) -> bytes:
         return str(rows).encode().join(self._template).ljust(HEADER_BYTES - 1) + b"\n"
 
-    def _write(self, offset: int, data: bytes) -> None:
-        try:
-            self._file.seek(offset)
-            _write_all(self._file, data)
-        except OSError as error:
-            raise self._unwritable(error) from error
 
-    def _unwritable(self, error: OSError) -> InputError:
-        return InputError(
-            f"{self.path} cannot be written further ({error.strerror}): free some disk space"
-        )
-
-
-def _write_all(file: IO[bytes], data: bytes) -> None:
-    if file.write(data) != len(data):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-
-def _create(folder: Path, stem: str) -> tuple[Path, IO[bytes]]:
+def _create(folder: Path, stem: str, *, must_go_on: bool) -> Store:
     """A file that did not exist before, even if another process is choosing a name too."""
     stem = re.sub(r"[^\w.-]+", "_", stem, flags=re.ASCII)[:80]
     for copy in itertools.count(1):
         path = folder / (f"{stem}.npy" if copy == 1 else f"{stem}_{copy}.npy")
-        try:
-            return path, path.open("xb", buffering=0)
-        except FileExistsError:
-            continue
+        # Entries without their record would be taken for this one's.
+        if not (os.path.lexists(path) or os.path.lexists(entries.beside(path))):
+            try:
+                return Store(path, must_go_on=must_go_on)
+            except FileExistsError:
+                if not folder.is_dir():
+                    raise
     raise AssertionError("unreachable")

@@ -49,6 +49,7 @@ class Runs(Batched):
         self._start = start = start_poses_for(scenario, seeds)
         shape = len(seeds), scenario.robots
         self._hardware = None if hardware is None else as_kind("hardware", hardware, Hardware)
+        self.imperfect = hardware is not None  # or else the robots' estimates are the truth
         self._robots: Robots | None = None
         self.estimate = StateEstimate(*shape)
         if hardware is not None:
@@ -102,6 +103,9 @@ class Runs(Batched):
     def _prepare(self, usual_step: float) -> None:
         """Excite and park as on the testbed, but for the same number of steps in every run."""
         approach = assembly.approach_for(self._scenario, self._safety, self._start)
+        if approach.excitations:  # robots that know they are on their spots then only trim
+            self._look()
+            self._follow(approach.park()[0])
         for excitation in approach.excitations:
             time = np.zeros_like(self.time)
             for _ in range(round(excitation.duration / usual_step)):

@@ -1,7 +1,6 @@
 """From the text of the command's options to a Scenario."""
 
 import re
-import sys
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from glob import glob
@@ -18,12 +17,8 @@ from workbench.hardware import Hardware
 from workbench.inputs import graph_and_start
 from workbench.inputs.hardware_file import read_hardware
 from workbench.inputs.tables import Table
-from workbench.sweep.plan import AXES, SETTINGS, Plan, Trials, combinations
-
-
-def note(text: str) -> None:
-    """Say something beside the result, where it cannot spoil JSON."""
-    print(f"Note: {text}", file=sys.stderr)
+from workbench.output import note
+from workbench.sweep.plan import AXES, SETTINGS, Plan, Trials, check_constants_act, combinations
 
 
 def expanded(paths: list[Path]) -> list[Path]:
@@ -63,33 +58,54 @@ def plan(script: str | None, which: str, given: dict[str, Any], robots: Hardware
     from workbench import scripts  # which loads matplotlib, and `simulate` need not wait for that
 
     path = None if script is None else scripts.find(script)
-    found, constants = ((Scenario(),), []) if path is None else scripts.read(path)
+    found, constants = _read(path, which)
     values = _varied(given, constants)
 
-    def chosen(made: Sequence[Scenario]) -> Trials:
-        return {number: scenario(base, given) for number, base in _chosen(made, which).items()}
+    def changed(trials: Trials) -> Trials:
+        return {number: scenario(base, given) for number, base in trials.items()}
 
-    first = chosen(found)
-    variants = []
+    first = changed(found)
+    as_scripted, variants = [], []
     for choice in combinations(values):
         assert path is not None
-        where = ", ".join(f"{name} = {value:g}" for name, value in choice.items())
+        where = ", ".join(f"{name} = {value:.10g}" for name, value in choice.items())
         try:
-            variants.append(chosen(scripts.scenarios(path, choice)))
+            as_scripted.append(_chosen(scripts.scenarios(path, choice), which))
+            variants.append(changed(as_scripted[-1]))
         except Exception as error:  # the script's own code, on values that it may not expect
             what = error if isinstance(error, InputError) else f"{path} raises {error!r}"
             raise InputError(f"with {where}, {what}") from error
         if variants[-1].keys() != first.keys():
             raise InputError(f"with {where}, the script has other trials: sweep one --trial")
-    return Plan(first, values, given["runs"], robots, path, variants)
+    made = Plan(first, values, given["runs"], robots, path, variants)
+    check_constants_act(made, as_scripted)
+    return made
 
 
 def trial(script: str | None, number: int, given: dict[str, Any]) -> Scenario:
     """The trial of that `number` in a `script`, or else the paper's, changed by the options."""
     from workbench import scripts
 
-    found = (Scenario(),) if script is None else scripts.scenarios(scripts.find(script))
-    return scenario(_chosen(found, str(number))[number], given)
+    path = None if script is None else scripts.find(script)
+    return scenario(_read(path, str(number))[0][number], given)
+
+
+def _read(script: Path | None, which: str) -> tuple[Trials, list[str]]:
+    """The trials `which` of a `script`, or else the paper's; and its numeric constants."""
+    from workbench import scripts
+
+    if script is None:
+        return _chosen([Scenario()], which), []
+    trials, constants, later_call = scripts.read(script)
+    if later_call:
+        why = (
+            f"{later_call}, but only the first call's trials can be taken: collect all the "
+            "scenarios, and call run(*scenarios) once, as the testbed needs too"
+        )
+        if not which.isdecimal() or int(which) > len(trials):
+            raise InputError(why)
+        note(why)
+    return _chosen(trials, which), constants
 
 
 def _varied(given: dict[str, Any], constants: list[str]) -> dict[str, list[float]]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from workbench.cli import options as o
+from workbench.output import note
 
 if TYPE_CHECKING:
     from utils.record import Record
@@ -59,7 +60,7 @@ def reproduce(
     robots = arguments.hardware(rough, hardware)
     if returned and robots:
         raise InputError("--returned draws a run that has been made: leave out the hardware")
-    records = None if returned is None else returned_trials(returned, arguments.note)
+    records = None if returned is None else returned_trials(returned, note)
     with style.width(column=column):
         sentence, page = reproduce(out, seed, robots, records)
     print(f"{sentence}\nOpen {page}")
@@ -100,7 +101,7 @@ def simulate(
     record, summary = study(scenario, optimum=optimum)
     print(to_json(summary) if json else printing.ideal(scenario, summary))
     if out is not None:
-        arguments.note(f"open {_save_and_report(record, out, 'ideal', column)}")
+        note(f"open {_save_and_report(record, out, 'ideal', column)}")
 
 
 @app.command()
@@ -135,10 +136,10 @@ def run(
     finally:
         saved = sorted(set(out.glob("*.npy")) - earlier, key=lambda p: (len(p.name), p.name))
         # A script may save arrays of its own there too.
-        if records := saved and gather(saved, arguments.note)[0]:
+        if records := saved and gather(saved, note)[0]:
             print(f"Open {report(records, out, column=column)}")
     if not records:
-        arguments.note(f"{script} saved no record, so there is nothing to draw")
+        note(f"{script} saved no record, so there is nothing to draw")
 
 
 @app.command()
@@ -177,7 +178,7 @@ def report(
     column: o.Column = False,
 ) -> None:
     """Turn records, or the portal's log.txt, into figures, time series and a page."""
-    from workbench.cli.arguments import expanded, note
+    from workbench.cli.arguments import expanded
     from workbench.report import gather, report
 
     found, errors = gather(expanded(records), note)
@@ -203,12 +204,12 @@ def fit(
     from workbench.report import gather, hardware_fit
     from workbench.report.log_records import unbroken
 
-    found, errors = gather(arguments.expanded(records), arguments.note)
+    found, errors = gather(arguments.expanded(records), note)
     damaged = {record.path for record in found if "damage" in record.info}
     if len(errors) > len(damaged):
         raise InputError("; ".join(errors))
     for error in errors:
-        arguments.note(error)
+        note(error)
     result = fit(unbroken(found))
     labels = found[0].scenario.labels
     write_hardware(out, result.hardware)
@@ -265,6 +266,7 @@ def sweep(
     from workbench.sweep import folder
     from workbench.sweep.execution import sweep
     from workbench.sweep.summary import Summary
+    from workbench.sweep.writing import write
 
     given = dict(context.params)
     if duration is not None:
@@ -274,10 +276,14 @@ def sweep(
         try:
             summary = Summary.of(sweep(plan, out, jobs, dask), out)
         except (KeyboardInterrupt, SystemExit):
-            arguments.note(f"the finished rows are in {out}; the same command resumes")
+            note(f"the finished rows are in {out}; the same command resumes")
             raise
-        print(printing.table(*summary.table()), summary.sentence(), *summary.findings(), sep="\n")
-        print(f"Open {summary.write(out)}")
+        header, rows, _ = summary.table()
+        notes = (f"Note: {text}" for text in summary.notes)
+        print(
+            printing.table(header, rows), summary.sentence(), *notes, *summary.findings(), sep="\n"
+        )
+        print(f"Open {write(summary, out)}")
 
 
 @app.command()
@@ -299,7 +305,7 @@ def replay(
 
     record = replay(folder, row, arguments.hardware(rough, hardware))
     if differs := difference(folder, row, record):
-        arguments.note(differs)
+        note(differs)
     print(f"{describe(record)}\nOpen {_save_and_report(record, out, f'row{row}', column)}")
 
 
@@ -334,8 +340,8 @@ def tune(
 ) -> None:
     """Find the Q/R with the least energy that settles in time."""
     from workbench.cli import arguments
-    from workbench.sweep.execution import workers
     from workbench.sweep.tuning import tune
+    from workbench.sweep.workers import workers
 
     scenario = arguments.trial(script, trial, context.params)
     with workers(jobs):

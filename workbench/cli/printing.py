@@ -1,13 +1,17 @@
 """Results in words, for the terminal."""
 
+from itertools import zip_longest
 from typing import Any
 
 from controllers.checks import listed
 from utils.forecast import MAX_ROBOTS, who_leads
-from utils.metrics import numbers
+from utils.metrics import numbers, significant
 from utils.scenario import Scenario
+from workbench.formats import in_lines
 from workbench.hardware import Hardware
 from workbench.hardware.settings import extremes
+
+COLUMN_WIDTH = 20  # characters
 
 
 def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
@@ -17,9 +21,9 @@ def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
     rows = [("why", s["note"])] if s["note"] else []
     rows += [("directed graph", leads)] if (leads := who_leads(scenario)) else []
     rows += [("law", s["law"])] if s["law"] else []
-    rows.append(("gain K", numbers(s["gain"])))
+    rows.append(("gain K", significant(s["gain"])))
     if s["cost"] is not None:
-        rows.append(("cost J", f"{s['cost']:.6g}, by robot {numbers(s['cost_per_robot'])}"))
+        rows.append(("cost J", f"{s['cost']:.6g}, by robot {significant(s['cost_per_robot'])}"))
     if "optimal_cost" in s:
         best = "none is finite" if s["optimal_cost"] is None else f"{s['optimal_cost']:.5g}"
         if s["optimality_gap"] is not None:
@@ -56,9 +60,12 @@ def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
-    """Columns of text, aligned on the right."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in (header, *rows))
+    """Columns of text, aligned on the right. What is too wide goes on in the next line."""
+    lines: list[tuple[str, ...]] = []
+    for row in (header, *rows):
+        lines += zip_longest(*(in_lines(text, COLUMN_WIDTH) for text in row), fillvalue="")
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)).rstrip() for line in lines)
 
 
 def tracking(hardware: Hardware) -> str:

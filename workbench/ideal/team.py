@@ -39,7 +39,8 @@ class IdealTeam:
         demand = self._demand(leg, views)
         inputs = views.bounds.project(demand)
         alive = self._environment.alive(np.full(len(times), leg.began))
-        measures = measure(self._scenario.cost, states, inputs, goal, alive)
+        turn = self._scenario.network.turn(leg.began)
+        measures = measure(self._scenario.cost, states, inputs, goal, alive, turn)
         gaps = together(self._gaps(leg, states), goal)
         gaps = gaps - gaps[:, :1]
         return Instants(times, states, gaps, demand, inputs, views.bounds, measures, goal)

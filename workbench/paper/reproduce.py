@@ -5,17 +5,19 @@ from dataclasses import asdict, astuple, fields, replace
 from functools import partial
 from pathlib import Path
 
+from utils.metrics.words import compensation_in_words
 from utils.record import Record
 from utils.scenario import Scenario
 from workbench.formats import to_json, write_csv
 from workbench.hardware import Hardware
 from workbench.ideal import simulate
+from workbench.output import results_in
 from workbench.paper import case_study, claim_figures, theorems
 from workbench.paper.finding import EXACT, NEAR, Finding
 from workbench.paper.trials import simulated_trials
 from workbench.progress import progress
 from workbench.report import add_numbers, add_origins, curves, figures, floor, spread
-from workbench.report.page import Page
+from workbench.report.page import NAME, Page
 from workbench.report.series import Trace
 
 IDEAL_WEIGHTS = (3, 1), (1, 5), (20, 1)
@@ -34,8 +36,15 @@ def reproduce(
 
     Figures 5 to 7 are of the `returned` trials, or else of robots simulated with any `hardware`.
     """
-    folder = out / "records"
-    folder.mkdir(parents=True, exist_ok=True)
+    with results_in(out, "reproduce") as scratch:
+        return _write(scratch, out / "records", seed, hardware, returned), out / NAME
+
+
+def _write(
+    out: Path, folder: Path, seed: int, hardware: Hardware | None, returned: list[Record] | None
+) -> str:
+    """Write the records to `folder`, where none is ever replaced, and all else to `out`."""
+    folder.mkdir(exist_ok=True)
     with progress("Ideal model", 4 if returned else 7) as advance:
         ideal = []
         for q, r in IDEAL_WEIGHTS:
@@ -48,7 +57,7 @@ def reproduce(
                     advance(1, f"{name}.py")
                     swept = [Trace(record) for record in records]
                     robots = robots + swept
-        page = Page(out, "Multi-Robot Coordination Under Physical Limitations", _sentence(robots))
+        page = Page("Multi-Robot Coordination Under Physical Limitations", _sentence(robots))
         advance(1, "Figures")
         _add_figures(page, out, ideal, swept)
         page.heading("Animation")
@@ -67,17 +76,20 @@ def reproduce(
         }
         (out / "summary.json").write_text(to_json(summary))
         advance(1, "Done")
-    return _sentence(robots), page.write()
+    page.write(out)
+    return _sentence(robots)
 
 
 def _sentence(traces: list[Trace]) -> str:
     runs = [trace.summary for trace in traces]
+    gap = max(run["ideal"]["max_position_gap"] for run in runs)
+    compensation = compensation_in_words([trace.record.scenario for trace in traces])
     return (
         f"The robots agreed in {sum(run['outcome'] == 'agreed' for run in runs)} of {len(runs)} "
         f"trials ({_origin(traces)}), "
         f"with {sum(run['collisions'] for run in runs)} collisions, no wheel above "
         f"{max(run['max_wheel_speed'] for run in runs):.3f} m/s, and positions within "
-        f"{1000 * max(run['ideal']['max_position_gap'] for run in runs):.0f} mm of the ideal model."
+        f"{1000 * gap:.0f} mm of the ideal model. {compensation.capitalize()}."
     )
 
 

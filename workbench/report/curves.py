@@ -31,7 +31,7 @@ class Quantity:
     column: int = 0
     kind: str = ""  # a `position` has goals, an `input` bounds, and a `cost` a total
     ideal: Callable[[Trace], Any] | None = None  # where the ideal model's series is another
-    draw: Callable[[Any, Trace, Any], style.Keys] | None = None  # if it has no such series
+    draw: Callable[[Any, Trace, style.Look], style.Keys] | None = None  # if it has no such series
     by_robot: bool = True  # its curves have the robots' colours
 
 
@@ -90,10 +90,12 @@ def size(traces: Sequence[Trace], rows: Rows) -> tuple[float, float]:
     """Of the figure that `curves` draws, in inches."""
     depth = max(len(rows(trace)) for trace in traces)
     bands, across = style.layout(len(traces))
-    titles = max(len(trace.title(with_cost=rows is costs).splitlines()) for trace in traces)
+    width = min(max(across * style.PANEL[0], 5.0), style.widest())
+    titles = (style.wrapped(t.title(with_cost=rows is costs), width / across - 1) for t in traces)
+    lines = max(len(title.splitlines()) for title in titles)
     # A column's panels are lower, so that four of them fit on a page.
     height = style.PANEL[1] * (0.75 if across == 1 and bands * depth > 2 else 1.0)
-    return max(across * style.PANEL[0], 5.0), bands * (depth * height + 0.16 * (titles - 1)) + 0.1
+    return width, bands * (depth * height + 0.16 * (lines - 1)) + 0.1
 
 
 def curves(drawing: Figure, traces: Sequence[Trace], rows: Rows) -> None:
@@ -117,16 +119,21 @@ def curves(drawing: Figure, traces: Sequence[Trace], rows: Rows) -> None:
     style.legend(drawing, labels_of(traces) if by_robot else [], keys)
 
 
-def panel(axes: Any, trace: Trace, quantity: Quantity, end: float, dashes: Any = "-") -> style.Keys:
-    """Draw one quantity up to `end` (s); returns the kinds of line that were used."""
+def panel(axes: Any, trace: Trace, quantity: Quantity, end: float, **line: Any) -> style.Keys:
+    """Draw one quantity up to `end` (s); returns the kinds of line that were used.
+
+    A `line` may have another `linestyle`, and another `color` where that stands for no robot.
+    """
     draw = quantity.draw or partial(_by_robot, quantity, end)
-    keys = draw(axes, trace, dashes)
+    keys = draw(axes, trace, line)
     axes.set(xlim=(0, end or 1.0), xlabel="time (s)")
     axes.set_ylabel(fill(quantity.label, LABEL_WIDTH), **style.VERBATIM)
     return keys
 
 
-def _by_robot(quantity: Quantity, end: float, axes: Any, trace: Trace, dashes: Any) -> style.Keys:
+def _by_robot(
+    quantity: Quantity, end: float, axes: Any, trace: Trace, line: style.Look
+) -> style.Keys:
     """A curve for each robot, with the ideal model's behind it."""
     scenario = trace.record.scenario
     robots = trace.shown(MOST_ROBOTS)
@@ -144,7 +151,7 @@ def _by_robot(quantity: Quantity, end: float, axes: Any, trace: Trace, dashes: A
         values = np.vstack([values, values[-1]])
     shades = np.array(colours(scenario.robots))
     thin = {"linewidth": 0.9} if scenario.robots > 7 else {}
-    _lines(axes, time, values[:, robots], shades[robots], style.SOLID | thin | {"ls": dashes})
+    _lines(axes, time, values[:, robots], shades[robots], style.SOLID | thin | line)
     style.mark(axes, time[:, None] + 0 * robots, values[:, robots], robots, scenario.robots)
     keys = _setting(axes, trace, quantity, end) | _events(axes, trace, quantity, time, values)
     if len(robots) < scenario.robots:

@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from controllers.checks import InputError, as_kind, brief, listed
+from utils.palette import DISTINCT
 from utils.record import Record, load
 from workbench.report import curves, floor, signals, spread, style
-from workbench.report.series import Trace, labels_of
+from workbench.report.series import Trace, labels_of, traces_of
 
 KINDS: dict[str, curves.Rows | None] = {
     "position": curves.positions,
@@ -30,15 +31,14 @@ _NEEDS = {
     "signals": "that calls view.log",
     "broadcasts": "with send=",
 }
-DASHES = "-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 4))
+SQUEEZED = 0.8  # the share of its height to which a figure is cut before it is split
 
 
 def draw(
     path: Path | None, traces: Sequence[Trace], rows: curves.Rows | None, heading: str = ""
 ) -> Figure:
     """The `rows` against time, or else the paths. It is saved if there is a `path`."""
-    size = curves.size(traces, rows) if rows else floor.size(traces)
-    with style.figure(path, *size, heading) as drawing:
+    with style.figure(path, *_size(traces, rows), heading) as drawing:
         if rows:
             curves.curves(drawing, traces, rows)
         else:
@@ -46,11 +46,27 @@ def draw(
     return drawing
 
 
+def pages(traces: Sequence[Trace], rows: curves.Rows | None) -> list[list[Trace]]:
+    """The `traces` in groups whose figures each fit on a page."""
+    groups = [list(traces[:1])]
+    for trace in traces[1:]:
+        height = _size([*groups[-1], trace], rows)[1]
+        is_taller = height > _size(groups[-1], rows)[1] + style.LOWEST  # it begins a new row
+        if is_taller and SQUEEZED * height > style.TALLEST - 1:  # an inch is for the legend
+            groups.append([])
+        groups[-1].append(trace)
+    return groups
+
+
+def _size(traces: Sequence[Trace], rows: curves.Rows | None) -> tuple[float, float]:
+    return curves.size(traces, rows) if rows else floor.size(traces)
+
+
 def plot(records: Any, kind: str, ax: Any = None) -> Figure:
     """See `workbench.plot`."""
     given = list(records) if np.iterable(records) and not isinstance(records, str) else [records]
     records = (load(one) if isinstance(one, str | Path) else one for one in given)
-    traces = [Trace(as_kind("a record", one, Record)) for one in records]
+    traces = traces_of([as_kind("a record", one, Record) for one in records])
     logged = {
         name: partial(signals.signals, only=name) for t in traces for name in signals.names_of(t)
     }
@@ -84,35 +100,49 @@ def _spread(traces: list[Trace], ax: Any) -> Figure:
 
 def _into(panels: list[Any], traces: list[Trace], rows: curves.Rows | None) -> Figure:
     """Draw on a user's axes, in the user's style: each part on its own, or all on one."""
-    parts = [(t, quantity) for t in traces for quantity in (rows(t) if rows else [None])]
-    if len(panels) not in (1, len(parts)) or not all(isinstance(axes, Axes) for axes in panels):
-        raise InputError(f"ax is {brief(panels)}: give one matplotlib Axes, or {len(parts)}")
-    end = max(trace.end for trace in traces)
-    shared = len(panels) < len(parts)
+    count = len(_parts(traces, rows) if rows else traces)
+    if len(panels) not in (1, count) or not all(isinstance(axes, Axes) for axes in panels):
+        raise InputError(f"ax is {brief(panels)}: give one matplotlib Axes, or {count}")
     keys = style.Keys()
-    for axes, dashes, (trace, quantity) in zip(
-        itertools.cycle(panels), itertools.cycle(DASHES if shared else "-"), parts
-    ):
-        if quantity is None:
+    if rows is None:
+        for axes, trace in zip(itertools.cycle(panels), traces):
             keys |= floor.panel(axes, trace)
-            continue
-        keys |= curves.panel(axes, trace, quantity, end if shared else trace.end, dashes)
-        if shared:
-            names = [trace.title()] * (len(traces) > 1) + [quantity.label] * (
-                len(parts) > len(traces)
-            )
-            keys[", ".join(names)] = {"linestyle": dashes}
-            axes.set_ylabel(
-                ", ".join(dict.fromkeys(q.label for _, q in parts if q)), **style.VERBATIM
-            )
-    return _finished(panels[0], style.handles(labels_of(traces), keys))
+    elif len(panels) < count:
+        keys = _together(panels[0], traces, rows)
+    else:
+        for axes, (trace, quantity) in zip(panels, _parts(traces, rows), strict=True):
+            keys |= curves.panel(axes, trace, quantity, trace.end)
+    by_robot = rows is None or any(quantity.by_robot for _, quantity in _parts(traces, rows))
+    return _finished(panels[0], style.handles(labels_of(traces) if by_robot else [], keys))
+
+
+def _parts(traces: list[Trace], rows: curves.Rows) -> list[tuple[Trace, curves.Quantity]]:
+    return [(trace, quantity) for trace in traces for quantity in rows(trace)]
+
+
+def _together(axes: Any, traces: list[Trace], rows: curves.Rows) -> style.Keys:
+    """Draw all the parts on one `axes`, each in a line of its own; returns the legend's entries."""
+    parts = _parts(traces, rows)
+    labels = list(dict.fromkeys(quantity.label for _, quantity in parts))
+    end = max(trace.end for trace in traces)
+    keys = style.Keys()
+    looks = zip(itertools.cycle(style.DASHES), itertools.cycle(DISTINCT))
+    for (trace, quantity), (dashes, shade) in zip(parts, looks, strict=False):
+        line = {"linestyle": dashes} | ({} if quantity.by_robot else {"color": shade})
+        keys |= curves.panel(axes, trace, quantity, end, **line)
+        names = [trace.name] * (len(traces) > 1) + [quantity.label] * (len(labels) > 1)
+        keys[", ".join(names)] = line
+    axes.set_ylabel(", ".join(labels), **style.VERBATIM)
+    return keys
 
 
 def _finished(axes: Any, handles: list[Any]) -> Figure:
     """Give a user's `axes` their legend; returns their figure."""
-    legend = axes.legend(handles=handles, fontsize="small", ncols=1 + len(handles) // 9)
-    for text in legend.get_texts():
-        text.set(**style.VERBATIM)
+    if handles:
+        texts = [handle.get_label() for handle in handles]
+        legend = axes.legend(handles, texts, fontsize="small", ncols=1 + len(handles) // 9)
+        for text in legend.get_texts():
+            text.set(**style.VERBATIM)
     drawing: Figure = axes.figure.figure  # the whole figure, also from within a subfigure
     style.find_fonts(drawing)
     return drawing

@@ -53,7 +53,7 @@ def film(trace: Trace, frames: int) -> dict[str, Any]:
     return {
         "drawings": list(distinct.values()),  # the user's, each once
         "floors": [[number[id(drawing)] for drawing in floor.values()] for floor in floors],
-        "title": ", ".join(filter(None, [scenario.title, trace.form])),
+        "title": ", ".join(filter(None, [trace.name, trace.form])),
         "seconds": float(trace.end),
         "arena": trace.on_robots,
         "box": [*low.tolist(), *high.tolist()],

@@ -68,7 +68,8 @@ def _assemble(printed: Printed, path: Path, number: int) -> Copy:
             "be read: download it again"
         )
     name, _, blank = heading.data.partition(b"\n")
-    lines = b"".join(piece.data for piece in printed.pieces if piece.kind == "entries")
+    entries = (piece for piece in printed.pieces if piece.kind == "entries")
+    lines = (line for piece in entries for line in io.BytesIO(piece.data))
     record = parse(io.BytesIO(blank), path, lines)
     steps, gaps = _steps(printed, record.steps.dtype, closing.first if closing else 0)
     record = replace(record, steps=steps)

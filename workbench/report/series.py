@@ -19,7 +19,7 @@ from utils.record import Record
 from utils.record.entries import floor_at
 from workbench.hardware import Hardware
 from workbench.ideal import simulate, smallest_tolerance
-from workbench.report.style import short
+from workbench.trials import titles
 
 MOST_ROBOTS = 40  # curves in a panel; more are shown as a band around a sample of this many
 SMOOTHING = 2  # steps on either side, over which a velocity is measured from the poses
@@ -30,6 +30,12 @@ class Trace:
     """One trial's series. Each has the shape (rows, N, ...)."""
 
     record: Record
+    given_name: str = ""  # among other trials
+
+    @property
+    def name(self) -> str:
+        """What it is called in legends and tables."""
+        return " ".join((self.given_name or self.record.scenario.title).split())
 
     @cached_property
     def rows(self) -> Array:
@@ -128,7 +134,7 @@ class Trace:
 
     def title(self, with_cost: bool = False) -> str:
         """For a panel, perhaps with J and whose it is."""
-        title = short(self.record.scenario.title, 80)
+        title = self.name
         lines = title.replace(": Q = ", "\nQ = ").split("\n") if len(title) > 30 else [title]
         lines += [self.form] if self.form else []
         if with_cost and (cost := self.summary["cost"]) is not None:
@@ -164,6 +170,11 @@ class Trace:
         poses[..., 1] = np.linspace(-0.3, 0.3, states.shape[1]) * (spread(states[0]) or 1.0)
         poses[..., : min(self.axes, 2)] = states[..., : min(self.axes, 2)]
         return poses
+
+
+def traces_of(records: Sequence[Record]) -> list[Trace]:
+    """With names that tell them apart."""
+    return list(map(Trace, records, titles([record.scenario for record in records])))
 
 
 def _robots_in(info: dict[str, Any]) -> str:

@@ -26,7 +26,7 @@ def signals(trace: Trace, only: str | None = None) -> list[Quantity]:
     found = []
     for name in names:
         draw, by_robot = partial(_signal, name), _by_robot(name, trace)
-        found.append(Quantity(style.short(name, 32), draw=draw, by_robot=by_robot))
+        found.append(Quantity(name, draw=draw, by_robot=by_robot))
     return found
 
 
@@ -37,12 +37,14 @@ def broadcasts(trace: Trace) -> list[Quantity]:
 
 def write_signals(path: Path, trace: Trace) -> None:
     """One line for each update. An array has a column for each element, such as `name[0,1]`."""
-    header, columns = [], []
-    for name, values in trace.record.signals.items():
-        for index in np.ndindex(values.shape[1:]):
-            header.append(as_text(f"{name}[{','.join(map(str, index))}]" if index else name))
-            columns.append(values[(slice(None), *index)].tolist())
-    lines = (["" if v != v else f"{v:.12g}" for v in row] for row in zip(*columns, strict=True))
+    tables = trace.record.signals
+    header = [
+        as_text(f"{name}[{','.join(map(str, index))}]" if index else name)
+        for name, table in tables.items()
+        for index in np.ndindex(table.shape[1:])
+    ]
+    rows = (np.concatenate(values, axis=None) for values in zip(*tables.values(), strict=True))
+    lines = (["" if v != v else f"{v:.12g}" for v in row.tolist()] for row in rows)
     write_csv(path, header, lines)
 
 
@@ -51,25 +53,25 @@ def _by_robot(name: str, trace: Trace) -> bool:
     return trace.record.signals[name].shape[1:2] == (trace.record.scenario.robots,)
 
 
-def _signal(name: str, axes: Any, trace: Trace, dashes: Any) -> style.Keys:
-    """A signal with a row for each robot is drawn in the robots' colours, and any other in grey."""
+def _signal(name: str, axes: Any, trace: Trace, line: style.Look) -> style.Keys:
+    """A signal with a row for each robot has the robots' colours, and any other the `line`'s."""
     time, values = trace.record.signals["time"], trace.record.signals[name]
     robots = trace.record.scenario.robots
     curves = values.reshape(len(time), -1).T
-    palette = colours(robots) if _by_robot(name, trace) else ["0.25"]
+    palette = colours(robots) if _by_robot(name, trace) else [line.get("color", "0.25")]
     shades = np.repeat(palette, len(curves) // len(palette))
     picks = np.unique(np.linspace(0, len(curves) - 1, MOST_ROBOTS).round().astype(int))
     for curve, shade in ((curves[pick], shades[pick]) for pick in picks):
         logged = np.isfinite(curve) & (np.abs(curve) < 1e300)
         is_seldom = logged.sum() < len(curve) / 2  # each value then gets a mark
-        look = {"color": shade, "linestyle": dashes, "marker": "." if is_seldom else ""}
+        look = line | {"color": shade, "marker": "." if is_seldom else ""}
         axes.plot(time[logged], curve[logged], **style.SOLID | look)
     if len(picks) < len(curves):
         return {f"at most {MOST_ROBOTS} of an array's elements are drawn": {"linestyle": ""}}
     return {}
 
 
-def _raster(axes: Any, trace: Trace, dashes: Any) -> style.Keys:
+def _raster(axes: Any, trace: Trace, line: style.Look) -> style.Keys:
     robots = trace.record.scenario.robots
     instants = [trace.time[sends] for sends in trace.rows["broadcast"].T]
     axes.eventplot(instants, colors=colours(robots), linelengths=0.7, linewidths=1.2)

@@ -8,11 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from controllers.checks import Array
-from controllers.consensus import spread
 from utils.forecast import forecast
-from utils.metrics.series import field, living
+from utils.metrics.measures import team_spread
+from utils.metrics.series import field
 from utils.palette import colours
-from utils.tasks.goals import together
 from workbench.report import style
 from workbench.report.series import Trace
 
@@ -44,9 +43,9 @@ def panel(axes: Any, traces: Sequence[Trace]) -> style.Keys:
     """Draw on `axes`; returns the legend's entries."""
     keys: style.Keys = {}
     least = min(trace.record.scenario.tolerance for trace in traces) / BELOW
-    for number, (trace, shade) in enumerate(zip(traces, colours(MOST_TRIALS), strict=False), 1):
+    for trace, shade in zip(traces, colours(MOST_TRIALS), strict=False):
         widths = _widths(trace)
-        label = style.short(trace.record.scenario.title, 34)
+        label = trace.name
         shown = trace.time <= trace.end
         axes.plot(trace.time[shown], np.maximum(widths[shown], 1e-300), color=shade, **style.SOLID)
         if (rate := _predicted_rate(trace)) is not None:
@@ -57,7 +56,7 @@ def panel(axes: Any, traces: Sequence[Trace]) -> style.Keys:
             label += f" ({rate:.3g}/s)"
             keys["predicted rate"] = style.IDEAL
         label += f", {trace.form}" if trace.form and len({t.form for t in traces}) > 1 else ""
-        keys[f"{label} [{number}]" if label in keys else label] = style.SOLID | {"color": shade}
+        keys[label] = style.SOLID | {"color": shade}
     for tolerance in {trace.record.scenario.tolerance for trace in traces}:
         axes.axhline(tolerance, **style.BOUND)
     top = max(2 * BELOW * least, *(1.5 * float(_widths(trace).max()) for trace in traces))
@@ -70,10 +69,8 @@ def panel(axes: Any, traces: Sequence[Trace]) -> style.Keys:
 
 def _widths(trace: Trace) -> Array:
     """Of the living robots less their offsets, and any goal, in each row."""
-    gaps = trace.rows["state"] - trace.record.scenario.team.offsets
-    if (alive := living(trace.rows)) is not None:
-        gaps = np.where(alive[..., None], gaps, gaps[:, alive[-1].argmax(), None])
-    return spread(together(gaps, field(trace.rows, "goal")))
+    rows = trace.rows
+    return team_spread(trace.record.scenario, trace.time, rows["state"], field(rows, "goal"))
 
 
 def _predicted_rate(trace: Trace) -> float | None:

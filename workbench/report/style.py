@@ -1,12 +1,12 @@
 """The one look of every figure, and how it is saved."""
 
 import io
+import itertools
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from textwrap import fill
 from typing import Any
 
 import matplotlib
@@ -19,6 +19,7 @@ from matplotlib.text import Text
 
 from controllers.checks import Array
 from utils.palette import MOST_DISTINCT, colours, fonts, marks
+from workbench.formats import in_lines
 
 SOLID: dict[str, Any] = {"linewidth": 1.5, "zorder": 3}
 # Wide, so that it still shows where the robots follow it exactly.
@@ -38,8 +39,10 @@ OBSTACLE: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 9, "co
 DRAWING: dict[str, Any] = {"linewidth": 1.0, "markersize": 3.5, "zorder": 2.5}
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's text, in any style
 MARKERS = "osD^vP*"
+DASHES = "-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 4))
 PAGE, COLUMN = 7.16, 3.5  # inches: the width of IEEE's page, and of one of its two columns
-TALLEST = 8.4  # inches, which leaves a page room for a legend and a caption
+TALLEST = 8.4  # inches, which leaves a page room for a caption
+LOWEST = 1.0  # inches, of a row of panels
 PANEL = 3.5, 2.1  # inches, where there is room
 NARROWEST = 2.3  # inches, of a panel
 SMALLEST = 8  # pt, of any type
@@ -47,7 +50,8 @@ LETTER = 0.066  # inches that a letter of a title takes, on average
 
 _widest: ContextVar[float] = ContextVar("widest", default=PAGE)
 
-Keys = dict[str, dict[str, Any]]  # for a legend: what a kind of line means, and its look
+Look = dict[str, Any]  # the properties of a line
+Keys = dict[str, Look]  # for a legend: what a kind of line means, and its look
 
 _RC: Any = {
     "font.size": 9,
@@ -110,18 +114,27 @@ def figure(path: Path | None, width: float, height: float, heading: str = "") ->
     """
     with look():
         width = min(width, widest())
-        heading = _wrapped(heading, width - 0.2)
+        heading = wrapped(heading, width - 0.2)
         height += 0.16 * len(heading.splitlines())
         drawing = _Shown(figsize=(width, height), layout="constrained")
         if heading:
             drawing.suptitle(heading)
         yield drawing
-        _title([axes for axes in drawing.axes if axes.get_label() != "<colorbar>"], width)
+        if path is not None:
+            drawing.set_figheight(min(drawing.get_figheight(), TALLEST))
+        panels = [axes for axes in drawing.axes if axes.get_label() != "<colorbar>"]
+        _title(panels, width - 0.8 * (len(panels) < len(drawing.axes)))
         find_fonts(drawing)
         _lay_out(drawing)
         if path is not None:
             drawing.savefig(path)
             drawing.savefig(path.with_suffix(".pdf"))
+
+
+def numbered(folder: Path, name: str) -> Iterator[Path]:
+    """The paths for a figure that may come in several parts."""
+    yield folder / f"{name}.png"
+    yield from (folder / f"{name}-{part}.png" for part in itertools.count(2))
 
 
 def _lay_out(drawing: Figure) -> None:
@@ -132,8 +145,11 @@ def _lay_out(drawing: Figure) -> None:
     drawing.set_layout_engine("none")  # laying out again for each file would double the time
 
 
-def _wrapped(text: str, inches: float) -> str:
-    return "\n".join(fill(line, max(int(inches / LETTER), 12)) for line in text.splitlines())
+def wrapped(text: str, inches: float) -> str:
+    """`text` in lines of about that width."""
+    letters = max(int(inches / LETTER), 12)
+    lines = (in_lines(line, letters, cut_words=True) for line in text.splitlines())
+    return "\n".join(map("\n".join, lines))
 
 
 def find_fonts(drawing: Figure) -> None:
@@ -150,7 +166,7 @@ def _title(panels: list[Any], width: float) -> None:
         laps, letter = divmod(index, 26)
         mark = f"({chr(ord('a') + letter) * (laps + 1)}) " if len(panels) > 1 else ""
         room = width / axes.get_subplotspec().get_gridspec().ncols - 0.75  # beside the y axis
-        axes.set_title(_wrapped(mark + axes.get_title("left"), room))
+        axes.set_title(wrapped(mark + axes.get_title("left"), room))
 
 
 def mark(axes: Any, x: Array, y: Array, robots: Array, team: int) -> None:
@@ -199,10 +215,14 @@ def legend(drawing: Figure, labels: Sequence[str], keys: Keys) -> None:
         ticks = sorted({round(i * (len(labels) - 1) / 4) for i in range(5)})
         drawing.colorbar(scale, ax=drawing.axes, label="robot", ticks=ticks, aspect=35, pad=0.02)
     if found := handles(labels, keys):
-        each = 0.48 + 0.062 * max(len(str(handle.get_label())) for handle in found)  # inches
-        rows = -(-len(found) // max(int(drawing.get_figwidth() / each), 1))
-        drawing.legend(handles=found, loc="outside lower center", ncols=-(-len(found) // rows))
-        drawing.set_figheight(drawing.get_figheight() + 0.17 * rows)
+        width = drawing.get_figwidth()
+        texts = [wrapped(str(handle.get_label()), width - 0.5) for handle in found]
+        lines = [text.splitlines() or [""] for text in texts]
+        each = 0.48 + 0.062 * max(len(line) for own in lines for line in own)  # inches
+        rows = -(-len(found) // max(int(width / each), 1))
+        drawing.legend(found, texts, loc="outside lower center", ncols=-(-len(found) // rows))
+        more_lines = sum(map(len, lines)) - len(found)
+        drawing.set_figheight(drawing.get_figheight() + 0.17 * rows + 0.13 * more_lines)
 
 
 def short(text: str, most: int) -> str:

@@ -8,46 +8,17 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array, listed
-from utils.metrics.words import MIXED_FORMS, mixed_forms
+from utils.metrics.words import compensation_in_words
 from utils.record import Record
-from workbench import latex
-from workbench.formats import COST_UNIT, as_text, energy_unit, shown, to_json, write_csv
+from workbench.formats import as_text, shown, to_json, write_csv
+from workbench.output import results_in
 from workbench.report import figures, film, signals, spread, style
-from workbench.report.page import Page
-from workbench.report.series import Trace
+from workbench.report.numbers import add_numbers
+from workbench.report.page import NAME, Page
+from workbench.report.series import Trace, traces_of
 
 MOST_DRAWN = 24  # trials; any more are in the numbers and time series only
 
-_NUMBERS = {
-    "outcome": "outcome",
-    "settling_time": "settling time (s)",
-    "agreement": "agreement (m)",
-    "cost": f"cost J ({COST_UNIT})",
-    "energy": "energy ∫|u|² ({energy})",
-    "collisions": "collisions (count)",
-    "min_distance": "closest pair (m)",
-    "max_wheel_speed": "fastest wheel (m/s)",
-}
-_IF_ANY = {
-    "motion_gap_share": "motion less input (RMS, share)",
-    "cluster_width": "cluster's width (m)",
-    "drift": "largest drift of odometry (m)",
-    "touches": "touches (count)",
-    "min_clearance": "least clearance (m)",
-    "failed_robots": "failed robots",
-    "lost_robots": "lost robots",
-}
-_OF_MESSAGES = {
-    "messages_sent": "messages sent",
-    "broadcasts": "broadcasts by robot",
-    "min_broadcast_interval": "shortest time between two (s)",
-}
-_GAPS = {
-    "cost": f"J of the ideal model ({COST_UNIT})",
-    "settling_time": "ideal settling time (s)",
-    "max_position_gap": "largest position gap (m)",
-    "rms_position_gap": "RMS position gap (m)",
-}
 _CAPTIONS = {
     "position": "Each robot's position.",
     "velocity": "Each robot's velocity and input, with the bounds.",
@@ -66,109 +37,56 @@ def report(
 
     The figures fit a page, or one `column` of it.
     """
-    out = Path(out)
-    out.mkdir(parents=True, exist_ok=True)
-    traces = [Trace(record) for record in records]
+    traces = traces_of(records)
+    with results_in(Path(out), "report") as folder, style.width(column=column):
+        _write(folder, traces)
+        for number, trace in enumerate(traces if video else (), 1):
+            if len(trace.rows):
+                film.video(trace, folder / f"trial{number}")
+    return Path(out, NAME)
+
+
+def _write(out: Path, traces: list[Trace]) -> None:
     (out / "summary.json").write_text(to_json({"runs": [trace.summary for trace in traces]}))
     for number, trace in enumerate(traces, 1):
         _write_series(out / f"trial{number}.csv", trace)
         if signals.names_of(trace):
             signals.write_signals(out / f"signals{number}.csv", trace)
-    _remove_earlier(out, "trial", range(1, len(traces) + 1), b"time,robot,")
-    logging = [number for number, trace in enumerate(traces, 1) if signals.names_of(trace)]
-    _remove_earlier(out, "signals", logging, b"time,")
-    page = Page(out, "Rendezvous report", _sentence(traces))
+    page = Page("Rendezvous report", _sentence(traces))
     add_numbers(page, traces, out / "table.tex")
     if drawn := [trace for trace in traces if len(trace.rows)][:MOST_DRAWN]:
         page.heading("Animation")
         page.animation(drawn)
         left = f"Only {len(drawn)} of the {len(traces)} trials are drawn."
         page.heading("Figures", left if len(drawn) < len(traces) else "")
-        with style.width(column=column):
-            _add_figures(page, out, drawn)
+        _add_figures(page, out, drawn)
     add_origins(page, traces)
-    path = page.write()
-    for number, trace in enumerate(traces if video else (), 1):
-        if len(trace.rows):
-            film.video(trace, out / f"trial{number}")
-    return path
+    page.write(out)
 
 
 def _add_figures(page: Page, out: Path, traces: list[Trace]) -> None:
     for kind, rows in figures.KINDS.items():
-        if having := [trace for trace in traces if rows is None or rows(trace)]:
-            figures.draw(out / f"{kind}.png", having, rows)
-            dashed = kind in ("position", "velocity", "cost") and any(t.ideal for t in having)
+        having = [trace for trace in traces if rows is None or rows(trace)]
+        groups = figures.pages(having, rows) if having else []
+        for path, group in zip(style.numbered(out, kind), groups, strict=False):
+            figures.draw(path, group, rows)
+            dashed = kind in ("position", "velocity", "cost") and any(t.ideal for t in group)
             more = " Dashed: the ideal model from the measured start." * dashed
-            page.figure(out / f"{kind}.png", _CAPTIONS[kind] + more)
+            page.figure(path, _CAPTIONS[kind] + more)
     if compared := spread.comparable(traces):
         spread.draw(out / "spread.png", compared)
         left = f" At most {spread.MOST_TRIALS} trials are drawn." * (len(traces) > len(compared))
         page.figure(out / "spread.png", spread.CAPTION + left)
 
 
-def _remove_earlier(out: Path, stem: str, current: Sequence[int], header: bytes) -> None:
-    """Remove an earlier report's numbered CSV files, if they begin with our `header`."""
-    for old in out.glob(f"{stem}*.csv"):
-        number = old.stem.removeprefix(stem)
-        if number.isdecimal() and int(number) not in current:
-            with old.open("rb") as file:
-                is_ours = file.read(len(header)) == header
-            if is_ours:
-                old.unlink()
-
-
-def add_numbers(page: Page, traces: Sequence[Trace], tex: Path) -> None:
-    """The trials' numbers side by side, also as LaTeX in `tex`; then the ideal model's."""
-    summaries = [trace.summary for trace in traces]
-    summaries = [s | {"drift": max(s["drift"])} if s.get("drift") else s for s in summaries]
-    notes = " ".join(f"{s['name']}: {s['note']}." for s in summaries if s["note"])
-    is_mixed = mixed_forms([trace.record.scenario for trace in traces if trace.on_robots])
-    page.heading("Numbers", notes, f"Note: {MIXED_FORMS}." * is_mixed)
-    unit = energy_unit(trace.record.scenario.team.kind for trace in traces)
-    names = {name: words.format(energy=unit) for name, words in _NUMBERS.items()}
-    if all(s["task"] for s in summaries):
-        del names["agreement"], names["cost"]
-        names["settling_time"] = "completed after (s)"
-    if any(trace.form for trace in traces):
-        names["form"] = "form of the law"
-    names |= {name: words for name, words in _IF_ANY.items() if any(s.get(name) for s in summaries)}
-    if any(trace.record.scenario.send for trace in traces):
-        names |= _OF_MESSAGES
-    logged = list(dict.fromkeys(name for s in summaries for name in s["signals"]))
-    rows = [
-        [
-            s["name"],
-            _model(s),
-            *map(s.get, names),
-            *map(s["signals"].get, logged),
-        ]
-        for s in summaries
-    ]
-    header = ["trial", "model", *names.values(), *logged]
-    page.table(header, rows)
-    titles, *quantities = zip(header, *rows, strict=True)  # in print, a column for each trial
-    latex.write(tex, titles, quantities, keys=1)
-    if compared := [s for s in summaries if s["ideal"]]:
-        remark = "The ideal model starts where the robots really did, and has no bodies or network."
-        page.heading("Gap to the ideal model", remark)
-        rows = [[s["name"], s["cost"], *map(s["ideal"].get, _GAPS)] for s in compared]
-        page.table(["trial", f"J on robots ({COST_UNIT})", *_GAPS.values()], rows)
-
-
-def _model(summary: dict[str, Any]) -> str:
-    if summary["source"] == "ideal":
-        return "ideal"
-    return "simulated robots" if summary["simulated"] else "robots"
-
-
 def add_origins(page: Page, traces: Sequence[Trace], remark: str = "") -> None:
     """The versions and seeds that made each trial."""
     rows = []
-    for record, origin in ((trace.record, trace.origin) for trace in traces):
+    for trace in traces:
+        record = trace.record
         versions = ", ".join(f"{k} {v}" for k, v in record.info.get("versions", {}).items())
         name = record.path.name if record.path else None
-        rows.append([record.scenario.title, origin, record.scenario.seed, name, versions])
+        rows.append([trace.name, trace.origin, record.scenario.seed, name, versions])
     page.heading("Versions and seeds", remark)
     page.table(["trial", "ran on", "seed", "record", "versions"], rows)
 
@@ -183,6 +101,8 @@ def _sentence(traces: Sequence[Trace]) -> str:
     if counted := [s["collisions"] for s in summaries if "collisions" in s]:
         result += f", and {sum(counted)} collisions"
     result += f" ({'; '.join(dict.fromkeys(trace.origin for trace in traces))})."
+    if on_robots := [trace.record.scenario for trace in traces if trace.on_robots]:
+        result += f" {compensation_in_words(on_robots).capitalize()}."
     if any(summary["collision_stop"] for summary in summaries):
         result += " The testbed itself reported a collision: see the note under Numbers."
     if any(summary["missing_steps"] for summary in summaries):

@@ -1,75 +1,107 @@
-"""`rendezvous sweep`: run a plan's rows in order, on the local cores or on a Dask cluster."""
+"""`rendezvous sweep`: run the rows that a plan's folder still lacks, in order."""
 
-import asyncio
 import math
-import pickle
-import re
-import sys
-import sysconfig
-import tempfile
-import time
-import traceback
-import warnings
-from collections import deque
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from itertools import islice
 from pathlib import Path
-from typing import Any
 
-import cloudpickle
-from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+import numpy as np
 
-from controllers.checks import InputError, as_count
-from utils.runner import leave, on_signals
+from controllers.checks import InputError
 from workbench import batch
+from workbench.batch.courses import Courses
 from workbench.progress import progress
-from workbench.scripts import PACKAGES
-from workbench.sweep import folder
+from workbench.sweep import bands, folder
+from workbench.sweep.job import Done, Job, pack
 from workbench.sweep.plan import Plan
-from workbench.sweep.table import Rows
+from workbench.sweep.table import Table
+from workbench.sweep.workers import Workers, workers
 from workbench.upload.files import beside
 
-ALONE = 20.0  # s for which a cluster that has lost all its workers is waited for
+MOST_CHECKED = 16  # rows that are run again before a sweep is resumed, each of another cell
 
 _LESS_MEMORY = "give fewer --jobs, or free some"
-
-Job = tuple[bytes, dict[str, bytes], range, int, dict[str, Any], list[str]]
 
 
 def sweep(plan: Plan, out: Path, jobs: int | None = None, dask: str | None = None) -> Plan:
     """Append the rows that `out` still lacks to its runs.csv; returns the plan that they follow."""
-    with workers(jobs), _cluster(dask) as client:
-        plan, names, table = folder.begin(plan, out)
-        done = table.rows
-        hands = sum(client.nthreads().values()) if client else effective_n_jobs(None)
-        work = _jobs(plan, names, done, hands)
-        if client:
-            results = _on_cluster(client, work, 2 * hands)
-        else:
-            results = Parallel(return_as="generator", batch_size=1)(
-                delayed(_rows)(*j) for j in work
-            )
-        text = f"Resuming at row {done:,}" if done else f"{plan.rows:,} runs"
-        with progress(text, plan.rows, done) as advance:
-            for rows in _or_one_line(results, out):
-                table.append(rows)
-                advance(len(rows.lines))
+    for scenario in plan.trials.values():  # so that none is refused after others have run
+        pack(scenario)
+    with workers(jobs, dask) as hands:
+        plan, columns, table = folder.begin(plan, out)
+        maker = _Jobs(plan, columns, hands.count)
+        _check_stored_rows(plan, out, table, maker, hands)
+        results = _or_one_line(hands.do(maker.all_from(table.rows, out)), out)
+        text = f"Resuming at row {table.rows:,}" if table.rows else f"{plan.rows:,} runs"
+        courses: list[Courses] = []  # of the cell that is under way
+        with progress(text, plan.rows, table.rows) as advance:
+            for done in results:
+                courses += done.courses
+                if sum(len(part.ends) for part in courses) == bands.followed(plan):
+                    bands.save(out, done.first // plan.runs, Courses.joined(courses))
+                    courses = []
+                if done.first == table.rows:  # or else they were run again only for their curves
+                    table.append(done.rows)
+                    advance(len(done.rows.lines))
     return plan
 
 
-@contextmanager
-def workers(jobs: int | None) -> Iterator[None]:
-    """Have joblib use `jobs` cores; None or -1 for all."""
-    count = -1 if jobs in (None, -1) else as_count("jobs", jobs, 1, 1024)
-    # Left to its default, SIGTERM would leave the worker processes behind.
-    with warnings.catch_warnings(), on_signals(leave, "SIGTERM", "SIGHUP"):
-        warnings.filterwarnings("ignore", ".*tasks .* (cancelled|not used)")  # after an interrupt
-        with parallel_config(n_jobs=count):
-            yield
+class _Jobs:
+    """Makes the jobs of a `plan` for so many `hands`, with these `columns` of ours."""
+
+    def __init__(self, plan: Plan, columns: list[str], hands: int) -> None:
+        self._plan = plan
+        self._columns = columns
+        self._hands = hands
+        files = beside(plan.script) if plan.script and plan.has_functions else []
+        self._sources = {path.name: path.read_bytes() for path in files}
+
+    def all_from(self, row: int, out: Path) -> Iterator[Job]:
+        """For the rows from this one on, and for any earlier ones whose curves `out` lacks."""
+        runs = self._plan.runs
+        for cell in range(len(self._plan.cells)):
+            stored = min(max(row - cell * runs, 0), runs)
+            followed = 0 if bands.is_saved(out, cell) else bands.followed(self._plan)
+            yield from self.of(cell, range(min(stored, followed)), followed)
+            yield from self.of(cell, range(stored, runs), followed)
+
+    def of(self, cell: int, runs: range, followed: int = 0) -> Iterator[Job]:
+        """For these `runs` of a `cell`, whose first so many are `followed`."""
+        if not runs:
+            return
+        plan = self._plan
+        scenario, labels = plan.scenarios[cell], plan.labels(plan.cells[cell])
+        parcel = pack((scenario, plan.hardware))
+        # Batches of about equal size, since a small remainder would take nearly as long as any.
+        batches = max(round(plan.runs / batch.batch_size(scenario, plan.hardware)), 1)
+        size = min(math.ceil(plan.runs / batches), math.ceil(plan.rows / self._hands))
+        for run in runs[::size]:
+            seeds = plan.seeds[run : min(run + size, runs.stop)]
+            its_followed = min(max(followed - run, 0), len(seeds))
+            first = cell * plan.runs + run
+            yield Job(parcel, self._sources, seeds, first, labels, self._columns, its_followed)
 
 
-def _or_one_line(results: Iterator[Rows], out: Path) -> Iterator[Rows]:
+def _check_stored_rows(plan: Plan, out: Path, table: Table, maker: _Jobs, hands: Workers) -> None:
+    """Refuse to go on if rows of this release now come out otherwise.
+
+    No digest covers all that a user's function may read: data files, other folders' modules.
+    """
+    ours = folder.rows_of_this_release(out, table.rows)
+    ends = range(plan.runs, plan.rows + 1, plan.runs)
+    last_rows = sorted({row for end in ends if (row := min(end, table.rows) - 1) in ours})
+    count = min(len(last_rows), MOST_CHECKED if plan.has_functions else 1)
+    chosen = [last_rows[round(place)] for place in np.linspace(len(last_rows) - 1, 0, count)][::-1]
+    cells_and_runs = (divmod(row, plan.runs) for row in chosen)
+    jobs = (job for cell, run in cells_and_runs for job in maker.of(cell, range(run, run + 1)))
+    for done, stored in zip(_or_one_line(hands.do(jobs), out), table.read(chosen), strict=True):
+        if differs := table.difference(stored, done.rows):
+            raise InputError(
+                f"row {done.first} of {out} now comes out otherwise ({differs}), so something that "
+                "the script uses has changed: restore it, or give a new folder"
+            )
+
+
+def _or_one_line(results: Iterator[Done], out: Path) -> Iterator[Done]:
     try:
         yield from results
     except InputError as error:
@@ -84,172 +116,3 @@ def _or_one_line(results: Iterator[Rows], out: Path) -> Iterator[Rows]:
         raise InputError(
             f"{trouble}; the finished rows are in {out}, and the same command resumes"
         ) from error
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--dask needs Dask: pip install 'dask[distributed]'") from None
-    try:
-        client = Client(address, timeout=5)
-    except (OSError, ValueError):
-        raise InputError(
-            f"no Dask scheduler answers at {address!r}: start one, and give its tcp://HOST:PORT"
-        ) from None
-    with closing(client):
-        if not client.nthreads():
-            raise InputError(f"the Dask scheduler at {address} has no workers: start some")
-        yield client
-
-
-def _on_cluster(client: Any, work: Iterator[Job], ahead: int) -> Iterator[Rows]:
-    """The results in order. Dask itself gives a dead worker's jobs to the others."""
-    futures: deque[Any] = deque()
-    while True:
-        more = islice(work, ahead - len(futures))
-        # As bytes, so that what a worker cannot import fails in the job, and not unseen before it.
-        futures.extend(
-            client.submit(pickle.loads, pickle.dumps(_Call(job)), pure=False) for job in more
-        )
-        if not futures:
-            return
-        manned_at = time.monotonic()
-        while not futures[0].done():
-            with suppress(asyncio.TimeoutError):  # on Python 3.10, not the built-in one
-                futures[0].exception(timeout=1)
-            if client.nthreads():
-                manned_at = time.monotonic()
-            elif time.monotonic() - manned_at > ALONE:
-                raise RuntimeError("the cluster has no workers left")
-        yield futures.popleft().result()
-
-
-class _Call:
-    """Unpickling this runs the job."""
-
-    def __init__(self, job: Job) -> None:
-        self._job = job
-
-    def __reduce__(self) -> tuple[Any, Job]:
-        return _rows, self._job
-
-
-def _jobs(plan: Plan, names: list[str], done: int, hands: int) -> Iterator[Job]:
-    """What `_rows` needs for each batch, from row `done` on."""
-    files = beside(plan.script) if plan.script and plan.has_functions else []
-    sources = {path.name: path.read_bytes() for path in files}
-    for index, cell in list(enumerate(plan.cells))[done // plan.runs :]:
-        scenario = plan.scenarios[index]
-        first = index * plan.runs
-        parcel = _pack((scenario, plan.hardware), plan.script)
-        # Batches of about equal size, since a small remainder would take nearly as long as any.
-        batches = max(round(plan.runs / batch.batch_size(scenario, plan.hardware)), 1)
-        size = min(math.ceil(plan.runs / batches), math.ceil(plan.rows / hands))
-        for run in range(max(done - first, 0), plan.runs, size):
-            yield (
-                parcel,
-                sources,
-                plan.seeds[run : run + size],
-                first + run,
-                plan.labels(cell),
-                names,
-            )
-
-
-def _pack(things: object, script: Path | None) -> bytes:
-    """`things` pickled, with the code of the modules beside the script: workers have no others."""
-    home = script and script.resolve().parent
-    own = [
-        module
-        for name, module in list(sys.modules.items())
-        if (top := name.partition(".")[0]) not in PACKAGES and home
-        if (file := getattr(module, "__file__", None)) and module.__name__ == name
-        if Path(file) == home / f"{top}.py" or home / top in Path(file).parents
-    ]
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(things))
-    except (pickle.PicklingError, TypeError) as error:
-        raise InputError(
-            f"a function of the view holds what cannot be copied for each batch ({error}): "
-            "keep its state in view.memory, and open no file in it"
-        ) from error
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-def _rows(
-    parcel: bytes,
-    sources: dict[str, bytes],
-    seeds: range,
-    first: int,
-    labels: dict[str, Any],
-    names: list[str],
-) -> Rows:
-    """A batch's part of runs.csv. A value that does not exist is an empty cell."""
-    scenario, hardware = pickle.loads(parcel)
-    try:
-        with _importable(sources):
-            results = batch.simulate(scenario, seeds, hardware)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        if (frame := _users_frame(error)) is None:
-            raise
-        where = f"the function {frame.name}, at line {frame.lineno},"
-        raise InputError(
-            " ".join(f"{where} raises {error!r} in a worker: mend it".split())
-        ) from error
-    table = {name: [_cell(value)] * len(seeds) for name, value in labels.items()}
-    found = {name: list(map(_cell, column.tolist())) for name, column in results.items()}
-    table |= {name: found.pop(name) for name in batch.RESULTS}
-    table["row"] = list(map(str, range(first, first + len(seeds))))
-    table["seed"] = list(map(str, seeds))
-    rows = zip(*(table[name] for name in names), strict=True)
-    return Rows([",".join(row) for row in rows], found)
-
-
-def _users_frame(error: Exception) -> traceback.FrameSummary | None:
-    """The last call on the way to `error` that was in a user's function; None if none was."""
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = Path(batch.__file__).parents[2]
-    homes = [ours / package for package in ("controllers", "utils", "workbench")]
-    homes += map(Path, {sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
-    examples = ours / "experiments"
-
-    def is_users(file: Path) -> bool:
-        return file.is_relative_to(examples) or not any(map(file.is_relative_to, homes))
-
-    # A frozen module or a compiled library has no path by which to tell.
-    frames_with_paths = (f for f in frames if not re.search(r"^<frozen|\.pyx$", f.filename))
-    own = [frame for frame in frames_with_paths if is_users(Path(frame.filename))]
-    return own[-1] if own else None
-
-
-@contextmanager
-def _importable(sources: dict[str, bytes]) -> Iterator[None]:
-    """For a law that imports a module beside the script only when it is called."""
-    with tempfile.TemporaryDirectory() as scratch:
-        for name, source in sources.items():
-            Path(scratch, name).write_bytes(source)
-        sys.path.append(scratch)
-        try:
-            yield
-        finally:
-            sys.path.remove(scratch)
-            for name in (Path(name).stem for name in sources):
-                if Path(getattr(sys.modules.get(name), "__file__", "")).parent == Path(scratch):
-                    del sys.modules[name]
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.12g}" if value == value else ""
-    return "" if value is None else str(value)

@@ -15,14 +15,16 @@ from filelock import FileLock, Timeout
 
 from controllers.checks import InputError, as_count
 from utils.metrics import summarise
-from utils.provenance import provenance
+from utils.provenance import __version__, provenance
 from utils.record import Record
 from utils.scenario import Scenario
 from workbench import batch, scripts
 from workbench.batch import RESULTS
 from workbench.hardware import Hardware
+from workbench.output import write_whole
+from workbench.sweep import bands
 from workbench.sweep.plan import AXES, Plan, combinations, constants_of
-from workbench.sweep.table import Table
+from workbench.sweep.table import ROUNDING, Table
 from workbench.upload.files import beside
 
 VERSION = 4
@@ -33,6 +35,8 @@ LOCK = ".sweep.lock"
 def columns(plan: Plan, version: int = VERSION) -> list[str]:
     """Our own columns of runs.csv."""
     names = ["row", *AXES, "seed", *RESULTS, "trial", *plan.varied]
+    if version < 4:
+        names = [name for name in names if name not in ("true_cost", "law_spread")]
     return names if version > 1 else names[: names.index("messages_lost") + 1]
 
 
@@ -82,12 +86,13 @@ def begin(plan: Plan, out: Path) -> tuple[Plan, list[str], Table]:
     elif table.exists() and not described.exists():
         raise InputError(f"{table} is not part of a sweep, and is left alone: give a new folder")
     else:
-        if described.exists():
+        if described.exists() and described.stat().st_size:
             read_stored(out)  # a sweep that never got a row is replaced, but no other file
         out.mkdir(parents=True, exist_ok=True)
         about = {"version": VERSION} | _describe(plan, VERSION) | provenance("batch")
         about["cells"] = _changes(plan)
-        described.write_text(json.dumps(about))
+        bands.remove(out)
+        write_whole(described, json.dumps(about).encode())
         table.write_bytes(b"")
     names = columns(plan, version)
     begun = Table(table, names, plan.rows)
@@ -107,6 +112,12 @@ def releases(out: Path, rows: int) -> list[tuple[range, str]]:
     ]
 
 
+def rows_of_this_release(out: Path, rows: int) -> range:
+    """The latest of the `rows`, as far back as this release has run them."""
+    span, release = (releases(out, rows) or [(range(0), "")])[-1]
+    return span if release == __version__ else range(0)
+
+
 def _note_release(out: Path, row: int) -> None:
     """Keep in sweep.json that this release runs the rows from `row` on, unless that is known."""
     stored = read_stored(out)
@@ -115,8 +126,7 @@ def _note_release(out: Path, row: int) -> None:
     if (resumed[-1] if resumed else stored)["versions"][PACKAGE] != versions[PACKAGE]:
         resumed.append({"first_row": row, "versions": versions})
     if resumed != stored.get("resumed", []):
-        (part := out / "sweep.part").write_text(json.dumps(stored | {"resumed": resumed}))
-        part.replace(out / "sweep.json")
+        write_whole(out / "sweep.json", json.dumps(stored | {"resumed": resumed}).encode())
 
 
 def replay(out: Path, row: int, hardware: Hardware | None = None) -> Record:
@@ -158,11 +168,12 @@ def difference(out: Path, row: int, record: Record) -> str | None:
         return None
     then = float(stored[name])
     now = summarise(record)[name]
-    if stored["outcome"] == record.outcome and np.isclose(then, now, 1e-6):
+    if stored["outcome"] == record.outcome and np.isclose(then, now, ROUNDING, atol=0):
         return None
     return (
         f"the row has {stored['outcome']} and {label} {then:.6g}, but this run has "
-        f"{record.outcome} and {label} {now:.6g}: it is on other hardware, or by a later release"
+        f"{record.outcome} and {label} {now:.6g}: the hardware, the release or "
+        "something that the script reads is another"
     )
 
 

@@ -7,12 +7,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from controllers.checks import InputError, as_count
+from controllers.checks import InputError, as_count, listed
 from utils.network import Network
 from utils.scenario import NUMERIC, Scenario, redesigned
 from utils.settings import MAX_SEED
 from utils.starts import start_poses
+from workbench.batch.copying import UNCOPYABLE, pickled
 from workbench.hardware import Hardware
+from workbench.trials import flat_settings
 
 AXES = ("q", "r", "loss", "delay")  # these have options of their own, and columns in every sweep
 MAX_CELLS = 1000
@@ -76,6 +78,11 @@ class Plan:
         """The constants and settings that change from cell to cell, besides AXES."""
         return sorted(name for name, values in self.values.items() if values and name not in AXES)
 
+    @property
+    def axes(self) -> list[str]:
+        """All that has several values, besides the trial."""
+        return [name for name in (*self.varied, *AXES) if len(self.values.get(name, ())) > 1]
+
     @cached_property
     def cells(self) -> list[dict[str, Any]]:
         """Each cell's `trial` and what it changes, in the order of the rows."""
@@ -127,3 +134,43 @@ class Plan:
     @cached_property
     def _combinations(self) -> list[dict[str, float]]:
         return combinations(self.values)
+
+
+def check_constants_act(plan: Plan, as_scripted: list[Trials]) -> None:
+    """Refuse a varied constant whose only effect is on settings that the sweep then replaces.
+
+    `as_scripted` are the plan's `variants` before any option changed them.
+    """
+    choices = combinations(plan.values)
+
+    def scripted(cell: dict[str, Any]) -> Scenario:
+        return as_scripted[choices.index(constants_of(cell))][cell["trial"]]
+
+    for name in filter(str.isupper, plan.axes):
+        cells = [plan.cells[0] | {"trial": number} for number in plan.trials]
+        pairs = [(cell, cell | {name: value}) for cell in cells for value in plan.values[name][1:]]
+        sets = {s for pair in pairs for s in _differences(*map(scripted, pair))}
+        if sets and all(_run_alike(*map(plan.scenario, pair)) for pair in pairs):
+            how = "give the seeds with --seed and --runs" if "seed" in sets else "leave one out"
+            raise InputError(
+                f"{name} only sets {listed(sorted(sets))}, which the sweep's options replace, "
+                f"so all its values would give the same runs: {how}"
+            )
+
+
+def _differences(one: Scenario, other: Scenario) -> set[str]:
+    """The settings in which two trials differ, but for their names and any drawn start."""
+    ours, theirs = flat_settings(one), flat_settings(other)
+    labels = {"name", "start"} if callable(one.start) else {"name"}
+    return {name for name in ours if ours[name] != theirs[name]} - labels
+
+
+def _run_alike(one: Scenario, other: Scenario) -> bool:
+    """Whether two trials are known to give the same runs on the same seeds."""
+    if _differences(one, other) - {"seed"}:
+        return False
+    try:
+        ours, theirs = (pickled([*each.functions, each.start]) for each in (one, other))
+    except UNCOPYABLE:
+        return False
+    return ours == theirs

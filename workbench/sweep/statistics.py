@@ -1,66 +1,148 @@
-"""A sweep's numbers: each cell's rates and means, and paired differences between trials."""
+"""A sweep's numbers: each cell's rates, medians and means, and paired differences between trials.
+
+Every interval has 95% confidence. Where all seeds gave the same run, there is none.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit  # scipy.stats would add a tenth to a sweep of 10,000 runs
+
+# scipy.stats would add a tenth to a sweep of 10,000 runs.
+from scipy.special import bdtr, ndtri, stdtrit
 
 from controllers.checks import Array
 from utils.forecast import forecast
+from utils.metrics.measures import is_unconverged
 from utils.metrics.summary import form_of
 from utils.scenario import Scenario
 
 SHARE = 0.95  # of runs that should agree
 PAIRED = ("settling_time", "cost", "energy")  # besides success, and any further quantities
 Z = float(ndtri(0.975))  # standard deviations to either side that hold 95% of a normal variable
+ALIKE = 1e-9  # the share by which two numbers in runs.csv may differ through rounding alone
+STAIRS = 200  # at most, in a distribution
+
+
+class Estimate(NamedTuple):
+    """A number and its interval. What does not exist is None."""
+
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
 
 
 def interval(successes: int, runs: int) -> tuple[float, float]:
-    """Wilson's 95% confidence interval for a rate."""
+    """Wilson's interval for a rate."""
     middle = (successes + Z**2 / 2) / (runs + Z**2)
     half = Z * math.sqrt(successes * (runs - successes) / runs + Z**2 / 4) / (runs + Z**2)
     return middle - half if successes else 0.0, middle + half if successes < runs else 1.0
 
 
+def mean(values: Array) -> Estimate:
+    """Of the `values` that exist, with Student's interval."""
+    known = values[np.isfinite(values)]
+    if len(known) < 2:
+        return Estimate(*known.tolist())
+    middle = float(known.mean())
+    half = float(stdtrit(len(known) - 1, 0.975) * known.std(ddof=1) / np.sqrt(len(known)))
+    return Estimate(middle, middle - half, middle + half)
+
+
+def median(times: Array) -> Estimate:
+    """Of all the `times`, in which NaN is a run that is slower than any; none if half are.
+
+    The interval lies between two of the times, which holds for any distribution. Its upper end is
+    infinite if that run did not finish.
+    """
+    ordered = np.sort(np.where(np.isnan(times), np.inf, times))
+    if np.isinf(middle := float(np.median(ordered))):
+        return Estimate()
+    outside = int((bdtr(np.arange(len(times)), len(times), 0.5) <= 0.025).sum())
+    if not outside:
+        return Estimate(middle)
+    return Estimate(middle, float(ordered[outside - 1]), float(ordered[-outside]))
+
+
+def is_one_run(runs: Array) -> bool:
+    """Whether all seeds gave the same numbers, as they do if nothing is random."""
+    table = runs.view(float).reshape(len(runs), -1)
+    return bool(are_alike(table, table[:1]).all())
+
+
+def are_alike(one: Array, other: Array) -> Array:
+    """Which numbers differ by no more than rounding."""
+    return np.isclose(one, other, rtol=ALIKE, atol=0, equal_nan=True)
+
+
+def statistic(quantity: str) -> str:
+    """The key under which a cell sums up that quantity."""
+    return f"{'median' if quantity == 'settling_time' else 'mean'}_{quantity}"
+
+
+def estimate(cell: dict[str, Any], quantity: str) -> Estimate:
+    """Of one of a cell's quantities, or of its `success`."""
+    if quantity == "success":
+        return Estimate(cell["success_rate"], cell["success_low"], cell["success_high"])
+    return Estimate(*(cell[f"{end}{statistic(quantity)}"] for end in ("", "low_", "high_")))
+
+
+def is_reliable(cell: dict[str, Any]) -> bool:
+    """Whether a `cell` shows a success rate of SHARE or more, or its one run succeeded."""
+    return bool(cell["success_rate" if cell["one_run"] else "success_low"] >= SHARE)
+
+
 def of_cell(scenario: Scenario, runs: Array, more: Sequence[str] = ()) -> dict[str, Any]:
-    """A cell's success rate, and the time, cost, energy and `more` of its successful `runs`."""
+    """A cell's success rate, the median time of all `runs`, and the means of successful ones."""
     agreed = runs[np.isfinite(runs["settling_time"])]
-    low, high = interval(len(agreed), len(runs))
+    one_run = is_one_run(runs)
+    low, high = (None, None) if one_run else interval(len(agreed), len(runs))
     network = scenario.network
     closest = float(runs["min_distance"].min())
     limits = forecast(scenario) if network.delay_model == "loop" and not network.schedule else None
-    return {
+    margin = limits.sampled_delay_margin if limits and limits.trusted else None
+    found = {
         "runs": len(runs),
+        "one_run": one_run,
         "agreed": len(agreed),
         "collided": int(np.count_nonzero(runs["collisions"])),
+        "unconverged": int(is_unconverged(scenario, agreed["law_spread"]).sum()),
         "success_rate": len(agreed) / len(runs),
         "success_low": low,
         "success_high": high,
-        "median_settling_time": float(np.median(agreed["settling_time"])) if len(agreed) else None,
-        "mean_cost": _mean(agreed["cost"]),
-        "mean_energy": _mean(agreed["energy"]),
-        "predicted_delay_margin": limits.sampled_delay_margin
-        if limits and limits.trusted
-        else None,
+        "predicted_delay_margin": margin,
         "min_distance": None if np.isnan(closest) else closest,
         "form": form_of(scenario),
-        **{f"mean_{name}": _mean(agreed[name]) for name in more},
+        "compensated": bool(scenario.compensate),
     }
+    for name in (*PAIRED, "true_cost", *more):
+        value, *ends = median(runs[name]) if name == "settling_time" else mean(agreed[name])
+        key = statistic(name)
+        found[key] = value
+        found[f"low_{key}"], found[f"high_{key}"] = (None, None) if one_run else ends
+    return found
 
 
-def _mean(values: Array) -> float | None:
-    """Of the values that exist."""
-    known = values[np.isfinite(values)]
-    return float(known.mean()) if len(known) else None
+def distributions(runs: Array) -> dict[str, Array]:
+    """For each of PAIRED, some values (2, K) and the share of runs that are at or under each.
+
+    The time's share is of all runs, and so ends at the success rate. The others' is of those runs.
+    """
+    agreed = runs[np.isfinite(runs["settling_time"])]
+    found = {}
+    for name in PAIRED:
+        values = np.sort(agreed[name][np.isfinite(agreed[name])])
+        places = np.linspace(0, len(values) - 1, min(len(values), STAIRS)).round().astype(int)
+        out_of = len(runs if name == "settling_time" else agreed)
+        found[name] = np.array([values[places], (places + 1) / max(out_of, 1)])
+    return found
 
 
 def paired(runs: Array, baseline: Array, more: Sequence[str] = ()) -> dict[str, Any]:
-    """`runs` less `baseline` by seed: the means of success, PAIRED and `more`, with 95% intervals.
+    """`runs` less `baseline` by seed: the means of success, PAIRED and `more`, with intervals.
 
-    Success has Bonett and Price's interval. The others have Student's, over the seeds on which
-    both agreed, and are None if there are too few.
+    Success has Bonett and Price's interval. The others are over the seeds on which both agreed.
     """
     ours, theirs = np.isfinite(runs["settling_time"]), np.isfinite(baseline["settling_time"])
     both = ours & theirs
@@ -68,20 +150,16 @@ def paired(runs: Array, baseline: Array, more: Sequence[str] = ()) -> dict[str, 
     losses = int((theirs & ~ours).sum())
     padded = len(runs) + 2
     middle = (wins - losses) / padded
-    half = Z * np.sqrt(((wins + losses + 2) / padded - middle**2) / padded)
-    found = {
-        "success": [(wins - losses) / len(runs), max(middle - half, -1), min(middle + half, 1)]
-    }
+    half = Z * math.sqrt(((wins + losses + 2) / padded - middle**2) / padded)
+    gained = (wins - losses) / len(runs)
+    estimates = {"success": Estimate(gained, max(middle - half, -1.0), min(middle + half, 1.0))}
     for name in (*PAIRED, *more):
-        # A task has no cost, and a signal need not have been logged.
-        known = both & np.isfinite(runs[name]) & np.isfinite(baseline[name])
-        gaps = runs[name][known] - baseline[name][known]
-        found[name] = [float(gaps.mean()) if len(gaps) else None, None, None]
-        if len(gaps) > 1:
-            half = stdtrit(len(gaps) - 1, 0.975) * gaps.std(ddof=1) / np.sqrt(len(gaps))
-            found[name][1:] = float(gaps.mean() - half), float(gaps.mean() + half)
-    return {"pairs": len(runs), "both_agreed": int(both.sum())} | {
-        f"{name}_{part}": value if value is None else float(value)
-        for name, values in found.items()
-        for part, value in zip(("difference", "low", "high"), values, strict=True)
-    }
+        one, other = runs[name][both], baseline[name][both]
+        with np.errstate(invalid="ignore"):  # a signal may be infinite
+            estimates[name] = mean((one - other) * ~are_alike(one, other) + 0.0)
+    one_run = is_one_run(runs) and is_one_run(baseline)
+    found: dict[str, Any] = {"pairs": len(runs), "one_run": one_run, "both_agreed": int(both.sum())}
+    for name, (value, *ends) in estimates.items():
+        found[f"{name}_difference"] = value
+        found[f"{name}_low"], found[f"{name}_high"] = (None, None) if one_run else ends
+    return found

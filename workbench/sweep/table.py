@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -12,8 +13,13 @@ import numpy as np
 
 from controllers.checks import Array, InputError
 from workbench.formats import as_text, from_text
+from workbench.output import part_of
 
-NUMBERS = ("settling_time", "cost", "energy", "collisions", "min_distance", "messages_sent")
+NUMBERS = (
+    *("settling_time", "cost", "energy", "collisions", "min_distance", "messages_sent"),
+    *("true_cost", "law_spread"),
+)
+ROUNDING = 1e-6  # the share by which a run's numbers may differ on another computer
 
 
 class Rows(NamedTuple):
@@ -55,6 +61,23 @@ class Table:
             file.write("".join(",".join(row) + "\n" for row in cells).encode())
         self.rows += len(rows.lines)
 
+    def read(self, rows: Sequence[int]) -> list[dict[str, str]]:
+        """The cells of these `rows` by their columns, in the file's order."""
+        with self._path.open(encoding="utf-8", errors="replace") as file:
+            lines = [line for row, line in enumerate(islice(file, 1, None)) if row in rows]
+        names = self._columns + self._signals
+        return [dict(zip(names, line.rstrip("\n").split(","), strict=True)) for line in lines]
+
+    def difference(self, stored: dict[str, str], again: Rows) -> str:
+        """In words, how a row that was run `again` differs from the `stored` one, if at all."""
+        now = dict(zip(self._columns, again.lines[0].split(","), strict=True))
+        now |= {name: cells[0] for name, cells in again.signals.items()}
+        for name in stored | now:
+            before, after = stored.get(name, ""), now.get(name, "")
+            if not _are_alike(before, after):
+                return f"{name} was {before or 'empty'}, and is {after or 'empty'}"
+        return ""
+
     def _header(self) -> bytes:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerow(
@@ -90,7 +113,7 @@ class Table:
         before = self._signals
         ours = len(self._columns)
         self._signals = signals
-        wider = self._path.with_suffix(".part")
+        wider = part_of(self._path)
         with self._path.open("rb") as old, wider.open("wb") as new:
             new.write(self._header())
             for line in islice(old, 1, None):
@@ -114,10 +137,21 @@ def read_cells(path: Path, ours: int, cells: int, runs: int) -> Iterator[Array]:
         header = next(reader)[:ours]
         places = [header.index(name) if name in header else None for name in NUMBERS]
         places += range(ours, ours + len(signals))
-        dtype = [(name, float) for name in (*NUMBERS, *signals)]
+        # In an earlier format, a signal may have the name of what is now a column of ours.
+        columns = dict(zip((*NUMBERS, *signals), places, strict=True))
+        dtype = [(name, float) for name in columns]
         for _ in range(cells):
             rows = islice(reader, runs)
-            yield np.fromiter((tuple(_number(row, i) for i in places) for row in rows), dtype)
+            yield np.fromiter(
+                (tuple(_number(row, i) for i in columns.values()) for row in rows), dtype
+            )
+
+
+def _are_alike(one: str, other: str) -> bool:
+    try:
+        return math.isclose(float(one), float(other), rel_tol=ROUNDING, abs_tol=1e-15)
+    except ValueError:
+        return one == other
 
 
 def _number(row: list[str], place: int | None) -> float:

@@ -18,7 +18,7 @@ from utils.tasks.confirmation import hold
 from workbench import batch
 from workbench.hardware import Hardware
 from workbench.progress import progress
-from workbench.sweep.statistics import SHARE, interval
+from workbench.sweep.statistics import SHARE, are_alike, interval
 
 COARSE = np.geomspace(1e-8, 1e4, 37)  # Q/R
 COARSE_RUNS = 100
@@ -32,6 +32,7 @@ class Sample:
     scenario: Scenario
     times: Array  # s at which each run settled; infinite if it did not
     energy: float
+    is_one_run: bool = False  # all seeds gave the same
 
     def settled(self, limit: float) -> int:
         """How many runs settled within `limit` s."""
@@ -70,16 +71,17 @@ class Advice:
         settled = sample.settled(settle)
         runs = len(sample.times)
         low, high = interval(settled, runs)
-        settings = sample.scenario.settings
-        return "\n".join(
-            [
-                *lines,
-                f"# On fresh seeds, {settled} of {runs} simulated runs settled in {settle:g} s "
-                f"({low:.1%} to {high:.1%}), with a mean energy of {sample.energy:.4g}.",
-                f"Q = {settings['q']}",
-                f"R = {settings['r']}",
-            ]
+        found = (
+            f"On fresh seeds, {settled} of {runs} simulated runs settled in {settle:g} s "
+            f"({low:.1%} to {high:.1%}), with a mean energy of {sample.energy:.4g}"
         )
+        if sample.is_one_run:
+            found = (
+                f"Nothing is random, so this is one simulated run: it settled in "
+                f"{sample.times[0]:.2f} s, with an energy of {sample.energy:.4g}"
+            )
+        settings = sample.scenario.settings
+        return "\n".join([*lines, f"# {found}.", f"Q = {settings['q']}", f"R = {settings['r']}"])
 
 
 def tune(
@@ -173,7 +175,9 @@ def _sample(scenario: Scenario, runs: int, hardware: Hardware | None, skip: int 
     times, energy = (
         np.concatenate([p[name] for p in parts]) for name in ("settling_time", "energy")
     )
-    return Sample(scenario, np.where(np.isnan(times), np.inf, times), float(energy.mean()))
+    times = np.where(np.isnan(times), np.inf, times)
+    is_one_run = all(are_alike(values, values[0]).all() for values in (times, energy))
+    return Sample(scenario, times, float(energy.mean()), is_one_run)
 
 
 def _why_not(base: Scenario, settle: float, reached: Sample | None) -> str:

@@ -26,6 +26,7 @@ INSTRUCTIONS = "https://github.com/robotarium/robotarium_python_simulator"
 ROBOTS_DRAWN = 0.008  # s allowed in each step for the simulator's own picture of the robots
 PACED = 1.2 * STEP  # s for a step with a wait in it, up to which the wait changes little
 MOST_SLOW = 0.1  # the share of steps that may be slow
+LARGE_LOG = 50_000_000  # bytes; twenty robots without signals print 32 MB in the longest run
 
 
 @dataclass
@@ -52,17 +53,20 @@ def trial_run(
         before = {path: path.stat().st_mtime_ns for path in folder.iterdir()}
         observer = Path(__file__).with_name("observer.py")
         layer = json.dumps(hardware and hardware.settings)
+        log = Path(scratch, "log.txt")
         try:
-            ran = subprocess.run(
-                [sys.executable, "-B", str(observer), str(notes), str(seed), layer],
-                cwd=folder,
-                env=variables,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=time_limit,
-                encoding="utf-8",
-                errors="replace",
-            )
+            with log.open("wb") as output:
+                ran = subprocess.run(
+                    [sys.executable, "-B", str(observer), str(notes), str(seed), layer],
+                    cwd=folder,
+                    env=variables,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=subprocess.PIPE,
+                    timeout=time_limit,
+                    encoding="utf-8",
+                    errors="replace",
+                )
         except subprocess.TimeoutExpired:
             late = f"the trial run had not ended after {time_limit:g} s of real time"
             return Verdict([f"{late}: give every loop an end, or raise --time-limit"])
@@ -71,20 +75,19 @@ def trial_run(
             return Verdict([f"the script died with code {ran.returncode} ({last}): let it end"])
         files = (path for path in folder.iterdir() if path.is_file() and path.stat().st_size)
         saved = sorted(path.name for path in files if path.stat().st_mtime_ns != before.get(path))
-        verdict = _judge(json.loads(notes.read_text()), saved, ran.stdout, hardware is not None)
+        verdict = _judge(json.loads(notes.read_text()), saved, log, hardware is not None)
         if upload.uses_runner and verdict.form.seconds is not None:
-            verdict.form.limits = _limits(Path(scratch, "log.txt"), ran.stdout)
+            verdict.form.limits = _limits(log)
         return verdict
 
 
-def _limits(path: Path, log: str) -> float | None:
-    """The seconds that the trials in the `log` may take. It is kept at `path` to be read."""
-    path.write_text(log, encoding="utf-8")
-    copies = log_records.read(path).copies
+def _limits(log: Path) -> float | None:
+    """The seconds that the trials in the `log` may take."""
+    copies = log_records.read(log).copies
     return longest(copy.record.scenario for copy in copies) if copies else None
 
 
-def _judge(notes: dict[str, Any], saved: list[str], log: str, rough: bool) -> Verdict:
+def _judge(notes: dict[str, Any], saved: list[str], log: Path, rough: bool) -> Verdict:
     verdict = Verdict(form=Form(robots=notes.get("robots"), drive_in=notes["drive_in"] * STEP))
     layer = " with imperfect hardware" if rough else ""
     if notes["simulator"] == "0.0.0":
@@ -102,16 +105,30 @@ def _judge(notes: dict[str, Any], saved: list[str], log: str, rough: bool) -> Ve
         text = (static_checks.wrong_case if inside else static_checks.absolute)(path)
         verdict.failures += [line for line in [f"{where}: {text}"] if line not in verdict.failures]
     _judge_ending(notes, verdict)
+    logged = _judge_log(log, verdict)
     if notes.get("gave_up") is None:
-        _judge_data(saved, MARK in log, verdict)
-    for line in log.splitlines():
-        if line.startswith(("Warning", "Going on without")):
-            verdict.warnings.append(line.removeprefix("Warning").strip(" :"))
-        elif line.startswith(("No errors", "No hard errors", "Errors detected")):
-            verdict.facts.append(f"the simulator says: {' '.join(line.split())}")
-        elif any(f": {outcome} after " in line for outcome in ("stalled", "lost", "timeout")):
-            verdict.warnings.append(line.rpartition(" after ")[0])
+        _judge_data(saved, logged, verdict)
     return verdict
+
+
+def _judge_log(log: Path, verdict: Verdict) -> bool:
+    """Pass on what the script and the simulator say; returns whether a record is printed."""
+    if (size := log.stat().st_size) > LARGE_LOG:
+        verdict.warnings.append(
+            f"the log takes {size / 1e6:.0f} MB, and how much of one the portal returns is not "
+            "known: log or print fewer numbers, or less often"
+        )
+    logged = False
+    with log.open(encoding="utf-8", errors="replace") as lines:
+        for line in map(str.rstrip, lines):
+            logged |= MARK in line
+            if line.startswith(("Warning", "Going on without")):
+                verdict.warnings.append(line.removeprefix("Warning").strip(" :"))
+            elif line.startswith(("No errors", "No hard errors", "Errors detected")):
+                verdict.facts.append(f"the simulator says: {' '.join(line.split())}")
+            elif any(f": {outcome} after " in line for outcome in ("stalled", "lost", "timeout")):
+                verdict.warnings.append(line.rpartition(" after ")[0])
+    return logged
 
 
 def _judge_start(notes: dict[str, Any], verdict: Verdict) -> None:

@@ -8,6 +8,8 @@ import re
 import shutil
 import subprocess
 import sys
+import textwrap
+import tracemalloc
 import zlib
 from contextlib import redirect_stdout
 from dataclasses import replace
@@ -23,10 +25,12 @@ from comparing import differences
 from controllers.checks import InputError
 from support import DATA, DOUBLE, KEPT, SEEDED, Tags, posix, runs
 from utils.metrics import summarise
+from utils.network import Network
 from utils.record import Writer, load
 from utils.runner import run
 from utils.scenario import Scenario
 from utils.starts import scatter
+from utils.tasks import Task
 from workbench import batch, scripts
 from workbench.hardware import Hardware
 from workbench.hardware.fit import fit
@@ -181,6 +185,35 @@ def test_other_lines_and_encodings_change_nothing(ending, before, encoding):
     assert said == [[], []]
 
 
+MANGLED = {
+    "cut at 120": lambda line: "\r\n".join(re.findall(".{1,120}", line)),
+    "cut at 7": lambda line: "\n".join(re.findall(".{1,7}", line)),
+    "wrapped at spaces": lambda line: textwrap.fill(line, 30, subsequent_indent="> "),
+    "non-breaking spaces": lambda line: line.replace(" ", "\N{NO-BREAK SPACE}"),
+    "quoted": lambda line: json.dumps({"log": line}),
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("how", MANGLED)
+def test_a_log_is_read_whole_whenever_its_data_is_all_there(how, encoding, monkeypatch):
+    monkeypatch.setattr(log_pieces, "_BLOCK_BYTES", 4099)
+    kept = load(KEPT)
+    lines = [*printed(kept), "Collision Detected!"]
+    (record,), errors, notes = read("\n".join(map(MANGLED[how], lines)), encoding)
+    assert (record.steps.tobytes(), errors) == (kept.steps.tobytes(), [])
+    assert ("Collision" in notes[0], len(notes)) == (True, 1)
+
+
+@pytest.mark.parametrize("encodings", [("utf-8", "utf-16"), ("utf-16", "utf-8")])
+def test_a_second_run_may_be_appended_in_another_encoding(encodings):
+    runs = load(KEPT), load(DATA / "format2_testbed.npy")
+    texts = ("\n".join(printed(record)) + "\n" for record in runs)
+    Path("log.txt").write_bytes(b"".join(map(str.encode, texts, encodings)))
+    records, errors = gather([Path("log.txt")], pytest.fail)
+    assert ([r.steps.tobytes() for r in records], errors) == ([r.steps.tobytes() for r in runs], [])
+
+
 @pytest.mark.slow
 @fresh
 @given(st.floats(0, 1), st.integers(0, 20_000), st.text("aZ09/ ;\n", max_size=3))
@@ -325,3 +358,64 @@ def test_a_summary_that_fails_skips_neither_the_next_one_nor_the_last_call(seen,
     with pytest.raises(SystemExit):
         run(Scenario(time_limit=0.1), Scenario(time_limit=0.1))
     assert ([record.outcome for record in asked], seen.ended) == (["timeout", "timeout"], 1)
+
+
+LOGGING = """
+import resource
+import numpy as np
+from utils.runner import run
+from utils.scenario import Scenario
+
+def watch(view):
+    view.log(many=np.sin(view.time + np.arange({numbers})))
+
+resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))
+records = run(Scenario(watch=watch), Scenario(watch=watch, q=3))
+print("returned", [(r.outcome, len(r.steps), len(r.signals["many"])) for r in records])
+"""
+
+
+@pytest.mark.slow
+@posix
+@pytest.mark.parametrize(("numbers", "room"), [(1, 0), (1, 20_000), (500, 300_000)])
+def test_on_the_server_a_full_disk_ends_no_trial(numbers, room, python, command):
+    Path("mine.py").write_text(LOGGING.format(numbers=numbers, room=room))
+    collect(Path("mine.py")).write(Path("back"))
+    ran = python("-B", "main.py", cwd="back", PYTHONPATH=DOUBLE)
+    assert (ran.returncode, "the log has the whole record" in ran.stdout) == (0, True), ran.stderr
+    Path("back/log.txt").write_text(ran.stdout, encoding="utf-8")
+    records, errors = gather([Path("back")], print)
+    found = [("agreed", len(r.steps), len(r.entries)) for r in records if r.outcome == "agreed"]
+    assert (len(found), errors, f"returned {found}" in ran.stdout) == (2, [], True)
+
+
+@pytest.mark.slow
+def test_the_most_signals_take_only_a_few_times_their_own_size_in_memory():
+    def watch(view):
+        view.log(many=np.sin(view.time + np.arange(2000)))
+
+    record = batch.replay(Scenario(watch=watch, network=Network(period=0.033), task=Task(13)), 0)
+    size = record.signals["many"].nbytes
+    tracemalloc.start()
+    with open("log.txt", "w") as log, redirect_stdout(log):
+        writer = Writer(Path(), "main", record.scenario, record.info, logged=True)
+        for step, entry in enumerate(record.entries):
+            writer.add_entries([entry])
+            writer.extend(record.steps[step : step + 1])
+        writer.close(record.outcome)
+    for path in (writer.path, Path("log.txt")):
+        (found,), _ = gather([path], pytest.fail)
+        assert np.array_equal(found.signals["many"], record.signals["many"])
+        del found
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * size
+
+
+@pytest.mark.slow
+def test_bundle_warns_of_a_large_log(command, monkeypatch):
+    monkeypatch.setattr("workbench.upload.preflight.LARGE_LOG", 1_000_000)
+    for numbers in (1, 2000):
+        Path("mine.py").write_text(re.sub(".*resource.*", "", LOGGING).format(numbers=numbers))
+        result = command("bundle", "mine.py")
+        assert (result.code, "Warning: the log takes" in result.out) == (0, numbers > 1)

@@ -6,7 +6,7 @@ from scipy import stats
 
 from utils.network import Network
 from utils.scenario import Scenario
-from workbench.sweep.statistics import interval, of_cell, paired
+from workbench.sweep.statistics import distributions, interval, median, of_cell, paired
 from workbench.sweep.table import NUMBERS
 
 
@@ -20,14 +20,37 @@ def test_wilsons_interval():
     assert interval(81, 263) == pytest.approx((0.2553, 0.3662), abs=1e-4)
 
 
-def test_a_cell_gives_the_median_time_and_the_mean_cost_of_those_that_agreed():
+def test_a_cell_gives_the_median_time_of_all_and_the_mean_cost_of_those_that_agreed():
     runs = numbers([1, 2, 9, np.nan], [1, 2, 6, 100], [3, 3, 9, 100])
     runs["collisions"], runs["min_distance"] = [0, 5, 0, 2], [0.3, 0.1, 0.2, 0.12]
     cell = of_cell(Scenario(), runs)
-    assert (cell["median_settling_time"], cell["mean_cost"], cell["mean_energy"]) == (2, 3, 5)
+    assert (cell["median_settling_time"], cell["mean_cost"], cell["mean_energy"]) == (5.5, 3, 5)
     assert (cell["runs"], cell["agreed"], cell["collided"], cell["min_distance"]) == (4, 3, 2, 0.1)
     assert (cell["success_rate"], cell["predicted_delay_margin"]) == (0.75, None)
     assert (cell["success_low"], cell["success_high"]) == pytest.approx((0.3006, 0.9544), abs=1e-4)
+
+
+def test_an_unfinished_run_is_slower_than_any_and_half_of_them_leave_no_median():
+    times = np.random.default_rng(0).uniform(5, 15, 200)
+    for limit in (15, 12, 10.9):
+        found = median(np.where(times < limit, times, np.nan))
+        ordered = np.where(times < limit, times, np.inf)
+        ordered.sort()
+        # Of 200 values, the 86th and the 115th hold the median with 96% confidence.
+        assert found == (np.median(times), ordered[85], ordered[114])
+    assert found.high == np.inf
+    assert median(np.where(times < np.median(times), times, np.nan)) == (None, None, None)
+    assert median(np.array([1, 7, np.nan, 2, np.nan])) == (7, None, None)
+
+
+def test_a_cells_means_have_students_intervals_and_its_times_end_at_its_success_rate():
+    runs = numbers([1, 2, 9, np.nan], [1, 2, 6, 100])
+    cell = of_cell(Scenario(), runs)
+    wanted = stats.ttest_1samp([1, 2, 6], 0).confidence_interval()
+    assert (cell["low_mean_cost"], cell["high_mean_cost"]) == pytest.approx(wanted)
+    found = distributions(runs)
+    assert found["settling_time"].tolist() == [[1, 2, 9], [0.25, 0.5, 0.75]]
+    assert found["cost"][:, -1].tolist() == [6, 1]
 
 
 def test_paired_differences_match_scipy_and_a_worked_example():
@@ -49,7 +72,7 @@ def test_paired_differences_match_scipy_and_a_worked_example():
 
 
 def test_too_few_pairs_give_no_interval_and_a_rate_stays_within_its_range():
-    none, one = numbers([np.nan] * 2), numbers([1, np.nan], 4)
+    none, one = numbers([np.nan] * 2, [1, 2]), numbers([1, np.nan], 4)
     found = paired(numbers([3, 2], 9), one)
     assert (found["cost_difference"], found["cost_low"], found["both_agreed"]) == (5, None, 1)
     assert paired(numbers([3, 2]), numbers([1, 1]))["settling_time_high"] == pytest.approx(

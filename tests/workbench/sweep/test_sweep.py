@@ -24,7 +24,7 @@ from utils.provenance import __version__
 from utils.record import load
 from utils.scenario import Scenario
 from workbench import batch
-from workbench.sweep import execution
+from workbench.sweep import workers
 from workbench.sweep.execution import sweep
 from workbench.sweep.plan import Plan
 
@@ -261,7 +261,7 @@ def test_a_cluster_gets_the_files_beside_the_script_and_survives_a_killed_worker
 
 @pytest.mark.slow
 def test_a_cluster_that_loses_all_its_workers_ends_in_one_line(command, monkeypatch):
-    monkeypatch.setattr(execution, "ALONE", 0.5)
+    monkeypatch.setattr(workers, "ALONE", 0.5)
     with LocalCluster(
         n_workers=1, threads_per_worker=1, processes=False, **LOCAL, protocol="tcp"
     ) as cluster:

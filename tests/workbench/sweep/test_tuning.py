@@ -1,6 +1,7 @@
 """Choosing the weights."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +43,9 @@ def test_the_search_finds_a_known_answer_to_5_percent(formula, settle, capsys):
     coarse = [scenario.q / 4 for scenario, seeds in formula if len(seeds) == 100]
     assert coarse[-4:] == pytest.approx([10, 21.5, 46.4, 100], 5e-3)  # three to a decade
     assert formula[-1][1] == range(203, 403)
-    assert advice.words(settle).splitlines() == [
+    assert advice.words(settle).startswith("# Nothing is random, so this is one simulated run")
+    at_random = replace(advice, sample=replace(advice.sample, is_one_run=False))
+    assert at_random.words(settle).splitlines() == [
         f"# On fresh seeds, 200 of 200 simulated runs settled in {settle:g} s (98.1% to 100.0%), "
         f"with a mean energy of {advice.sample.energy:.4g}.",
         f"Q = {advice.sample.scenario.q}",

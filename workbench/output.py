@@ -1,0 +1,99 @@
+"""A command's results in a folder, which replace its own earlier ones and nothing else.
+
+A hidden file there lists what each command wrote, with digests. A file that is not listed, or has
+been edited since, is the user's.
+"""
+
+import hashlib
+import itertools
+import json
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+LISTING = ".rendezvous.json"
+
+
+def note(text: str) -> None:
+    """Say something beside the result, where it cannot spoil JSON."""
+    print(f"Note: {text}", file=sys.stderr)
+
+
+@contextmanager
+def results_in(out: Path, command: str) -> Iterator[Path]:
+    """An empty folder to write to. Its files move into `out` only if the block ends well."""
+    out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".rendezvous-", dir=out) as scratch:
+        yield Path(scratch)
+        _move_in(Path(scratch), out, command)
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Leave the file whole or as it was, even if the disk fills or the process dies."""
+    part = part_of(path)
+    try:
+        part.write_bytes(data)
+        part.replace(path)
+    finally:
+        part.unlink(missing_ok=True)
+
+
+def part_of(path: Path) -> Path:
+    """Where a file lies while it is being written."""
+    return path.with_name(f".{path.name}.part")
+
+
+def _move_in(scratch: Path, out: Path, command: str) -> None:
+    new = {path.name: _digest(path) for path in scratch.iterdir()}
+    written = _listing(out)
+    earlier = written.get(command, {})
+    outdated = set() if written else _figures_of_the_page(out)
+    # The listing is written first, since that alone can still fail for lack of room.
+    (scratch / LISTING).write_text(json.dumps(written | {command: new}))
+
+    kept = []
+    for path in sorted(out.iterdir()):
+        digests = earlier.get(path.name), new.get(path.name)
+        if any(digests) and path.is_file() and not path.is_symlink() and _digest(path) in digests:
+            path.unlink()
+        elif path.name in new or path.name in outdated:
+            kept.append(f"{path.name} as {path.rename(_free_name(path, new)).name}")
+    for name in (LISTING, *new):
+        (scratch / name).replace(out / name)
+    if kept:
+        note(f"files in {out} that were in the way are kept: {', '.join(kept)}")
+
+
+def _listing(out: Path) -> dict[str, dict[str, str]]:
+    """For each command, the digest of each file that it has written to `out`."""
+    try:
+        listing = json.loads((out / LISTING).read_bytes())
+        return {command: dict(files) for command, files in listing.items()}
+    except (AttributeError, OSError, TypeError, ValueError):  # then every file is the user's
+        return {}
+
+
+def _figures_of_the_page(out: Path) -> set[str]:
+    """Earlier releases left no listing, but their page names the figures that came with it."""
+    page = out / "index.html"
+    text = page.read_text("utf-8", "replace") if page.is_file() else ""
+    stems = re.findall(r"<small>\((\w+)\.png and \.pdf\)</small>", text)
+    return {f"{stem}.{kind}" for stem in stems for kind in ("png", "pdf")}
+
+
+def _free_name(path: Path, coming: Container[str]) -> Path:
+    marks = (f"kept{number if number > 1 else ''}" for number in itertools.count(1))
+    paths = (path.with_name(f"{path.stem}.{mark}{path.suffix}") for mark in marks)
+    return next(free for free in paths if not os.path.lexists(free) and free.name not in coming)
+
+
+def _digest(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            digest.update(block)
+    return digest.hexdigest()

@@ -1,0 +1,111 @@
+"""The trials' numbers side by side, on a page and in LaTeX."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from utils.metrics.words import MIXED_FORMS, mixed_forms
+from workbench import latex
+from workbench.formats import COST_UNIT, energy_unit, shown_by_column
+from workbench.report import style
+from workbench.report.page import Page
+from workbench.report.series import Trace
+from workbench.trials import why_costs_differ
+
+_NUMBERS = {
+    "outcome": "outcome",
+    "settling_time": "settling time (s)",
+    "agreement": "agreement (m)",
+    "cost": f"cost J ({COST_UNIT})",
+    "true_cost": f"true J ({COST_UNIT})",
+    "energy": "energy ∫|u|² ({energy})",
+    "collisions": "collisions (count)",
+    "min_distance": "closest pair (m)",
+    "max_wheel_speed": "fastest wheel (m/s)",
+    "compensated": "robots' delay compensated",
+}
+_IF_ANY = {
+    "motion_gap_share": "motion less input (RMS, share)",
+    "cluster_width": "cluster's width (m)",
+    "drift": "largest drift of odometry (m)",
+    "touches": "touches (count)",
+    "min_clearance": "least clearance (m)",
+    "failed_robots": "failed robots",
+    "lost_robots": "lost robots",
+}
+_OF_MESSAGES = {
+    "messages_sent": "messages sent",
+    "broadcasts": "broadcasts by robot",
+    "min_broadcast_interval": "shortest time between two (s)",
+}
+_GAPS = {
+    "cost": f"J of the ideal model ({COST_UNIT})",
+    "settling_time": "ideal settling time (s)",
+    "max_position_gap": "largest position gap (m)",
+    "rms_position_gap": "RMS position gap (m)",
+}
+FINEST = 9  # decimals of a position in m, or of a share; any further ones are rounding
+
+
+def add_numbers(page: Page, traces: Sequence[Trace], tex: Path) -> None:
+    """Add the table, and write it as LaTeX to `tex`; then add the ideal model's numbers."""
+    page.heading("Numbers", *_notes(traces))
+    summaries = [_for_a_table(trace) for trace in traces]
+    names = _columns(traces, summaries)
+    logged = list(dict.fromkeys(name for s in summaries for name in s["signals"]))
+    header = ["trial", "model", *names.values(), *logged]
+    rows = shown_by_column(
+        [s["name"], _model(s), *map(s.get, names), *map(s["signals"].get, logged)]
+        for s in summaries
+    )
+    page.table(header, rows)
+    titles, *quantities = zip(header, *rows, strict=True)  # in print, a column for each trial
+    latex.write(tex, titles, quantities, keys=1, inches=style.widest())
+    if compared := [s for s in summaries if s["ideal"]]:
+        remark = "The ideal model starts where the robots really did, and has no bodies or network."
+        page.heading("Gap to the ideal model", remark)
+        gaps = [[s["name"], s["cost"], *map(s["ideal"].get, _GAPS)] for s in compared]
+        page.table(["trial", f"J on robots ({COST_UNIT})", *_GAPS.values()], gaps)
+
+
+def _notes(traces: Sequence[Trace]) -> list[str]:
+    notes = [f"{trace.name}: {trace.summary['note']}." for trace in traces if trace.summary["note"]]
+    if mixed_forms([trace.record.scenario for trace in traces if trace.on_robots]):
+        notes.append(f"Note: {MIXED_FORMS}.")
+    if why := why_costs_differ([trace.record.scenario for trace in traces]):
+        notes.append(f"Note: the costs do not compare between trials whose {why} differ.")
+    return notes
+
+
+def _for_a_table(trace: Trace) -> dict[str, Any]:
+    summary: dict[str, Any] = trace.summary | {"name": trace.name}
+    summary["compensated"] = {True: "yes", False: "no"}.get(summary["compensated"])
+    summary["drift"] = max(summary.get("drift") or [0.0]) or None
+    for name in ("agreement", "motion_gap_share"):
+        if summary.get(name) is not None:
+            summary[name] = np.round(summary[name], FINEST).tolist()
+    if not trace.record.info.get("rough"):  # perfect robots know the truth
+        summary["true_cost"] = None
+    return summary
+
+
+def _columns(traces: Sequence[Trace], summaries: list[dict[str, Any]]) -> dict[str, str]:
+    """The keys of the summaries that have something to show, and their headings."""
+    unit = energy_unit(trace.record.scenario.team.kind for trace in traces)
+    names = {name: words.format(energy=unit) for name, words in _NUMBERS.items()}
+    if all(s["task"] for s in summaries):
+        names["settling_time"] = "completed after (s)"
+    if any(trace.form for trace in traces):
+        names["form"] = "form of the law"
+    names |= {name: words for name, words in _IF_ANY.items() if any(s.get(name) for s in summaries)}
+    if any(trace.record.scenario.send for trace in traces):
+        names |= _OF_MESSAGES
+    return {n: words for n, words in names.items() if any(s.get(n) is not None for s in summaries)}
+
+
+def _model(summary: dict[str, Any]) -> str:
+    if summary["source"] == "ideal":
+        return "ideal"
+    return "simulated robots" if summary["simulated"] else "robots"

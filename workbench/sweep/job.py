@@ -1,0 +1,122 @@
+"""One batch of a sweep, packed for a worker, and what the worker makes of it."""
+
+import pickle
+import re
+import sys
+import sysconfig
+import tempfile
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from controllers.checks import InputError
+from workbench import batch, own_modules
+from workbench.batch.copying import UNCOPYABLE, pickled
+from workbench.batch.courses import Courses
+from workbench.batch.results import simulate_and_follow
+from workbench.sweep.table import Rows
+
+
+class Job(NamedTuple):
+    """Some runs of one cell."""
+
+    parcel: bytes  # the scenario and the hardware, from `pack`
+    sources: dict[str, bytes]  # of the modules beside the script
+    seeds: range
+    first: int  # the number of the first row
+    labels: dict[str, Any]  # the cell's
+    columns: list[str]  # our own in runs.csv
+    followed: int  # how many of the first runs go into the cell's curves
+
+
+class Done(NamedTuple):
+    """What a job came to."""
+
+    first: int
+    rows: Rows
+    courses: list[Courses]
+
+
+def pack(things: object) -> bytes:
+    """`things` pickled, with the code of the user's own modules, which workers may not have."""
+    own = own_modules.loaded()
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return pickled(things)
+    except UNCOPYABLE as error:
+        raise InputError(
+            f"a function of the view holds what cannot be copied for each batch ({error}): "
+            "keep its state in view.memory, and read any file into arrays first"
+        ) from error
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def work(job: Job) -> Done:
+    """Run a `job`. In its rows, a value that does not exist is an empty cell."""
+    scenario, hardware = pickle.loads(job.parcel)
+    try:
+        with _importable(job.sources):
+            results, courses = simulate_and_follow(scenario, job.seeds, hardware, job.followed)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        if (frame := _users_frame(error)) is None:
+            raise
+        where = f"the function {frame.name}, at line {frame.lineno},"
+        raise InputError(
+            " ".join(f"{where} raises {error!r} in a worker: mend it".split())
+        ) from error
+    count = len(job.seeds)
+    table = {name: [_cell(value)] * count for name, value in job.labels.items()}
+    found = {name: list(map(_cell, column.tolist())) for name, column in results.items()}
+    table |= {name: found.pop(name) for name in batch.RESULTS}
+    table["row"] = list(map(str, range(job.first, job.first + count)))
+    table["seed"] = list(map(str, job.seeds))
+    rows = zip(*(table[name] for name in job.columns), strict=True)
+    return Done(job.first, Rows([",".join(row) for row in rows], found), courses)
+
+
+def _users_frame(error: Exception) -> traceback.FrameSummary | None:
+    """The last call on the way to `error` that was in a user's function; None if none was."""
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = Path(batch.__file__).parents[2]
+    homes = [ours / package for package in ("controllers", "utils", "workbench")]
+    homes += map(Path, {sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+    examples = ours / "experiments"
+
+    def is_users(file: Path) -> bool:
+        return file.is_relative_to(examples) or not any(map(file.is_relative_to, homes))
+
+    # A frozen module or a compiled library has no path by which to tell.
+    frames_with_paths = (f for f in frames if not re.search(r"^<frozen|\.pyx$", f.filename))
+    own = [frame for frame in frames_with_paths if is_users(Path(frame.filename))]
+    return own[-1] if own else None
+
+
+@contextmanager
+def _importable(sources: dict[str, bytes]) -> Iterator[None]:
+    """For a law that imports a module beside the script only when it is called."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, source in sources.items():
+            Path(scratch, name).write_bytes(source)
+        sys.path.append(scratch)
+        try:
+            yield
+        finally:
+            sys.path.remove(scratch)
+            for name in (Path(name).stem for name in sources):
+                if Path(getattr(sys.modules.get(name), "__file__", "")).parent == Path(scratch):
+                    del sys.modules[name]
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}" if value == value else ""
+    return "" if value is None else str(value)

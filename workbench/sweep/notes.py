@@ -1,0 +1,78 @@
+"""What a reader must know before publishing a sweep's table."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+
+import numpy as np
+
+from controllers.checks import Array, listed
+from utils.metrics.words import MIXED_FORMS, mixed_forms
+from utils.network import Network
+from utils.provenance import __version__
+from workbench.sweep.plan import Plan
+from workbench.sweep.statistics import are_alike
+from workbench.sweep.wording import Cell, Wording
+from workbench.trials import symbol, why_costs_differ
+
+COMPARED = 200  # the first seeds of each cell, by which its motion is known
+NEARLY_ALL = 0.9  # of those; on imperfect robots, a longer confirmation changes a few verdicts
+
+_ROUND_THE_NETWORK = (
+    " A law that reads its neighbours from view.poses or view.state goes round the network: "
+    "use view.differences or view.error."
+)
+
+
+def motion_of(runs: Array) -> Array:
+    """Numbers (2, K) that show how a cell's first `runs` moved, whatever the weights."""
+    return np.array([runs[name][:COMPARED] for name in ("settling_time", "energy")])
+
+
+def notes(
+    plan: Plan,
+    words: Wording,
+    cells: list[Cell],
+    motions: list[Array],
+    releases: list[tuple[range, str]],
+) -> Iterator[str]:
+    """From the `cells`, the `motion_of` each, and the rows that each release has run."""
+    yield from _same_motion(plan, words, motions)
+    if unconverged := [cell for cell in cells if cell["unconverged"]]:
+        runs = sum(cell["unconverged"] for cell in unconverged)
+        where = "; ".join(words.name(cell) for cell in unconverged[:4]) + "; …" * (
+            len(unconverged) > 4
+        )
+        yield (
+            f"In {runs:,} runs that {words.succeeded} ({where}), the law itself had not converged: "
+            "its virtual points were still apart. See law_spread in runs.csv."
+        )
+    if why := why_costs_differ(plan.scenarios):
+        yield f"The costs do not compare between rows whose {why} differ: J is another function."
+    if mixed_forms(plan.scenarios):
+        yield f"{MIXED_FORMS[0].upper()}{MIXED_FORMS[1:]}."
+    if any(release != __version__ for _, release in releases):
+        whose = (f"rows {rows[0]} to {rows[-1]} by {name}" for rows, name in releases)
+        yield (
+            f"Some or all of this sweep was run by another release ({listed(whose)}), with another "
+            "control and other measures. For rows and curves that are all alike, sweep into a new "
+            "folder."
+        )
+
+
+def _same_motion(plan: Plan, words: Wording, motions: list[Array]) -> Iterator[str]:
+    """A note for each varied setting or constant that makes no difference to some law."""
+    for axis in plan.axes:
+        firsts: dict[str, Array] = {}
+        shares: dict[int, list[float]] = {number: [] for number in plan.trials}
+        for cell, motion in zip(plan.cells, motions, strict=True):
+            first = firsts.setdefault(str(cell | {axis: None}), motion)
+            shares[cell["trial"]].append(are_alike(motion, first).all(axis=0).mean())
+        if same := [number for number in plan.trials if min(shares[number]) >= NEARLY_ALL]:
+            seeds = "every" if all(min(shares[number]) == 1 for number in same) else "nearly every"
+            is_networks = axis.lower() in (field.name for field in fields(Network))
+            goes_round = is_networks and any(plan.trials[number].own_law for number in same)
+            yield (
+                f"All values of {symbol(axis)} give the same motion under "
+                f"{' and '.join(words.names[number] for number in same)}: the same time and energy "
+                f"on {seeds} seed.{_ROUND_THE_NETWORK * goes_round}"
+            )
