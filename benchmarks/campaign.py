@@ -3,7 +3,7 @@
 Run k of mission m has the seed 1000 m + k. Exits with 1 on a collision, an exit, a touch, a wheel
 command above 0.11 m/s or a false success, and if 20,000 runs would take over 30 minutes.
 
-    python benchmarks/campaign.py [--missions 130] [--seeds 160] [--first 0] [--rows FILE]
+    python benchmarks/campaign.py [--missions 170] [--seeds 120] [--first 0] [--rows FILE]
                                   [--robots measured|rough]
 """
 
@@ -78,8 +78,8 @@ def one_mission(number, seeds, robots):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--missions", type=int, default=130)
-    parser.add_argument("--seeds", type=int, default=160)
+    parser.add_argument("--missions", type=int, default=170)
+    parser.add_argument("--seeds", type=int, default=120)
     parser.add_argument("--first", type=int, default=0, help="the first mission's number")
     parser.add_argument("--robots", choices=["measured", "rough"], default="measured")
     parser.add_argument("--jobs", type=int, default=2)

@@ -4,7 +4,7 @@ The time that is spent in the script's own functions is taken off both sides, an
 drive-in and the parking. Both sides run perfect robots, to the same end. The sweep's time includes
 writing runs.csv, and leaves out Numba's compilation, which happens once.
 
-    python benchmarks/gallery.py
+    python benchmarks/gallery.py [SCRIPT ...]
 """
 
 import contextlib
@@ -23,8 +23,10 @@ from workbench.sweep.execution import sweep
 from workbench.sweep.plan import Plan
 
 NAMES = ("event_triggered", "resilient", "containment", "voronoi_coverage", "transport")
+AS_WRITTEN = ("flocking", "connectivity", "delivery")
 RUNS = 200  # as many as a sweep has by default
-LEAST, GOAL = 30, 100
+LEAST = dict.fromkeys(NAMES, 30) | dict.fromkeys(AS_WRITTEN, 80)
+GOAL = 100
 
 
 def on_the_stopwatch(function):
@@ -46,7 +48,9 @@ def on_the_stopwatch(function):
 def timed(scenario):
     """The scenario, with the script's functions on the stopwatch."""
     law = on_the_stopwatch(scenario.own_law) or scenario.law
-    task = scenario.task and replace(scenario.task, done=on_the_stopwatch(scenario.task.done))
+    if task := scenario.task:
+        done, violated = on_the_stopwatch(task.done), on_the_stopwatch(task.violated)
+        task = replace(task, done=done, violated=violated)
     send, watch = on_the_stopwatch(scenario.send), on_the_stopwatch(scenario.watch)
     return replace(scenario, law=law, task=task, send=send, watch=watch)
 
@@ -78,14 +82,14 @@ def swept(scenario, folder):
 def main():
     print(f"rps {interface()}; {RUNS} runs a sweep")
     met = True
-    for name in NAMES:
+    for name in sys.argv[1:] or LEAST:
         scenario = timed(scripts.scenarios(scripts.find(name))[0])
         with tempfile.TemporaryDirectory() as folder:
             theirs = min(on_rps(scenario, folder) for _ in range(3))
             ours = swept(scenario, folder)
         print(f"{name:17} {theirs:.3f} s on rps, {1000 * ours:.2f} ms swept: {theirs / ours:.0f}x")
-        met &= theirs >= LEAST * ours
-    print(f"target {LEAST}x (goal {GOAL}x):", "met" if met else "MISSED")
+        met &= theirs >= LEAST[name] * ours
+    print(f"targets 30x, and 80x for the last three (goal {GOAL}x):", "met" if met else "MISSED")
     return int(not met)
 
 

@@ -10,6 +10,7 @@ target is missed.
 import argparse
 import runpy
 import sys
+from functools import partial
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -93,8 +94,25 @@ def parking(hardware, first, parallel):
     return np.isinf(seconds).sum() <= RUNS / 100 and not lost.any()
 
 
-def task_is_done(name, x):
-    """Whether the true positions `x` (steps, N, 2) of the task of this `name` are as intended."""
+def visits(path, route):
+    """Whether a `path` (steps, 2) comes within 6 cm of each of the `route`'s zones in turn."""
+    for signs in route.split():
+        centre = [0.9, 0.5] * np.where(np.array([*signs]) == "+", 1, -1)
+        near = np.flatnonzero(np.linalg.norm(path - centre, axis=1) <= 0.06)
+        if not near.size:
+            return False
+        path = path[near[0] :]
+    return True
+
+
+def task_is_done(name, poses):
+    """Whether the true `poses` (steps, N, 3) of the task of this `name` are as intended."""
+    x = poses[..., :2]
+    if name == "Flocking":
+        return np.ptp(np.unwrap(poses[-1, :, 2])) <= 0.06
+    if name == "Delivery":  # each robot's zones, by the signs of their corners
+        routes = ["-- -+ ++", "+- --", "++ +- -+"]
+        return all(map(visits, x.swapaxes(0, 1), routes))
     if name in ("W-MSR", "The paper's law"):  # the second is meant to be led away
         honest = np.delete(x[..., 0], 2, axis=1)
         inside = honest[0].min() < honest[-1].mean() < honest[0].max()
@@ -113,8 +131,14 @@ def task_is_done(name, x):
 def is_done(record, trial):
     """Whether the true poses (steps, N, 3) of the `trial` end as its scenario asks."""
     scenario, poses = record.scenario, trial[-1]
+    if scenario.task and scenario.task.violated:  # the chain of three, whose range is 0.52 m
+        longest = np.linalg.norm(np.diff(trial[..., :2], axis=1), axis=2).max()
+        if scenario.name == "Links ignored":
+            return record.outcome == "violated" and longest > 0.519
+        arrived = np.abs(poses[:, :2] - scenario.x0 - [1.6, 0]).max() < 0.025
+        return record.outcome == "completed" and longest <= 0.52 and arrived
     if scenario.task:
-        return record.outcome == "completed" and task_is_done(scenario.task.name, trial[..., :2])
+        return record.outcome == "completed" and task_is_done(scenario.task.name, trial)
     if record.outcome != "agreed":
         return False
     if scenario.team.axes == 1:
@@ -140,10 +164,12 @@ def one_script(path, hardware, seed):
     return done, closest, max(map(parking_time, records)), lost
 
 
-def all_scripts(hardware, first, parallel):
+def all_scripts(hardware, first, parallel, only=()):
     met = True
     for path in sorted(scripts.EXPERIMENTS.glob("[a-z]*.py")):
         if path.stem == "step_by_step":  # it is for reading, and makes up for no delay
+            continue
+        if only and path.stem not in only:
             continue
         seeds = range(first, first + SCRIPT_RUNS)
         found = parallel(delayed(one_script)(str(path), hardware, seed) for seed in seeds)
@@ -167,7 +193,9 @@ def main():
     parser.add_argument("--rough", action="store_true", help="the assumed robots instead")
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--only", nargs="+", help="the names of the scripts to run")
     options = parser.parse_args()
+    parts["scripts"] = partial(all_scripts, only=options.only)
     if unknown := set(options.parts) - parts.keys():
         parser.error(f"there is no part called {unknown.pop()}")
     half = None if options.delay is None else options.delay / 2

@@ -20,8 +20,10 @@ KINDS = (
     *("cluster", "circle", "swap", "own task", "cluster, failure", "cluster, obstacles"),
     *("cluster, ramped", "circle, ramped", "cluster, slow loop", "circle, slow loop"),
     *("cluster, moved", "circle, moved", "own task, moved"),
+    *("unicycle, head-on", "unicycle, walls", "no navigation, head-on", "no navigation, walls"),
 )
 SLOW_STEP = Between(0.07, 0.15)  # s
+AS_WRITTEN = 30  # s for which a law without navigation drives its robots into something
 SUCCESS = ("agreed", "completed")
 
 
@@ -49,6 +51,8 @@ class Mission:
 
     def finished(self, poses, seconds):
         """Whether the true `poses` (N, 3), `seconds` into the trial, are what was asked for."""
+        if not self.scenario.navigates:  # these may stall, so they only have to last
+            return seconds >= AS_WRITTEN - 1e-6
         if self.spots is None:
             return finished(self.scenario, poses, seconds)
         return np.linalg.norm(poses[:, :2] - self.spots, axis=1).max() <= 0.03
@@ -80,7 +84,7 @@ class Hand:
 
 def mission(number):
     """Kind, graph and team size (2 to 20) each take their turns; the rest is drawn."""
-    kind, graph, robots = KINDS[number % 13], GRAPHS[number % 6], 2 + number % 19
+    kind, graph, robots = KINDS[number % len(KINDS)], GRAPHS[number % 6], 2 + number % 19
     rng = np.random.default_rng(number)
     while True:
         try:
@@ -104,6 +108,9 @@ def _draw(kind, graph, robots, rng):
         own = {"graph": None, "law": lambda view: spots - view.state, "task": task}
         return Mission(kind, Scenario(**settings, **own), spots)
 
+    if kind.startswith(("unicycle", "no navigation")):
+        return Mission(kind, Scenario(**settings, **_as_written(kind, robots, rng)))
+
     if graph == "random":
         graph = _random_graph(robots, rng, led=kind.startswith("cluster"))
     # As stiff as the update period lets the graph be, and no stiffer than q = 9.
@@ -125,6 +132,27 @@ def _draw(kind, graph, robots, rng):
         settings["start"] = scatter(robots, rng.integers(2**32))
         settings["obstacles"] = _obstacles(rng)
     return Mission(kind, Scenario(**settings))
+
+
+def _as_written(kind, robots, rng):
+    """A law that drives at full speed through the centre, or at places beyond the walls."""
+    beyond = 3 * np.exp(1j * rng.uniform(-np.pi, np.pi, robots))
+
+    def way(view):
+        here = view.state[:, 0] + 1j * view.state[:, 1]
+        return view.memory.setdefault("aim", beyond if "walls" in kind else -here) - here
+
+    def velocity(view):
+        return 10 * way(view).view(float).reshape(-1, 2)
+
+    def speed_and_turn(view):
+        bearing = np.angle(way(view) * np.exp(-1j * view.state[:, 2]))
+        return np.column_stack([np.full(robots, 0.2), 2 * bearing])
+
+    usual = {"graph": None, "task": Task(AS_WRITTEN)}
+    if kind.startswith("unicycle"):
+        return usual | {"dynamics": "unicycle", "law": speed_and_turn}
+    return usual | {"navigation": False, "law": velocity}
 
 
 def _random_graph(robots, rng, *, led):
@@ -169,7 +197,7 @@ def report(rows):
         if own := [row for row in rows if row["kind"] == kind]:
             seconds = [row["seconds"] for row in own]
             print(
-                f"  {kind:20} {sum(row['finished'] for row in own):,} of {len(own):,} finished, "
+                f"  {kind:22} {sum(row['finished'] for row in own):,} of {len(own):,} finished, "
                 f"median {np.median(seconds):.0f} s, longest {max(seconds):.0f} s, "
                 f"closest pair {min(row['closest'] for row in own):.4f} m"
             )

@@ -3,7 +3,7 @@
 Needs a display; without one, put `xvfb-run -a` in front. Steps with and without the overlay take
 turns in one run, and the simulator does not wait, so that both sides do the same other work.
 
-    python benchmarks/overlay.py
+    python benchmarks/overlay.py [curve|fill|text|image]
 """
 
 import sys
@@ -16,7 +16,8 @@ from controllers.estimation.odometry import Odometer
 from controllers.estimation.state import StateEstimate
 from controllers.unicycle import STEP
 from utils.assembly import safety_for, trial_for
-from utils.notebook import MOST_POINTS, Notebook
+from utils.drawing import MOST
+from utils.notebook import Notebook
 from utils.obstacles import Obstacle
 from utils.runner import overlay_for
 from utils.scenario import Scenario
@@ -45,6 +46,32 @@ def floor(poses):
     return robots._axes_handle, draw
 
 
+def ring(count, step):
+    angle = np.linspace(0, 2 * np.pi, count) + step
+    return 0.8 * np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def curve(notebook, step):
+    notebook.draw("curve", ring(MOST["points"], step))
+
+
+def fill(notebook, step):
+    notebook.draw("fill", ring(MOST["points"] - 1, step), "fill")
+
+
+def text(notebook, step):
+    labels = [f"{step + label:010d}" for label in range(MOST["letters"] // 10)]
+    notebook.draw("text", ring(len(labels), step), "text", text=labels)
+
+
+def image(notebook, step):
+    notebook.draw("image", np.random.default_rng(step).random((100, MOST["cells"] // 100)), "image")
+
+
+# The largest of each kind that a user may draw. They change all the time.
+DRAWINGS = {draw.__name__: draw for draw in (curve, fill, text, image)}
+
+
 def main():
     moving = Obstacle(lambda t: (0.04 * t - 2, 0), 0.1)
     scenario = Scenario(start=scatter(20), graph="ring", q=9, goal=[0, 0], obstacles=[moving])
@@ -56,11 +83,9 @@ def main():
     overlay.SLOW = np.inf  # measure it whole
     projector, seconds = overlay_for(scenario, axes), ([], [])
     notebook = Notebook(keeps=True)
-    angle = np.linspace(0, 2 * np.pi, MOST_POINTS)
     for step in range(600):
-        # The largest drawing that a user may make: a curve of 5 m, which changes all the time.
-        notebook.draw("curve", 0.8 * np.column_stack([np.cos(angle + step), np.sin(angle + step)]))
-        drawings = notebook.take()["draw"]
+        DRAWINGS[sys.argv[1] if sys.argv[1:] else "curve"](notebook, step)
+        drawings = notebook.take(step * STEP).get("draw", {})
         estimate.see(poses[None], np.ones(1))
         trial.step(np.array([step * STEP]))
         shown = step // 30 % 2

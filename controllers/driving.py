@@ -1,4 +1,4 @@
-"""How a unicycle carries out the input of an integrator, in a lane or in the plane.
+"""How a unicycle carries out a law's input: an integrator's, in a lane or the plane, or its own.
 
 Arrays are (B, N, ...) for B teams of N robots.
 """
@@ -11,7 +11,7 @@ from controllers.checks import Array
 from controllers.estimation.state import StateEstimate
 from controllers.navigation.navigator import Route
 from controllers.projection import Bounds
-from controllers.unicycle import WHEEL_LIMIT, facing, look_ahead, steer
+from controllers.unicycle import WHEEL_LIMIT, facing, look_ahead, steer, to_wheels
 
 LANE_RETURN = 0.4  # m of travel over which a robot steers back into its lane
 FINAL_APPROACH = 0.012  # m/s; a slower robot leads with its tracked point, if that is off centre
@@ -92,6 +92,21 @@ class InThePlane(Batched):
         lead = self._lead + (trailing * turned - self._lead * seconds) / LEAD_TIME
         self._lead = np.where(np.abs(turned) < CORNER, clip(lead, -MOST_LEAD, MOST_LEAD), 0.0)
         return self._lead
+
+
+class AsWritten:
+    """The input is the unicycle's own: its speed (m/s) and its turn rate (rad/s)."""
+
+    def velocity(self, poses: Array, inputs: Array, rates: Array, seconds: Array) -> Array:
+        """The `inputs` (B, N, 2) themselves, since no navigation can come between."""
+        return clip(inputs, -HUGE, HUGE)
+
+    def wheels(self, poses: Array, route: Route, estimate: StateEstimate) -> Array:
+        """The wheel speeds (B, N, 2) for the `route`."""
+        return to_wheels(route.velocity[..., 0], route.velocity[..., 1])
+
+
+Drive = InLanes | InThePlane | AsWritten
 
 
 def forward_speeds(poses: Array, bounds: Bounds) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from controllers.checks import Array, as_array, as_shaped
@@ -39,6 +40,7 @@ class View:
     last_error: Array = NOT_GIVEN  # (N, n) e_i at the update before
     lower: Array = NOT_GIVEN  # (N, m) the bounds that its input last had
     upper: Array = NOT_GIVEN
+    rng: np.random.Generator = field(default_factory=np.random.default_rng)  # from the run's seed
     _notes: Notes | None = field(default=None, repr=False)
 
     def log(self, /, **values: ArrayLike) -> None:
@@ -49,8 +51,10 @@ class View:
     def draw(self, *arguments: Any, **options: Any) -> None:
         """`draw(name, points, kind="line", colour="grey")` puts `points` (K, 2) on the floor, in m.
 
-        `kind` is line, dots or outline, and `points` may be a list of several such parts. They
-        stay until that `name` is drawn again. A mistake here never ends a run.
+        `kind` is line, dots, outline or fill, and `points` may be a list of several such parts.
+        The kind `text` takes `text=[...]`, one for each point. The kind `image` takes a 2-D array
+        in place of points, with its first row at the lowest y. A drawing stays until that `name`
+        is drawn again. A mistake here never ends a run.
         """
         if self._notes:
             self._notes.draw(*arguments, **options)

@@ -8,22 +8,27 @@ from scipy.linalg import expm, solve_continuous_are
 
 from controllers.checks import Array, InputError, as_array, brief
 
-Dynamics: TypeAlias = Literal["single", "double"] | tuple[ArrayLike, ArrayLike]
+Dynamics: TypeAlias = Literal["single", "double", "unicycle"] | tuple[ArrayLike, ArrayLike]
 
 
 def model(dynamics: Dynamics, columns: int = 1) -> tuple[Array, Array]:
-    """A (n, n) and B (n, m) of `"single"`, `"double"` or a pair `(A, B)`.
+    """A (n, n) and B (n, m) of `"single"`, `"double"`, `"unicycle"` or a pair `(A, B)`.
 
     `columns` is the number of values that each robot starts with. A single integrator has one
-    axis for each. A double integrator's state is its positions, then its velocities.
+    axis for each. A double integrator's state is its positions, then its velocities. A unicycle
+    is linearised at rest, with a heading of 0.
     """
     if isinstance(dynamics, str) and dynamics == "single":
         return np.zeros((columns, columns)), np.eye(columns)
     if isinstance(dynamics, str) and dynamics == "double":
         axes = np.eye(max(columns // 2, 1))
         return np.kron([[0.0, 1.0], [0.0, 0.0]], axes), np.kron([[0.0], [1.0]], axes)
+    if isinstance(dynamics, str) and dynamics == "unicycle":
+        return np.zeros((3, 3)), np.array([[1.0, 0.0], [0.0, 0.0], [0.0, 1.0]])
     if not isinstance(dynamics, tuple | list) or len(dynamics) != 2:
-        raise InputError(f"dynamics is {brief(dynamics)}: give 'single', 'double' or a pair (A, B)")
+        raise InputError(
+            f"dynamics is {brief(dynamics)}: give 'single', 'double', 'unicycle' or a pair (A, B)"
+        )
     A = np.atleast_2d(as_array("A", dynamics[0]))
     B = as_array("B", dynamics[1])
     B = B.reshape(-1, 1) if B.ndim < 2 else B

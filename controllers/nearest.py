@@ -2,11 +2,12 @@
 
 import cvxopt
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dposv
 from scipy.optimize import nnls
 
 from controllers.arrays import every, some
-from controllers.checks import Array
+from controllers.checks import Array, InputError, as_array
 
 # The solvers aim this far inside every row, so that rounding cannot leave a result outside one.
 INSET = 1e-8
@@ -18,6 +19,45 @@ OPTIONS = {"show_progress": False, "abstol": 1e-13, "reltol": 1e-11, "feastol": 
 
 class SolverError(ArithmeticError):
     """A solver gave no answer that could be verified."""
+
+
+class InfeasibleError(InputError):
+    """No point meets all of a user's constraints."""
+
+
+def nearest_feasible(wanted: ArrayLike, G: ArrayLike, h: ArrayLike) -> Array:
+    """The u nearest to `wanted` with G u <= h, as for control barrier functions of one's own.
+
+    `G` is (K, n) and `h` (K,). `wanted` has n numbers, in any shape, which the result keeps: for
+    (N, 2) velocities, G's columns are robot 0's x and y, then robot 1's, and so on. Each row is met
+    to 10⁻⁸ of the distance from `wanted` to the furthest that it breaks.
+    """
+    wanted, G, h = as_array("wanted", wanted), as_array("G", G), as_array("h", h, infinite=True)
+    G = np.atleast_2d(G) if G.size else np.zeros((0, wanted.size))
+    if G.shape != (h.size, wanted.size):
+        raise InputError(
+            f"G has shape {G.shape}: give {h.size} rows, one for each number in h, "
+            f"and {wanted.size} columns, one for each number in wanted"
+        )
+    excess = G.dot(wanted.ravel()) - h.ravel()
+    if every(excess <= 0):
+        return wanted
+
+    # The solver's tolerances suit unit normals, and a point that is at most 1 outside any row.
+    lengths = np.sqrt((G * G).sum(axis=1))
+    is_hopeless = (excess > 0) & ((lengths == 0) | np.isinf(excess))
+    if not some(is_hopeless):
+        rows = (lengths > 0) & np.isfinite(excess)
+        normals, outside = G[rows] / lengths[rows, None], excess[rows] / lengths[rows]
+        unit = outside.max()
+        # A second try is for rows that leave no room between them, as for an equation.
+        for slack in (0.0, 2 * INSET):
+            step, _ = nearest(np.zeros(wanted.size), normals, slack - outside / unit, outside > 0)
+            if step is not None:
+                return np.asarray(wanted + unit * step.reshape(wanted.shape))
+    raise InfeasibleError(
+        "no u meets all of G u <= h: ease or drop the constraints that contradict each other"
+    )
 
 
 def nearest(wanted: Array, G: Array, h: Array, guess: Array) -> tuple[Array | None, Array]:

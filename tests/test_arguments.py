@@ -107,6 +107,7 @@ OTHER_SCENARIOS = {
     "headings": (1.0, PLANE),
     "margin": (0.6, PLANE),
     "virtual_points": (False, PLANE),
+    "navigation": (False, PLANE),
     "goal": (0.4, {}),
     "informed": ([1], {"goal": 0.4}),
     "obstacles": ([Obstacle((0.05, -0.6), 0.05)], {}),

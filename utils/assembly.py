@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers.checks import Array
-from controllers.driving import InLanes, InThePlane
+from controllers.driving import AsWritten, Drive, InLanes, InThePlane
 from controllers.estimation.estimator import Estimator
 from controllers.estimation.excitation import FULL_TURN, WARM_UP
 from controllers.estimation.odometry import Odometer
@@ -17,7 +17,7 @@ from controllers.estimation.state import StateEstimate
 from controllers.laws.two_hop import TwoHop
 from controllers.navigation.detour import Detour
 from controllers.navigation.forms import Direct, FittedDistance, VirtualPoints
-from controllers.navigation.navigator import Navigator, Passing
+from controllers.navigation.navigator import Navigator, NoNavigation, Passing
 from controllers.navigation.places import Places
 from controllers.safety.certificate import Solver, solve
 from controllers.safety.layer import Safety
@@ -34,6 +34,8 @@ from utils.tasks.confirmation import Confirmation, RangeBound, overtime
 from utils.tasks.goals import Agree, AgreeInThePlane, Gather
 from utils.tasks.monitors import Monitor, OwnTask, Rendezvous
 from utils.tasks.termination import Termination
+
+USERS_STREAM = 20  # of random numbers, beside those of the network and the hardware
 
 
 def safety_for(scenario: Scenario, estimate: StateEstimate, solver: Solver = solve) -> Safety:
@@ -84,21 +86,20 @@ def trial_for(
     if scenario.functions:
         notebooks = [Notebook(keeps=recorded) for _ in range(runs)]
     send, watch = scenario.send, scenario.watch
-    drive: InLanes | InThePlane = InThePlane(
-        shape, scenario.wheel_limit, leads=not scenario.on_points
-    )
-    if not team.planar:
-        drive = InLanes(start_poses(scenario)[:, 1], accelerates=team.kind == "double")
+    rngs: list[np.random.Generator | None] = [None] * runs
+    if scenario.functions:
+        rngs = [np.random.default_rng([USERS_STREAM, seed]) for seed in seeds]
+    law = scenario.controller
     return Trial(
         team,
         environment,
         Senses(team, safety, odometer if scenario.sensing == "odometry" else None),
         _form(scenario, runs),
-        TeamLaw(scenario.controller, channel, environment, team.axes, notebooks, send, watch),
+        TeamLaw(law, channel, environment, team.axes, notebooks, rngs, send, watch),
         Termination(_monitor(scenario, channel, runs), shape, scenario.time_limit),
         TrialConstraints(team, environment, scenario.leaders, scenario.wheel_limit),
-        _navigator(scenario, safety, detour),
-        drive,
+        _navigator(scenario, safety, detour) if scenario.navigates else NoNavigation(shape),
+        _drive(scenario, shape),
         safety,
         may_lack_a_task=scenario.may_lack_a_task,
     )
@@ -106,7 +107,8 @@ def trial_for(
 
 def channel_for(scenario: Scenario, seeds: Sequence[int]) -> Channel:
     """The network of a run for each of the `seeds`."""
-    return Channel(scenario.network, scenario.links, scenario.team.input_shape[1], seeds)
+    measured = scenario.team.axes + int(scenario.team.angles.sum())
+    return Channel(scenario.network, scenario.links, measured, seeds)
 
 
 def goal_for(scenario: Scenario, runs: int = 1) -> Agree:
@@ -154,10 +156,19 @@ def _range_bound(scenario: Scenario, channel: Channel) -> RangeBound | None:
     return RangeBound(channel, network.update_period * pull)
 
 
+def _drive(scenario: Scenario, shape: tuple[int, int]) -> Drive:
+    team = scenario.team
+    if team.kind == "unicycle":
+        return AsWritten()
+    if team.planar:
+        return InThePlane(shape, scenario.wheel_limit, leads=not scenario.on_points)
+    return InLanes(start_poses(scenario)[:, 1], accelerates=team.kind == "double")
+
+
 def _form(scenario: Scenario, runs: int) -> Direct:
     team, environment, degree = scenario.team, scenario.environment, scenario.degree
     if not scenario.on_points:
-        guesses = team.planar and _aim_is_unknown(scenario)
+        guesses = team.planar and scenario.navigates and _aim_is_unknown(scenario)
         return FittedDistance((runs, team.robots)) if guesses else Direct(degree)
     tied = environment.goals is not None or scenario.leaders.any()
     if tied or scenario.task or _aim_is_unknown(scenario):

@@ -2,14 +2,17 @@
 
 All that they give in one update makes an *entry*, in which `numbers` is a float or an array:
 
-    {"log": {name: numbers}, "draw": {name: {"kind": ..., "colour": ..., "points": [[x, y], ...]}}}
+    {"log": {name: numbers}, "draw": {name: drawing}}
+
+`utils.drawing` describes a drawing.
 """
 
 from typing import Any
 
 import numpy as np
 
-from controllers.checks import Array, InputError, brief, listed
+from controllers.checks import Array, InputError, brief
+from utils import drawing as drawings
 from utils.provenance import say
 
 Entry = dict[str, Any]
@@ -25,11 +28,7 @@ TAKEN = (
     *("min_distance", "messages_sent", "messages_lost"),
 )
 
-KINDS = ("line", "dots", "outline")
-MOST_DRAWINGS = 16
-MOST_POINTS = 500  # in all drawings together; the projector redraws them in every step
-FURTHEST = 10.0  # m from the centre; a longer line only takes longer to draw
-INK = "#555555"
+CELLS_A_SECOND = 5000  # of an image that keeps changing, which is 0.6 MB a minute in the log
 
 
 class Notebook:
@@ -40,6 +39,8 @@ class Notebook:
         self.last: dict[str, float] = {}  # of each scalar signal
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._drawings: dict[str, Entry] = {}  # as they stand on the floor
+        self._changed: dict[str, Entry] = {}  # those that are yet to go into an entry
+        self._image_due = -np.inf  # s
         self._entry: Entry = {}
         self._warned: set[str] = set()
 
@@ -62,15 +63,24 @@ class Notebook:
             self._draw(*arguments, **options)
         except Exception as error:  # whatever a user's object raises on the way to an array
             name = brief(arguments[0] if arguments else options.get("name"))
-            if name not in self._warned and len(self._warned) < MOST_DRAWINGS:
+            if name not in self._warned and len(self._warned) < drawings.MOST["drawings"]:
                 self._warned.add(name)
-                why = error if isinstance(error, InputError) else _HOW_TO_DRAW
+                why = error if isinstance(error, InputError) else drawings.HOW_TO_DRAW
                 say(f"Going on without the drawing {name}: {why}")
 
-    def take(self) -> Entry:
-        """All that has been logged and drawn since the last call."""
+    def take(self, time: float = np.inf) -> Entry:
+        """All that has been logged and drawn since the last call, at this `time` (s).
+
+        An image waits if it has changed too soon after the last, but not past the end of time.
+        """
         entry = self._entry
         self._entry = {}
+        for name, drawing in list(self._changed.items()):
+            if cells := drawings.sizes(drawing)["cells"]:
+                if time < self._image_due:
+                    continue
+                self._image_due = time + cells / CELLS_A_SECOND
+            entry.setdefault("draw", {})[name] = self._changed.pop(name)
         return entry
 
     def _admit(self, name: str, shape: tuple[int, ...]) -> None:
@@ -93,44 +103,29 @@ class Notebook:
         self._shapes[name] = shape
 
     def _draw(
-        self, name: str, points: Any, kind: str = "line", colour: Any = INK, *, color: Any = None
+        self,
+        name: str,
+        points: Any,
+        kind: str = "line",
+        colour: Any = drawings.INK,
+        *,
+        color: Any = None,
+        text: Any = None,
     ) -> None:
         _check_name(name := str(name), "its name")
-        if kind not in KINDS:
-            raise InputError(f"kind is {brief(kind)}: give one of {listed(KINDS)}")
-        path = _joined(points, kind)
-        others = [drawing for other, drawing in self._drawings.items() if other != name]
-        size = len(path) + sum(len(drawing["points"]) for drawing in others)
-        if size > MOST_POINTS or len(others) == MOST_DRAWINGS:
-            raise InputError(
-                f"the floor takes {MOST_POINTS} points in all, in at most {MOST_DRAWINGS} drawings"
-            )
-        # A gap is null, which unlike NaN equals itself and is strict JSON.
-        rows = [row if row[0] == row[0] else None for row in path.round(4).tolist()]
-        drawing = {"kind": kind, "colour": _as_colour(color or colour), "points": rows}
-        if drawing != self._drawings.get(name):
-            self._drawings[name] = self._entry.setdefault("draw", {})[name] = drawing
-
-
-_HOW_TO_DRAW = "call view.draw(name, points, kind, colour) with (K, 2) points, or a list of those"
+        drawing = drawings.made(points, kind, color or colour, text)
+        if drawing == self._drawings.get(name):
+            return
+        floor = list(map(drawings.sizes, (self._drawings | {name: drawing}).values()))
+        for what, most in drawings.MOST.items():
+            if sum(sizes[what] for sizes in floor) > most:
+                raise InputError(f"there are too many {what}: the floor takes {most:,} in all")
+        self._drawings[name] = self._changed[name] = drawing
 
 
 def as_logged(numbers: Array) -> Array | float:
     """A signal's value as an entry holds it."""
     return numbers.copy() if numbers.ndim else float(numbers)
-
-
-def points_of(drawing: Entry) -> Array:
-    """A drawing's points (K, 2) in m, with a row of NaN between its parts."""
-    rows = [[np.nan, np.nan] if row is None else row for row in drawing["points"]]
-    return np.array(rows, dtype=float).reshape(-1, 2)
-
-
-def look_of(drawing: Entry) -> dict[str, Any]:
-    """The matplotlib properties of a line that shows the `drawing`."""
-    are_dots = drawing["kind"] == "dots"
-    look = {"linestyle": "none" if are_dots else "-", "marker": "o" if are_dots else "none"}
-    return look | {"color": drawing["colour"]}
 
 
 def _as_numbers(name: str, value: Any) -> Array:
@@ -145,30 +140,3 @@ def _as_numbers(name: str, value: Any) -> Array:
 def _check_name(name: str, what: str) -> None:
     if not (name.strip() and len(name) <= LONGEST_NAME and name.isprintable()):
         raise InputError(f"{what} cannot be shown: give 1 to {LONGEST_NAME} characters on one line")
-
-
-def _joined(points: Any, kind: str) -> Array:
-    """One part or a list of parts, as (K, 2) with NaN between them. An outline's are closed."""
-    if points is None or not len(points):
-        return np.zeros((0, 2))
-    are_parts = np.ndim(points[0]) == 2 or not np.size(points[0])
-    rows: list[Array] = []
-    for part in points if are_parts else [points]:
-        part = np.array(part, dtype=float, ndmin=2)
-        if part.size and part.shape[1:] != (2,):
-            raise InputError(f"points of shape {part.shape} are no (x, y): {_HOW_TO_DRAW}")
-        part = part.reshape(-1, 2)
-        rows += [part, part[:1]] if kind == "outline" else [part]
-        rows.append(np.full((1, 2), np.nan))
-    path = np.concatenate(rows[:-1])
-    path[~np.isfinite(path).all(axis=1)] = np.nan
-    return np.asarray(path.clip(-FURTHEST, FURTHEST))
-
-
-def _as_colour(colour: Any) -> str:
-    from matplotlib.colors import to_hex  # a sweep draws nothing, and need not wait for this
-
-    try:
-        return to_hex(colour)
-    except ValueError:
-        raise InputError(f"colour is {brief(colour)}: give one that matplotlib knows") from None

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 
 from utils.provenance import say
 
@@ -14,6 +14,7 @@ from utils.provenance import say
 DISTINCT = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 MARKS = ("", "s", "^")  # with the colours, these tell 21 robots apart
 MOST_DISTINCT = len(DISTINCT) * len(MARKS)
+LIGHTEST = 0.4  # of white's brightness, for what is projected
 FONT = "DejaVu Sans"  # comes with matplotlib
 
 
@@ -22,6 +23,13 @@ def colours(count: int) -> list[str]:
     if count <= MOST_DISTINCT:
         return [DISTINCT[robot % len(DISTINCT)] for robot in range(count)]
     return [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.92, count))]
+
+
+def dark(colour: str) -> str:
+    """The `colour`, darkened if need be: light lines do not show on the testbed's white floor."""
+    rgb = np.array(to_rgb(colour))
+    luma = rgb @ [0.299, 0.587, 0.114]
+    return to_hex(tuple(rgb * LIGHTEST / max(luma, LIGHTEST)))
 
 
 def marks(count: int) -> list[str]:

@@ -25,7 +25,7 @@ from utils.provenance import is_upload, provenance, say
 from utils.record import Record, Writer, load
 from utils.record.reader import parse
 from utils.scenario import Scenario
-from utils.settings import DefaultSeconds
+from utils.settings import DefaultNumber
 from utils.starts import start_poses
 from utils.tasks.termination import Verdict
 from utils.testbed.overlay import Overlay
@@ -106,9 +106,9 @@ def with_time_to_park(trials: Sequence[Scenario]) -> tuple[Scenario, ...]:
     The drive-in leaves the robots near their first start, but a trial may leave them anywhere.
     """
     first, *later = trials
-    needed = DefaultSeconds(PARKING_AGAIN * first.robots)
+    needed = DefaultNumber(PARKING_AGAIN * first.robots)
     for place, trial in enumerate(later):
-        if isinstance(trial.parking_limit, DefaultSeconds) and trial.parking_limit < needed:
+        if isinstance(trial.parking_limit, DefaultNumber) and trial.parking_limit < needed:
             later[place] = replace(trial, parking_limit=needed)
     return first, *later
 
@@ -138,7 +138,9 @@ def play(phases: Phases, scenario: Scenario, floor: Any, writer: Writer) -> Verd
 def overlay_for(scenario: Scenario, floor: Any) -> Overlay:
     """What is projected on the `floor`'s matplotlib axes; nothing if they are None."""
     obstacles = scenario.environment.obstacles(np.zeros(()))
-    return Overlay(floor, scenario.title, scenario.labels, obstacles, planar=scenario.team.planar)
+    return Overlay(
+        floor, scenario.title, scenario.labels, obstacles, planar=scenario.team.axes == 2
+    )
 
 
 def _open(folder: Path, name: str, scenario: Scenario, info: dict[str, Any]) -> Writer:

@@ -16,7 +16,6 @@ from controllers.checks import (
     GraphLike,
     InputError,
     Sparse,
-    as_array,
     brief,
 )
 from controllers.consensus import Consensus
@@ -32,7 +31,7 @@ from utils.named_laws import LAWS, Problem
 from utils.network import Network
 from utils.network.links import Links
 from utils.obstacles import Obstacle
-from utils.settings import ONE_MINUTE, STAR, DefaultGraph, checked, first_draw
+from utils.settings import ONE_MINUTE, PAPERS_LIMIT, STAR, DefaultGraph, checked, first_draw
 from utils.tasks import Task
 from utils.tasks.environment import Environment
 from utils.tasks.task import Until
@@ -65,10 +64,10 @@ class Scenario:
     graph: GraphLike | Path | None = STAR  # a name, a matrix, edges, a networkx graph or a file
     q: ArrayLike = 6.0  # weight on the error: a number, a diagonal or (n, n)
     r: ArrayLike = 1.0  # weight on the input: a number, a diagonal or (m, m)
-    limit: Timed | Bounds | None = WHEEL_LIMIT  # m/s on each input, either sign; None for no bound
+    limit: Timed | Bounds | None = PAPERS_LIMIT  # on each input, either sign; None for no bound
     lower: Timed | None = None  # replaces -limit
     upper: Timed | None = None  # replaces +limit
-    dynamics: Dynamics = "single"  # or "double" (inputs in m/s²), or (A, B) for the ideal model
+    dynamics: Dynamics = "single"  # "double" (in m/s²), "unicycle", or (A, B) for the ideal model
     coupling: float = 1.0  # a factor on the law, and so on its gain
     offsets: ArrayLike | None = None  # m, shaped like start: a formation to agree on
     law: LawFunction | str | None = None  # Consensus(K), a function, "two-hop" or "optimal"
@@ -79,7 +78,7 @@ class Scenario:
     acceleration_limit: float | None = None  # m/s² for each wheel
     lane_gap: float = 0.4  # m between lanes
     headings: ArrayLike = 0.0  # rad at the start, one or (N,); in the plane only
-    seed: int = 0  # of the network's losses, jitter and noise
+    seed: int = 0  # of the network's losses, jitter and noise, and of view.rng
     name: str = ""  # titles the trial in summaries and figures
     robot_names: Sequence[str] = ()  # by default their numbers
     margin: float = MARGIN  # m that the barrier keeps between collision points
@@ -95,6 +94,7 @@ class Scenario:
     task: Task | None = None  # the user's own, in place of agreement
     send: Callable[[View], Message] | None = None  # decides what is sent, before each exchange
     watch: Callable[[View], object] | None = None  # is called after the law, to log and draw
+    navigation: bool = True  # or else only the wheel limit and the barrier change the law's input
 
     def __post_init__(self) -> None:
         given = {f.name: getattr(self, f.name) for f in fields(self)}
@@ -104,7 +104,7 @@ class Scenario:
         _check_team(self)
         _check_graphs(self)
         # Computing the rest now finds any error before a robot moves.
-        _ = self.gain, self.controller, self.settings
+        _ = self.cost, self.controller, self.settings
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "Scenario":
@@ -116,7 +116,7 @@ class Scenario:
     @cached_property
     def team(self) -> Team:
         """The robots' model, start and formation."""
-        return Team.of(self.dynamics, self._start, self.offsets)
+        return Team.of(self.dynamics, self._start, self.offsets, self.headings)
 
     @cached_property
     def environment(self) -> Environment:
@@ -145,7 +145,7 @@ class Scenario:
     def links(self) -> Links:
         """Who hears whom, on the graph or in the schedule."""
         in_turn = self.network.graphs(self.adjacency)
-        return Links(in_turn, self.team.offsets, self.environment.informed)
+        return Links(in_turn, self.team, self.environment.informed)
 
     @cached_property
     def controller(self) -> Law:
@@ -223,14 +223,19 @@ class Scenario:
     @property
     def functions(self) -> list[Callable[[View], object]]:
         """The user's functions of the view."""
-        done = self.ending.done if self.ending else None
-        given = self.own_law, done, self.send, self.watch
+        tests = (self.ending.done, self.ending.violated) if self.ending else ()
+        given = self.own_law, *tests, self.send, self.watch
         return [function for function in given if function is not None]
 
     @property
     def may_lack_a_task(self) -> bool:
         """Whether a user's law for the robots' velocities is judged as a rendezvous."""
         return self.own_law is not None and self.task is None and self.team.kind == "single"
+
+    @property
+    def navigates(self) -> bool:
+        """Whether the robots may be steered round what is in their way."""
+        return bool(self.navigation) and self.team.kind != "unicycle"
 
     @property
     def clusters(self) -> bool:
@@ -258,7 +263,7 @@ class Scenario:
         sparse = not complete or network.schedule or network.radio_range or self.leaders.any()
         places = self.goal is not None or self.offsets is not None
         hindered = sparse or places or self.obstacles or self.failures
-        return bool(self.team.planar and self.own_law is None and hindered)
+        return bool(self.team.planar and self.navigation and self.own_law is None and hindered)
 
     # For people and for records.
 
@@ -310,9 +315,9 @@ class Scenario:
 
 def redesigned(scenario: Scenario, **changes: Any) -> Scenario:
     """`replace`, but a `Consensus` law's gain is designed anew, and keeps its ratio to LQR's."""
-    given, designed = scenario.own_gain, scenario.lqr_gain
     if type(scenario.law) is not Consensus or "law" in changes:
         return replace(scenario, **changes)
+    given, designed = scenario.own_gain, scenario.lqr_gain
     if given is None:
         return replace(scenario, law=None, **changes)
     ratio = float((given * designed).sum() / (designed * designed).sum())
@@ -335,12 +340,17 @@ def _check_team(scenario: Scenario) -> None:
             "the number of robots is 1, which cannot agree: give 2 to 10,000, or a Task"
         )
     graphs.check_size(max(robots, 2), 0)
-    if scenario.virtual_points and not scenario.team.planar:
-        raise InputError("virtual_points needs single integrators in the plane: leave it out")
+    if scenario.virtual_points and not (scenario.team.planar and scenario.navigation):
+        raise InputError(
+            "virtual_points needs single integrators in the plane, and navigation: leave it out"
+        )
     if not isinstance(names, Sized) or len(names) not in (0, robots):
         raise InputError(f"robot_names is {brief(names)}: give {robots} names")
-    if as_array("headings", scenario.headings).shape not in ((), (robots,)):
-        raise InputError(f"headings is {brief(scenario.headings)}: give 1 or {robots} angles")
+    if scenario.team.kind == "unicycle" and not (scenario.own_law and scenario.task):
+        raise InputError(
+            "unicycles need a law and a Task of your own: give law=, a function of the view that "
+            "returns (N, 2) speeds and turn rates, and task="
+        )
 
 
 def _check_graphs(scenario: Scenario) -> None:

@@ -20,7 +20,7 @@ from controllers.checks import (
 )
 from controllers.consensus import Consensus
 from controllers.projection import Bounds
-from controllers.unicycle import TESTBED_LIMIT
+from controllers.unicycle import TESTBED_LIMIT, WHEEL_LIMIT
 from utils.named_laws import LAWS
 from utils.network import Network
 from utils.obstacles import read_obstacles
@@ -42,12 +42,13 @@ class DefaultGraph(str):
     """A default that can be told from the same text typed by a user."""
 
 
-class DefaultSeconds(float):
+class DefaultNumber(float):
     """The same for a number."""
 
 
 STAR = DefaultGraph("star:2")
-ONE_MINUTE = DefaultSeconds(60.0)
+ONE_MINUTE = DefaultNumber(60.0)
+PAPERS_LIMIT = DefaultNumber(WHEEL_LIMIT)  # m/s
 
 
 def checked(given: dict[str, Any], numeric: Collection[str]) -> dict[str, Any]:
@@ -59,8 +60,10 @@ def checked(given: dict[str, Any], numeric: Collection[str]) -> dict[str, Any]:
     _check_numbers(values)
     _check_kinds(values)
     task = values["task"]
-    if task and isinstance(values["time_limit"], DefaultSeconds):
-        values["time_limit"] = DefaultSeconds(max(ONE_MINUTE, task.duration or 0.0))
+    if task and isinstance(values["time_limit"], DefaultNumber):
+        values["time_limit"] = DefaultNumber(max(ONE_MINUTE, task.duration or 0.0))
+    if str(values["dynamics"]) == "unicycle" and isinstance(values["limit"], DefaultNumber):
+        values["limit"] = None  # it would hold the turn rate to 0.11 rad/s
     seconds = values["time_limit"]
     for name in (name for name in TIMED if callable(values[name])):
         values[name] = Timeline.of(name, values[name], seconds, infinite=name != "goal")
@@ -128,6 +131,7 @@ def _check_kinds(values: dict[str, Any]) -> None:
             raise InputError(f"{name} is {brief(values[name])}: give {wanted}")
 
     as_flag("compensate", values["compensate"])
+    as_flag("navigation", values["navigation"])
     if values["virtual_points"] is not None:
         as_flag("virtual_points", values["virtual_points"])
     law, until, task = values["law"], values["until"], values["task"]

@@ -8,7 +8,7 @@ from controllers import arena
 from controllers.checks import Array, InputError, as_count, as_number
 from controllers.navigation.clearance import ROOM
 from controllers.team import Team
-from controllers.unicycle import STEP
+from controllers.unicycle import STEP, wrap
 from utils.scenario import Scenario
 from utils.settings import MAX_SEED, drawn
 
@@ -48,7 +48,7 @@ def start_poses_for(scenario: Scenario, seeds: Sequence[int]) -> Array:
     for seed in seeds:
         start = drawn(scenario.start, seed)
         try:
-            x0 = Team.of(scenario.dynamics, start, None).start
+            x0 = Team.of(scenario.dynamics, start, None, scenario.headings).start
             if x0.shape != scenario.x0.shape:
                 raise InputError(f"start has shape {start.shape}: return one shape for all seeds")
             found.append(_poses(scenario, x0))
@@ -65,16 +65,18 @@ def _poses(scenario: Scenario, x0: Array) -> Array:
             "start has three columns, which robots cannot agree on. If they are poses, give "
             "start=poses[:, :2] and headings=poses[:, 2]; for those of rps, transpose them first"
         )
-    if (kind, axes) not in (("single", 1), ("single", 2), ("double", 1)):
+    if (kind, axes) not in (("single", 1), ("single", 2), ("double", 1), ("unicycle", 2)):
         raise InputError(
             f"robots cannot run {kind} dynamics with {x0.shape[1]} states: use 'single' "
-            "in lanes or in the plane, 'double' in lanes, or the ideal model"
+            "in lanes or in the plane, 'double' in lanes, 'unicycle', or the ideal model"
         )
     if kind == "double" and x0[:, 1].any():
         raise InputError("start holds velocities, but robots start at rest: give positions only")
     if robots > arena.MAX_ROBOTS:
         raise InputError(f"start has {robots} robots: the testbed takes {arena.MAX_ROBOTS} at most")
-    if axes == 2:
+    if kind == "unicycle":
+        poses = np.column_stack([x0[:, :2], wrap(x0[:, 2])])
+    elif axes == 2:
         poses = np.column_stack([x0, np.broadcast_to(scenario.headings, robots)])
     else:
         lanes = scenario.lane_gap * (np.arange(robots) - (robots - 1) / 2)

@@ -68,7 +68,7 @@ def arguments(settings: dict[str, Any]) -> dict[str, Any]:
         ],
         "failures": {int(robot): time for robot, time in settings.get("failures", {}).items()},
         **{name: _absent(settings.get(name)) for name in ("until", "send", "watch")},
-        "task": task and Task(**task | {"done": _absent(task["done"])}),
+        "task": task and Task(**task | {n: _absent(task.get(n)) for n in ("done", "violated")}),
         "compensate": bool(settings.get("compensate", True)),  # None was once taken for off
         # Before this was a setting, the law always acted on the robots themselves.
         "virtual_points": settings.get("virtual_points", False),

@@ -106,4 +106,5 @@ def from_text(cell: str) -> str:
 def energy_unit(kinds: Iterable[str]) -> str:
     """The unit of ∫|u|² for trials with these kinds of dynamics."""
     units = {"single": "m²/s", "double": "m²/s³", "general": "the model's unit"}
+    units["unicycle"] = "m²/s + rad²/s"
     return " or ".join(dict.fromkeys(units[kind] for kind in kinds))

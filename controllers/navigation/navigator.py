@@ -75,6 +75,21 @@ class Route:
         return {"detour": self.detour[run], "stir": self.stir[run], "dodge": self.dodge[run]}
 
 
+class NoNavigation(Batched):
+    """In place of a `Navigator`: robots try just what their law asks, whatever is in the way."""
+
+    per_run = "hindrance"
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.hindrance = Hindrance(shape)
+
+    def __call__(
+        self, time: Array, scene: Scene, reference: Reference, bounds: Bounds | None
+    ) -> Route:
+        nobody = zeros(*scene.fixed.shape, dtype=bool)
+        return Route(reference.velocity, None, nobody, nobody, nobody)
+
+
 class Navigator(Batched):
     """Steers teams of `shape` (B, N). Without a `detour`, nothing can be in their way."""
 

@@ -54,8 +54,9 @@ class Command:
     barrier: Array  # (B, N) the barrier changed its command
     override: Array  # (B, N) a wheel's command changed faster than the acceleration limit
     fault: Array  # (B,) a Fault
+    barrier_change: Array  # (B, N) m/s, on the wheel whose command the barrier changed more
 
     def row(self, run: int) -> dict[str, Array]:
         """One run's part of a record's row."""
-        names = "wheels", "clamped", "barrier", "override", "fault"
+        names = "wheels", "clamped", "barrier", "override", "fault", "barrier_change"
         return {name: getattr(self, name)[run] for name in names}

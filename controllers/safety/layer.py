@@ -118,9 +118,8 @@ class Safety(Batched):
 
         # 2. The barrier.
         meant, fault = self._certified(wanted, fixed, constraints, limit, reachable)
-        changed = zeros(*fixed.shape, dtype=bool)
-        if meant is not wanted:
-            changed = _faster(meant - wanted) > UNCHANGED
+        change = zeros(*fixed.shape) if meant is wanted else _faster(meant - wanted)
+        changed = change > UNCHANGED
         if some(fault):
             meant[fault != Fault.NONE] = 0.0
             changed[fault != Fault.NONE] = False
@@ -144,7 +143,7 @@ class Safety(Batched):
         self._sent = sent
         self.rates = rates(self.poses, meant)
         estimate.send(sent)
-        return Command(sent, meant, clamped, changed, override, fault)
+        return Command(sent, meant, clamped, changed, override, fault, change * changed)
 
     def _fixed(self, constraints: Constraints) -> Array:
         """The robots (B, N) that will not move."""

@@ -1,4 +1,4 @@
-"""The five follow-up experiments, judged on the simulator's own poses."""
+"""The follow-up experiments, judged on the simulator's own poses."""
 
 import ast
 import csv
@@ -11,12 +11,14 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from support import assert_safe, records
+from utils.drawing import points_of
 from utils.metrics import summarise
-from utils.notebook import points_of
+from utils.testbed import interface, simulator
 from workbench import batch, scripts
 from workbench.hardware import Hardware
 
 NAMES = ("event_triggered", "resilient", "containment", "voronoi_coverage", "transport")
+NAMES += ("flocking", "connectivity", "delivery")
 FLOOR = np.stack(np.meshgrid(np.arange(-1.595, 1.6, 0.01), np.arange(-0.995, 1, 0.01)), -1)
 
 
@@ -125,6 +127,56 @@ def test_the_payload_keeps_its_shape_past_the_obstacle(performed):
 def test_and_so_it_does_on_the_measured_robots():
     (scenario,) = scripts.scenarios(scripts.find("transport"))
     assert_carried(batch.replay(scenario, 1, Hardware.measured()).steps["estimate"][..., :2])
+
+
+def flock_in_a_plain_loop(start):
+    """The seconds until the headings align, with the law of the script at every step of rps."""
+    skip = {"skip_initialization": True} if interface() == "2.x" else {}
+    robots = simulator().Robotarium(
+        number_of_robots=5,
+        show_figure=False,
+        sim_in_real_time=False,
+        initial_conditions=start.T,
+        **skip,
+    )
+    for step in range(900):
+        headings = robots.get_poses()[2]
+        if np.ptp(headings) < 0.03:
+            return 0.033 * step
+        turn = -0.3 * sum(np.sin(headings - np.roll(headings, side)) for side in (1, -1))
+        robots.set_velocities(np.arange(5), np.array([np.full(5, 0.05), turn]))
+        robots.step()
+
+
+@pytest.mark.slow
+def test_a_flock_aligns_in_the_time_of_a_plain_loop_and_later_with_a_delay(performed):
+    ((record, _),) = performed("flocking")
+    seconds = summarise(record)["settling_time"]
+    assert seconds == pytest.approx(flock_in_a_plain_loop(record.scenario.x0.copy()), rel=0.05)
+    (late,) = scripts.scenarios(scripts.find("flocking"), {"DELAY": 0.5})
+    assert batch.simulate(late, [0])["settling_time"][0] > 1.1 * seconds
+
+
+@pytest.mark.slow
+def test_a_laws_own_barrier_keeps_its_links_and_ours_never_acts(performed):
+    (kept, x), (ignored, y) = performed("connectivity")
+    longest = [np.linalg.norm(np.diff(z, axis=1), axis=2).max() for z in (x, y)]
+    assert (kept.outcome, ignored.outcome) == ("completed", "violated")
+    assert 0.49 < longest[0] < 0.503 < 0.52 < longest[1]
+    assert x[-1] == pytest.approx(x[0] + [1.6, 0], abs=0.021)
+    assert np.linalg.norm(x, axis=2).min() > 0.355
+    assert not any(kept.trial[name].any() for name in ("barrier", "detour", "dodge", "stir"))
+
+
+@pytest.mark.slow
+def test_every_zone_of_a_delivery_is_reached_in_order(performed):
+    ((record, x),) = performed("delivery")
+    zones = np.array([[-0.9, 0.5], [0.9, 0.5], [0.9, -0.5], [-0.9, -0.5]])
+    for robot, route in enumerate(([3, 0, 1], [2, 3], [1, 2, 0])):
+        visits = np.argwhere(cdist(x[:, robot], zones) < 0.05)[:, 1]
+        assert visits[np.diff(visits, prepend=-1) != 0].tolist() == route
+    assert record.outcome == "completed"
+    assert record.entries[0]["draw"]["names"]["text"] == ["Mill", "Shop", "Dock", "Farm"]
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -187,11 +187,11 @@ def test_the_means_of_a_sweep_are_within_a_percent_of_those_of_runs(seen, monkey
         assert swept[name].mean() == pytest.approx(np.mean([s[name] for s in real]), rel=0.01)
 
 
-def test_a_replay_of_format_5_opens_with_its_truth_and_its_estimates():
-    record = load(DATA / "format5_batch.npy")
+def test_a_replay_of_format_6_opens_with_its_truth_and_its_estimates():
+    record = load(DATA / "format6_batch.npy")
     assert record.steps.tobytes() == np.load(record.path)["steps"].tobytes()
     found = summarise(record)
-    assert (record.version, record.outcome) == (5, "timeout")
+    assert (record.version, record.outcome) == (6, "timeout")
     assert (found["cost"], found["true_cost"]) == pytest.approx((0.797794, 0.770884), rel=1e-5)
 
 

@@ -39,7 +39,7 @@ def cost(**given):
 def demands(scenario, states):
     """The law's demand at each update, for robots that are put at these x."""
     law, found = (
-        TeamLaw(scenario.controller, channel_for(scenario, [0]), scenario.environment, 1, []),
+        TeamLaw(scenario.controller, channel_for(scenario, [0]), scenario.environment, 1, [], []),
         [],
     )
     for update, x in enumerate(states):

@@ -16,8 +16,9 @@ from matplotlib.figure import Figure
 from controllers.checks import InputError
 from controllers.consensus import View
 from support import DOUBLE, SEEDED, Tags, posix, records
+from utils.drawing import points_of
 from utils.metrics import describe, summarise
-from utils.notebook import Notebook, points_of
+from utils.notebook import Notebook
 from utils.record import entries, load
 from utils.record.reader import parse
 from utils.runner import overlay_for, run
@@ -119,7 +120,8 @@ def test_a_bad_signal_gets_one_line_with_the_robots_stopped_and_the_record_kept(
 
 
 def test_no_signal_can_be_taken_for_a_column_of_a_sweep():
-    later = {"true_cost": 7.0, "law_spread": 8.0}  # names that scripts were free to use
+    # Scripts were free to use these names before they were columns.
+    later = {"true_cost": 7.0, "law_spread": 8.0, "barrier_seconds": 9.0, "barrier_change": 1.0}
     for name in {*batch.RESULTS, "row", "q", "r", "loss", "delay", "seed", "trial"} - {*later}:
         with pytest.raises(InputError, match="clashes"):
             Notebook(keeps=False).log({name: 1})

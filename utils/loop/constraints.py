@@ -11,6 +11,7 @@ from controllers.safety.commands import Constraints, Fault
 from controllers.team import Team
 from utils.tasks.environment import Environment
 
+SLACK = 1e-7  # m/s beyond a bound, without which a bound of 0 would leave the barrier no room
 AT_GOAL = 0.01  # m from its goal, within which a leader without an input is at rest
 
 
@@ -24,11 +25,12 @@ class TrialConstraints:
         self._leaders = leaders
         self._accelerates = team.kind == "double"
         self._planar = team.planar
+        self._is_unicycle = team.kind == "unicycle"
         self._all_free = environment.steady and not leaders.any()
         # Whether the velocity has bounds that the wheel limit does not see to anyway.
         first = environment.bounds.first
         narrow = min(first.upper.min(), -first.lower.max()) < wheel_limit
-        self._bounded = team.kind == "single" and (narrow or environment.bounds.vary)
+        self._bounded = team.kind != "double" and (narrow or environment.bounds.vary)
 
     def __call__(
         self,
@@ -46,7 +48,7 @@ class TrialConstraints:
         return Constraints(
             still=None if self._all_free else self._still(rates, law, remaining, failed),
             failed=failed,
-            forward=forward_speeds(poses, law.bounds) if self._bounded else None,
+            forward=self._forward(poses, law.bounds) if self._bounded else None,
             obstacles=self._environment.obstacles(time),
             fault=None if every(sound) else np.where(sound, Fault.NONE, Fault.LAW).astype(np.uint8),
             running=running,
@@ -55,6 +57,13 @@ class TrialConstraints:
     def on_velocity(self, law: LawOutput) -> Bounds | None:
         """The bounds that a detour must keep to, if any."""
         return law.bounds if self._bounded and self._planar else None
+
+    def _forward(self, poses: Array, bounds: Bounds) -> Array:
+        """The lowest and highest forward speed (B, N, 2) that the `bounds` on the input allow."""
+        if not self._is_unicycle:
+            return forward_speeds(poses, bounds)
+        speeds = np.stack([bounds.lower[..., 0] - SLACK, bounds.upper[..., 0] + SLACK], axis=-1)
+        return speeds + np.zeros((*poses.shape[:-1], 2))
 
     def _still(self, rates: Array, law: LawOutput, remaining: Array, failed: Array | None) -> Array:
         """The robots (B, N) that the barrier must not move: failed ones, and leaders at rest."""

@@ -49,14 +49,14 @@ class Senses(Batched):
         seconds = estimate.seconds[:, None, None]
         before = self.rates
         self.rates = self._safety.rates
-        self.applied = self.motion = team.inputs(self.rates, before, seconds)
+        self.applied = self.motion = team.inputs(self._safety.poses, self.rates, before, seconds)
         before = self._moved
         self._moved = self.rates
         if estimate.imperfect:
             self._moved = rates(estimate.pose, estimate.speeds)
             # An acceleration from the cameras would be mostly noise.
-            moved = estimate.motion(self._moved) if team.kind == "single" else self._moved
-            self.motion = team.inputs(moved, before, seconds)
+            moved = estimate.motion(self._moved) if team.kind != "double" else self._moved
+            self.motion = team.inputs(estimate.pose, moved, before, seconds)
 
     def row(self, run: int) -> dict[str, Any]:
         """One run's part of a record's row."""

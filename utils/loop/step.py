@@ -15,9 +15,9 @@ import numpy as np
 
 from controllers.batched import Batched
 from controllers.checks import Array
-from controllers.driving import InLanes, InThePlane
+from controllers.driving import Drive
 from controllers.navigation.forms import Direct
-from controllers.navigation.navigator import Navigator
+from controllers.navigation.navigator import Navigator, NoNavigation
 from controllers.safety.commands import Command
 from controllers.safety.layer import Safety
 from controllers.team import Team
@@ -45,8 +45,8 @@ class Trial(Batched):
     law: TeamLaw
     termination: Termination
     constraints: TrialConstraints
-    navigator: Navigator
-    drive: InLanes | InThePlane
+    navigator: Navigator | NoNavigation
+    drive: Drive
     safety: Safety
     may_lack_a_task: bool  # the law is the user's, and is judged as a rendezvous
 
@@ -113,7 +113,8 @@ class Trial(Batched):
 
     def entry(self) -> Entry:
         """What the user's functions have logged and drawn in the first run, since the last call."""
-        return self.law.notebooks[0].take()
+        is_over = not self.termination.running[0]
+        return self.law.notebooks[0].take(np.inf if is_over else float(self._time[0]))
 
     def links_in_use(self) -> Array:
         """The first run's weights (N, N): 0 where a robot has no recent message from another."""

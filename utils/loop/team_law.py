@@ -31,10 +31,14 @@ class TeamLaw(Batched):
         environment: Environment,
         axes: int,
         notebooks: Sequence[Notebook],
+        rngs: Sequence[np.random.Generator | None],
         send: Send | None = None,
         watch: Callable[[View], object] | None = None,
     ) -> None:
-        """A place has so many `axes`. The user's `send` comes before the law, and `watch` after."""
+        """A place has so many `axes`. The user's `send` comes before the law, and `watch` after.
+
+        Each run has one of the `notebooks` and one of the `rngs`, for the user's functions.
+        """
         self._law = law
         self.channel = channel
         self._environment = environment
@@ -64,6 +68,7 @@ class TeamLaw(Batched):
             goal=None,
             inbox=inbox,
             memories=memories,
+            rngs=rngs,
             notes=notebooks,
             last_sent=channel.last_sent,
             last_error=states,

@@ -87,7 +87,7 @@ def proximity(poses: Array, obstacles: Array | None) -> Proximity:
 
 def team_spread(scenario: Scenario, time: Array, states: Array, goal: Array | None = None) -> Array:
     """The spread (...) in m of the living robots' `states` less their offsets, and any `goal`."""
-    gaps = scenario.environment.of_the_living(states - scenario.team.offsets, time)
+    gaps = scenario.environment.of_the_living(scenario.team.gaps(states), time)
     return spread(together(gaps, goal))
 
 

@@ -64,7 +64,7 @@ def summarise(record: Recorded) -> dict[str, Any]:
     }
     if on_robots:
         summary |= _performance(record) | _timing(record) | _safety(record) | _steering(record)
-        summary |= _messages(record)
+        summary |= _messages(record) | _barrier(record)
         summary["note"] = "; ".join(filter(None, [record.note, _unconverged(scenario, summary)]))
     else:
         summary |= info["result"]
@@ -98,7 +98,7 @@ def _performance(record: Recorded) -> dict[str, Any]:
         return found
     found |= _costs(record)
 
-    last = rows["state"][-1] - scenario.team.offsets
+    last = scenario.team.gaps(rows["state"][-1])
     alive = living(rows)
     settled_at = float(time[settled_from(rows)])
     found |= outcome_numbers(last if alive is None else last[alive[-1]], record.outcome, settled_at)
@@ -204,6 +204,21 @@ def _safety(record: Recorded) -> dict[str, Any]:
         "faults": {f.name.lower(): int((steps["fault"] == f).sum()) for f in Fault if f},
         "stalled_robots": list(record.stalled),
     }
+
+
+def _barrier(record: Recorded) -> dict[str, float | None]:
+    """For how long (s) the barrier changed some robot's command, and by how much (m/s) a wheel's.
+
+    The RMS is over the robots and the time in which it did. Earlier formats do not say how much.
+    """
+    rows, time = window(record)
+    acting = rows["barrier"][:-1] * np.diff(time)[:, None]  # (rows, N) s
+    most = rms = None
+    if (change := field(rows[:-1], "barrier_change")) is not None:
+        most = float(change.max(initial=0.0))
+        rms = float(np.sqrt((change**2 * acting).sum() / (acting.sum() or 1.0)))
+    seconds = float(acting.max(axis=1).sum())
+    return {"barrier_seconds": seconds, "barrier_change": most, "barrier_change_rms": rms}
 
 
 def _steering(record: Recorded) -> dict[str, int | None]:

@@ -70,6 +70,8 @@ def describe(record: Recorded) -> str:
         ("signal", f"{name} = {value:.6g} at the end") for name, value in s["signals"].items()
     ]
     lines.append(("control", compensation_in_words([record.scenario])))
+    if not (record.scenario.navigates or s["barrier_steps"]):
+        lines.append(("barrier", "never changed the law"))
     lines += [*_control(s), *_messages(s, record.scenario), *_safety(s)]
     if record.path:
         lines.append(("record", str(record.path)))
@@ -92,7 +94,7 @@ def _result(s: Summary, scenario: Scenario) -> Lines:
     if s["cost"] is not None:
         yield "cost J", significant(s["cost"])
     if (s["motion_gap_share"] or 0) >= NOTABLE:
-        unit = "m/s" if scenario.team.kind == "single" else "m/s²"
+        unit = {"single": "m/s", "double": "m/s²"}.get(scenario.team.kind, "m/s and rad/s")
         gap, share = s["motion_gap"], s["motion_gap_share"]
         yield "motion", f"differed from the input by {gap:.4f} {unit} RMS ({share:.0%})"
     if s["drift"]:
@@ -115,6 +117,10 @@ def _control(s: Summary) -> Lines:
         yield "steered by", listed(steered)
     if s["barrier_steps"]:
         yield "barrier", f"acted in {s['barrier_steps']} steps"
+    if s["barrier_change"]:
+        most, usual = s["barrier_change"], s["barrier_change_rms"]
+        how_much = f"a wheel by up to {most:.3g} m/s, and by {usual:.3g} m/s RMS"
+        yield "", f"for {s['barrier_seconds']:.2f} s it changed the law: {how_much}"
     if steps := s["override_steps"]:
         who = "braking or the help for slow wheels"
         yield "acceleration", f"{who} overrode its limit in {steps} steps"

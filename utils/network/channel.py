@@ -26,7 +26,7 @@ class Channel(Batched):
     per_run = "update _before last_sent broadcast sent lost _losses _jitters _noises"
 
     def __init__(self, network: Network, links: Links, axes: int, seeds: Sequence[int]) -> None:
-        """Noise falls on the first so many `axes` of a state, which are its position."""
+        """Noise falls on the first so many `axes` of a state: its position, and any heading."""
         self.network = network
         self.links = links
         robots, self._n = links.offsets.shape

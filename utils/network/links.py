@@ -12,15 +12,19 @@ from scipy import sparse
 from controllers.batched import Batched, kept
 from controllers.checks import Array, Sparse
 from controllers.consensus import combine
+from controllers.team import Team
+from controllers.unicycle import wrap
 
 
 class Links:
     """Every link of any of the `graphs`, which the robots use in turn."""
 
-    def __init__(self, graphs: Sequence[Sparse], offsets: Array, informed: Array) -> None:
-        """`offsets` (N, n) are the formation's, and the `informed` (N,) hear the goal too."""
-        self.robots = len(offsets)
-        self.offsets = offsets
+    def __init__(self, graphs: Sequence[Sparse], team: Team, informed: Array) -> None:
+        """Among this `team`, of which the `informed` (N,) hear the goal too."""
+        self.robots = team.robots
+        self.offsets = offsets = team.offsets
+        self._team = team
+        self._has_angles = bool(team.angles.any())
         self._informed = informed
         union = sparse.csr_array(sum(graphs[1:], graphs[0]), copy=True)
         union.sort_indices()
@@ -48,7 +52,12 @@ class Links:
         if goal is None:
             return error
         informed = self._informed if alive is None else self._informed * alive
-        return np.asarray(error + informed[..., None] * (own - self.offsets - goal[:, None]))
+        return np.asarray(error + informed[..., None] * (self._team.gaps(own) - goal[:, None]))
+
+    def differences(self, own: Array, heard: Array) -> Array:
+        """The hearers' `own` states (E, B, n) less those `heard`, and less the offsets."""
+        gaps: Array = own - heard - self.offset_gaps
+        return np.where(self._team.angles, wrap(gaps), gaps) if self._has_angles else gaps
 
     def table(self, values: Array, runs: Array | slice) -> Array:
         """The `values` (E, B, ...) of these `runs` as (runs, N, N, ...), with 0 off the links."""
@@ -85,9 +94,9 @@ class Inbox(Batched):
     @classmethod
     def of(cls, links: Links, turn: Array, weights: Array, own: Array, messages: Array) -> "Inbox":
         """From the `messages`, and the hearers' `own` numbers in the same form."""
-        gaps = own - messages
         n = links.offsets.shape[1]
-        return cls(links, turn, weights, messages, gaps[..., :n] - links.offset_gaps, gaps[..., n:])
+        differences = links.differences(own[..., :n], messages[..., :n])
+        return cls(links, turn, weights, messages, differences, own[..., n:] - messages[..., n:])
 
     def keep(self, runs: Array) -> None:
         if len(self.turn) > 1:

@@ -27,7 +27,7 @@ ALL = slice(None)
 class Views(Batched):
     """What the robots of B runs know. `each` gives a run's `View`, and `BatchView` that of all."""
 
-    per_run = "time dt state error poses goal inbox memories notes last_sent last_error"
+    per_run = "time dt state error poses goal inbox memories rngs notes last_sent last_error"
 
     time: Array  # (B,)
     dt: Array  # (B,)
@@ -37,6 +37,7 @@ class Views(Batched):
     goal: Array | None  # (B, m)
     inbox: Inbox
     memories: Sequence[dict[Any, Any]]  # one for each run
+    rngs: Sequence[Any]  # likewise
     notes: Sequence[Notes | None]  # likewise
     last_sent: Array  # (B, N, n)
     last_error: Array  # (B, N, n) at the update before
@@ -67,6 +68,7 @@ class Views(Batched):
             np.ascontiguousarray(self.last_error[chosen]),
             self.of_each_run(self.bounds.lower)[chosen],
             self.of_each_run(self.bounds.upper)[chosen],
+            [self.rngs[run] for run in chosen.tolist()],
             [self.notes[run] for run in chosen.tolist()],
         )
         return zip(chosen.tolist(), map(View, *columns), strict=True)
@@ -103,6 +105,10 @@ class BatchView(View):
 
     def log(self, /, **values: ArrayLike) -> None:
         raise InputError("a batched law has no log, since it sees all runs at once: give a watch")
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        raise InputError("a batched law has no rng, since each run has its own: leave out batched")
 
     @cached_property
     def lower(self) -> Array:
@@ -143,9 +149,13 @@ def ask_law(law: Law, views: Views, runs: Array, shape: tuple[int, int]) -> Arra
     return demand
 
 
-def ask_whether(name: str, test: Callable[[View], object], views: Views, runs: Array) -> Array:
-    """Of which of the `runs` (B,) the user's `test`, the setting `name`, is true."""
+def ask_whether(
+    name: str, test: Callable[[View], object] | None, views: Views, runs: Array
+) -> Array:
+    """Of which of the `runs` (B,) the user's `test`, called `name`, is true, if it is given."""
     holds = np.zeros(len(runs), dtype=bool)
+    if test is None:
+        return holds
     for run, view in views.each(runs):
         answer = np.asarray(test(view))
         if answer.size != 1 or answer != answer:

@@ -5,14 +5,14 @@ the lines go to a file beside the record. When it is closed they move into the r
 """
 
 import json
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from controllers.checks import Array
-from utils.notebook import KINDS, MOST_NUMBERS, MOST_SIGNALS, Entry, as_logged, points_of
+from utils import drawing as drawings
+from utils.notebook import MOST_NUMBERS, MOST_SIGNALS, Entry, as_logged
 
 FIELD = "entries"  # of the record's file
 
@@ -46,9 +46,7 @@ def _entry(line: bytes) -> Entry:
     for name, value in entry.get("log", {}).items():
         entry["log"][name] = as_logged(np.array(value, dtype=float))
     for drawing in entry.get("draw", {}).values():
-        is_known = drawing["kind"] in KINDS and re.fullmatch("#[0-9a-f]{6}", drawing["colour"])
-        if not is_known or len(points_of(drawing)) != len(drawing["points"]):
-            raise ValueError("a drawing is of no known kind")
+        drawings.check(drawing)
     return entry
 
 

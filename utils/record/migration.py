@@ -1,4 +1,4 @@
-"""The rows of a record in an earlier format, with the fields that today's would have."""
+"""The rows of a record in an earlier format, with the fields that format 4 would have."""
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from utils.scenario import Scenario
 
 
 def migrated(scenario: Scenario, old: Array, time: Array) -> Array:
-    """The `old` rows of robots, taken at `time` (s), in today's format. What is unknown is 0."""
+    """The `old` rows of robots, taken at `time` (s), in format 4. What is unknown is 0."""
     names = list(old.dtype.names or ())
-    rows = np.zeros(len(old), row_type(scenario, "testbed"))
+    rows = np.zeros(len(old), row_type(scenario, "testbed", 4))
     rows[names] = old
     if "estimate" not in names:  # format 1
         _estimate(scenario, rows, time)
@@ -44,4 +44,4 @@ def _estimate(scenario: Scenario, rows: Array, time: Array) -> None:
     before = np.concatenate([0 * moving[:1], moving[:-1]])
     rows["points"] = rows["state"]
     rows["state"] = scenario.team.states(rows["estimate"], before)
-    rows["motion"] = scenario.team.inputs(moving, before)
+    rows["motion"] = scenario.team.inputs(rows["estimate"], moving, before)

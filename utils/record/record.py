@@ -11,6 +11,7 @@ import numpy as np
 from controllers.checks import Array
 from utils.metrics import significant, summarise
 from utils.metrics.series import series
+from utils.metrics.summary import SUCCESS
 from utils.notebook import Entry
 from utils.phase import Phase
 from utils.record.entries import tables
@@ -19,7 +20,7 @@ from utils.record.rows import VERSION, newest_format, row_type
 from utils.record.writer import Writer
 from utils.scenario import Scenario
 
-OUTCOMES = ("agreed", "completed", "stalled", "lost", "timeout", "interrupted", "failed")
+OUTCOMES = (*SUCCESS, "violated", "stalled", "lost", "timeout", "interrupted", "failed")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,12 +7,12 @@ import numpy as np
 from controllers.checks import Array
 from utils.scenario import Scenario
 
-VERSION = 5
+VERSION = 6
 
 
 def newest_format(source: str) -> int:
-    """The format in which this `source` is written. Only a replay has use for format 5's fields."""
-    return VERSION if source == "batch" else 4
+    """The format in which this `source` is written: the last that added a field that it has."""
+    return {"ideal": 4, "batch": 6}.get(source, 5)
 
 
 def row_type(scenario: Scenario, source: str, version: int | None = None) -> np.dtype[Any]:
@@ -54,6 +54,8 @@ def row_type(scenario: Scenario, source: str, version: int | None = None) -> np.
     if version >= 4:
         add("detour stir dodge broadcast", "?", robots)
     if version >= 5:
+        add("barrier_change", "<f8", robots)
+    if version >= 6:
         add("sensed_state", "<f8", robots, n)
         add("sensed_motion", "<f8", robots, m)
     return np.dtype(fields)

@@ -30,6 +30,7 @@ class Status(NamedTuple):
     settled: Array  # it meets its goal now
     finished: Array  # for good
     stalled: Array
+    violated: Array | None = None  # it has broken a condition of the user's
 
 
 class Monitor(Protocol):
@@ -95,10 +96,13 @@ class OwnTask(Batched):
         if goal.has_waypoints:
             goal.follow(now)
         finished = never if task.duration is None else is_over(task.duration, now.time)
-        if task.done is not None and some(asked := now.running & now.updated):
-            done = ask_whether(task.setting, task.done, now.views(), asked)
+        violated = never
+        if (task.done or task.violated) and some(asked := now.running & now.updated):
+            views = now.views()
+            violated = ask_whether("violated", task.violated, views, asked)
+            done = ask_whether(task.setting, task.done, views, asked)
             finished = finished | done & ~now.unsure  # or else some pose is only a guess
-        return Status(finished, finished, never)
+        return Status(finished & ~violated, finished, never, violated)
 
 
 def is_over(duration: float, time: Array) -> Array:

@@ -73,7 +73,7 @@ class Observation:
         return np.asarray(self._living(self.estimate.unsure).any(axis=1))
 
     def _gaps(self, states: Array) -> Array:
-        return self.environment.of_the_living(states - self.team.offsets, self.time)
+        return self.environment.of_the_living(self.team.gaps(states), self.time)
 
     def _living(self, robots: Array) -> Array:
         return robots if self.alive is None else robots & self.alive

@@ -13,13 +13,15 @@ class Task:
     """The trial is `completed` after `duration` seconds, or once `done(view)` is true.
 
     With neither, it runs to its time limit. `done` sees the robots as they are tracked. Without
-    `detour`, robots that block each other only stop.
+    `detour`, robots that block each other only stop. Once `violated(view)` is true, of the same
+    view, the trial ends as `violated`.
     """
 
     duration: float | None = None  # s
     done: Callable[[View], object] | None = None
     name: str = ""  # titles the trial in summaries and figures
     detour: bool = True
+    violated: Callable[[View], object] | None = None
 
     outcome: ClassVar[str] = "completed"  # of a trial that it ends
     setting: ClassVar[str] = "done"  # under which the user gave the function
@@ -27,8 +29,9 @@ class Task:
     def __post_init__(self) -> None:
         if self.duration is not None:
             object.__setattr__(self, "duration", as_number("duration", self.duration, above=True))
-        if self.done is not None and not callable(self.done):
-            raise InputError(f"done is {brief(self.done)}: give a function of the view")
+        for name, test in (("done", self.done), ("violated", self.violated)):
+            if test is not None and not callable(test):
+                raise InputError(f"{name} is {brief(test)}: give a function of the view")
         as_flag("detour", self.detour)
         object.__setattr__(self, "name", str(self.name or ""))
 

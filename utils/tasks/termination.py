@@ -1,4 +1,4 @@
-"""When a trial is over, and how it went: its task's outcome, `stalled`, `lost` or `timeout`."""
+"""When a trial is over, and how: its task's outcome, `violated`, `stalled`, `lost` or `timeout`."""
 
 from typing import NamedTuple
 
@@ -50,6 +50,8 @@ class Termination(Batched):
         if now.estimate.imperfect:
             self._wait_for_the_lost(now)
         self._time = time
+        if status.violated is not None:
+            self._end(status.violated, "violated")
         self._end(status.finished, monitor.outcome)
         if some(status.stalled):
             self._end(status.stalled, "stalled", now.held_robots)

@@ -1,30 +1,28 @@
 """What the projector draws, so that the returned video explains itself."""
 
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import EllipseCollection, LineCollection, PathCollection
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import TextPath
-from matplotlib.transforms import Affine2D
+from matplotlib.collections import EllipseCollection, LineCollection
 
 from controllers.checks import Array
 from controllers.estimation.state import StateEstimate
 from controllers.unicycle import STEP
-from utils.notebook import Entry, look_of, points_of
-from utils.palette import colours, fonts
+from utils.drawing import Drawing
+from utils.palette import colours, dark
 from utils.provenance import say
+from utils.sketching import Sketches, lettering, outline
 
 EVERY = 3  # steps between changes to the picture
 TRAIL = 12  # points, two pictures apart: about 2.5 s
 MOST_LINKS = 60  # any more would only grey the floor
 SLOW = 1.25 * STEP  # s; if most of the last WATCHED steps took longer, detail is shed
 WATCHED = 30
+RED, GREEN = dark("#D55E00"), dark("#009E73")
 KEY = "ring: saturated    cross: lost or failed"
 
 
@@ -44,7 +42,7 @@ class Overlay:
         self._trail: deque[Array] = deque(maxlen=2 * TRAIL)
         self._called_at: deque[float] = deque(maxlen=WATCHED)
         self._spare = [("links", "trails"), ("names", "rings")]  # in the order they are shed
-        self._drawings: dict[str, Entry] = {}  # the user's, that have yet to be shown
+        self._drawings: dict[str, Drawing] = {}  # the user's, that have yet to be shown
         self._calls = 0
 
     def draw(
@@ -75,7 +73,7 @@ class Overlay:
             say(f"Going on without the projector overlay: {error!r}")
             self.remove()
 
-    def add(self, drawings: dict[str, Entry]) -> None:
+    def add(self, drawings: dict[str, Drawing]) -> None:
         """Show the user's `drawings` from the next picture on, each in place of its namesake."""
         self._drawings |= drawings
 
@@ -89,39 +87,34 @@ class Overlay:
 
     def _create(self) -> None:
         axes, artists, discs = self._axes, self.artists, self._obstacles
-        colour = colours(len(self._labels))
-        # Text is laid out anew in every frame, which takes a millisecond a word. Outlines are not.
-        texts = [*self._labels, self._title, KEY]
-        font = FontProperties(family=fonts(texts), weight="bold", size=12)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of missing characters, which `fonts` has reported
-            outlines = [
-                TextPath((0, 0), text.replace("$", r"\$") or " ", prop=font) for text in texts
-            ]
-        placed = {"offset_transform": axes.transData, "linewidths": 0, "zorder": 5}
-        points = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
-        corner = [(-1.55, 0.9), (-1.55, -0.95)]
-        layers = {
-            "names": PathCollection(outlines[:-2], facecolors=colour, offsets=[(0, 0)], **placed),
-            "title": PathCollection(outlines[-2:], facecolors="0.2", offsets=corner, **placed),
-            "trails": LineCollection([], colors=colour, linewidths=3, zorder=1),
+        colour = list(map(dark, colours(len(self._labels))))
+        self._sketches = Sketches(axes, antialiased=False)
+        artists["names"], artists["title"] = lettering(axes), lettering(axes)
+        artists["names"].set(paths=list(map(outline, self._labels)), facecolor=colour)
+        corners = [(-1.55, 0.9), (-1.55, -0.95)]
+        texts = [outline(self._title), outline(KEY)]
+        artists["title"].set(paths=texts, offsets=corners, facecolor="0.2")
+        layers: dict[str, Any] = {
+            "trails": LineCollection([], colors=colour, linewidths=3, zorder=1)
         }
         if discs is not None:
             size = 2 * discs[:, 2]
-            look = {"offset_transform": axes.transData, "facecolors": "0.6"}
+            look = {"offset_transform": axes.transData, "facecolors": "0.35"}
             layers["obstacles"] = EllipseCollection(
                 size, size, 0, units="xy", offsets=discs[:, :2], zorder=0.8, **look
             )
         for name, layer in layers.items():
             artists[name] = axes.add_collection(layer, autolim=False)
-        for name in ("names", "title"):
-            layers[name].set_transform(points)
-        ring = {"markersize": 32, "fillstyle": "none", "markeredgewidth": 2.5, "color": "#D55E00"}
+        ring = {"markersize": 32, "fillstyle": "none", "markeredgewidth": 3, "color": RED}
         for name, form, look in (
-            ("links", "-", {"color": "0.7", "linewidth": 1, "zorder": 0.5, "antialiased": False}),
+            (
+                "links",
+                "-",
+                {"color": "0.25", "linewidth": 2.5, "zorder": 0.7, "antialiased": False},
+            ),
             ("rings", "o", ring),
             ("crosses", "x", ring | {"color": "k", "zorder": 6}),
-            ("goal", "*" if self._planar else "--", {"markersize": 20, "color": "#009E73"}),
+            ("goal", "*" if self._planar else "--", {"markersize": 20, "lw": 3, "color": GREEN}),
         ):
             (artists[name],) = axes.plot([], [], form, scalex=False, scaley=False, **look)
 
@@ -142,11 +135,9 @@ class Overlay:
         artists["crosses"].set_data(*points[estimate.lost[0] | row.get("failed", False)].T)
 
     def _show_drawings(self) -> None:
-        for name, drawing in self._drawings.items():
-            if (key := f"drawing {name}") not in self.artists:
-                look = {"linewidth": 2.5, "markersize": 7, "zorder": 0.9, "antialiased": False}
-                (self.artists[key],) = self._axes.plot([], [], scalex=False, scaley=False, **look)
-            self.artists[key].set(data=points_of(drawing).T, **look_of(drawing))
+        drawings = self._drawings.items()
+        self._sketches.show({name: d | {"colour": dark(d["colour"])} for name, d in drawings})
+        self.artists |= {f"drawing {name}": each for name, each in self._sketches.artists.items()}
         self._drawings = {}
 
     def _show_trial(self, points: Array, row: dict[str, Any], weights: Array) -> None:

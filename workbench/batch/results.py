@@ -46,7 +46,8 @@ def simulate_and_follow(
     if any(repr(column[0]) != last.get(name) for name, column in alone.items()):
         raise InputError(
             "a function of the view keeps state of its own (in a closure, an attribute, a global, "
-            "a file or a random generator), which all runs would share: keep it in view.memory"
+            "a file or np.random), which all runs would share: keep it in view.memory, and draw "
+            "random numbers from view.rng"
         )
     return results, courses
 
@@ -75,8 +76,8 @@ def _simulate(
         return _joined(parts, len(seeds)), courses
     sampler = Sampler(followed)
     tally = Tally(scenario, runs, sampler)
-    for _ in runs:
-        tally.add()
+    for command in runs:
+        tally.add(command)
         if (going_on := runs.worth_keeping()) is not None:
             parts.append((runs.places, tally.results()))
             runs.keep(going_on)

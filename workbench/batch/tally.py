@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from controllers.arrays import columns, some
 from controllers.batched import Batched
 from controllers.checks import Array
+from controllers.safety.commands import Command
 from controllers.unicycle import STEP
 from utils.metrics.measures import (
     law_spread,
@@ -32,6 +34,8 @@ RESULTS = (
     "touches",
     "true_cost",
     "law_spread",
+    "barrier_seconds",
+    "barrier_change",
 )
 _COUNTS = "collisions", "touches", "messages_sent", "messages_lost"
 
@@ -72,7 +76,7 @@ class Tally(Batched):
     J and the energy go by what the robots estimate, as a real run's must. Safety goes by the truth.
     """
 
-    per_run = "_live _closed _seconds _sensed _true _found _logged"
+    per_run = "_live _closed _seconds _sensed _true _barrier _found _logged"
 
     def __init__(self, scenario: Scenario, runs: Runs, sampler: Sampler) -> None:
         self._scenario = scenario
@@ -84,12 +88,13 @@ class Tally(Batched):
         self._seconds = np.zeros(count)  # from the last step to the next
         self._sensed = Integrals(scenario, count)
         self._true = Integrals(scenario, count) if runs.imperfect else None
+        self._barrier = np.zeros((count, 2))  # s for which it has acted, and its largest change
         self._found = {name: np.full(count, np.nan) for name in RESULTS}
         self._found |= {name: np.zeros(count, dtype=int) for name in _COUNTS}
         self._logged: dict[str, Array] = {}  # each scalar signal's last value within the window
 
-    def add(self) -> None:
-        """Take in the step that the runs have just made."""
+    def add(self, command: Command) -> None:
+        """Take in the step that the runs have just made, under this `command`."""
         runs, senses, termination = (
             self._runs,
             self._runs.trial.senses,
@@ -112,6 +117,12 @@ class Tally(Batched):
         self._closed = closed
         self._live = termination.running
         self._seconds = runs.ticks * STEP * self._live
+        if some(command.barrier):
+            seconds, most = self._barrier.T
+            change = command.barrier_change.max(axis=1) * self._live
+            self._barrier = columns(
+                seconds + self._seconds * (change > 0), np.maximum(most, change)
+            )
 
     def results(self) -> dict[str, Array]:
         """RESULTS and signals. They are final for the runs that have ended."""
@@ -135,6 +146,7 @@ class Tally(Batched):
         found["cost"][chosen] = self._sensed.cost(chosen)
         found["true_cost"][chosen] = (self._true or self._sensed).cost(chosen)
         found["energy"][chosen] = self._sensed.energy(chosen)
+        found["barrier_seconds"][chosen], found["barrier_change"][chosen] = self._barrier[chosen].T
         found["messages_sent"][chosen] = channel.sent[chosen]
         found["messages_lost"][chosen] = channel.lost[chosen]
         for name, values in self._signals(chosen).items():

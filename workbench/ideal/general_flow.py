@@ -58,8 +58,8 @@ class GeneralFlow:
                 raise InputError(f"a function of the view keeps state of its own, {HAS_MEMORY}")
             time = np.array([leg.began])
             states = start[None]
-            if (task := self._scenario.ending) and self._team.is_done(leg, time, states)[0]:
-                self._verdict = Verdict(task.outcome)
+            if outcome := self._team.outcomes(leg, time, states)[0]:
+                self._verdict = Verdict(str(outcome))
             if self._verdict or leg.began >= self._end:
                 return
             solver = self._solver(leg, start)
@@ -137,16 +137,15 @@ class GeneralFlow:
     def _answers_at_the_start(self) -> tuple[bytes, bytes]:
         """What the law and the task say of the start. It changes only if they keep state."""
         start = Leg(0.0, 0), np.zeros(1), self._scenario.x0[None]
-        return self._team.instants(*start).demand.tobytes(), self._team.is_done(*start).tobytes()
+        return self._team.instants(*start).demand.tobytes(), self._team.outcomes(*start).tobytes()
 
     def _first_event(self, leg: Leg, began: float, ended: float, states_at: States) -> float | None:
-        """When (s) within a step a waypoint is reached or the task is done, if at all."""
+        """When (s) within a step a waypoint is reached or the task ends, if at all."""
 
         def has_happened(times: Array) -> Array:
             states = states_at(times)
-            return np.asarray(
-                self._team.passes(leg, states) | self._team.is_done(leg, times, states)
-            )
+            ends = self._team.outcomes(leg, times, states) != ""
+            return np.asarray(self._team.passes(leg, states) | ends)
 
         times = began + (ended - began) * NODES
         nodes = np.flatnonzero(has_happened(times[1:]))

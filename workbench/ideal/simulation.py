@@ -26,6 +26,8 @@ def simulate(scenario: Scenario) -> Record:
     A settling time too long to be had to 1 ms is None, and the record's note gives it roughly.
     """
     as_kind("scenario", scenario, Scenario)
+    if scenario.team.kind == "unicycle":
+        raise InputError("the ideal model is linear, so it has no unicycles: use workbench.batch")
     if scenario.obstacles:
         raise InputError("the ideal model has no bodies, so no obstacles: use workbench.batch")
     if scenario.send:

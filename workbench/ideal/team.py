@@ -52,15 +52,17 @@ class IdealTeam:
             return np.zeros(len(states), dtype=bool)
         return at_waypoint(self._gaps(leg, states), goals[leg.waypoint], self._scenario.tolerance)
 
-    def is_done(self, leg: Leg, times: Array, states: Array) -> Array:
-        """Whether (K,) the user's task is done."""
+    def outcomes(self, leg: Leg, times: Array, states: Array) -> Array:
+        """With which (K,) the user's task ends; empty where it goes on."""
         task = self._scenario.ending
-        done = np.zeros(len(times), dtype=bool)
-        if task and task.done:
-            done = ask_whether(task.setting, task.done, self._views(leg, times, states), ~done)
-        if task and task.duration:
-            done |= is_over(task.duration, times)
-        return done
+        if task is None:
+            return np.full(len(times), "")
+        views = self._views(leg, times, states)
+        everyone = np.ones(len(times), dtype=bool)
+        done = ask_whether(task.setting, task.done, views, everyone)
+        done |= is_over(task.duration or np.inf, times)
+        violated = ask_whether("violated", task.violated, views, everyone)
+        return np.select([violated, done], ["violated", task.outcome], "")
 
     def entries(self, rows: Array) -> tuple[Entry, ...]:
         """What the user's functions log and draw at the instants of a record's `rows`."""
@@ -69,6 +71,7 @@ class IdealTeam:
         found = []
         notebook = Notebook(keeps=True)
         memory = dict[Any, Any]()
+        rng = np.random.default_rng(scenario.seed)
         one_run = np.ones(1, dtype=bool)
         for row in rows:
             leg = Leg(float(row["time"]), 0)
@@ -78,10 +81,11 @@ class IdealTeam:
             views = replace(views, notes=[notebook])
             if scenario.own_law:
                 self._demand(leg, views)
-            show(scenario.watch, replace(views, memories=[memory]), one_run)
-            if (task := scenario.ending) and task.done:
+            show(scenario.watch, replace(views, memories=[memory], rngs=[rng]), one_run)
+            if task := scenario.ending:
+                ask_whether("violated", task.violated, views, one_run)
                 ask_whether(task.setting, task.done, views, one_run)
-            if entry := notebook.take():
+            if entry := notebook.take(np.inf if leg.began == rows["time"][-1] else leg.began):
                 found.append({"time": leg.began, **entry})
         return tuple(found)
 
@@ -118,6 +122,7 @@ class IdealTeam:
             goal=None if goal is None else goal[:, :axes],
             inbox=inbox,
             memories=[_NoMemory()] * len(times),
+            rngs=[_NoRandomNumbers()] * len(times),
             notes=[None] * len(times),
             last_sent=states.copy(),
             last_error=error,
@@ -143,3 +148,8 @@ class _NoMemory(dict[object, object]):
         raise InputError(f"a function of the view uses view.memory, {HAS_MEMORY}")
 
     setdefault = update = __setitem__
+
+
+class _NoRandomNumbers:
+    def __getattr__(self, name: str) -> Any:
+        raise InputError(f"a function of the view uses view.rng, {HAS_MEMORY}")

@@ -20,6 +20,7 @@ from workbench.report.series import MOST_ROBOTS, Trace, labels_of
 
 MOST_ROWS = 4  # coordinates of one quantity
 LABEL_WIDTH = 16  # characters in a line of an axis's label
+OF_A_UNICYCLE = "speed (m/s)", "turn rate (rad/s)"
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,12 @@ def positions(trace: Trace) -> list[Quantity]:
         names = [f"state {k} (the model's unit)" for k in range(scenario.x0.shape[1])]
     else:
         names = [f"{_axis(k)} (m)" for k in range(trace.axes)]
-    return [
+    found = [
         Quantity(name, lambda t: t.rows["state"], k, "position")
         for k, name in enumerate(names[:MOST_ROWS])
     ]
+    heading = Quantity("heading (rad)", lambda t: np.unwrap(t.rows["state"], axis=0), 2)
+    return found + [heading] * (scenario.team.kind == "unicycle")
 
 
 def velocities(trace: Trace, *, measured: bool = True) -> list[Quantity]:
@@ -56,15 +59,15 @@ def velocities(trace: Trace, *, measured: bool = True) -> list[Quantity]:
     kind = trace.record.scenario.team.kind
     velocity = attrgetter("velocity")
     found = []
-    bounded = "input" if kind == "single" else ""
+    bounded = "input" if kind in ("single", "unicycle") else ""
     for k in range(min(trace.axes, MOST_ROWS)):
-        name = f"{_axis(k)} velocity (m/s)"
+        name = OF_A_UNICYCLE[k] if kind == "unicycle" else f"{_axis(k)} velocity (m/s)"
         if kind != "general":
             label = f"commanded {name}" if trace.on_robots else name
             found.append(Quantity(label, velocity, k, bounded))
         if trace.on_robots and measured:
             found.append(Quantity(f"measured {name}", attrgetter("measured"), k, bounded, velocity))
-        if kind != "single":
+        if not bounded:
             label = f"{_axis(k)} acceleration (m/s²)"
             label = f"input {k} (the model's unit)" if kind == "general" else label
             found.append(Quantity(label, lambda t: t.rows["applied"], k, "input"))

@@ -13,8 +13,8 @@ from matplotlib.patches import Rectangle
 
 from controllers.arena import HALF_SIZE
 from utils.metrics.series import field
-from utils.notebook import look_of, points_of
 from utils.palette import MOST_DISTINCT, colours
+from utils.sketching import Sketches
 from workbench.progress import progress
 from workbench.report import style
 from workbench.report.floor import BODY
@@ -118,8 +118,7 @@ class _Stage:
         self._links: Any = axes.add_collection(LineCollection([], colors="0.85", linewidths=1))
         self._trails: Any = axes.add_collection(LineCollection([], colors=shades, linewidths=1.2))
         (self._goal,) = axes.plot([], [], zorder=1, **style.WAYPOINT)
-        most = max(map(len, data["floors"]))
-        self._drawings = [axes.plot([], [], **style.DRAWING)[0] for _ in range(most)]
+        self._sketches = Sketches(axes, style.OF_THE_PROJECTOR)
         self._obstacles = discs(np.reshape(data["obstacles"][0], (-1, 3))[:, 2], color="0.65")
         self._rings = discs(1.3 * self._radius, facecolors="none", zorder=3)
         self._bodies = discs(self._radius, color=shades, zorder=3)
@@ -141,9 +140,8 @@ class _Stage:
         self._trails.set_segments(self._poses[: frame + 1, :, :2].swapaxes(0, 1))
         self._goal.set_data(np.reshape(data["goals"][frame], (-1, 2)).T)
         self._obstacles.set_offsets(np.reshape(data["obstacles"][frame], (-1, 3))[:, :2])
-        for line, number in zip(self._drawings, data["floors"][frame], strict=False):
-            drawing = data["drawings"][number]
-            line.set(data=points_of(drawing).T, **look_of(drawing))
+        floor = enumerate(data["floors"][frame])  # a drawing keeps its place in it
+        self._sketches.show({str(place): data["drawings"][number] for place, number in floor})
         self._bodies.set_offsets(places)
         self._rings.set_offsets(places)
         self._rings.set_edgecolor(np.array(["none", *STATES.values()])[data["rings"][frame]])

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
 from controllers.arena import HALF_SIZE
+from utils.drawing import points_of
 from utils.metrics.series import field
-from utils.notebook import look_of, points_of
 from utils.palette import MOST_DISTINCT, colours
 from utils.scenario import Scenario
+from utils.sketching import Sketches
 from workbench.report import style
 from workbench.report.series import MOST_ROBOTS, Trace, labels_of
 
@@ -50,8 +51,10 @@ def panel(axes: Any, trace: Trace) -> style.Keys:
         lines = [*trace.ideal.floor()[..., :2].swapaxes(0, 1)]
         axes.add_collection(LineCollection(lines, colors=shades, **style.IDEAL))
         keys["ideal model"] = style.IDEAL
-    for drawing in trace.drawings(trace.time[-1:])[0].values():
-        axes.plot(*points_of(drawing).T, **style.DRAWING | look_of(drawing))
+    drawings = trace.drawings(trace.time[-1:])[0]
+    Sketches(axes, style.OF_THE_PROJECTOR).show(drawings)
+    for drawing in drawings.values():
+        axes.update_datalim(points_of(drawing))
     failed = field(trace.rows, "failed")
     for robot, first, end, shade in zip(robots, points[0], points[-1], shades, strict=True):
         if trace.on_robots:

@@ -30,6 +30,8 @@ _IF_ANY = {
     "motion_gap_share": "motion less input (RMS, share)",
     "cluster_width": "cluster's width (m)",
     "drift": "largest drift of odometry (m)",
+    "barrier_seconds": "barrier acted for (s)",
+    "barrier_change": "its largest change to a wheel (m/s)",
     "touches": "touches (count)",
     "min_clearance": "least clearance (m)",
     "failed_robots": "failed robots",

@@ -10,6 +10,7 @@ from scipy.interpolate import make_interp_spline
 
 from controllers.checks import Array
 from controllers.consensus import spread
+from controllers.unicycle import wrap
 from utils.metrics import cost_curve, summarise
 from utils.metrics.series import series
 from utils.metrics.words import form_in_words
@@ -64,18 +65,20 @@ class Trace:
 
     @property
     def velocity(self) -> Array:
-        """An integrator's commanded velocity (m/s)."""
-        single = self.record.scenario.team.kind == "single"
-        return self.rows["applied"] if single else self.rows["state"][..., self.axes :]
+        """The commanded velocity (m/s) of an integrator; a unicycle's speed and turn rate."""
+        is_the_input = self.record.scenario.team.kind in ("single", "unicycle")
+        return self.rows["applied"] if is_the_input else self.rows["state"][..., self.axes :]
 
     @cached_property
     def measured(self) -> Array:
-        """The velocity (m/s) that the poses show."""
+        """The same as the poses show it."""
         index = np.arange(len(self.rows))
-        position = self.rows["state"][..., : self.axes]
+        team, states = self.record.scenario.team, self.rows["state"]
         early, late = (np.clip(index + side, 0, len(index) - 1) for side in (-SMOOTHING, SMOOTHING))
         seconds = np.maximum(self.time[late] - self.time[early], 1e-9)
-        return np.asarray((position[late] - position[early]) / seconds[:, None, None])
+        shift = states[late] - states[early]
+        rates = np.where(team.angles, wrap(shift), shift) / seconds[:, None, None]
+        return team.inputs(states, rates, rates) if team.angles.any() else rates[..., : self.axes]
 
     @cached_property
     def end(self) -> float:

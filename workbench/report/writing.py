@@ -150,6 +150,8 @@ def _write_series(path: Path, trace: Trace) -> None:
         columns |= {
             name: rows[name].astype(int) for name in ("detour", "stir", "dodge", "broadcast")
         }
+    if "barrier_change" in have:
+        columns["barrier_change"] = rows["barrier_change"]
     names = [as_text(label) for label in scenario.labels]
     lines = (
         (f"{time:.6f}", name, *(f"{value:.8g}" for value in values))

@@ -121,6 +121,7 @@ def _clause(pair: Cell, name: str, words: Wording) -> str:
         "cost": ("cost", "", "costs {}", "less", "more"),
         "energy": ("energy", "", "takes {} energy", "less", "more"),
         "messages_sent": ("messages", "", "sends {} messages", "fewer", "more"),
+        "barrier_seconds": ("the barrier's time", "s", "needs the barrier {}", "less", "more"),
     }.get(name, (name, "", f"has a {{}} {name}", "lower", "higher"))
     value, low, high = _difference(pair, name)
     if value is None or (low is None and not pair["one_run"]):

@@ -36,7 +36,7 @@ def columns(plan: Plan, version: int = VERSION) -> list[str]:
     """Our own columns of runs.csv."""
     names = ["row", *AXES, "seed", *RESULTS, "trial", *plan.varied]
     if version < 4:
-        names = [name for name in names if name not in ("true_cost", "law_spread")]
+        names = [name for name in names if name not in RESULTS[RESULTS.index("touches") + 1 :]]
     return names if version > 1 else names[: names.index("messages_lost") + 1]
 
 

@@ -17,7 +17,7 @@ from workbench.output import part_of
 
 NUMBERS = (
     *("settling_time", "cost", "energy", "collisions", "min_distance", "messages_sent"),
-    *("true_cost", "law_spread"),
+    *("true_cost", "law_spread", "barrier_seconds"),
 )
 ROUNDING = 1e-6  # the share by which a run's numbers may differ on another computer
 

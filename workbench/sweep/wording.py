@@ -24,7 +24,7 @@ class Wording:
     weighted: bool  # whether Q, R and J mean anything
     energy: str  # with its unit
     form: str  # what the law acts on; empty in lanes
-    more: dict[str, str]  # further quantities and their labels: messages, and the user's signals
+    more: dict[str, str]  # further quantities and their labels, such as the user's signals
     names: dict[int, str]  # of the trials
     values: dict[str, dict[float, str]]  # each of the plan's axes, with its values as text
 
@@ -42,6 +42,8 @@ class Wording:
         form = "the forms of the law differ" if len(forms) > 1 else "".join(forms)
         sends = any(trial.send for trial in plan.trials.values())
         more = {"messages_sent": "messages sent"} if sends else {}
+        if not all(trial.navigates for trial in plan.trials.values()):
+            more["barrier_seconds"] = "time under the barrier (s)"
         more |= {name: f"final {name}" for name in signals}
         values = {
             axis: dict(zip(plan.values[axis], told_apart(plan.values[axis]), strict=True))

@@ -26,6 +26,7 @@ INSTRUCTIONS = "https://github.com/robotarium/robotarium_python_simulator"
 ROBOTS_DRAWN = 0.008  # s allowed in each step for the simulator's own picture of the robots
 PACED = 1.2 * STEP  # s for a step with a wait in it, up to which the wait changes little
 MOST_SLOW = 0.1  # the share of steps that may be slow
+UNFINISHED = "violated", "stalled", "lost", "timeout"
 LARGE_LOG = 50_000_000  # bytes; twenty robots without signals print 32 MB in the longest run
 
 
@@ -126,7 +127,7 @@ def _judge_log(log: Path, verdict: Verdict) -> bool:
                 verdict.warnings.append(line.removeprefix("Warning").strip(" :"))
             elif line.startswith(("No errors", "No hard errors", "Errors detected")):
                 verdict.facts.append(f"the simulator says: {' '.join(line.split())}")
-            elif any(f": {outcome} after " in line for outcome in ("stalled", "lost", "timeout")):
+            elif any(f": {outcome} after " in line for outcome in UNFINISHED):
                 verdict.warnings.append(line.rpartition(" after ")[0])
     return logged
 
