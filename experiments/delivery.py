@@ -26,9 +26,19 @@ REACHED = 0.05  # m
 K = 1.0  # 1/s
 
 
+def draw_zones(view: View) -> None:
+    """They stay on the floor once they are drawn."""
+    centres = np.array(list(ZONES.values()))
+    view.draw("zones", [centre + SQUARE for centre in centres], "fill", "teal")
+    view.draw("names", centres * [1, 1.6], "text", text=list(ZONES))
+
+
 def deliver(view: View) -> Array:
     """(N, 2) velocities in m/s. A robot that is through with its route stays in the last zone."""
-    to_do = view.memory.setdefault("to do", [list(route) for route in ROUTES])
+    if view.time == 0:
+        draw_zones(view)
+        view.memory["to do"] = [list(route) for route in ROUTES]
+    to_do = view.memory["to do"]
     names = [left[0] if left else route[-1] for left, route in zip(to_do, ROUTES, strict=True)]
     targets = np.array([ZONES[name] for name in names])
     for left, distance in zip(to_do, np.linalg.norm(targets - view.state, axis=1), strict=True):
@@ -38,13 +48,5 @@ def deliver(view: View) -> Array:
     return np.asarray(K * (targets - view.state))
 
 
-def show(view: View) -> None:
-    """Draw the zones once. They stay."""
-    if view.time == 0:
-        centres = np.array(list(ZONES.values()))
-        view.draw("zones", [centre + SQUARE for centre in centres], "fill", "teal")
-        view.draw("names", centres * [1, 1.6], "text", text=list(ZONES))
-
-
 delivered = Task(done=lambda view: not any(view.memory["to do"]), name="Delivery")
-run(Scenario(start=START, graph=None, law=deliver, watch=show, task=delivered, time_limit=120))
+run(Scenario(start=START, graph=None, law=deliver, task=delivered, time_limit=120))

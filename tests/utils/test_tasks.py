@@ -285,7 +285,7 @@ def test_a_law_that_declares_its_gain_and_its_batches_gets_a_forecast_and_the_sa
 
 def test_a_batched_law_has_every_field_of_the_view_and_is_told_that_it_cannot_log():
     def shapes(view):
-        arrays = vars(View)["__annotations__"].keys() - {"memory", "_notes"}
+        arrays = vars(View)["__annotations__"].keys() - {"memory", "rng", "_notes"}
         return {name: np.shape(getattr(view, name)) for name in arrays}
 
     class Logging(Declared):

@@ -47,9 +47,14 @@ def measure(
 
     One that is not `alive` (..., N) costs nothing more.
     """
-    inputs = inputs if alive is None else inputs * alive[..., None]
     error = cost.error(states, goal, alive, turn)
-    return Measures(penalty(error, cost.Q), penalty(inputs, cost.R), squared_size(inputs))
+    effort = penalty(inputs if alive is None else inputs * alive[..., None], cost.R)
+    return Measures(penalty(error, cost.Q), effort, power(inputs, alive))
+
+
+def power(inputs: Array, alive: Array | None) -> Array:
+    """|u|² (..., N) of the robots that are `alive`, and 0 for the others."""
+    return squared_size(inputs if alive is None else inputs * alive[..., None])
 
 
 def step_cost(first: Array, then: Array, effort: Array, seconds: Array) -> Array:

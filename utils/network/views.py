@@ -21,6 +21,7 @@ from controllers.projection import Bounds
 from utils.network.links import Inbox
 
 ALL = slice(None)
+TRUTHS = bool, np.bool_
 
 
 @dataclass(eq=False)
@@ -157,9 +158,11 @@ def ask_whether(
     if test is None:
         return holds
     for run, view in views.each(runs):
-        answer = np.asarray(test(view))
-        if answer.size != 1 or answer != answer:
-            raise InputError(f"{name} returned {brief(answer)}: return True or False")
+        answer: Any = test(view)
+        if not isinstance(answer, TRUTHS):  # the usual answers are spared these checks
+            answer = np.asarray(answer)
+            if answer.size != 1 or answer != answer:
+                raise InputError(f"{name} returned {brief(answer)}: return True or False")
         holds[run] = bool(answer)
     return holds
 

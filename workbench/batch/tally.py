@@ -10,6 +10,7 @@ from controllers.unicycle import STEP
 from utils.metrics.measures import (
     law_spread,
     measure,
+    power,
     proximity,
     step_cost,
     team_spread,
@@ -55,10 +56,13 @@ class Integrals(Batched):
     ) -> None:
         """Take in the step of `seconds` (B,) that has led to these `states` (B, N, n)."""
         scenario = self._scenario
-        alive, turns = scenario.environment.alive(time), scenario.network.turns(time)
-        now = measure(scenario.cost, states, inputs, goal, alive, turns)
-        self._cost += step_cost(self._disagreement, now.disagreement, self._effort, seconds)
+        alive = scenario.environment.alive(time)
         self._energy += self._power * seconds[:, None]
+        if scenario.task:  # which has no J
+            self._power = power(inputs, alive)
+            return
+        now = measure(scenario.cost, states, inputs, goal, alive, scenario.network.turns(time))
+        self._cost += step_cost(self._disagreement, now.disagreement, self._effort, seconds)
         self._disagreement, self._effort, self._power = now
 
     def cost(self, runs: Array) -> Array:
@@ -87,7 +91,7 @@ class Tally(Batched):
         self._closed = np.zeros(count, dtype=bool)  # it has been settled for the whole window
         self._seconds = np.zeros(count)  # from the last step to the next
         self._sensed = Integrals(scenario, count)
-        self._true = Integrals(scenario, count) if runs.imperfect else None
+        self._true = Integrals(scenario, count) if runs.imperfect and not scenario.task else None
         self._barrier = np.zeros((count, 2))  # s for which it has acted, and its largest change
         self._found = {name: np.full(count, np.nan) for name in RESULTS}
         self._found |= {name: np.zeros(count, dtype=int) for name in _COUNTS}

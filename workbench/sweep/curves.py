@@ -40,7 +40,10 @@ def curve_figures(out: Path, plan: Plan, words: Wording) -> list[panels.Draw]:
     """A panel for the spread, J and each scalar signal of the sweep in `out`."""
     drawn = panels.legible(list(map(words.name, plan.cells)))
     cells = {index: bands.load(out, index) for index in drawn}
-    quantities = _in_order({name for cell in cells.values() for name in cell.values})
+    names = {name for cell in cells.values() for name in cell.values}
+    if all(scenario.robots == 1 and scenario.goal is None for scenario in plan.scenarios):
+        names.discard(SPREAD)
+    quantities = _in_order(names)
     return [partial(_curves, plan, words, cells, some) for some in panels.pages(quantities)]
 
 
