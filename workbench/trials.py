@@ -26,15 +26,15 @@ def titles(scenarios: Sequence[Scenario]) -> list[str]:
         number: f"{law_name(each)}: {each.title}" if laws_differ and not each.name else each.title
         for number, each in enumerate(scenarios, 1)
     }
-    return list(distinct(names, dict(enumerate(scenarios, 1))).values())
+    return list(distinct(names, dict(enumerate(map(flat_settings, scenarios), 1))).values())
 
 
-def distinct(names: Mapping[int, str], trials: Mapping[int, Scenario]) -> dict[int, str]:
-    """The `names` of numbered `trials`. Namesakes gain their differences, or their numbers."""
+def distinct(names: Mapping[int, str], settings: Mapping[int, dict[str, Any]]) -> dict[int, str]:
+    """The `names` of numbered trials. Namesakes gain `settings` that differ, or else numbers."""
     found = {}
     for name in set(names.values()):
         namesakes = [number for number in names if names[number] == name]
-        differences = _differences([trials[number] for number in namesakes])
+        differences = _differences([settings[number] for number in namesakes])
         longer = [", ".join([name, *words]) for words in differences]
         for number, text in zip(namesakes, longer, strict=True):
             found[number] = text if longer.count(text) == 1 else f"{text} (trial {number})"
@@ -61,7 +61,10 @@ def flat_settings(scenario: Scenario) -> dict[str, Any]:
 
 def why_costs_differ(scenarios: Sequence[Scenario]) -> str:
     """In words, what makes J another function in some of these trials; empty if nothing does."""
-    first, *others = [_parts_of_the_cost(each) for each in scenarios if not each.task] or [{}]
+    weighted = [each for each in scenarios if not each.task]
+    if len(weighted) < 2:
+        return ""
+    first, *others = map(_parts_of_the_cost, weighted)
     return " and ".join(part for part in first if any(o[part] != first[part] for o in others))
 
 
@@ -77,12 +80,11 @@ def _parts_of_the_cost(scenario: Scenario) -> dict[str, object]:
     }
 
 
-def _differences(scenarios: Sequence[Scenario]) -> list[list[str]]:
+def _differences(flat: Sequence[dict[str, Any]]) -> list[list[str]]:
     """For each, its values of the first few plain settings in which they differ."""
-    flat = [flat_settings(each) for each in scenarios]
     found: list[list[str]] = [[] for _ in flat]
     for setting in (name for name in flat[0] if name not in ("name", "seed")):
-        values = [each[setting] for each in flat]
+        values = [each.get(setting) for each in flat]
         is_plain = not any(isinstance(value, list | dict) for value in values)
         if is_plain and len(set(values)) > 1:
             for words, value, text in zip(found, values, told_apart(values), strict=True):

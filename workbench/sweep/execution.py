@@ -60,7 +60,9 @@ class _Jobs:
         runs = self._plan.runs
         for cell in range(len(self._plan.cells)):
             stored = min(max(row - cell * runs, 0), runs)
-            followed = 0 if bands.is_saved(out, cell) else bands.followed(self._plan)
+            followed = bands.followed(self._plan)
+            if stored >= followed and bands.is_saved(out, cell):
+                followed = 0
             yield from self.of(cell, range(min(stored, followed)), followed)
             yield from self.of(cell, range(stored, runs), followed)
 

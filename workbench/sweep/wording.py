@@ -8,7 +8,7 @@ from utils.metrics.words import form_in_words
 from workbench.formats import COST_UNIT, UNITS, Number, energy_unit, told_apart
 from workbench.sweep.plan import Plan
 from workbench.sweep.statistics import Estimate
-from workbench.trials import distinct, in_words, law_name, symbol
+from workbench.trials import distinct, flat_settings, in_words, law_name, symbol
 
 Cell = dict[str, Any]
 
@@ -104,12 +104,13 @@ def with_interval(heading: str, estimates: list[Estimate]) -> str:
 
 def _names(plan: Plan) -> dict[int, str]:
     """Each trial's own name, or else its task's or law's. One that follows a constant is no use."""
-    names, examples = {}, {}
+    names, settings = {}, {}
     for number in plan.trials:
         own = [s for c, s in zip(plan.cells, plan.scenarios, strict=True) if c["trial"] == number]
-        examples[number] = own[0]
+        first, *others = map(flat_settings, own)
+        settings[number] = {n: v for n, v in first.items() if all(o[n] == v for o in others)}
         given = {each.title if each.task else each.name for each in own}
         laws = set(map(law_name, own))
         fixed = [found.pop() for found in (given, laws) if len(found) == 1]
         names[number] = " ".join(next(filter(None, fixed), "Consensus").split())
-    return distinct(names, examples)
+    return distinct(names, settings)

@@ -155,6 +155,15 @@ def test_the_page_begins_with_the_result_and_leaves_out_what_shows_nothing(swept
     )
 
 
+def test_a_name_holds_nothing_that_changes_from_cell_to_cell(swept):
+    trials = "[Scenario(q=k * Q, r=k, name=f'Q is {Q}', time_limit=0.1) for k in (1, 3)]"
+    Path("mine.py").write_text(f"from utils.runner import *\nQ = 1\nrun(*{trials})")
+    assert (
+        "The paper's law, R = 3 against The paper's law, R = 1, at Q = 2,"
+        in swept("--runs", 1, "--vary", "Q=1,2").out
+    )
+
+
 def pull(view):
     return -view.error
 
