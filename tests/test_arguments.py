@@ -1,5 +1,6 @@
 """No argument is tried only at its default: each is given another value, and has its effect."""
 
+from contextlib import nullcontext
 from dataclasses import fields, replace
 
 import numpy as np
@@ -8,11 +9,13 @@ from scipy.spatial.distance import pdist
 
 from controllers.checks import InputError
 from controllers.safety import SafetyFilter
+from controllers.safety.commands import Constraints
 from utils.forecast import forecast
 from utils.network import Message, Network
 from utils.obstacles import Obstacle
+from utils.runner import run
 from utils.scenario import Scenario
-from utils.starts import circle, scatter
+from utils.starts import circle, scatter, start_poses
 from utils.tasks import Task
 from workbench import batch
 from workbench.hardware import Hardware
@@ -198,3 +201,48 @@ def test_each_setting_of_the_hardware_does(name):
     assert course(scenario, Hardware(**needs, **{name: value})) != course(
         scenario, Hardware(**needs)
     )
+
+
+@pytest.mark.parametrize("places", [{}, {"goal": [0, 0]}, {"offsets": circle(4)}])
+def test_on_a_complete_graph_the_law_acts_on_points_only_if_robots_have_places(places):
+    rows = batch.replay(Scenario(**PLANE, graph="complete", time_limit=0.3, **places), 0).steps
+    assert np.array_equal(rows["points"], rows["state"]) == (not places)
+
+
+def test_a_formation_is_proven_as_soon_as_a_rendezvous():
+    offsets = np.array([0.3, -0.2, 0.1])
+    team = {"graph": "line", "q": 4, "network": Network(loss=0.2)}
+    plain = batch.replay(Scenario(start=[0, 0.02, 0.05], **team), 0)
+    shifted = batch.replay(
+        Scenario(start=offsets + plain.scenario.start, offsets=offsets, **team), 0
+    )
+    assert len(shifted.steps) == len(plain.steps) < 5 / 0.033
+
+
+@pytest.mark.parametrize("name", ["delay", "jitter", "period"])
+def test_no_time_of_the_network_may_pass_ten_seconds(name):
+    assert getattr(Network(**{name: 10}), name) == 10
+    with pytest.raises(InputError, match="at most 10"):
+        Network(**{name: 10.1})
+
+
+@pytest.mark.parametrize(("centre", "refused"), [(0.5, True), (-0.5, False), (None, False)])
+def test_only_an_obstacle_that_never_leaves_a_waypoint_is_refused(centre, refused):
+    arriving = Obstacle(lambda time: (0.5, max(0.6 - 0.1 * time, 0)), 0.1)
+    obstacle = arriving if centre is None else Obstacle((centre, 0), 0.1)
+    course = {"goal": [[0.5, 0], [1, 0.5]], "obstacles": [obstacle], "time_limit": 8}
+    scenario = Scenario(start=[[-1, 0.5], [-1, -0.5]], **course)
+    with pytest.raises(InputError, match="inside obstacle") if refused else nullcontext():
+        assert start_poses(scenario).shape == (2, 3)
+
+
+def test_a_dodge_lifts_only_that_robots_bounds():
+    held = Constraints(forward=np.array([[[-1.0, 2], [-3, 4]]]), obstacles=np.zeros((1, 1, 5)))
+    forward = held.giving_way(np.array([[False, True]])).forward
+    assert forward.tolist() == [[[-1, 2], [-np.inf, np.inf]]]
+
+
+def test_robots_slow_to_rest_under_an_acceleration_limit_and_no_longer(seen):
+    (record,) = run(Scenario(acceleration_limit=0.2, time_limit=0.7))
+    wheels = record.steps["wheels"][record.steps["phase"] == 2]
+    assert (np.abs(wheels).max(axis=(1, 2)) > 1e-6).tolist() == [True] * (len(wheels) - 1) + [False]

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from utils.obstacles import Obstacle
 from utils.record import entries, load
 from utils.runner import overlay_for
 from utils.scenario import Scenario
+from utils.sketching import Sketches
 from utils.tasks import Task
 from workbench import batch, plot
 from workbench.report import report
@@ -65,6 +67,16 @@ def test_the_projector_shows_an_image_a_fill_and_text_where_they_belong():
     inked = np.argwhere(near(first, 0.6, -0.7, 0.8, 0.2).max(axis=-1) < 128)
     assert (inked.min(axis=0) + inked.max(axis=0)) / 2 == pytest.approx([50, 200], abs=3)
     assert np.ptp(inked[:, 1]) > 9 * len(ODD)  # every letter is there, and none made a formula
+
+
+def test_drawings_never_move_the_projectors_view():
+    axes = Figure().add_subplot()
+    axes.plot([0, 0.1], [0, 0.1])
+    before = axes.axis()
+    (notebook := Notebook(keeps=True)).draw("far", [[5, 5], [6, 6]])
+    watch(SimpleNamespace(time=0, draw=notebook.draw))
+    Sketches(axes).show(notebook.take()["draw"])
+    assert axes.axis() == before
 
 
 def test_all_that_is_projected_is_dark_and_thick():

@@ -32,7 +32,7 @@ def choose(plan: Plan, words: Wording, cells: list[Cell]) -> dict[str, list[pane
     of_the_network = {"loss", "delay"} & {*plan.axes}
     if len(of_the_network) == 2 or (of_the_network and len(rates) > 1):
         found["delay_loss_map"] = [partial(_map, plan, words, cells)]
-    if words.weighted and len(set(map(_ratio, cells))) > 1 and any(map(_has_a_median, cells)):
+    if len({_ratio(cell) for cell in cells if _has_a_median(cell)} - {0.0}) > 1 and words.weighted:
         found["settling_energy"] = [partial(_trade_off, plan, words, cells)]
     return found
 

@@ -79,7 +79,7 @@ class Summary:
         # A setting that the script works out from a constant would only repeat that.
         unvaried = [axis for axis in AXES if axis not in plan.axes and not plan.variants]
         for name in unvaried + ["form"] * mixed_forms(plan.scenarios) + ["compensated"]:
-            if len({cell[name] for cell in cells}) > 1:
+            if len({cell[name] for cell in cells} - {None}) > 1:
                 columns.append((with_unit(name), told_apart([cell[name] for cell in cells])))
         keys = len(columns)
         for quantity in self._quantities():
