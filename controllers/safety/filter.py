@@ -8,7 +8,16 @@ from numpy.typing import ArrayLike
 
 from controllers.arena import COLLISION_DISTANCE, MARGIN, clearances, moving_discs
 from controllers.arrays import clip, columns
-from controllers.checks import Array, InputError, as_count, as_flag, as_number, as_shaped, brief
+from controllers.checks import (
+    Array,
+    InputError,
+    as_count,
+    as_flag,
+    as_number,
+    as_robots,
+    as_shaped,
+    brief,
+)
 from controllers.estimation.estimator import Estimator
 from controllers.navigation.detour import Detour
 from controllers.navigation.dodge import dodge
@@ -48,7 +57,7 @@ class SafetyFilter:
     ) -> None:
         """`limit` is each wheel's (m/s), and `margin` lies between collision points (m).
 
-        `obstacles` are from `utils.obstacles`, with the time counted in steps from the first call.
+        `obstacles` are from `utils.obstacles`, with the time counted from the first call.
         Without `detour`, robots that block each other only stop, as they should when they gather.
         """
         self._robots = as_count("the number of robots", robots, 1, 50)
@@ -59,6 +68,7 @@ class SafetyFilter:
             raise InputError(f"obstacles is {brief(obstacles)}: give [Obstacle(centre, radius)]")
         self._obstacles = list(obstacles)
         self._steps = 0
+        self._time = 0.0  # s, for the obstacles
         self._estimate = Estimator(1, robots)
         self._safety = Safety(self._estimate, margin=margin, limit=limit)
         self._detour = Detour((1, robots), margin, team=as_flag("detour", detour))
@@ -71,8 +81,14 @@ class SafetyFilter:
         """Which robots (N,) have been stopped, because they are not tracked or do not answer."""
         return np.asarray(self._estimate.lost[0])
 
-    def __call__(self, dxu: ArrayLike, x: ArrayLike) -> Array:
-        """Safe speeds and turn rates (2, N), from the wanted `dxu` (2, N) at poses `x` (3, N)."""
+    def __call__(
+        self, dxu: ArrayLike, x: ArrayLike, still: ArrayLike | None = None, dt: float = STEP
+    ) -> Array:
+        """Safe speeds and turn rates (2, N), from the wanted `dxu` (2, N) at poses `x` (3, N).
+
+        The robots that are `still`, a mask (N,) or their numbers, stay where they are, and the
+        others go round them. Moving obstacles go on by `dt` seconds until the next call.
+        """
         dxu = as_shaped("dxu", dxu)
         x = as_shaped("x", x)
         n = self._robots
@@ -84,7 +100,12 @@ class SafetyFilter:
         is_finite = np.isfinite(dxu).all()
         asked = clip(dxu, -1e6, 1e6) if is_finite else np.zeros((2, n))
         fault = np.array([Fault.NONE if is_finite else Fault.LAW], np.uint8)
-        constraints = Constraints(obstacles=self._discs(), fault=fault, plain=True)
+        parked = None if still is None else as_robots("still", still, n)[None]
+        # As failed ones, they neither dodge nor make test turns.
+        constraints = Constraints(
+            still=parked, failed=parked, obstacles=self._discs(), fault=fault, plain=True
+        )
+        self._time += as_number("dt", dt, above=True)
 
         before = self._estimate.pose
         self._estimate.see(x.T[None].copy(), np.ones(1))
@@ -127,7 +148,7 @@ class SafetyFilter:
     def _discs(self) -> Array | None:
         if not self._obstacles:
             return None
-        times = STEP * self._steps, STEP * (self._steps + 1)
+        times = self._time, self._time + STEP
         now, then = (
             np.array([obstacle.at(time) for obstacle in self._obstacles]) for time in times
         )

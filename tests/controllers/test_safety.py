@@ -111,3 +111,27 @@ def test_a_robot_leaves_the_path_of_an_obstacle_that_comes_and_not_of_one_that_g
 
     assert command(0.04).any()
     assert not command(-0.04).any()
+
+
+@pytest.mark.parametrize("still", [[False, True], [1]])
+def test_a_robot_that_is_to_be_still_stays_put_and_the_other_goes_round_it(still):
+    safe, x, closest = SafetyFilter(2, detour=False), np.array([[-0.4, 0], [0, 0.01], [0, 2]]), 1
+    parked = x[:, 1].copy()
+    for _ in range(500):
+        bearing = np.arctan2(-x[1, 0], 0.5 - x[0, 0]) - x[2, 0]
+        speed, turn = safe([[0.1 * np.cos(bearing), 0.1], [2 * np.sin(bearing), 1]], x, still=still)
+        x += 0.033 * np.array([speed * np.cos(x[2]), speed * np.sin(x[2]), turn])
+        closest = min(closest, abs(np.diff(x[0] + 1j * x[1] + 0.025 * np.exp(1j * x[2]))[0]))
+    assert (x[:, 1].tolist(), safe.lost.any()) == (parked.tolist(), False)
+    assert (closest > 0.165, x[0, 0] > 0.4) == (True, True)
+
+
+def test_obstacles_go_by_the_loops_own_time():
+    times = []
+    safe = SafetyFilter(1, obstacles=[Obstacle(lambda time: times.append(time) or (1, 0), 0.1)])
+    times.clear()
+    for more in ({"dt": 0.1}, {}, {"dt": 0.25}, {}):
+        safe([[0], [0]], [[0], [0], [0]], **more)
+    assert times[::2] == pytest.approx([0, 0.1, 0.133, 0.383])
+    with pytest.raises(InputError, match="dt is 0"):
+        safe([[0], [0]], [[0], [0], [0]], dt=0)

@@ -228,8 +228,8 @@ def _judge_data(saved: list[str], logged: bool, verdict: Verdict) -> None:
         return
     if not saved:
         verdict.warnings.append("no data file is written: only the video and log come back")
-    elif not any(name.endswith((".npy", ".txt")) for name in saved):
-        verdict.warnings.append("only .npy and .txt files are known to come back")
+    elif not any(name.endswith((".npy", ".npz", ".txt")) for name in saved):
+        verdict.warnings.append("only .npy, .npz and .txt files are known to come back")
     else:
         verdict.facts.append("data files do not always come back, so print what you cannot lose")
 
@@ -251,6 +251,8 @@ def _judge_ending(notes: dict[str, Any], verdict: Verdict) -> None:
         verdict.untried = f"the trial needs {notes['lacking']}, which the testbed has: install it"
     elif cause == "lacking":
         verdict.untried = _needs_todays(f"{notes['lacking']} ({notes['where']})")
+    elif cause == "error" and notes["error"].startswith("EOFError: EOF when reading a line"):
+        fail(f"{when} waits for input(), but the testbed has no keyboard: write the value in")
     elif cause == "error":
         mend = "mend it, and --include any file that it reads"
         message = " ".join(notes["error"].split())

@@ -101,6 +101,7 @@ def test_a_plain_script_for_todays_rps_passes_on_either_simulator(command):
         ({"imports": WORK, "body": "work(0.04)"}, "compute for over 33 ms"),
         ({"imports": WORK, "body": "work(0.05); time.sleep(0.001)"}, "compute for over 33 ms"),
         ({"imports": "robotarium.Robotarium(number_of_robots=2, show_figure=1)"}, "True or False"),
+        ({"body": "input('Gain? ')"}, "line 12.*the testbed has no keyboard(?!.*--include)"),
         ({"end": ""}, "end-of-script call is missing"),
         ({"body": "__import__('workbench')"}, "main.py, line 12.*No module named 'workbench'"),
         ({"end": "r.call_at_scripts_end()"}, "call_at_scripts_end, .* the testbed has debug"),
@@ -362,3 +363,9 @@ def test_the_plain_loop_with_our_filter_passes(command):
     result = command("bundle", "plain_loop", "--rough")
     assert result.code == 0, result.out
     assert sorted(os.listdir("upload")) == ["controllers.py", "main.py"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("save", "warns"), [("np.savez('a', x)", False), ("x.dump('a')", True)])
+def test_only_a_kind_of_file_that_has_never_come_back_gets_a_warning(save, warns, command):
+    assert ("known to come back" in command("bundle", plain(save=save)).out) == warns
