@@ -120,7 +120,12 @@ class PapersFlow:
             return max(fine, 1e-15 * float(np.abs(self._split(unknowns)[0]).max()))
 
         solver = method(self._rate, began, start, np.inf, rtol=self._accuracy, atol=allowed(start))
-        while solver.step() is None:
+        while True:
+            # BDF's first step subtracts a row that it has yet to fill, and drops the result.
+            with np.errstate(invalid="ignore"):
+                failure = solver.step()
+            if failure is not None:
+                return
             yield solver
             solver.atol = allowed(solver.y)
 

@@ -55,15 +55,18 @@ def bundle(command):
 def test_each_bundle_is_three_files_that_run_alone(name, command, python):
     result = command("bundle", name, "--out", "up load", "--no-preflight")
     teams = {"planar": 10, "robot_failure": 7, "resilient": 5, "containment": 7}
-    robots = (teams | {"voronoi_coverage": 6}).get(name, 4)
+    teams |= {"voronoi_coverage": 6, "flocking": 5, "connectivity": 3, "delivery": 3}
     assert result.code == 0
-    assert f"Number of robots:   {robots}\n" in result.out
+    assert f"Number of robots:   {teams.get(name, 4)}\n" in result.out
     assert sorted(os.listdir("up load")) == THREE
     assert Path("up load/main.py").read_bytes() == scripts.find(name).read_bytes()
     ran = python("-c", ALONE, cwd="up load", PYTHONPATH=SEEDED)
     assert ran.returncode == 0, ran.stderr
     outcomes = {load(path).outcome for path in Path("up load").glob("*.npy")}
-    assert outcomes == {"completed" if b"Task" in scripts.find(name).read_bytes() else "agreed"}
+    expected = {"completed" if b"Task" in scripts.find(name).read_bytes() else "agreed"}
+    if name == "connectivity":
+        expected.add("violated")  # its second trial, without the constraints
+    assert outcomes == expected
     assert re.match(f"Versions: .*, Python 3.*, numpy {np.__version__}, scipy ", ran.stdout)
     assert ran.stdout.count("Versions:") == 1
 
