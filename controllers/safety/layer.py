@@ -265,6 +265,9 @@ class Safety(Batched):
         # A leader at rest turns too, or a doubt about its wheels could never be cleared.
         if constraints.failed is not None:
             allowed &= ~constraints.failed
+        # But it skips the warm-up, so its model is too coarse to judge a displaced pose by.
+        if constraints.still is not None:
+            allowed &= ~(constraints.still & estimate.displaced)
         run, robot = np.nonzero(allowed)
         teams = points_ahead(estimate.pose[run])  # (K, N, 2), a row for each robot that would turn
         own = np.arange(len(run)), robot

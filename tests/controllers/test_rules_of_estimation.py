@@ -128,6 +128,16 @@ def test_a_doubted_wheel_is_tried_on_a_leader_at_rest_but_not_on_a_failed_robot(
     assert np.abs(sent[20:]).max() == pytest.approx(turn, abs=0.01)
 
 
+def test_a_leader_that_was_moved_is_believed_without_a_turn_that_its_model_cannot_predict():
+    estimator, rng = Estimator(1, 1), np.random.default_rng(0)
+    safety, held, sent = Safety(estimator), Constraints(still=np.ones((1, 1), dtype=bool)), []
+    for step in range(70):
+        estimator.see(rng.normal(0.5 if step < 10 else -0.3, QUIET, (1, 1, 3)), np.ones(1))
+        sent.append(safety(np.zeros((1, 1, 2)), held).wheels)
+    assert not np.any(sent)
+    assert estimator.pose[0, 0] == pytest.approx([-0.3] * 3, abs=0.001)
+
+
 def test_a_pose_that_freezes_on_noisy_cameras_stops_its_robot_within_five_steps():
     assert drive(106, to_and_fro, noise=NOISY, shows=frozen(100)).status[-1] == Status.LOST
 
