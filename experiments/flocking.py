@@ -47,6 +47,6 @@ scenario = Scenario(
     law=align,
     network=Network(delay=DELAY),
     task=Task(done=aligned, name="Flocking"),
-    time_limit=30,
+    time_limit=40,  # s; on the measured robots, the last hundredths of a radian may take 30
 )
 run(scenario)
