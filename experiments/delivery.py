@@ -22,7 +22,7 @@ ZONES = {"Mill": (-0.9, 0.5), "Shop": (0.9, 0.5), "Dock": (0.9, -0.5), "Farm": (
 ROUTES = [["Farm", "Mill", "Shop"], ["Dock", "Farm"], ["Shop", "Dock", "Mill"]]
 START = [[-0.4, 0.0], [0.1, -0.3], [0.3, 0.3]]  # m
 SQUARE = 0.2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])  # m, a zone's corners
-REACHED = 0.05  # m
+REACHED = 0.03  # m
 K = 1.0  # 1/s
 
 

@@ -23,7 +23,7 @@ HEADINGS = [-0.7, 0.2, -0.5, 0.9, 0.6]  # rad
 SPEED = 0.05  # m/s
 K = 0.3  # rad/s
 DELAY = 0.0  # s on every link
-TOLERANCE = 0.03  # rad between any two headings
+TOLERANCE = 0.04  # rad between any two headings
 
 
 def align(view: View) -> Array:
@@ -47,6 +47,6 @@ scenario = Scenario(
     law=align,
     network=Network(delay=DELAY),
     task=Task(done=aligned, name="Flocking"),
-    time_limit=40,  # s; on the measured robots, the last hundredths of a radian may take 30
+    time_limit=40,  # s; the measured robots are slow over the last hundredths of a radian
 )
 run(scenario)

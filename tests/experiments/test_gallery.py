@@ -141,7 +141,7 @@ def flock_in_a_plain_loop(start):
     )
     for step in range(900):
         headings = robots.get_poses()[2]
-        if np.ptp(headings) < 0.03:
+        if np.ptp(headings) < 0.04:
             return 0.033 * step
         turn = -0.3 * sum(np.sin(headings - np.roll(headings, side)) for side in (1, -1))
         robots.set_velocities(np.arange(5), np.array([np.full(5, 0.05), turn]))
