@@ -16,6 +16,7 @@ from controllers.unicycle import WHEEL_LIMIT, facing, look_ahead, steer, to_whee
 LANE_RETURN = 0.4  # m of travel over which a robot steers back into its lane
 FINAL_APPROACH = 0.012  # m/s; a slower robot leads with its tracked point, if that is off centre
 HUGE = 1e6  # an unbounded input is cut to this, so that nothing overflows
+SLACK = 1e-7  # m/s beyond a bound, without which a bound of 0 would leave the barrier no room
 
 LEAD_TIME = 0.9  # s over which the wanted direction's rate of turn is averaged
 MOST_LEAD = 0.6  # enough for a curve of 1.3 rad/s; on a sharper one it would only add speed
@@ -114,7 +115,7 @@ def forward_speeds(poses: Array, bounds: Bounds) -> Array:
     axes = bounds.upper.shape[-1]
     ahead = columns(*facing(poses))[..., :axes]
     # A unicycle cannot keep exactly off one axis, so that bound is 1% of the wheel limit.
-    slack = np.where(bounds.lower == bounds.upper, WHEEL_LIMIT / 100, 1e-7)
+    slack = np.where(bounds.lower == bounds.upper, WHEEL_LIMIT / 100, SLACK)
     ends = np.array([np.minimum(bounds.lower, -slack), np.maximum(bounds.upper, slack)])
     ends = ends.reshape(2, -1, *ends.shape[-2:]) / np.copysign(np.abs(ahead) + 1e-12, ahead)
     return columns(ends.min(axis=0).max(axis=-1), ends.max(axis=0).min(axis=-1))

@@ -4,14 +4,13 @@ import numpy as np
 
 from controllers.arrays import every
 from controllers.checks import Array
-from controllers.driving import forward_speeds
+from controllers.driving import SLACK, forward_speeds
 from controllers.navigation.forms import LawOutput
 from controllers.projection import Bounds
 from controllers.safety.commands import Constraints, Fault
 from controllers.team import Team
 from utils.tasks.environment import Environment
 
-SLACK = 1e-7  # m/s beyond a bound, without which a bound of 0 would leave the barrier no room
 AT_GOAL = 0.01  # m from its goal, within which a leader without an input is at rest
 
 

@@ -48,13 +48,17 @@ def measure(
     One that is not `alive` (..., N) costs nothing more.
     """
     error = cost.error(states, goal, alive, turn)
-    effort = penalty(inputs if alive is None else inputs * alive[..., None], cost.R)
-    return Measures(penalty(error, cost.Q), effort, power(inputs, alive))
+    inputs = _zero_if_failed(inputs, alive)
+    return Measures(penalty(error, cost.Q), penalty(inputs, cost.R), squared_size(inputs))
 
 
 def power(inputs: Array, alive: Array | None) -> Array:
     """|u|² (..., N) of the robots that are `alive`, and 0 for the others."""
-    return squared_size(inputs if alive is None else inputs * alive[..., None])
+    return squared_size(_zero_if_failed(inputs, alive))
+
+
+def _zero_if_failed(inputs: Array, alive: Array | None) -> Array:
+    return inputs if alive is None else inputs * alive[..., None]
 
 
 def step_cost(first: Array, then: Array, effort: Array, seconds: Array) -> Array:
