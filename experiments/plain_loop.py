@@ -1,14 +1,12 @@
-"""A plain rps loop with our safety layer: robots on a circle cross to the opposite side.
+"""A plain rps loop with our recorder and safety layer: robots cross to the far side of a circle.
 
 python experiments/plain_loop.py
 """
 
-import os
-
 import numpy as np
-from rps.robotarium import Robotarium
 
 from controllers.safety import SafetyFilter
+from utils.recorder import Robotarium  # that of rps, with a record and r.log
 
 N = 8  # robots
 RADIUS = 0.8  # m
@@ -17,13 +15,8 @@ STEPS = 3600  # of 0.033 s, at most
 
 angle = 2 * np.pi * np.arange(N) / N
 start = np.array([RADIUS * np.cos(angle), RADIUS * np.sin(angle), angle - np.pi])
-watch = not os.environ.get("RENDEZVOUS_HEADLESS")
-todays = hasattr(Robotarium, "debug")  # the window of the 2020 rps no longer opens
 r = Robotarium(
-    number_of_robots=N,
-    show_figure=watch and todays,
-    sim_in_real_time=watch,
-    initial_conditions=start.copy(),
+    number_of_robots=N, show_figure=True, sim_in_real_time=True, initial_conditions=start.copy()
 )
 safe = SafetyFilter(N)
 
@@ -36,10 +29,11 @@ for _ in range(STEPS):
         [speed * np.cos(bearing), 20 * speed * np.sin(bearing) * np.sign(np.cos(bearing))]
     )
     r.set_velocities(np.arange(N), safe(dxu, x))
+    r.log(furthest=distance.max())
     r.step()
     if distance.max() < ARRIVED:
         break
 
 print(f"{(distance < ARRIVED).sum()} of {N} robots arrived")
 np.save("crossing.npy", x)
-(r.debug if todays else r.call_at_scripts_end)()
+r.debug()

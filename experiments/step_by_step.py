@@ -1,15 +1,12 @@
 """The saturated experiment with every step written out, in a plain rps loop.
 
-This is for reading. It has no record, and does not make up for late robots: on the testbed, whose
-delay is about the delay margin of these weights, use saturated.py.
+This is for reading. It does not make up for late robots: on the testbed, whose delay
+is about the delay margin of these weights, use saturated.py.
 
     python experiments/step_by_step.py
 """
 
-import os
-
 import numpy as np
-from rps.robotarium import Robotarium
 
 from controllers.barrier import Barrier
 from controllers.checks import Array
@@ -18,6 +15,7 @@ from controllers.graph import adjacency, laplacian
 from controllers.lqr import lqr
 from controllers.projection import Bounds
 from controllers.unicycle import WHEEL_LIMIT, clamp, from_wheels, steer, to_wheels
+from utils.recorder import Robotarium
 
 START = np.array([-0.2, -0.1, 0.0, 0.3])  # m, each robot's x
 LANES = np.array([-0.6, -0.2, 0.2, 0.6])  # m, each robot's y
@@ -36,12 +34,10 @@ K, P = lqr(A, B, Q, R)  # Theorem III.1
 bounds = Bounds(-LIMIT, LIMIT)
 barrier = Barrier(N)
 
-watch = not os.environ.get("RENDEZVOUS_HEADLESS")
-todays = hasattr(Robotarium, "debug")  # the window of the 2020 rps no longer opens
 r = Robotarium(
     number_of_robots=N,
-    show_figure=watch and todays,
-    sim_in_real_time=watch,
+    show_figure=True,
+    sim_in_real_time=True,
     initial_conditions=np.array([START, LANES, np.zeros(N)]),
 )
 
@@ -77,4 +73,4 @@ mean_errors = (squared_errors[:-1] + squared_errors[1:]) / 2
 J = STEP / 2 * (Q * mean_errors.sum() + R * np.square(inputs[:-1]).sum())
 print(f"J = {J:.4f}, and the robots end {np.ptp(x):.4f} m apart, at x = {x.mean():.4f} m")
 np.save("step_by_step.npy", np.array(positions))
-(r.debug if todays else r.call_at_scripts_end)()
+r.debug()

@@ -49,7 +49,7 @@ def test_imports_point_one_way_and_stay_within_the_testbeds_libraries(package):
 def test_only_the_testbed_module_touches_rps():
     files = [path for package in MAY_IMPORT for path in (ROOT / package).rglob("*.py")]
     using = [path.name for path in files if b'"rps' in path.read_bytes() or "rps" in imported(path)]
-    assert sorted(using) == ["plain_loop.py", "robots.py", "step_by_step.py"]  # two plain loops
+    assert sorted(using) == ["robots.py"]
 
 
 @pytest.mark.slow

@@ -88,6 +88,19 @@ def test_the_log_of_qr_sweep_on_the_measured_robots_gives_the_same_report_as_its
     assert differences(runs("log"), runs("files"), 1e-3) == []
 
 
+def test_a_plain_loop_is_reported_and_fitted_from_its_log_alone(command):
+    run_upload(OLDEST, scripts.find("plain_loop"), "back", Hardware.measured())
+    assert command("report", "back/log.txt", "--out", "log").code == 0
+    assert command("report", *Path("back").glob("main_*.npy"), "--out", "file").code == 0
+    assert runs("log")[0]["outcome"] == "completed"
+    assert differences(runs("log"), runs("file"), 1e-3) == []
+    assert command("fit", "back/log.txt").code == 0
+    fitted = json.loads(Path("hardware.json").read_text())
+    delays = [sum(each) for each in zip(fitted["latency"], fitted["tracking_delay"], strict=True)]
+    assert fitted["wheel_loop"]
+    assert 0.06 <= min(delays) <= max(delays) <= 0.18
+
+
 def test_the_names_that_the_preflight_warns_of_are_missing_there():
     names = [name for name in static_libraries.NEWER if name.count(".") and "(" not in name]
     code = """

@@ -1,9 +1,11 @@
 """What a run says about itself: the versions that made a result, and the lines of its log."""
 
+import os
 import platform
 import sys
 from contextlib import suppress
 from datetime import datetime, timezone
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,16 @@ def provenance(source: str) -> dict[str, Any]:
 def is_upload() -> bool:
     """Whether this code runs from the files that `bundle` wrote, and not from a user's desk."""
     return hasattr(__spec__.loader, "is_upload")
+
+
+def is_headless() -> bool:
+    """Whether the environment asks for no window, and full speed."""
+    return os.environ.get("RENDEZVOUS_HEADLESS", "").lower() not in ("", "0", "false", "no")
+
+
+def script_name() -> str:
+    """That of the running script, without its folder and ending."""
+    return Path(sys.argv[0]).stem.strip("-") or "record"
 
 
 def say(text: str, *, aside: bool = False) -> None:

@@ -1,13 +1,11 @@
 """`run`: the one call that an experiment script makes."""
 
-import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 from types import TracebackType
@@ -21,13 +19,14 @@ from utils.forecast import warnings, who_leads
 from utils.loop.phases import Phases
 from utils.metrics import describe
 from utils.metrics.words import MIXED_FORMS, mixed_forms
-from utils.provenance import is_upload, provenance, say
-from utils.record import Record, Writer, load
-from utils.record.reader import parse
+from utils.provenance import is_headless, is_upload, provenance, say
+from utils.record import Record, Writer
+from utils.record.reader import written_by
+from utils.record.writer import new_stem, records_folder
 from utils.scenario import Scenario
 from utils.settings import DefaultNumber
 from utils.starts import start_poses
-from utils.tasks.termination import Verdict
+from utils.tasks.termination import Verdict, verdict_on
 from utils.testbed.overlay import Overlay
 from utils.testbed.robots import Testbed, has_encoders, identify
 
@@ -50,12 +49,11 @@ def run(
     trials = with_time_to_park(trials)
     _announce(trials)
     info = provenance("testbed") | identify()
-    asked = os.environ.get("RENDEZVOUS_HEADLESS", "")
-    headless = (headless and info["simulated"]) or asked.lower() not in ("", "0", "false", "no")
-    folder = Path(os.environ.get("RENDEZVOUS_OUT") or out or ".")
+    headless = (headless and info["simulated"]) or is_headless()
+    folder = records_folder(out)
     info["real_time"] = not headless
     info["trials"] = len(trials)
-    stem = f"{Path(sys.argv[0]).stem.strip('-') or 'record'}_{datetime.now():%Y%m%d-%H%M%S}"
+    stem = new_stem()
 
     testbed = None
     phases = None
@@ -74,8 +72,7 @@ def run(
                 endings.append(play(phases, scenario, floor, writers[-1]))
                 writers[-1].close(*endings[-1])
     except BaseException as error:
-        outcome = "failed" if isinstance(error, Exception) else "interrupted"
-        endings.append(Verdict(outcome, " ".join(f"{type(error).__name__} {error}".split())))
+        endings.append(verdict_on(error))
         raise
     finally:
         with on_signals(signal.SIG_IGN, "SIGINT", "SIGTERM", "SIGHUP"):
@@ -155,10 +152,7 @@ def _open(folder: Path, name: str, scenario: Scenario, info: dict[str, Any]) -> 
 
 def _summarise(writer: Writer, records: list[Record]) -> None:
     """Print the summary of a record that has been closed, and add it to `records`."""
-    if writer.store.on_disk:
-        records.append(load(writer.path))
-    else:
-        records.append(replace(parse(writer.store.reopened(), writer.path), path=None))
+    records.append(written_by(writer))
     say(describe(records[-1]))
 
 

@@ -221,6 +221,11 @@ class Scenario:
         return self.law if callable(self.law) and type(self.law) is not Consensus else None
 
     @property
+    def is_a_loop(self) -> bool:
+        """Whether this only describes a plain rps loop, for its record or its sweep."""
+        return stored.name_of(self.law) == stored.OWN_LOOP
+
+    @property
     def functions(self) -> list[Callable[[View], object]]:
         """The user's functions of the view."""
         tests = (self.ending.done, self.ending.violated) if self.ending else ()

@@ -18,6 +18,7 @@ from utils.tasks import Task
 from utils.timeline import Timeline, restored
 
 TIMED = "limit", "lower", "upper", "goal"  # the settings that may be functions of time
+OWN_LOOP = "own loop"  # the law of a plain rps loop; no function has such a name
 
 
 def plain(value: Any) -> Any:
@@ -67,8 +68,8 @@ def arguments(settings: dict[str, Any]) -> dict[str, Any]:
             for disc in settings.get("obstacles", ())
         ],
         "failures": {int(robot): time for robot, time in settings.get("failures", {}).items()},
-        **{name: _absent(settings.get(name)) for name in ("until", "send", "watch")},
-        "task": task and Task(**task | {n: _absent(task.get(n)) for n in ("done", "violated")}),
+        **{name: absent(settings.get(name)) for name in ("until", "send", "watch")},
+        "task": task and Task(**task | {n: absent(task.get(n)) for n in ("done", "violated")}),
         "compensate": bool(settings.get("compensate", True)),  # None was once taken for off
         # Before this was a setting, the law always acted on the robots themselves.
         "virtual_points": settings.get("virtual_points", False),
@@ -87,10 +88,10 @@ def _law(settings: dict[str, Any]) -> Any:
     if isinstance(law, dict):
         return Consensus(law["gain"])
     # Laws have had names for as long as `sensing` has been a setting.
-    return law if "sensing" in settings and law in LAWS else _absent(law)
+    return law if "sensing" in settings and law in LAWS else absent(law)
 
 
-def _absent(name: str | None) -> LawFunction | None:
+def absent(name: str | None) -> LawFunction | None:
     """What stands in for the user's function of that `name`."""
     if name is None:
         return None

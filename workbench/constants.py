@@ -1,4 +1,4 @@
-"""A script's numeric constants: the upper-case names that it assigns at its top level."""
+"""A script's numeric constants: names that it assigns at its top level, as a rule in upper case."""
 
 import ast
 from collections.abc import Iterator, Mapping
@@ -10,6 +10,7 @@ from typing import Any
 from controllers.checks import InputError
 
 _SCOPES = ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef, ast.Lambda
+_NO_NUMBER = ast.List, ast.Tuple, ast.Dict, ast.Set, ast.comprehension, ast.Lambda
 
 
 def compiled(script: Path, values: Mapping[str, float]) -> CodeType:
@@ -44,7 +45,28 @@ def numeric(script: Path, namespace: dict[str, Any]) -> list[str]:
     """The names of the constants that are numbers in the `namespace` that the script has left."""
     body = ast.parse(script.read_bytes(), str(script)).body
     names = dict.fromkeys(name for statement in body for name in sorted(_assigned(statement)))
-    return [name for name in names if _is_number(namespace.get(name))]
+    return [name for name in names if name.isupper() and _is_number(namespace.get(name))]
+
+
+def written_as_numbers(script: Path) -> list[str]:
+    """The same for a script that has not been run, by how they are written.
+
+    The official examples have theirs in lower case, which count if they are plain arithmetic.
+    """
+    names = []
+    for statement in ast.parse(script.read_bytes(), str(script)).body:
+        for name in sorted(_assigned(statement)):
+            value = getattr(statement, "value")  # noqa: B009  (only assignments have names)
+            # Several names may be set in one line, each to a part of a tuple.
+            parts = (
+                value.elts if len(_assigned(statement)) > 1 and hasattr(value, "elts") else [value]
+            )
+            nodes = [node for part in parts for node in ast.walk(part)]
+            others = _NO_NUMBER if name.isupper() else (*_NO_NUMBER, ast.Name)
+            literals = (node.value for node in nodes if isinstance(node, ast.Constant))
+            if all(map(_is_number, literals)) and not any(isinstance(n, others) for n in nodes):
+                names.append(name)
+    return list(dict.fromkeys(names))
 
 
 def _is_number(value: object) -> bool:
@@ -58,7 +80,7 @@ def _assigned(statement: ast.stmt) -> set[str]:
     elif isinstance(statement, ast.AnnAssign) and statement.value:
         targets = [statement.target]
     names = (node for target in targets for node in ast.walk(target) if isinstance(node, ast.Name))
-    return {node.id for node in names if isinstance(node.ctx, ast.Store) and node.id.isupper()}
+    return {node.id for node in names if isinstance(node.ctx, ast.Store)}
 
 
 def _lines_that_set(name: str, scope: ast.AST) -> Iterator[int]:

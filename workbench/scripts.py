@@ -1,26 +1,20 @@
-"""Finding experiment scripts, running them in this process, and starting new ones."""
+"""Finding experiment scripts, reading their trials, and starting new ones."""
 
-import os
-import random
 import sys
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple, NoReturn
 from unittest.mock import patch
 
-import numpy as np
-
 import experiments
-from controllers.checks import InputError, as_count, listed
+from controllers.checks import InputError, listed
 from utils import runner
 from utils.scenario import Scenario
-from utils.testbed.robots import impatient, simulator
+from utils.testbed.robots import simulator
 from workbench import constants
-from workbench.hardware import Hardware
-from workbench.hardware.rps_layer import roughen
 from workbench.later_calls import later_call
 from workbench.own_modules import PACKAGES, imported_anew
 
@@ -51,25 +45,6 @@ def find(script: str) -> Path:
     raise InputError(f"there is no script {script!r}: give a path, or one of {listed(own)}")
 
 
-def execute(
-    script: Path, out: Path, *, headless: bool, hardware: Hardware | None, seed: int
-) -> None:
-    """Run `script` as Python would, with its records going to `out`.
-
-    `seed` fixes the simulator's drive-in and the imperfections of `hardware`.
-    """
-    np.random.seed(as_count("seed", seed, 0, MAX_GLOBAL_SEED))
-    random.seed(seed)
-    variables = {"RENDEZVOUS_OUT": str(out.resolve())}
-    variables |= {"RENDEZVOUS_HEADLESS": "1"} if headless else {}
-    with ExitStack() as stack:
-        stack.enter_context(patch.dict(os.environ, variables))
-        layer = impatient(simulator().Robotarium)
-        layer = layer if hardware is None else roughen(layer, seed, hardware)
-        stack.enter_context(patch.object(simulator(), "Robotarium", layer))
-        exec(constants.compiled(script, {}), stack.enter_context(_as_main(script)))
-
-
 def scenarios(script: Path, values: Mapping[str, float] | None = None) -> tuple[Scenario, ...]:
     """The trials that `script` gives to `run`, with its constants changed to any `values`."""
     return read(script, values).trials
@@ -93,7 +68,7 @@ def read(script: Path, values: Mapping[str, float] | None = None) -> Contents:
             patch.object(runner, "run", capture),
             patch.object(simulator().Robotarium, "__init__", refuse),
             redirect_stdout(sys.stderr),
-            _as_main(script) as namespace,
+            as_main(script) as namespace,
         ):
             exec(constants.compiled(script, values or {}), namespace)
     except _Captured as captured:
@@ -116,7 +91,7 @@ def create(name: str) -> Path:
 
 
 @contextmanager
-def _as_main(script: Path) -> Iterator[dict[str, Any]]:
+def as_main(script: Path) -> Iterator[dict[str, Any]]:
     """The globals of a new module `__main__`, set up for `script` as Python would."""
     # Left in place, so that a sweep's workers find the modules beside the script too.
     if sys.path[:1] != [home := str(script.resolve().parent)]:

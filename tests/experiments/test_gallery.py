@@ -16,6 +16,7 @@ from utils.metrics import summarise
 from utils.testbed import interface, simulator
 from workbench import batch, scripts
 from workbench.hardware import Hardware
+from workbench.running.script import execute
 
 NAMES = ("event_triggered", "resilient", "containment", "voronoi_coverage", "transport")
 NAMES += ("flocking", "connectivity", "delivery")
@@ -27,7 +28,7 @@ def performed(seen):
     """Runs a script on rps; returns each trial's record, and its positions as rps had them."""
 
     def call(name):
-        scripts.execute(scripts.find(name), Path(), headless=True, hardware=None, seed=0)
+        execute(scripts.find(name), Path(), headless=True, hardware=None, seed=0)
         assert_safe(seen)
         phases = [record.steps["phase"] for record in records()]
         parts = np.split(np.array(seen.poses)[..., :2], np.cumsum(list(map(len, phases))))

@@ -15,6 +15,7 @@ from utils.runner import run
 from utils.scenario import Scenario
 from workbench import batch, ideal, scripts
 from workbench.report.series import Trace
+from workbench.running.script import execute
 
 
 @pytest.mark.slow
@@ -49,7 +50,7 @@ def test_the_papers_scripts_end_to_end(name, expected, python):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["lossy_network", "double_integrator", "own_law"])
 def test_the_other_scripts_agree_safely(name, seen):
-    scripts.execute(scripts.find(name), Path(), headless=True, hardware=None, seed=0)
+    execute(scripts.find(name), Path(), headless=True, hardware=None, seed=0)
     assert {record.outcome for record in records()} == {"agreed"}
     assert seen.ended == 1
     assert_safe(seen)
@@ -60,7 +61,7 @@ def test_the_other_scripts_agree_safely(name, seen):
 def test_planar_rests_in_one_cluster_for_any_number(robots, seen):
     text = scripts.find("planar").read_text(encoding="utf-8")
     Path("mine.py").write_text(re.sub("ROBOTS = 10", f"ROBOTS = {robots}", text), encoding="utf-8")
-    scripts.execute(Path("mine.py"), Path(), headless=True, hardware=None, seed=0)
+    execute(Path("mine.py"), Path(), headless=True, hardware=None, seed=0)
     (record,) = records()
     assert (record.outcome, record.scenario.robots) == ("agreed", robots)
     assert pdist(seen.poses[-1][:, :2]).max() <= 0.3 * np.sqrt(robots)

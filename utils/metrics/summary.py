@@ -27,10 +27,10 @@ from utils.metrics.series import (
 )
 from utils.phase import Phase
 from utils.scenario import Scenario
-from utils.starts import start_poses
 
 SUCCESS = ("agreed", "completed")  # the outcomes of a trial that did what it was meant to
 _OF_AGREEMENT = ("q", "r", "cost", "cost_per_robot", "commanded_cost", "true_cost", "agreement")
+_OF_OUR_CONTROL = ("form", "compensated", "motion_gap", "motion_gap_share", "start_error")
 _OF_A_TRIAL = (
     *("drift", "wheel_base", "cost", "cost_per_robot", "energy", "commanded_cost"),
     *("commanded_energy", "agreement", "settling_time", "switching_times", "start", "start_error"),
@@ -68,7 +68,8 @@ def summarise(record: Recorded) -> dict[str, Any]:
         summary["note"] = "; ".join(filter(None, [record.note, _unconverged(scenario, summary)]))
     else:
         summary |= info["result"]
-    return summary | dict.fromkeys(summary.keys() & _OF_AGREEMENT if scenario.task else ())
+    summary |= dict.fromkeys(summary.keys() & _OF_AGREEMENT if scenario.task else ())
+    return summary | dict.fromkeys(_OF_OUR_CONTROL if scenario.is_a_loop else ())
 
 
 def form_of(scenario: Scenario) -> str:
@@ -114,7 +115,7 @@ def _performance(record: Recorded) -> dict[str, Any]:
 
     start = rows["estimate"][0, :, : scenario.team.axes]
     found["start"] = [plain(position) for position in start]
-    found["start_error"] = float(np.abs(start - start_poses(scenario)[:, : start.shape[1]]).max())
+    found["start_error"] = float(np.abs(start - scenario.x0[:, : start.shape[1]]).max())
     if (drifted := drift(rows)) is not None:
         found |= {"drift": drifted[-1].tolist(), "wheel_base": rows["wheel_base"][-1].tolist()}
     return found | _motion_gap(scenario, *window(record)) | {"duration": float(time[-1])}
@@ -173,15 +174,27 @@ def _timing(record: Recorded) -> dict[str, Any]:
     return {"mean_step": step, "mean_update_period": period, "timing_warning": warning}
 
 
+def best_poses(record: Recorded, steps: Array) -> Array:
+    """The poses (rows, N, 3) in these `steps` by which safety is judged.
+
+    Those are the tracked ones wherever they can be believed. The `estimate` of a replay is true,
+    and so is that of a plain loop on our model of the robots.
+    """
+    knows_better = record.info["source"] == "batch" or record.scenario.is_a_loop
+    return np.where((_unseen(steps) | knows_better)[..., None], steps["estimate"], steps["poses"])
+
+
+def _unseen(steps: Array) -> Array:
+    return np.asarray(steps["untracked"] | ~np.isfinite(steps["poses"]).all(axis=2))
+
+
 def _safety(record: Recorded) -> dict[str, Any]:
     steps, time = record.clocked
     in_trial = steps["phase"] == Phase.TRIAL
     parking = steps[steps["phase"] == Phase.PARKING]
     trial = steps[in_trial]
-    # Tracked poses count wherever they can be believed. The batch simulator knows the true ones.
-    unseen = steps["untracked"] | ~np.isfinite(steps["poses"]).all(axis=2)
-    estimated = unseen | (record.info["source"] == "batch")
-    poses = np.where(estimated[..., None], steps["estimate"], steps["poses"])
+    unseen = _unseen(steps)
+    poses = best_poses(record, steps)
     found = proximity(poses, field(steps, "obstacles"))
     lost_for = np.diff(time, append=time[-1:] + STEP) @ unseen
     alive = living(trial)
@@ -192,6 +205,7 @@ def _safety(record: Recorded) -> dict[str, Any]:
         "exits": int(arena.outside(poses).any(axis=1).sum()),
         "min_distance": _least(found.closest),
         "max_wheel_speed": float(np.abs(steps["wheels"]).max(initial=0.0)),
+        "over_limit": int(trial["clamped"].any(axis=1).sum()) if record.scenario.is_a_loop else 0,
         "clamped_robots": np.flatnonzero(trial["clamped"].any(axis=0)).tolist(),
         "barrier_steps": int(trial["barrier"].any(axis=1).sum()),
         "override_steps": int(steps["override"].any(axis=1).sum()),

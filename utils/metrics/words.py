@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import listed
+from controllers.unicycle import TESTBED_LIMIT
 from utils.metrics.series import Recorded
 from utils.metrics.summary import summarise
 from utils.scenario import Scenario
@@ -64,18 +65,26 @@ def describe(record: Recorded) -> str:
     head = f"{s['name']}: {s['outcome']} after {s['duration']:.1f} s"
     head += f" ({', '.join(how)})" if how else ""
     lines = [("why", s["note"])] if s["note"] else []
-    if s["start"] is not None:
-        lines += _result(s, record.scenario)
-    lines += [
-        ("signal", f"{name} = {value:.6g} at the end") for name, value in s["signals"].items()
-    ]
-    lines.append(("control", compensation_in_words([record.scenario])))
-    if not (record.scenario.navigates or s["barrier_steps"]):
-        lines.append(("barrier", "never changed the law"))
-    lines += [*_control(s), *_messages(s, record.scenario), *_safety(s)]
+    scenario = record.scenario
+    signals = [("signal", f"{n} = {value:.6g} at the end") for n, value in s["signals"].items()]
+    if scenario.is_a_loop:
+        lines += [*signals, *_of_a_loop(s), *_safety(s)]
+    else:
+        lines += [] if s["start"] is None else _result(s, scenario)
+        lines += [*signals, ("control", compensation_in_words([scenario]))]
+        if not (scenario.navigates or s["barrier_steps"]):
+            lines.append(("barrier", "never changed the law"))
+        lines += [*_control(s), *_messages(s, scenario), *_safety(s)]
     if record.path:
         lines.append(("record", str(record.path)))
     return "\n".join([head, *(f"  {label:<14}{text}" for label, text in lines)])
+
+
+def _of_a_loop(s: Summary) -> Lines:
+    if s["mean_step"]:
+        yield "timing", f"a step took {s['mean_step']:.4f} s"
+    past = f"{s['over_limit']} steps past the testbed's limit of {TESTBED_LIMIT} m/s"
+    yield "wheels", f"asked for at most {s['max_wheel_speed']:.4f} m/s, with {past}"
 
 
 def _result(s: Summary, scenario: Scenario) -> Lines:

@@ -17,7 +17,7 @@ def migrated(scenario: Scenario, old: Array, time: Array) -> Array:
     rows = np.zeros(len(old), row_type(scenario, "testbed", 4))
     rows[names] = old
     if "estimate" not in names:  # format 1
-        _estimate(scenario, rows, time)
+        estimate(scenario, rows, time)
     if "updated" not in names:  # the law went by the count of steps, odometry by the nominal base
         trial = np.flatnonzero(rows["phase"] == Phase.TRIAL)
         rows["updated"][trial[:: scenario.network.stride]] = True
@@ -26,7 +26,7 @@ def migrated(scenario: Scenario, old: Array, time: Array) -> Array:
     return rows
 
 
-def _estimate(scenario: Scenario, rows: Array, time: Array) -> None:
+def estimate(scenario: Scenario, rows: Array, time: Array) -> None:
     """Fill in what the estimator would have recorded."""
     ticks = np.maximum(np.diff(time, prepend=time[:1] - STEP) / STEP, 1e-3)
     ticks = np.where(np.abs(ticks - 1) < 1e-6, 1.0, ticks)  # or perfect robots would not seem so

@@ -12,13 +12,11 @@ import numpy as np
 from numpy.lib import format as npy
 
 from controllers.checks import Array, InputError, listed
-from utils.metrics.summary import SUCCESS
-from utils.phase import Phase
 from utils.record import entries
 from utils.record.damage import spans, zeroed_rows
 from utils.record.record import OUTCOMES, Record
 from utils.record.rows import VERSION, row_type
-from utils.record.writer import FORMAT, HEADER_BYTES
+from utils.record.writer import FORMAT, HEADER_BYTES, Writer
 from utils.scenario import Scenario
 
 
@@ -37,6 +35,13 @@ def load(path: str | Path) -> Record:
         unclosed.open("rb") if unclosed.is_file() else BytesIO() as lines,
     ):
         return parse(file, Path(path), lines)
+
+
+def written_by(writer: Writer) -> Record:
+    """The record that a `writer` has closed, on the disk or in memory."""
+    if writer.store.on_disk:
+        return load(writer.path)
+    return replace(parse(writer.store.reopened(), writer.path), path=None)
 
 
 def parse(file: IO[bytes], path: Path, lines: Iterable[bytes] = ()) -> Record:
@@ -87,13 +92,12 @@ def _salvaged(record: Record, *, entries_lost: bool) -> Record:
     lost += ["its last signals and drawings"] * entries_lost
     damage = f"the file holds zeros in place of {listed(lost, 6)}, as after a power cut"
     info = record.info | {"damage": damage} | ({"missing_steps": gaps} if gaps else {})
-    steps = record.steps[~zeroed]
+    record = replace(record, steps=record.steps[~zeroed])
     outcome = record.outcome
-    in_trial = steps["settled"][steps["phase"] == Phase.TRIAL]
-    if outcome in SUCCESS and not in_trial[-1:].any():
+    if record.lacks_its_success:
         outcome, damage = "interrupted", f"its outcome was {outcome}, but {damage}"
     note = "; ".join(filter(None, [record.note, damage, "the numbers are from the other steps"]))
-    return replace(record, info=info, steps=steps, outcome=outcome, note=note)
+    return replace(record, info=info, outcome=outcome, note=note)
 
 
 def _read(file: IO[bytes], path: Path) -> tuple[Array, int]:

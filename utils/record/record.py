@@ -57,6 +57,12 @@ class Record:
         rows: Array = self.steps[self.steps["phase"] == Phase.TRIAL]
         return rows
 
+    @property
+    def lacks_its_success(self) -> bool:
+        """Whether it has succeeded in steps that were lost. No step of a plain loop shows that."""
+        is_shown = self.scenario.is_a_loop or self.trial["settled"][-1:].any()
+        return self.outcome in SUCCESS and not is_shown
+
     @cached_property
     def version(self) -> int:
         """The newest format that has exactly the fields of these steps."""

@@ -11,6 +11,7 @@ import os
 import re
 from collections.abc import Sequence
 from contextlib import closing
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from numpy.lib import format as npy
 
 from controllers.checks import Array, InputError
 from utils.notebook import Entry
+from utils.provenance import script_name
 from utils.record import entries
 from utils.record.log_copy import LogCopy
 from utils.record.rows import RowMaker, make_row, newest_format, row_type
@@ -159,6 +161,16 @@ class Writer:
 
     def _header(self, rows: int) -> bytes:
         return str(rows).encode().join(self._template).ljust(HEADER_BYTES - 1) + b"\n"
+
+
+def records_folder(out: str | Path | None) -> Path:
+    """Where a script's records go: RENDEZVOUS_OUT, or else `out`, or else the working directory."""
+    return Path(os.environ.get("RENDEZVOUS_OUT") or out or ".")
+
+
+def new_stem() -> str:
+    """A name for a record of the running script."""
+    return f"{script_name()}_{datetime.now():%Y%m%d-%H%M%S}"
 
 
 def _create(folder: Path, stem: str, *, must_go_on: bool) -> Store:

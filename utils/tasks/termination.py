@@ -24,6 +24,12 @@ class Verdict(NamedTuple):
     stalled: tuple[int, ...] = ()  # the robots that the barrier held
 
 
+def verdict_on(error: BaseException) -> Verdict:
+    """For a run that this `error` or interrupt has ended."""
+    outcome = "failed" if isinstance(error, Exception) else "interrupted"
+    return Verdict(outcome, " ".join(f"{type(error).__name__} {error}".split()))
+
+
 class Termination(Batched):
     """Ends B runs of N robots. Every public array has the runs on its first axis."""
 

@@ -11,15 +11,13 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array, InputError
-from controllers.estimation.estimator import EXACT
-from controllers.unicycle import STEP, apart, from_wheels, rates
+from controllers.unicycle import STEP, from_wheels
 from utils.testbed.clock import Clock
 from utils.testbed.encoders import Encoders
 from utils.testbed.window import Window
 
 OLD_DIGEST = "4b4ffc3745859539"  # of the text of rps/robotarium.py in the 2020 release
 DRIVE_IN_LIMIT = 300.0  # simulated s
-TELLING_SPEED = 1e-3  # m/s; a slower command shows nothing of how long a step is
 
 
 def simulator() -> Any:
@@ -27,9 +25,15 @@ def simulator() -> Any:
     return import_module("rps.robotarium")
 
 
+def installed() -> Any:
+    """The class `Robotarium`, without the recorder that `rendezvous run` lays over it."""
+    robots = simulator().Robotarium
+    return getattr(robots, "unrecorded", robots)
+
+
 def interface() -> str:
     """The installed `rps`: the `2.x` interface, `0.0.0` (that very simulator), or `unknown`."""
-    robots = simulator().Robotarium
+    robots = installed()
     if hasattr(robots, "debug"):
         return "2.x"
     # Neither a version number nor a missing name would do: the testbed's rps may share both.
@@ -46,7 +50,7 @@ def _digest(file: str) -> str:
 
 def identify() -> dict[str, Any]:
     """For a record: the interface, and whether this rps is known to be simulated, and rough."""
-    robots = simulator().Robotarium
+    robots = installed()
     rough = hasattr(robots, "hardware_settings")
     # The testbed's own rps has real sensors to read.
     simulated = rough or interface() == "0.0.0" or hasattr(robots, "simulate_gyros")
@@ -56,7 +60,7 @@ def identify() -> dict[str, Any]:
 
 def has_encoders() -> bool:
     """Whether `Testbed.counts` has anything to go by."""
-    return hasattr(simulator().Robotarium, "get_encoders") or interface() == "0.0.0"
+    return hasattr(installed(), "get_encoders") or interface() == "0.0.0"
 
 
 def impatient(base: Any) -> Any:
@@ -87,16 +91,14 @@ class Testbed:
         # The window of 0.0.0 crashes on current matplotlib, and without it 0.0.0 keeps no time.
         own_window = interface() == "0.0.0" and not headless
         self._window = Window() if own_window else None
-        self._robots = impatient(simulator().Robotarium)(
+        self._robots = impatient(installed())(
             number_of_robots=len(poses),
             show_figure=not headless and not own_window,
             sim_in_real_time=not headless,
             initial_conditions=poses.T.astype(float),  # a copy: 0.0.0 would move the original
         )
         self._ids = np.arange(len(poses))
-        self._may_be_real = not headless and not identify()["simulated"]
-        self.clock = Clock(real=self._may_be_real)
-        self._moves_exactly = False  # as far in each step as 0.033 s take it, like a simulator
+        self.clock = Clock(real=not headless and not identify()["simulated"])
         self._poses: Array | None = None
         self._encoders: Encoders | None = None
 
@@ -126,12 +128,8 @@ class Testbed:
         self._robots.set_velocities(self._ids, np.array(from_wheels(wheels)))
         self._robots.step()
         moved_to = self.poses()  # read at once, so that the clock gives their time
-        if self._may_be_real and np.abs(wheels).max() > TELLING_SPEED:
-            with np.errstate(invalid="ignore"):  # a tracked pose may be infinite
-                miss = apart(moved_to, poses + STEP * rates(poses, wheels))
-            self._moves_exactly = bool(np.abs(miss).max() < EXACT)
-        ticks = getattr(self._robots, "step_ticks", 1.0)  # imperfect hardware has its own
-        self.clock.step(ticks, simulated=self._moves_exactly)
+        self.clock.note_motion(poses, wheels, moved_to)
+        self.clock.step(getattr(self._robots, "step_ticks", 1.0))  # imperfect hardware has its own
         if self._window:
             self._window.show(poses)
 

@@ -9,7 +9,7 @@ import numpy as np
 from controllers.checks import Array
 from controllers.unicycle import STEP
 
-SPREAD, COST = "final_spread", "cost"  # no signal can have these names
+SPREAD, COST, CLOSEST = "final_spread", "cost", "min_distance"  # no signal can have these names
 
 
 class Courses(NamedTuple):
@@ -22,7 +22,7 @@ class Courses(NamedTuple):
     def joined(cls, parts: Sequence["Courses"]) -> "Courses":
         """The runs of all the `parts`, for as long as the longest."""
         ends = np.concatenate([part.ends for part in parts])
-        length = _instants_until(ends.max())
+        length = len(instants_until(ends.max()))
         values = {}
         for name in sorted({name for part in parts for name in part.values}):
             tables = (p.values.get(name, np.full((len(p.ends), 1), np.nan)) for p in parts)
@@ -78,18 +78,18 @@ class Sampler:
 
     def courses(self) -> Courses:
         """What has been found, once all runs are closed."""
-        length = _instants_until(self._ends.max())
-        is_over = instants()[:length] > self._ends[:, None] + 1e-9
+        time = instants_until(self._ends.max())
+        is_over = time > self._ends[:, None] + 1e-9
         values = {}
         for name, last in self._last.items():
             table = self._tables.get(name, np.full((self.runs, 1), np.nan))
-            values[name] = np.where(is_over, last[:, None], _held(table, length))
+            values[name] = np.where(is_over, last[:, None], _held(table, len(time)))
         return Courses(self._ends, values)
 
 
-def _instants_until(time: float) -> int:
-    """How many it takes to reach this `time` (s)."""
-    return int(np.searchsorted(instants(), time - 1e-9)) + 1
+def instants_until(time: float) -> Array:
+    """As many as it takes to reach this `time` (s)."""
+    return instants()[: np.searchsorted(instants(), time - 1e-9) + 1]
 
 
 def _held(table: Array, length: int) -> Array:

@@ -56,10 +56,15 @@ def grid(option: str, text: str | None) -> list[float]:
 def plan(script: str | None, which: str, given: dict[str, Any], robots: Hardware | None) -> Plan:
     """The sweep of the trials `which` of a `script`, changed and varied by the options `given`."""
     from workbench import scripts  # which loads matplotlib, and `simulate` need not wait for that
+    from workbench.running.script import Needs
 
     path = None if script is None else scripts.find(script)
+    if path and (needs := Needs.of(path)).is_a_loop:
+        made = _loop_plan(path, which, given, robots)
+        needs.announce()
+        return made
     found, constants = _read(path, which)
-    values = _varied(given, constants)
+    values = _varied(given, constants, SETTINGS)
 
     def changed(trials: Trials) -> Trials:
         return {number: scenario(base, given) for number, base in trials.items()}
@@ -80,6 +85,23 @@ def plan(script: str | None, which: str, given: dict[str, Any], robots: Hardware
     made = Plan(first, values, given["runs"], robots, path, variants)
     check_constants_act(made, as_scripted)
     return made
+
+
+def _loop_plan(script: Path, which: str, given: dict[str, Any], robots: Hardware | None) -> Plan:
+    from workbench.sweep.loop_plan import LoopPlan, variable
+
+    _chosen([Scenario()], which)
+    settings = (f.name for kind in (Scenario, Network) for f in fields(kind))
+    for name in (name for name in settings if name not in ("seed", "time_limit")):
+        if given.get(name) is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} changes a Scenario, and {script} is a plain loop: "
+                "--vary one of its constants instead"
+            )
+    values = _varied(given, variable(script), [])
+    return LoopPlan.of(
+        script, values, given["runs"], robots, given["seed"], given.get("time_limit")
+    )
 
 
 def trial(script: str | None, number: int, given: dict[str, Any]) -> Scenario:
@@ -108,8 +130,10 @@ def _read(script: Path | None, which: str) -> tuple[Trials, list[str]]:
     return _chosen(trials, which), constants
 
 
-def _varied(given: dict[str, Any], constants: list[str]) -> dict[str, list[float]]:
-    """The values of a sweep's settings and `constants`. Their options are taken out of `given`."""
+def _varied(
+    given: dict[str, Any], constants: list[str], settings: list[str]
+) -> dict[str, list[float]]:
+    """The values of the `settings` and `constants`. Their options are taken out of `given`."""
     values = {axis: grid(axis, given.pop(axis)) for axis in AXES}
     for text in given.pop("vary") or ():
         typed, equals, numbers = (part.strip() for part in text.partition("="))
@@ -118,13 +142,12 @@ def _varied(given: dict[str, Any], constants: list[str]) -> dict[str, list[float
             raise InputError(
                 f"--vary is {text!r}: give a setting and its values, as margin=0.2,0.3"
             )
-        if name not in (*constants, *SETTINGS):
-            own = f"the script's {listed(constants, 40)}, or " * bool(constants)
-            raise InputError(
-                f"{typed!r} is no numeric setting or constant to vary: give one of {own}"
-                f"{listed(SETTINGS, 40)}"
-            )
-        if values.get(name) or given.get(name) is not None:
+        if name not in (*constants, *settings):
+            own = f"the script's {listed(constants, 40)}" * bool(constants)
+            known = ", or ".join(filter(None, [own, listed(settings, 40)]))
+            how = f"give one of {known}" if known else "set it at the top of the script"
+            raise InputError(f"{typed!r} is no numeric setting or constant to vary: {how}")
+        if values.get(name) or (name in settings and given.get(name) is not None):
             raise InputError(f"{name} is set twice: give all its values in one --vary")
         values[name] = grid(f"vary {name}", numbers)
         if name in constants:

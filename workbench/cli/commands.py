@@ -101,7 +101,7 @@ def simulate(
     record, summary = study(scenario, optimum=optimum)
     print(to_json(summary) if json else printing.ideal(scenario, summary))
     if out is not None:
-        note(f"open {_save_and_report(record, out, 'ideal', column)}")
+        note(f"open {_save_and_report([record], out, 'ideal', column)}")
 
 
 @app.command()
@@ -120,26 +120,34 @@ def run(
     rough: o.Rough = False,
     hardware: o.HardwareFile = None,
     seed: o.Seed = 0,
+    video: o.Video = False,
     column: o.Column = False,
 ) -> None:
-    """Run a script on the simulator, and draw its figures."""
+    """Run a script on the simulator, a plain rps loop too, and draw its figures."""
+    from controllers.checks import InputError
     from workbench import scripts
     from workbench.cli import arguments
     from workbench.report import gather, report
+    from workbench.running.script import execute, own_traceback
 
     path = scripts.find(script)
     robots = arguments.hardware(rough, hardware)
     out.mkdir(parents=True, exist_ok=True)
     earlier = set(out.glob("*.npy"))
     try:
-        scripts.execute(path, out, headless=headless, hardware=robots, seed=seed)
+        execute(path, out, headless=headless, hardware=robots, seed=seed)
+    except InputError:
+        raise
+    except (Exception, KeyboardInterrupt) as error:
+        print(own_traceback(error), end="", file=sys.stderr)
+        raise typer.Exit(1 if isinstance(error, Exception) else 130) from None
     finally:
         saved = sorted(set(out.glob("*.npy")) - earlier, key=lambda p: (len(p.name), p.name))
         # A script may save arrays of its own there too.
         if records := saved and gather(saved, note)[0]:
-            print(f"Open {report(records, out, column=column)}")
+            print(f"Open {report(records, out, video=video, column=column)}")
     if not records:
-        note(f"{script} saved no record, so there is nothing to draw")
+        note(f"{script} never stepped a Robotarium, so there is nothing to draw")
 
 
 @app.command()
@@ -172,9 +180,7 @@ def bundle(
 def report(
     records: Annotated[list[Path], typer.Argument(help="Records, logs, or folders with them.")],
     out: o.Out = Path("results/report"),
-    video: Annotated[
-        bool, typer.Option("--video", help="Add an MP4 of each trial; a GIF without ffmpeg.")
-    ] = False,
+    video: o.Video = False,
     column: o.Column = False,
 ) -> None:
     """Turn records, or the portal's log.txt, into figures, time series and a page."""
@@ -303,10 +309,11 @@ def replay(
     from workbench.cli import arguments
     from workbench.sweep.folder import difference, replay
 
-    record = replay(folder, row, arguments.hardware(rough, hardware))
-    if differs := difference(folder, row, record):
+    records = replay(folder, row, arguments.hardware(rough, hardware))
+    if differs := difference(folder, row, records):
         note(differs)
-    print(f"{describe(record)}\nOpen {_save_and_report(record, out, f'row{row}', column)}")
+    print(*map(describe, records), sep="\n")
+    print(f"Open {_save_and_report(records, out, f'row{row}', column)}")
 
 
 @app.command()
@@ -381,10 +388,11 @@ def main() -> int:
         return 2
 
 
-def _save_and_report(record: "Record", out: Path, stem: str, column: bool) -> Path:
+def _save_and_report(records: "list[Record]", out: Path, stem: str, column: bool) -> Path:
     from dataclasses import replace
 
     from workbench.report import report
 
     out.mkdir(parents=True, exist_ok=True)
-    return report([replace(record, path=record.save(out, stem))], out, column=column)
+    saved = [replace(record, path=record.save(out, stem)) for record in records]
+    return report(saved, out, column=column)

@@ -26,6 +26,7 @@ Vary = Annotated[
 Trial = Annotated[int, _text("N", "Which of the script's trials to take, from 1.")]
 Out = Annotated[Path, _text("DIR", "The folder to write to.")]
 Column = Annotated[bool, Option("--column", help="Figures 3.5 in wide, for one column of a page.")]
+Video = Annotated[bool, Option("--video", help="Add an MP4 of each trial; a GIF without ffmpeg.")]
 MaybeOut = Annotated[Path | None, _text("DIR", "The folder to write a record and figures to.")]
 
 Graph = Annotated[

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array, InputError, listed
-from controllers.unicycle import BASE, STEP
-from utils.record import Record
+from controllers.unicycle import BASE, STEP, TESTBED_LIMIT
+from utils.record import Record, migration
 from workbench.hardware import Between, Hardware
 from workbench.hardware.searches import (
     CLEARLY_BETTER,
@@ -77,13 +77,23 @@ def _joined(records: Sequence[Record]) -> tuple[Array, Array, Array]:
         raise InputError("a record of the ideal model has no wheels: give one from the robots")
     if len(sizes := {record.scenario.robots for record in records}) > 1:
         raise InputError(f"the records have {listed(sorted(sizes))} robots: give those of one run")
-    parts = [record.clocked for record in records]
+    parts = [_tracked(record) for record in records]
     names = ["poses", "estimate", "wheels", "untracked"]
     steps = np.concatenate([rows[names] for rows, _ in parts])
     if len(steps) < 2 * AROUND:
         raise InputError(f"the records have {len(steps)} steps, too few to fit: give a longer run")
     lengths = np.concatenate([np.diff(time, append=time[-1:] + STEP) for _, time in parts])
     return steps, lengths, np.repeat(np.arange(len(parts)), [len(rows) for rows, _ in parts])
+
+
+def _tracked(record: Record) -> tuple[Array, Array]:
+    """A record's rows and times (s). A plain loop had no estimator, which is run for it now."""
+    rows, time = record.clocked
+    if record.scenario.is_a_loop and len(rows):
+        rows = rows.copy()
+        rows["wheels"] = np.nan_to_num(rows["wheels"]).clip(-TESTBED_LIMIT, TESTBED_LIMIT)
+        migration.estimate(record.scenario, rows, time)
+    return rows, time
 
 
 def _best_models(steps: Array, time: Array, seams: Array) -> Sequence[Model]:

@@ -15,6 +15,7 @@ def roughen(base: Any, seed: int, hardware: Hardware | None = None) -> Any:
     class Rough(base):  # type: ignore[misc]
         hardware_settings = chosen.settings
         step_ticks = 1.0  # how many times 0.033 s the last step took, in simulated time
+        true_poses = None  # (3, N) at the last reading, for a record's count of collisions
         _robots: Robots | None = None  # None during the drive-in, which stays exact
 
         def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -23,7 +24,7 @@ def roughen(base: Any, seed: int, hardware: Hardware | None = None) -> Any:
             self._asked = np.zeros((1, self.number_of_robots, 2))
 
         def get_poses(self) -> Any:
-            poses = super().get_poses()
+            poses = self.true_poses = super().get_poses()
             return poses if self._robots is None else self._robots.track(poses.T[None])[0].T
 
         def get_encoders(self) -> Any:

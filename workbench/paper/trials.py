@@ -8,6 +8,7 @@ from utils.record import Record, load
 from workbench import scripts
 from workbench.hardware import Hardware
 from workbench.report import gather
+from workbench.running.script import execute
 
 SCRIPTS = "unconstrained", "saturated", "qr_sweep"  # the last gives the figures
 
@@ -19,7 +20,7 @@ def simulated_trials(
     for name in SCRIPTS:
         earlier = set(folder.glob("*.npy"))
         script = scripts.EXPERIMENTS / f"{name}.py"
-        scripts.execute(script, folder, headless=True, hardware=hardware, seed=seed)
+        execute(script, folder, headless=True, hardware=hardware, seed=seed)
         yield name, [load(path) for path in sorted(set(folder.glob("*.npy")) - earlier)]
 
 

@@ -21,7 +21,7 @@ def with_collision(record: Record, printed: int | None) -> Record:
     words = f'the log says "{COLLISION}"'
     stop = dict.fromkeys(("time", "robots", "distance"))
     rows, time = record.clocked
-    if len(rows):
+    if len(rows) and record.scenario.robots > 1:
         # A stop ends the run. If it went on, the message came at some step of the next piece.
         went_on = printed is not None and len(rows) - printed > PIECE_STEPS
         start = printed if went_on and printed is not None else len(rows) - 1
@@ -40,7 +40,7 @@ def with_collision(record: Record, printed: int | None) -> Record:
             f"and {second}, {stop['distance']:.3f} m apart "
             f"({arena.COLLISION_DISTANCE} m is a collision in the simulator)"
         )
-    else:
+    elif not len(rows):
         words += " before the trial's first step"
     note = "; ".join(filter(None, [words, record.note]))
     return replace(record, note=note, info=record.info | {"collision_stop": stop})

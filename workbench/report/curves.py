@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from controllers import arena
 from controllers.checks import Array
 from utils.metrics.series import bounds_of, drift, field, switches
 from utils.palette import colours
@@ -87,6 +88,21 @@ def drifts(trace: Trace) -> list[Quantity]:
         return None if (off := drift(one.rows)) is None else 1000 * off[..., None]
 
     return [Quantity("drift of odometry (mm)", series)] * (series(trace) is not None)
+
+
+def closest(trace: Trace) -> list[Quantity]:
+    """The closest pair of a plain loop, which has no barrier of ours that keeps it apart."""
+    scenario = trace.record.scenario
+    quantity = Quantity("closest pair (m)", draw=_closest, by_robot=False)
+    return [quantity] if scenario.is_a_loop and scenario.robots > 1 else []
+
+
+def _closest(axes: Any, trace: Trace, line: style.Look) -> style.Keys:
+    gaps = arena.closest(arena.points_ahead(trace.floor()))
+    axes.plot(trace.time, gaps, **style.SOLID | {"color": "0.25"} | line)
+    axes.axhline(arena.COLLISION_DISTANCE, **style.BOUND)
+    axes.set_ylim(bottom=0)
+    return {"collision": style.BOUND}
 
 
 def size(traces: Sequence[Trace], rows: Rows) -> tuple[float, float]:

@@ -22,12 +22,14 @@ KINDS: dict[str, curves.Rows | None] = {
     "cost": curves.costs,
     "drift": curves.drifts,
     "path": None,
+    "closest": curves.closest,
     "signals": signals.signals,
     "broadcasts": signals.broadcasts,
 }
 _NEEDS = {
     "drift": "with sensing='odometry'",
     "cost": "that began, and has no task",
+    "closest": "from a plain loop with two robots or more",
     "signals": "that calls view.log",
     "broadcasts": "with send=",
 }

@@ -8,7 +8,6 @@ import numpy as np
 
 from controllers.checks import Array, InputError, listed
 from controllers.unicycle import STEP
-from utils.metrics.summary import SUCCESS
 from utils.record import Record
 from utils.record.reader import parse
 from workbench.report import log_pieces
@@ -84,7 +83,7 @@ def _assemble(printed: Printed, path: Path, number: int) -> Copy:
     if missing:
         note = "; ".join(filter(None, [record.note if closing else "", missing]))
         record = replace(record, note=note)
-    if record.outcome in SUCCESS and not record.trial["settled"][-1:].any():
+    if record.lacks_its_success:
         ending = "it agreed" if record.outcome == "agreed" else "it was completed"
         note = f"{ending}, but in steps that are missing; {missing}"
         record = replace(record, outcome="interrupted", note=note)

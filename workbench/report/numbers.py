@@ -37,6 +37,11 @@ _IF_ANY = {
     "failed_robots": "failed robots",
     "lost_robots": "lost robots",
 }
+_OF_A_LOOP = {
+    "duration": "duration (s)",
+    "exits": "steps with a robot outside (count)",
+    "over_limit": "steps with a command past the limit (count)",
+}
 _OF_MESSAGES = {
     "messages_sent": "messages sent",
     "broadcasts": "broadcasts by robot",
@@ -99,6 +104,10 @@ def _columns(traces: Sequence[Trace], summaries: list[dict[str, Any]]) -> dict[s
     names = {name: words.format(energy=unit) for name, words in _NUMBERS.items()}
     if all(s["task"] for s in summaries):
         names["settling_time"] = "completed after (s)"
+    if loops := [trace for trace in traces if trace.record.scenario.is_a_loop]:
+        names |= _OF_A_LOOP
+        if len(loops) == len(traces):
+            del names["settling_time"]
     if any(trace.form for trace in traces):
         names["form"] = "form of the law"
     names |= {name: words for name, words in _IF_ANY.items() if any(s.get(name) for s in summaries)}

@@ -28,7 +28,7 @@ def gather(paths: Sequence[Path], note: Callable[[str], None]) -> tuple[list[Rec
     if not records and not found.errors:
         raise InputError(
             f"no record in {listed(paths)}: give the .npy files that a script saved, or the "
-            "log.txt of an upload that calls run"
+            "log.txt of an upload that calls run or uses utils.recorder"
         )
     return records, list(found.errors.values())
 

@@ -67,7 +67,8 @@ class Trace:
     def velocity(self) -> Array:
         """The commanded velocity (m/s) of an integrator; a unicycle's speed and turn rate."""
         is_the_input = self.record.scenario.team.kind in ("single", "unicycle")
-        return self.rows["applied"] if is_the_input else self.rows["state"][..., self.axes :]
+        sent = "input" if self.record.scenario.is_a_loop else "applied"  # even past the limit
+        return self.rows[sent] if is_the_input else self.rows["state"][..., self.axes :]
 
     @cached_property
     def measured(self) -> Array:

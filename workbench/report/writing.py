@@ -25,7 +25,8 @@ _CAPTIONS = {
     "cost": "Each robot's cost so far, from the motion that took place.",
     "drift": "How far each robot's dead reckoning is from its tracked position.",
     "path": "The paths from above, and any drawings as they were at the end.",
-    "signals": f"What view.log was given, at most {signals.MOST_PANELS} signals a trial.",
+    "closest": "The least distance between two robots' collision points.",
+    "signals": f"What was logged, at most {signals.MOST_PANELS} signals a trial.",
     "broadcasts": "When each robot sent a message.",
 }
 
@@ -97,12 +98,12 @@ def _sentence(traces: Sequence[Trace]) -> str:
         counts = Counter(summary["outcome"] for summary in summaries)
         result = f"{len(summaries)} trials: {listed(f'{n} {name}' for name, n in counts.items())}"
     else:
-        result = _result(summaries[0])
+        result = _result(summaries[0], is_a_loop=traces[0].record.scenario.is_a_loop)
     if counted := [s["collisions"] for s in summaries if "collisions" in s]:
         result += f", and {sum(counted)} collisions"
     result += f" ({'; '.join(dict.fromkeys(trace.origin for trace in traces))})."
-    if on_robots := [trace.record.scenario for trace in traces if trace.on_robots]:
-        result += f" {compensation_in_words(on_robots).capitalize()}."
+    if controlled := [t.record.scenario for t in traces if t.summary["compensated"] is not None]:
+        result += f" {compensation_in_words(controlled).capitalize()}."
     if any(summary["collision_stop"] for summary in summaries):
         result += " The testbed itself reported a collision: see the note under Numbers."
     if any(summary["missing_steps"] for summary in summaries):
@@ -110,9 +111,11 @@ def _sentence(traces: Sequence[Trace]) -> str:
     return result
 
 
-def _result(s: dict[str, Any]) -> str:
+def _result(s: dict[str, Any], *, is_a_loop: bool) -> str:
     """How one trial went, from its summary."""
     robots = f"{s['robots']} robots" if s["robots"] > 1 else "1 robot"
+    if is_a_loop:
+        return f"A loop with {robots}: {s['outcome']} after {s['duration']:.1f} s"
     if s["outcome"] == "completed":
         return f"{robots} completed the task in {s['duration']:.2f} s"
     if s["outcome"] != "agreed":

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.checks import Array
-from workbench.batch.courses import Courses, instants
+from workbench.batch.courses import Courses, instants_until
 from workbench.output import write_whole
 from workbench.sweep.plan import Plan
 
@@ -37,7 +37,7 @@ def followed(plan: Plan) -> int:
 def save(out: Path, cell: int, courses: Courses) -> None:
     """Keep the bands of these `courses`, in the sweep's folder `out`."""
     tables = {name: table for name, table in courses.values.items() if np.isfinite(table).any()}
-    time = instants()[: next(iter(tables.values())).shape[1]]
+    time = instants_until(courses.ends.max())
     running = (courses.ends[:, None] >= time - 1e-9).mean(axis=0)
     data = io.BytesIO()
     values = [_percentiles(table) for table in tables.values()]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array
-from workbench.batch.courses import COST, SPREAD
+from workbench.batch.courses import CLOSEST, COST, SPREAD
 from workbench.formats import COST_UNIT, as_text, write_csv
 from workbench.report import style
 from workbench.report.spread import BELOW
@@ -16,7 +16,7 @@ from workbench.sweep import bands, panels
 from workbench.sweep.plan import Plan
 from workbench.sweep.wording import Wording
 
-LABELS = {SPREAD: "spread (m)", COST: f"cost J ({COST_UNIT})"}
+LABELS = {SPREAD: "spread (m)", COST: f"cost J ({COST_UNIT})", CLOSEST: "closest pair (m)"}
 FEW = 0.1  # the share of a cell's runs that may still be under way where its curves stop
 
 
@@ -65,7 +65,7 @@ def _curves(
                     )
             axes.set(xlabel="time (s)", ylabel=style.wrapped(LABELS.get(name, name), 1.5))
             axes.set_xlim(left=0)
-            if name == SPREAD:
+            if name == SPREAD and words.weighted:  # in a task, it need not decay
                 _logarithmic(axes, min(each.tolerance for each in plan.scenarios), cells)
         style.legend(drawing, [], _keys(plan, words, drawn))
     runs = bands.followed(plan)
@@ -112,7 +112,9 @@ def _keys(plan: Plan, words: Wording, drawn: Iterable[int]) -> style.Keys:
 
 def _logarithmic(axes: Any, tolerance: float, cells: list[bands.Bands]) -> None:
     """Give the spread its scale, which ends not far under the `tolerance` (m)."""
-    spreads = np.concatenate([cell.values[SPREAD].ravel() for cell in cells])
+    spreads = np.concatenate(
+        [cell.values[SPREAD].ravel() for cell in cells if SPREAD in cell.values]
+    )
     least = max(np.nanmin(spreads), tolerance / BELOW)
     axes.set_ylim(least / 1.5, 1.5 * max(np.nanmax(spreads), BELOW * least))
     axes.set_yscale("log")

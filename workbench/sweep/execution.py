@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from controllers.checks import InputError
-from workbench import batch
 from workbench.batch.courses import Courses
 from workbench.progress import progress
 from workbench.sweep import bands, folder
@@ -71,16 +70,25 @@ class _Jobs:
         if not runs:
             return
         plan = self._plan
-        scenario, labels = plan.scenarios[cell], plan.labels(plan.cells[cell])
-        parcel = pack((scenario, plan.hardware))
+        labels = plan.labels(plan.cells[cell])
+        parcel = pack((plan.subject(cell), plan.hardware))
         # Batches of about equal size, since a small remainder would take nearly as long as any.
-        batches = max(round(plan.runs / batch.batch_size(scenario, plan.hardware)), 1)
+        batches = max(round(plan.runs / plan.batch_size(cell)), 1)
         size = min(math.ceil(plan.runs / batches), math.ceil(plan.rows / self._hands))
         for run in runs[::size]:
             seeds = plan.seeds[run : min(run + size, runs.stop)]
             its_followed = min(max(followed - run, 0), len(seeds))
             first = cell * plan.runs + run
-            yield Job(parcel, self._sources, seeds, first, labels, self._columns, its_followed)
+            yield Job(
+                parcel,
+                self._sources,
+                seeds,
+                first,
+                labels,
+                self._columns,
+                plan.results,
+                its_followed,
+            )
 
 
 def _check_stored_rows(plan: Plan, out: Path, table: Table, maker: _Jobs, hands: Workers) -> None:
@@ -99,7 +107,8 @@ def _check_stored_rows(plan: Plan, out: Path, table: Table, maker: _Jobs, hands:
         if differs := table.difference(stored, done.rows):
             raise InputError(
                 f"row {done.first} of {out} now comes out otherwise ({differs}), so something that "
-                "the script uses has changed: restore it, or give a new folder"
+                "the script uses has changed, or is random without the seed: restore it, or give a "
+                "new folder"
             )
 
 

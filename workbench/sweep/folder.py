@@ -22,19 +22,21 @@ from workbench import batch, scripts
 from workbench.batch import RESULTS
 from workbench.hardware import Hardware
 from workbench.output import write_whole
+from workbench.running import sandbox
 from workbench.sweep import bands
-from workbench.sweep.plan import AXES, Plan, combinations, constants_of
+from workbench.sweep.loop_plan import LoopPlan
+from workbench.sweep.plan import Plan, combinations, constants_of
 from workbench.sweep.table import ROUNDING, Table
 from workbench.upload.files import beside
 
-VERSION = 4
+VERSION = 5  # the newest
 PACKAGE = "robotarium-rendezvous"
 LOCK = ".sweep.lock"
 
 
-def columns(plan: Plan, version: int = VERSION) -> list[str]:
+def columns(plan: Plan, version: int) -> list[str]:
     """Our own columns of runs.csv."""
-    names = ["row", *AXES, "seed", *RESULTS, "trial", *plan.varied]
+    names = ["row", *plan.own_columns, "seed", *plan.results, "trial", *plan.varied]
     if version < 4:
         names = [name for name in names if name not in RESULTS[RESULTS.index("touches") + 1 :]]
     return names if version > 1 else names[: names.index("messages_lost") + 1]
@@ -69,7 +71,7 @@ def begin(plan: Plan, out: Path) -> tuple[Plan, list[str], Table]:
     """Make `out` ready; returns the plan to go on with, our columns, and the table so far."""
     described = out / "sweep.json"
     table = out / "runs.csv"
-    version = VERSION
+    version = plan.version
     if described.exists() and _has_rows(table):
         stored = read_stored(out)
         version = stored["version"]
@@ -89,7 +91,7 @@ def begin(plan: Plan, out: Path) -> tuple[Plan, list[str], Table]:
         if described.exists() and described.stat().st_size:
             read_stored(out)  # a sweep that never got a row is replaced, but no other file
         out.mkdir(parents=True, exist_ok=True)
-        about = {"version": VERSION} | _describe(plan, VERSION) | provenance("batch")
+        about = {"version": version} | _describe(plan, version) | provenance("batch")
         about["cells"] = _changes(plan)
         bands.remove(out)
         write_whole(described, json.dumps(about).encode())
@@ -129,25 +131,37 @@ def _note_release(out: Path, row: int) -> None:
         write_whole(out / "sweep.json", json.dumps(stored | {"resumed": resumed}).encode())
 
 
-def replay(out: Path, row: int, hardware: Hardware | None = None) -> Record:
-    """One row of the sweep in `out` as a full record; by default on the sweep's own hardware."""
+def replay(out: Path, row: int, hardware: Hardware | None = None) -> list[Record]:
+    """One row of the sweep in `out` in full; by default on the sweep's own hardware.
+
+    That is one record, unless a plain loop makes several Robotariums.
+    """
     stored = read_stored(out)
     plan = _restore(stored, out)
     index, run = divmod(as_count("row", row, 0, plan.rows - 1), plan.runs)
+    if plan.script and not _is_unchanged(plan.script, stored):
+        raise InputError(f"{plan.script} holds the sweep's law, but is changed or gone: restore it")
+    if isinstance(plan, LoopPlan):
+        answer = sandbox.replay(plan.subject(index), plan.seeds[run], hardware or plan.hardware)
+        if not answer.records:
+            raise InputError(f"row {row} leaves no record: {answer.numbers['note']}")
+        return answer.records
     cell, scenario = plan.cells[index], plan.scenarios[index]
     if "cells" in stored:  # earlier formats can only work a cell out again from its trial
         scenario = Scenario.from_settings(plan.base(cell).settings | stored["cells"][index])
     if plan.script is not None:
         scenario = _with_functions(scenario, cell, plan.script, stored)
-    return batch.replay(scenario, plan.seeds[run], hardware or plan.hardware)
+    return [batch.replay(scenario, plan.seeds[run], hardware or plan.hardware)]
+
+
+def _is_unchanged(script: Path, stored: dict[str, Any]) -> bool:
+    return script.is_file() and _digest(script, stored["version"]) == stored["law"].get("digest")
 
 
 def _with_functions(
     scenario: Scenario, cell: dict[str, Any], script: Path, stored: dict[str, Any]
 ) -> Scenario:
     """A stored `scenario` with the functions of its `script`, unless an option replaced them."""
-    if not script.is_file() or _digest(script, stored["version"]) != stored["law"].get("digest"):
-        raise InputError(f"{script} holds the sweep's law, but is changed or gone: restore it")
     scripted = scripts.scenarios(script, constants_of(cell))[cell["trial"] - 1]
     names = ["until", "task", "send", "watch"]
     if scenario.own_law is not None:
@@ -157,8 +171,9 @@ def _with_functions(
     return replace(scenario, **{name: getattr(scripted, name) for name in names})
 
 
-def difference(out: Path, row: int, record: Record) -> str | None:
-    """How the replay `record` differs from that row of runs.csv, if it does."""
+def difference(out: Path, row: int, records: list[Record]) -> str | None:
+    """How the `records` of a replay differ from that row of runs.csv, if they do."""
+    record = records[-1]
     if not (out / "runs.csv").is_file():
         return None
     with (out / "runs.csv").open(newline="", encoding="utf-8", errors="replace") as file:
@@ -167,7 +182,7 @@ def difference(out: Path, row: int, record: Record) -> str | None:
     if not stored or not stored[name]:
         return None
     then = float(stored[name])
-    now = summarise(record)[name]
+    now = sum(summarise(each)[name] for each in records)
     if stored["outcome"] == record.outcome and np.isclose(then, now, ROUNDING, atol=0):
         return None
     return (
@@ -240,9 +255,10 @@ def _restore(stored: dict[str, Any], out: Path) -> Plan:
             dict(zip(trials, map(Scenario.from_settings, variant), strict=False))
             for variant in stored.get("variants", [])
         ]
-        if len(variants) != len(combinations(stored["values"])):
+        kind = LoopPlan if stored["version"] == LoopPlan.version else Plan
+        if kind is Plan and len(variants) != len(combinations(stored["values"])):
             raise KeyError("variants")
-        plan = Plan(
+        plan = kind(
             trials,
             stored["values"],
             stored["runs"],

@@ -18,18 +18,24 @@ from workbench import batch, own_modules
 from workbench.batch.copying import UNCOPYABLE, pickled
 from workbench.batch.courses import Courses
 from workbench.batch.results import simulate_and_follow
+from workbench.formats import as_text
+from workbench.running import sandbox
+from workbench.running.loop import Loop
 from workbench.sweep.table import Rows
+
+LONGEST_CELL = 200  # characters
 
 
 class Job(NamedTuple):
     """Some runs of one cell."""
 
-    parcel: bytes  # the scenario and the hardware, from `pack`
+    parcel: bytes  # the scenario or the plain loop, and the hardware, from `pack`
     sources: dict[str, bytes]  # of the modules beside the script
     seeds: range
     first: int  # the number of the first row
     labels: dict[str, Any]  # the cell's
     columns: list[str]  # our own in runs.csv
+    results: tuple[str, ...]  # the names of a run's numbers that are no signals
     followed: int  # how many of the first runs go into the cell's curves
 
 
@@ -60,10 +66,13 @@ def pack(things: object) -> bytes:
 
 def work(job: Job) -> Done:
     """Run a `job`. In its rows, a value that does not exist is an empty cell."""
-    scenario, hardware = pickle.loads(job.parcel)
+    subject, hardware = pickle.loads(job.parcel)
+    simulate: Any = (
+        sandbox.simulate_and_follow if isinstance(subject, Loop) else simulate_and_follow
+    )
     try:
         with _importable(job.sources):
-            results, courses = simulate_and_follow(scenario, job.seeds, hardware, job.followed)
+            results, courses = simulate(subject, job.seeds, hardware, job.followed)
     except (InputError, MemoryError):
         raise
     except Exception as error:
@@ -76,7 +85,7 @@ def work(job: Job) -> Done:
     count = len(job.seeds)
     table = {name: [_cell(value)] * count for name, value in job.labels.items()}
     found = {name: list(map(_cell, column.tolist())) for name, column in results.items()}
-    table |= {name: found.pop(name) for name in batch.RESULTS}
+    table |= {name: found.pop(name) for name in job.results}
     table["row"] = list(map(str, range(job.first, job.first + count)))
     table["seed"] = list(map(str, job.seeds))
     rows = zip(*(table[name] for name in job.columns), strict=True)
@@ -119,4 +128,5 @@ def _importable(sources: dict[str, bytes]) -> Iterator[None]:
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.12g}" if value == value else ""
-    return "" if value is None else str(value)
+    # A cell holds no comma or quote, so that a row can be told whole by its commas.
+    return "" if value is None else as_text(re.sub('[,"]', ";", str(value))[:LONGEST_CELL])

@@ -15,6 +15,7 @@ from workbench.sweep.wording import Cell, Wording
 from workbench.trials import symbol, why_costs_differ
 
 COMPARED = 200  # the first seeds of each cell, by which its motion is known
+MOST_ENDINGS = 3  # runs.csv has the others
 NEARLY_ALL = 0.9  # of those; on imperfect robots, a longer confirmation changes a few verdicts
 
 _ROUND_THE_NETWORK = (
@@ -59,6 +60,12 @@ def notes(
         )
 
 
+def of_endings(endings: dict[str, list[int]]) -> list[str]:
+    """For the commonest of the `endings` of loops that did not complete, each with its rows."""
+    commonest = sorted(endings.items(), key=lambda item: -len(item[1]))[:MOST_ENDINGS]
+    return [f"Rows {listed(rows, 5)}: {how}." for how, rows in commonest]
+
+
 def _same_motion(plan: Plan, words: Wording, motions: list[Array]) -> Iterator[str]:
     """A note for each varied setting or constant that makes no difference to some law."""
     for axis in plan.axes:
@@ -66,11 +73,13 @@ def _same_motion(plan: Plan, words: Wording, motions: list[Array]) -> Iterator[s
         shares: dict[int, list[float]] = {number: [] for number in plan.trials}
         for cell, motion in zip(plan.cells, motions, strict=True):
             first = firsts.setdefault(str(cell | {axis: None}), motion)
-            shares[cell["trial"]].append(are_alike(motion, first).all(axis=0).mean())
+            is_same = are_alike(motion, first).all(axis=0) & np.isfinite(motion[1])
+            shares[cell["trial"]].append(is_same.mean())
         if same := [number for number in plan.trials if min(shares[number]) >= NEARLY_ALL]:
             seeds = "every" if all(min(shares[number]) == 1 for number in same) else "nearly every"
             is_networks = axis.lower() in (field.name for field in fields(Network))
-            goes_round = is_networks and any(plan.trials[number].own_law for number in same)
+            trials = (plan.trials[number] for number in same)
+            goes_round = is_networks and any(t.own_law and not t.is_a_loop for t in trials)
             yield (
                 f"All values of {symbol(axis)} give the same motion under "
                 f"{' and '.join(words.names[number] for number in same)}: the same time and energy "

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from controllers.checks import InputError, as_count, listed
 from utils.network import Network
+from utils.record import Record
 from utils.scenario import NUMERIC, Scenario, redesigned
 from utils.settings import MAX_SEED
 from utils.starts import start_poses
+from workbench import batch
 from workbench.batch.copying import UNCOPYABLE, pickled
 from workbench.hardware import Hardware
 from workbench.trials import flat_settings
@@ -55,17 +57,37 @@ class Plan:
     script: Path | None = None  # where a user's own functions come from
     variants: list[Trials] = field(default_factory=list)  # the trials under each of `combinations`
 
+    results: ClassVar[tuple[str, ...]] = batch.RESULTS  # of each run, in runs.csv
+    own_columns: ClassVar[tuple[str, ...]] = AXES  # settings that are there even if not varied
+    version: ClassVar[int] = 4  # the format in which it is written
+
     def __post_init__(self) -> None:
         as_count("runs", self.runs, 1, MAX_RUNS)
-        as_count("seed", self.seeds.start, 0, MAX_SEED - self.runs)
         cells = len(self.trials) * math.prod(len(values) or 1 for values in self.values.values())
         if cells > MAX_CELLS or cells * self.runs > MAX_ROWS:
             raise InputError(
                 f"the grid has {cells:,} cells and {cells * self.runs:,} runs: give at most "
                 f"{MAX_CELLS:,} cells and {MAX_ROWS:,} runs"
             )
+        self.check()
+
+    def check(self) -> None:
+        """Refuse what cannot be run."""
+        as_count("seed", self.seeds.start, 0, MAX_SEED - self.runs)
         for scenario in self.scenarios:
             start_poses(scenario)
+
+    def subject(self, cell: int) -> Any:
+        """What a worker is given to run for the cell of that number."""
+        return self.scenarios[cell]
+
+    def batch_size(self, cell: int) -> int:
+        """How many of its runs make a good job."""
+        return batch.batch_size(self.scenarios[cell], self.hardware)
+
+    def replay(self, cell: int, seed: int) -> list[Record]:
+        """One of its runs in full."""
+        return [batch.replay(self.scenarios[cell], seed, self.hardware)]
 
     @property
     def seeds(self) -> range:

@@ -99,22 +99,22 @@ def of_cell(scenario: Scenario, runs: Array, more: Sequence[str] = ()) -> dict[s
     one_run = is_one_run(runs)
     low, high = (None, None) if one_run else interval(len(agreed), len(runs))
     network = scenario.network
-    closest = float(runs["min_distance"].min())
+    closest = float(np.fmin.reduce(runs["min_distance"]))  # a loop that died has none
     limits = forecast(scenario) if network.delay_model == "loop" and not network.schedule else None
     margin = limits.sampled_delay_margin if limits and limits.trusted else None
     found = {
         "runs": len(runs),
         "one_run": one_run,
         "agreed": len(agreed),
-        "collided": int(np.count_nonzero(runs["collisions"])),
+        "collided": int(np.count_nonzero(runs["collisions"] > 0)),
         "unconverged": int(is_unconverged(scenario, agreed["law_spread"]).sum()),
         "success_rate": len(agreed) / len(runs),
         "success_low": low,
         "success_high": high,
         "predicted_delay_margin": margin,
         "min_distance": None if np.isnan(closest) else closest,
-        "form": form_of(scenario),
-        "compensated": bool(scenario.compensate),
+        "form": None if scenario.is_a_loop else form_of(scenario),
+        "compensated": None if scenario.is_a_loop else bool(scenario.compensate),
     }
     for name in (*PAIRED, "true_cost", *more):
         value, *ends = median(runs[name]) if name == "settling_time" else mean(agreed[name])

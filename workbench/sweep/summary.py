@@ -7,6 +7,7 @@ from controllers.checks import Array
 from utils.metrics.words import compensation_in_words, mixed_forms
 from workbench.formats import told_apart
 from workbench.sweep import comparison, folder, notes, statistics, table
+from workbench.sweep.loop_plan import LoopPlan
 from workbench.sweep.plan import AXES, Plan
 from workbench.sweep.statistics import SHARE, Estimate
 from workbench.sweep.wording import Cell, Wording, as_texts, bracketed, with_interval, with_unit
@@ -50,6 +51,8 @@ class Summary:
                 baselines.append(runs)
         releases = folder.releases(out, plan.rows)
         said = list(notes.notes(plan, words, cells, motions, releases))
+        if isinstance(plan, LoopPlan):
+            said += notes.of_endings(table.endings(path))
         return cls(plan, words, cells, distributions, comparisons, releases, said)
 
     def sentence(self) -> str:
@@ -60,11 +63,13 @@ class Summary:
         succeeded, collided = (sum(cell[name] for cell in cells) for name in ("agreed", "collided"))
         robots = " on imperfect hardware" if plan.hardware else ""
         form = f" ({words.form})" if words.form else ""
-        return (
+        sentence = (
             f"{succeeded:,} of {plan.rows:,} simulated runs{robots}{form} {words.succeeded} "
-            f"within {within}, and {collided} collided; {self._how_sure()}. "
-            f"{compensation_in_words(plan.scenarios).capitalize()}."
+            f"within {within}, and {collided} collided; {self._how_sure()}."
         )
+        if isinstance(plan, LoopPlan):
+            return sentence
+        return f"{sentence} {compensation_in_words(plan.scenarios).capitalize()}."
 
     def findings(self) -> list[str]:
         """Each comparison in words."""

@@ -17,7 +17,7 @@ from workbench.output import part_of
 
 NUMBERS = (
     *("settling_time", "cost", "energy", "collisions", "min_distance", "messages_sent"),
-    *("true_cost", "law_spread", "barrier_seconds"),
+    *("true_cost", "law_spread", "barrier_seconds", "exits"),
 )
 ROUNDING = 1e-6  # the share by which a run's numbers may differ on another computer
 
@@ -72,7 +72,7 @@ class Table:
         """In words, how a row that was run `again` differs from the `stored` one, if at all."""
         now = dict(zip(self._columns, again.lines[0].split(","), strict=True))
         now |= {name: cells[0] for name, cells in again.signals.items()}
-        for name in stored | now:
+        for name in (name for name in stored | now if name != "note"):  # it may hold an address
             before, after = stored.get(name, ""), now.get(name, "")
             if not _are_alike(before, after):
                 return f"{name} was {before or 'empty'}, and is {after or 'empty'}"
@@ -127,6 +127,15 @@ def signals_of(path: Path, ours: int) -> list[str]:
     """The signals in the table at `path`, which has so many columns of `ours` before them."""
     with path.open("rb") as file:
         return _signals_in(file.readline(), ours)
+
+
+def endings(path: Path) -> dict[str, list[int]]:
+    """The rows of a sweep of loops that did not complete, by how they ended."""
+    found: dict[str, list[int]] = {}
+    with path.open(newline="", encoding="utf-8") as file:
+        for row in (row for row in csv.DictReader(file) if row["outcome"] != "completed"):
+            found.setdefault(f"{row['outcome']}, {row['note']}", []).append(int(row["row"]))
+    return found
 
 
 def read_cells(path: Path, ours: int, cells: int, runs: int) -> Iterator[Array]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from utils.metrics.words import form_in_words
 from workbench.formats import COST_UNIT, UNITS, Number, energy_unit, told_apart
+from workbench.sweep.loop_plan import LoopPlan
 from workbench.sweep.plan import Plan
 from workbench.sweep.statistics import Estimate
 from workbench.trials import distinct, flat_settings, in_words, law_name, symbol
@@ -42,7 +43,9 @@ class Wording:
         form = "the forms of the law differ" if len(forms) > 1 else "".join(forms)
         sends = any(trial.send for trial in plan.trials.values())
         more = {"messages_sent": "messages sent"} if sends else {}
-        if not all(trial.navigates for trial in plan.trials.values()):
+        if isinstance(plan, LoopPlan):
+            more |= {"collisions": "collisions", "exits": "exits"}
+        elif not all(trial.navigates for trial in plan.trials.values()):
             more["barrier_seconds"] = "time under the barrier (s)"
         more |= {name: f"final {name}" for name in signals}
         values = {

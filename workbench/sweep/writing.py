@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from utils.scenario import Scenario
-from workbench import batch, latex
+from workbench import latex
 from workbench.formats import UNITS, as_text, shown, to_json, told_apart, write_csv
 from workbench.hardware import Hardware
 from workbench.output import results_in
@@ -13,6 +13,7 @@ from workbench.report import style
 from workbench.report.page import NAME, Page
 from workbench.report.series import Trace
 from workbench.sweep import comparison, curves, figures, folder
+from workbench.sweep.loop_plan import LoopPlan
 from workbench.sweep.summary import Summary
 from workbench.sweep.wording import Cell
 from workbench.trials import flat_settings
@@ -86,8 +87,10 @@ def _add_animation(page: Page, summary: Summary) -> None:
     worst = min(range(len(cells)), key=lambda index: cells[index]["success_rate"])
     traces = []
     for index in sorted({0, worst}):
-        record = batch.replay(plan.scenarios[index], plan.seeds[0], plan.hardware)
-        traces.append(Trace(record, f"Row {index * plan.runs}: {summary.words.name(cells[index])}"))
+        name = f"Row {index * plan.runs}: {summary.words.name(cells[index])}"
+        traces += [Trace(record, name) for record in plan.replay(index, plan.seeds[0])[:1]]
+    if not traces:  # a plain loop may crash before its first step
+        return
     others = ", and of the least successful one" * bool(worst)
     page.heading("Animation", f"The first run of the first cell{others}.")
     page.animation(traces)
@@ -103,6 +106,8 @@ def _add_settings(page: Page, summary: Summary) -> None:
     main = _MAIN + _OF_AGREEMENT * summary.words.weighted
     names = [name for name in cells[0] if name not in ("name", "seed", "trial")]
     names = [n for n in names if n in main or any(each[n] != usual.get(n) for each in cells)]
+    if isinstance(plan, LoopPlan):  # its script has the other settings
+        names = ["time_limit", *plan.varied]
     of_each_trial = [[each for each in cells if each["trial"] == number] for number in plan.trials]
     rows = [[name, *(_values(name, own) for own in of_each_trial)] for name in names]
     hardware: dict[str, Any] = plan.hardware.settings if plan.hardware else {"robots": "perfect"}

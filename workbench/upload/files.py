@@ -38,6 +38,10 @@ class Upload:
         """Whether the script imports the module of `run`, and so is no plain rps loop."""
         return any(f"{name}.".startswith("utils.runner.") for name in self.imported)
 
+    def sources(self) -> list[Source]:
+        """The user's Python files, parsed."""
+        return [Source(_parse(path)) for name, path in self.files.items() if name.endswith(".py")]
+
     def write(self, out: Path) -> None:
         """Make the folder `out` hold the upload and nothing else."""
         files = {name: source.read_bytes() for name, source in self.files.items()} | self.made
@@ -82,6 +86,11 @@ def beside(script: Path) -> list[Path]:
     ]
 
 
+def renaming(package: str) -> str:
+    """What to do with a user's module that has the name of a `package` of ours."""
+    return f"rename your own file, say to my_{package}.py, and change your imports of it"
+
+
 def _parse(path: Path) -> ast.AST:
     try:
         return ast.parse(path.read_bytes())
@@ -113,7 +122,7 @@ def _add_packages(upload: Upload) -> None:
     upload.packages = set(needed)
     for name, path in upload.files.items():
         if (package := name.lower().removesuffix(".py")) in needed:
-            upload.problems.append(f"{path} hides the package {package}: rename your own file")
+            upload.problems.append(f"{path} hides the package {package}: {renaming(package)}")
 
 
 def _convert_graphs(upload: Upload, tree: ast.AST, home: Path) -> None:

@@ -24,7 +24,6 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 OURS = "controllers", "experiments", "utils", "workbench"
-SILENCE = 30  # s without a step, after which the script is taken to hang
 HOPELESS = 0.25  # m between two starts, at which the drive-in never ends
 DRAW_EVERY = 301  # steps; drawing each of them would take as long as the real run
 
@@ -146,7 +145,7 @@ def note_reading(event: str, details: tuple[Any, ...]) -> None:
 
 
 def keep_watch() -> None:
-    while stopwatch.elapsed < SILENCE:
+    while stopwatch.elapsed < portal.SILENCE:
         time.sleep(1)
     finish(gave_up="silent", where=place(traceback.extract_stack(sys._current_frames()[MAIN])))
 

@@ -7,6 +7,7 @@ FORM_SECONDS = 600
 FORM_ROBOTS = 18
 CLIENT = "the author of the portal client hans-riess/robotarium"
 
+SILENCE = 30  # s without a step, after which we take a script to hang
 PAUSE = 0.5  # s without a command, after which the robots' firmware brakes
 
 _ARRAYS_AND_IMAGES = (".npy", ".mat", ".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tiff")

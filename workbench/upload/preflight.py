@@ -19,10 +19,11 @@ from utils.starts import check_poses
 from workbench.hardware import Hardware
 from workbench.report import log_records
 from workbench.upload import portal, static_checks, static_rps
-from workbench.upload.files import Upload
+from workbench.upload.carrier import PACKAGES
+from workbench.upload.files import Upload, renaming
 from workbench.upload.form import Form, longest
+from workbench.upload.rps_interface import INSTRUCTIONS
 
-INSTRUCTIONS = "https://github.com/robotarium/robotarium_python_simulator"
 ROBOTS_DRAWN = 0.008  # s allowed in each step for the simulator's own picture of the robots
 PACED = 1.2 * STEP  # s for a step with a wait in it, up to which the wait changes little
 MOST_SLOW = 0.1  # the share of steps that may be slow
@@ -76,7 +77,11 @@ def trial_run(
             return Verdict([f"the script died with code {ran.returncode} ({last}): let it end"])
         files = (path for path in folder.iterdir() if path.is_file() and path.stat().st_size)
         saved = sorted(path.name for path in files if path.stat().st_mtime_ns != before.get(path))
-        verdict = _judge(json.loads(notes.read_text()), saved, log, hardware is not None)
+        seen = json.loads(notes.read_text())
+        verdict = _judge(seen, hardware is not None)
+        logged = _judge_log(log, verdict)
+        if seen.get("gave_up") is None:
+            _judge_data(saved, logged, upload, verdict)
         if upload.uses_runner and verdict.form.seconds is not None:
             verdict.form.limits = _limits(log)
         return verdict
@@ -88,7 +93,7 @@ def _limits(log: Path) -> float | None:
     return longest(copy.record.scenario for copy in copies) if copies else None
 
 
-def _judge(notes: dict[str, Any], saved: list[str], log: Path, rough: bool) -> Verdict:
+def _judge(notes: dict[str, Any], rough: bool) -> Verdict:
     verdict = Verdict(form=Form(robots=notes.get("robots"), drive_in=notes["drive_in"] * STEP))
     layer = " with imperfect hardware" if rough else ""
     if notes["simulator"] == "0.0.0":
@@ -106,9 +111,6 @@ def _judge(notes: dict[str, Any], saved: list[str], log: Path, rough: bool) -> V
         text = (static_checks.wrong_case if inside else static_checks.absolute)(path)
         verdict.failures += [line for line in [f"{where}: {text}"] if line not in verdict.failures]
     _judge_ending(notes, verdict)
-    logged = _judge_log(log, verdict)
-    if notes.get("gave_up") is None:
-        _judge_data(saved, logged, verdict)
     return verdict
 
 
@@ -220,7 +222,7 @@ def _judge_time(seconds: Array, drawing: float, verdict: Verdict) -> None:
         )
 
 
-def _judge_data(saved: list[str], logged: bool, verdict: Verdict) -> None:
+def _judge_data(saved: list[str], logged: bool, upload: Upload, verdict: Verdict) -> None:
     """What may come back, of the files that were `saved` and of a record that was `logged`."""
     if saved:
         verdict.facts.append(f"it saves {listed(saved, 2)}{', and prints a copy' * logged}")
@@ -232,6 +234,12 @@ def _judge_data(saved: list[str], logged: bool, verdict: Verdict) -> None:
         verdict.warnings.append("only .npy, .npz and .txt files are known to come back")
     else:
         verdict.facts.append("data files do not always come back, so print what you cannot lose")
+    hidden = [name for name in PACKAGES if f"{name}.py" in upload.files]
+    first = "".join(f". Your {name}.py would hide ours: {renaming(name)}" for name in hidden)
+    verdict.facts.append(
+        "to save every step and print it into the log, change one import: "
+        f"from utils.recorder import Robotarium{first}"
+    )
 
 
 def _judge_ending(notes: dict[str, Any], verdict: Verdict) -> None:

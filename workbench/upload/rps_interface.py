@@ -1,5 +1,7 @@
 """The interface of rps 2.1.0, which the testbed has."""
 
+INSTRUCTIONS = "https://github.com/robotarium/robotarium_python_simulator"
+
 _SENSING = "distance_sensor_range distance_sensor_error distance_sensor_dropout_prob"
 _CLF = "approach_angle_gain desired_angle_gain rotation_error_gain wheel_velocity_limit"
 _HYBRID = "linear_velocity_gain angular_velocity_limit velocity_magnitude_limit position_error"

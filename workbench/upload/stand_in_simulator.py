@@ -26,7 +26,7 @@ Lacking = Callable[[str], NoReturn]  # ends the trial, which needs something tha
 _KINDS = {"number_of_robots": int, "initial_conditions": np.ndarray, "use_distance_sensors": bool}
 
 
-def make_like_todays(old: Any, lacking: Lacking) -> Any:
+def make_like_todays(old: Any, lacking: Lacking, seed: int = 0) -> Any:
     """Replace the modules of rps.utilities; returns a `Robotarium` class round the `old` one."""
     package = import_module("rps.utilities")
     others = {"warnings": warnings, "math": math, "np": np, "NDArray": NDArray, "random": random}
@@ -57,7 +57,7 @@ def make_like_todays(old: Any, lacking: Lacking) -> Any:
             self._old._validate = dict  # its rules are not today's; the preflight has its own
             self._velocities = np.zeros((2, count))
             self.show_figure = False
-            self._counter = Encoders([0], count)
+            self._counter = Encoders([seed], count)
             self._counter.follow(self._old.poses.T[None])
 
         def get_encoders(self) -> Array:

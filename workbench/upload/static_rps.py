@@ -10,6 +10,7 @@ from workbench.upload import rps_interface as today
 from workbench.upload.source import Found, Source
 
 NO_END = "the end-of-script call is missing: call debug() on the Robotarium last"
+RECORDER = "utils.recorder"
 _DRAWS = "determine_font_size draws the whole figure in 2.1.0: call it once, before the loop"
 
 
@@ -54,7 +55,7 @@ _FUNCTIONS = {name: known for module in today.FUNCTIONS.values() for name, known
 
 
 def _is_robotarium(name: str) -> bool:
-    return name in ("rps.robotarium.Robotarium", "rps.*.Robotarium")
+    return name in ("rps.robotarium.Robotarium", "rps.*.Robotarium", f"{RECORDER}.Robotarium")
 
 
 def _or(word: str, known: Iterable[str]) -> str:
@@ -162,6 +163,8 @@ def _members(source: Source) -> Found:
     attributes = [n for n in source.nodes if isinstance(n, ast.Attribute)]
     handed = _handed(source, set(made))
     own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+    if any(name.startswith(RECORDER) for _, name, _ in source.imports):
+        own.add("log")
     calls = {call.func: call for call, _ in source.calls}
     for node in attributes:
         owner = ast.unparse(node.value)

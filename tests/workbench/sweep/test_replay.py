@@ -77,12 +77,12 @@ def rows_of(plan, out):
 
 
 def assert_replays(row, out):
-    record = folder.replay(out, int(row["row"]))
+    (record,) = folder.replay(out, int(row["row"]))
     summary = summarise(record)
     assert summary["outcome"] == row["outcome"]
     for name in ("cost", "energy", "final_spread", "messages_sent", "messages_lost"):
         assert summary[name] == pytest.approx(float(row[name]), rel=1e-10, abs=1e-14), name
-    assert folder.difference(out, int(row["row"]), record) is None
+    assert folder.difference(out, int(row["row"]), [record]) is None
     return record
 
 

@@ -1,0 +1,293 @@
+"""Plain rps loops under `run`, `bundle`, `report`, `fit` and `sweep`."""
+
+import csv
+import json
+import random
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+
+from support import DATA, Tags, posix, runs
+from utils.record import load
+from utils.testbed import interface
+from workbench.running.loop import files_of
+from workbench.running.script import Needs
+from workbench.sweep import folder
+from workbench.sweep.loop_plan import variable
+from workbench.sweep.summary import Summary
+from workbench.upload import portal
+
+LOOP = """\
+import random
+import numpy as np
+from {module} import Robotarium
+{imports}
+SPEED = 0.1
+steps = 30
+start = np.array([[-0.5, 0.5], [0.0, 0.1], [0.0, 3.0]])
+r = Robotarium(number_of_robots=2, show_figure=True, initial_conditions=start)
+for step in range(steps):
+    x = r.get_poses()
+    u = np.array([[SPEED, SPEED / 2], [0.0, 0.3]])
+    {body}
+    r.set_velocities(np.arange(2), u)
+    r.step()
+{end}
+"""
+PLAIN = {"module": "rps.robotarium", "imports": "", "body": "", "end": "r.debug()"}
+TODAYS = "from rps.utilities.barrier_certificates import create_uni_barrier_certificate"
+OLD = "from rps.utilities.barrier_certificates import create_unicycle_barrier_certificate"
+MAPPING = "from rps.utilities.transformations import create_si_to_uni_mapping"
+only_2020 = pytest.mark.skipif(interface() != "0.0.0", reason="about the 2020 simulator")
+
+
+def loop(**changes):
+    Path("mine.py").write_text(LOOP.format(**PLAIN | changes))
+    return "mine.py"
+
+
+def rows_in(out):
+    with Path(out, "runs.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize("module", ["rps.robotarium", "utils.recorder"])
+def test_run_reports_on_a_loop_once_and_says_nothing_of_agreement(module, command):
+    script = loop(module=module, imports=TODAYS, body="r._axes_handle.plot([r.TIME_STEP])")
+    result = command("run", script, "--headless", "--hardware", "measured", "--out", "out")
+    assert result.code == 0, result.err
+    assert ("stand-ins" in result.err) == (interface() == "0.0.0")
+    (run,) = runs("out")
+    assert (run["outcome"], run["exits"], run["over_limit"]) == ("completed", 0, 0)
+    assert {"path", "velocity", "closest"} <= {path.stem for path in Path("out").glob("*.png")}
+    page = Tags("out/index.html").text
+    assert "measured robots" in page
+    assert "past the limit" in page
+    assert [word for word in ("agree", "cost J", "settl", "compensated") if word in page] == []
+    assert not hasattr(sys.modules["rps.robotarium"].Robotarium, "unrecorded")
+
+
+def test_safety_is_judged_by_the_true_poses_whatever_the_cameras_show(command):
+    faults = {"dropouts": 600, "dropout_kinds": ["zeroed"], "dropout_seconds": 0.3}
+    Path("faulty.json").write_text(json.dumps(faults))
+    assert command("run", loop(), "--headless", "--hardware", "faulty.json").code == 0
+    (run,) = runs("results/run")
+    assert not load(Path("results/run", run["record"])).steps["poses"].any(axis=(1, 2)).all()
+    assert (run["collisions"], run["min_distance"] > 0.6) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("body", "code", "outcome", "words"),
+    [
+        ("step < 9 or open('none.txt')", 1, "failed", "FileNotFoundError"),
+        ("if step == 9: raise KeyboardInterrupt", 130, "interrupted", "KeyboardInterrupt"),
+    ],
+)
+def test_a_crash_keeps_its_record_and_its_own_traceback(body, code, outcome, words, command):
+    result = command("run", loop(body=body), "--headless")
+    trace = result.err.partition("Traceback")[2]
+    assert (result.code, trace.count('File "'), words in trace) == (code, 1, True)
+    assert 'mine.py", line 12' in trace
+    (run,) = runs("results/run")
+    assert (run["outcome"], run["duration"]) == (outcome, pytest.approx(9 * 0.033))
+
+
+def test_a_command_of_nan_gets_its_report(command):
+    assert command("run", loop(body="u[0, 0] *= np.nan if step > 9 else 1"), "--headless").code == 0
+    assert runs("results/run")[0]["lost_robots"] == [0]
+
+
+def test_a_script_keeps_its_own_utils(command):
+    Path("utils.py").write_text("TURN = 0.7\n")
+    assert command("run", loop(imports="import utils", body="u[1, 0] = utils.TURN")).code == 0
+    record = load(Path("results/run", runs("results/run")[0]["record"]))
+    assert record.steps["input"][0, 0, 1] == 0.7
+    assert hasattr(sys.modules["utils"], "record")
+    result = command("run", loop(module="utils.recorder"))
+    assert (result.code, "my_utils.py" in result.err) == (2, True)
+
+
+@only_2020
+@pytest.mark.parametrize(
+    ("changes", "lacking"),
+    [
+        ({}, []),
+        ({"imports": TODAYS}, ["create_uni_barrier_certificate", "debug"]),
+        ({"imports": TODAYS, "body": "at_pose = 1"}, ["create_uni_barrier_certificate", "debug"]),
+        ({"imports": MAPPING}, ["debug"]),
+        ({"imports": MAPPING, "end": "r.call_at_scripts_end()"}, []),
+        ({"imports": OLD}, []),
+        ({"body": "r.get_encoders()"}, ["debug", "get_encoders"]),
+        ({"body": "hasattr(r, 'get_encoders') and r.get_encoders()"}, []),
+    ],
+)
+def test_only_a_script_for_todays_rps_gets_the_stand_ins(changes, lacking):
+    assert Needs.of(Path(loop(**changes))).lacking == lacking
+
+
+@only_2020
+def test_a_script_of_2020_runs_after_one_that_had_the_stand_ins(command):
+    assert command("run", loop(imports=TODAYS), "--out", "new").code == 0
+    script = loop(imports=OLD, body="r.axes.plot([r.time_step])", end="r.call_at_scripts_end()")
+    assert command("run", script, "--out", "old").code == 0
+    assert runs("old")[0]["outcome"] == "completed"
+    result = command("run", loop(body="r.get_distances()"))
+    assert (result.code, "needs get_distances" in result.err) == (2, True)
+
+
+@pytest.mark.slow
+def test_bundle_suggests_the_recorder_until_it_is_used(command):
+    Path("utils.py").write_text("")
+    out = command("bundle", loop(imports="import utils")).out
+    assert "from utils.recorder import Robotarium. Your utils.py would hide ours: rename" in out
+    Path("utils.py").unlink()
+    result = command("bundle", loop(module="utils.recorder", body="r.log(step=step)"))
+    assert (result.code, "change one import" in result.out) == (0, False), result.out
+    assert "prints a copy" in result.out
+    assert "has no log" in command("bundle", loop(body="r.log(step=step)")).out
+
+
+@pytest.mark.slow
+def test_a_loop_is_fitted_although_it_asks_for_too_much_and_poses_drop_out(command):
+    hardware = {"latency": 0.066, "lag": 0.1, "gain": [[0.9, 1.0]], "dead_band": 0, "dropouts": 2}
+    hardware |= {"top_speed": 0.2, "position_noise": 0.0001, "heading_noise": 0.001}
+    Path("known.json").write_text(json.dumps(hardware))
+    body = "u = np.array([[0.1 * np.sin(step / 15)] * 2, [2.5 * np.sin(step / 23)] * 2])"
+    Path("mine.py").write_text(Path(loop(body=body)).read_text().replace("= 30", "= 1200"))
+    assert command("run", "mine.py", "--hardware", "known.json").code == 0
+    assert runs("results/run")[0]["over_limit"] > 0
+    assert command("fit", "results/run").code == 0
+    fitted = json.loads(Path("hardware.json").read_text())
+    assert fitted["gain"] == pytest.approx(np.array([[0.9, 1.0]] * 2), abs=0.02)
+    assert np.add(fitted["latency"], fitted["lag"]) == pytest.approx([0.166] * 2, abs=0.02)
+
+
+SWEPT = {
+    "module": "utils.recorder",
+    "imports": "lucky = np.random.rand() + 10 * random.random() + np.load('shift.npy')",
+    "body": "r.log(lucky=lucky, speed=SPEED, late=step)",
+    "end": "np.save('shift.npy', 5); open(__file__ + '.txt', 'w'); r.debug()",
+}
+OPTIONS = "--runs", 3, "--seed", 4, "--vary", "SPEED=0.05,0.1", "--hardware", "measured"
+
+
+@pytest.mark.slow
+def test_a_sweep_of_a_loop_is_its_runs_and_resumes_anywhere(command):
+    np.save("shift.npy", 100)
+    result = command("sweep", loop(**SWEPT), *OPTIONS, "--jobs", 2, "--out", "all")
+    assert result.code == 0, result.err
+    assert "6 of 6 simulated runs" in result.out
+    assert np.load("shift.npy") == 100
+    assert not Path("mine.py.txt").exists()
+    rows, table = rows_in("all"), Path("all/runs.csv").read_bytes()
+    for row in rows:
+        seed = int(row["seed"])
+        lucky = np.random.RandomState(seed).rand() + 10 * random.Random(seed).random() + 100
+        assert float(row["lucky"]) == pytest.approx(lucky)
+        assert (row["speed"], row["late"], row["exits"]) == (row["SPEED"], "29", "0")
+    assert "closest pair (m)" in Path("all/curves.csv").read_text()
+
+    replayed = command("replay", "all", "--row", 4)
+    assert (replayed.code, "Note" in replayed.err) == (0, False)
+    shutil.copytree("all", "cut")
+    Path("cut/runs.csv").write_bytes(b"".join(table.splitlines(keepends=True)[:3]))
+    with LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        address = cluster.scheduler_address
+        assert command("sweep", "mine.py", *OPTIONS, "--out", "cut", "--dask", address).code == 0
+    assert Path("cut/runs.csv").read_bytes() == table
+
+    assert command("run", "mine.py", "--seed", 5, "--hardware", "measured").code == 0
+    for run in (*runs("results/run"), *runs("results/replay")):
+        for name in ("duration", "min_distance", "energy"):
+            assert run[name] == pytest.approx(float(rows[4][name]), rel=1e-9)
+    assert len({row["min_distance"] for row in rows}) == 6
+
+
+BAD_ENDINGS = """
+HOW = 0
+def end(r):
+    import os
+    if HOW == 1: raise ValueError('one, "two"')
+    if HOW == 2: os.kill(os.getpid(), 9)
+    while HOW == 3: pass
+    while HOW == 4:
+        try: r.get_poses(), r.step()
+        except BaseException: pass
+    r.debug()
+"""
+
+
+@posix
+@pytest.mark.slow
+def test_a_run_that_crashes_or_never_ends_is_a_row_that_says_so(command, monkeypatch):
+    monkeypatch.setattr(portal, "SILENCE", 4)
+    script = loop(imports=BAD_ENDINGS, end="end(r)")
+    options = "--runs", 1, "--vary", "HOW=0,1,2,3,4", "--duration", 2, "--jobs", 1
+    result = command("sweep", script, *options, "--out", "out")
+    assert result.code == 0, result.err
+    rows = rows_in("out")
+    assert [(row["outcome"], row["note"]) for row in rows] == [
+        ("completed", ""),
+        ("failed", "ValueError one; ;two;"),
+        ("failed", "it died with -9"),
+        ("timeout", "it made no step for 4 s of real time"),
+        ("timeout", "it had not ended after 2 s"),
+    ]
+    assert [row["duration"] for row in rows] == ["0.957", "0.957", "", "0.957", "2.013"]
+    assert "1 of 5 simulated runs completed within 2 s, and 0 collided" in result.out
+    assert "Rows 1: failed, ValueError" in result.out
+    assert "leaves no record" in command("replay", "out", "--row", 2).err
+
+
+@pytest.mark.slow
+def test_a_sweep_in_which_no_run_begins_says_why(command):
+    result = command("sweep", loop(imports="import absent"), "--runs", 2, "--jobs", 1)
+    assert (result.code, "Rows 0, 1: failed, ModuleNotFoundError" in result.out) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--loss", "0.1"], "--loss changes a Scenario"),
+        (["--vary", "margin=0.2"], "the script's SPEED, steps"),
+        (["--vary", "start=1"], "no numeric setting or constant"),
+        (["--seed", 2**32 - 1], "seed is"),
+        (["--trial", 2], "from 1 to 1"),
+    ],
+)
+def test_what_a_loop_cannot_be_swept_over_is_refused(options, words, command):
+    result = command("sweep", loop(), *options)
+    assert (result.code, words in result.err) == (2, True), result.err
+
+
+def test_constants_are_told_by_how_they_are_written():
+    Path("mine.py").write_text(
+        "N, gain = 4, -2 * 0.5\nROOT = np.sqrt(N)\nhalf = N / 2\nGOAL = [0, 1]\nNAME = 'a'\n"
+        "SHOWN = True\nr = 1\nA, B = f(1)\n"
+    )
+    assert variable(Path("mine.py")) == ["N", "gain", "ROOT", "A", "B"]
+
+
+def test_a_run_gets_the_files_that_its_script_names():
+    Path("data").mkdir()
+    wanted = ["helper.py", "map3.npy", "a.csv", "gains_2.txt", "data/way.npy"]
+    for name in (*wanted, "other.npy", "notes.txt"):
+        Path(name).write_text("")
+    Path("helper.py").write_text("open('gains_%d.txt' % 2), load('data/way.npy')")
+    Path("mine.py").write_text("import helper\nload(f'map{k}.npy'), open(name + '.csv')")
+    assert sorted(files_of(Path("mine.py"))) == sorted([*wanted, "mine.py"])
+
+
+def test_a_sweep_of_format_5_still_opens():
+    out = DATA / "format5_sweep"
+    summary = Summary.of(folder._restore(folder.read_stored(out), out), out)
+    assert [(cell["RADIUS"], cell["agreed"]) for cell in summary.cells] == [(0.7, 2), (0.8, 2)]
+    assert summary.cells[1]["mean_furthest"] == pytest.approx(
+        np.mean([float(row["furthest"]) for row in rows_in(out)[2:]])
+    )

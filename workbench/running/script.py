@@ -1,0 +1,134 @@
+"""A script, run in this process as Python would run it, but on our layers over the simulator."""
+
+import os
+import random
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import matplotlib
+import numpy as np
+
+from controllers.checks import InputError, as_count, listed
+from utils.record.recording import Recording, SavedRecording
+from workbench import constants
+from workbench.hardware import Hardware
+from workbench.output import note
+from workbench.own_modules import PACKAGES
+from workbench.running.layers import lacking_names, simulator_with
+from workbench.scripts import MAX_GLOBAL_SEED, as_main
+from workbench.upload import carrier, files, folder
+
+
+class Needs(NamedTuple):
+    """What a script needs of us, as far as its text shows."""
+
+    is_a_loop: bool  # it drives the robots itself, and does not call `run`
+    lacking: list[str]  # names of 2.1.0 that need our stand-ins
+    namesakes: list[str]  # our packages that a module beside it hides
+
+    @classmethod
+    def of(cls, script: Path) -> "Needs":
+        """Look at the `script` and the modules beside it, without running any."""
+        upload = files.collect(script)
+        for problem in (text for text in upload.problems if "hides the package" in text):
+            raise InputError(problem)
+        namesakes = [n for n in PACKAGES if n not in upload.packages and _is_beside(script, n)]
+        if upload.uses_runner:
+            return cls(False, [], namesakes)
+        sources = upload.sources()
+        names = (name for source in sources for _, name, _ in source.imports)
+        is_a_loop = any(f"{name}.".startswith(("rps.", "utils.recorder.")) for name in names)
+        return cls(is_a_loop, lacking_names(sources), namesakes)
+
+    def announce(self) -> None:
+        """Say so if the script does not get the installed simulator's own functions."""
+        if self.lacking:
+            note(
+                f"rps 0.0.0 lacks {listed(self.lacking, 3)}, so the script runs on our stand-ins "
+                "for 2.1.0: they have no drive-in, and no sensors but the encoders"
+            )
+
+
+def execute(
+    script: Path, out: Path, *, headless: bool, hardware: Hardware | None, seed: int
+) -> None:
+    """Run `script` with its records going to `out`, those of a plain loop too.
+
+    `seed` fixes the global generators, and so the simulator's drive-in, and the `hardware`.
+    """
+    as_count("seed", seed, 0, MAX_GLOBAL_SEED)
+    needs = Needs.of(script)
+    needs.announce()
+    variables = {"RENDEZVOUS_OUT": str(out.resolve())}
+    variables |= {"RENDEZVOUS_HEADLESS": "1"} if headless else {}
+    if headless:
+        matplotlib.use("agg")  # or a script's plt.show() would wait for its window
+    recordings: list[Recording] = []
+
+    def begin(info: dict[str, Any]) -> Recording:
+        recordings.append(SavedRecording(info, seed))
+        return recordings[-1]
+
+    try:
+        with patch.dict(os.environ, variables):
+            play(script, needs, {}, hardware, seed, begin)
+    finally:
+        for recording in recordings:
+            recording.close(sys.exc_info()[1])
+
+
+def play(
+    script: Path,
+    needs: Needs,
+    values: Mapping[str, float],
+    hardware: Hardware | None,
+    seed: int,
+    begin: Callable[[dict[str, Any]], Recording],
+) -> None:
+    """Execute `script` with its constants at these `values`. `begin` starts each recording."""
+    code = constants.compiled(script, values)
+    with (
+        simulator_with(hardware, seed, begin, stand_ins=bool(needs.lacking)),
+        _hidden(needs.namesakes),
+        as_main(script) as namespace,
+    ):
+        np.random.seed(seed)
+        random.seed(seed)
+        exec(code, namespace)
+
+
+def own_traceback(error: BaseException) -> str:
+    """What Python would have printed for an `error` out of `execute`, without our part of it."""
+    trace = error.__traceback__
+    while trace and trace.tb_frame.f_code.co_name != "<module>":
+        trace = trace.tb_next
+    return "".join(traceback.format_exception(type(error), error, trace))
+
+
+def _is_beside(script: Path, package: str) -> bool:
+    """Whether the user has a module or a folder of that name, which is not just ours."""
+    home = script.resolve().parent
+    if (module := home / f"{package}.py").is_file():
+        return not folder.is_generated(module)
+    return home != carrier.ROOT.resolve() and any((home / package).glob("*.py"))
+
+
+@contextmanager
+def _hidden(packages: list[str]) -> Iterator[None]:
+    """Take our `packages` out of the way of the user's own."""
+
+    def take_out() -> dict[str, Any]:
+        names = [name for name in sys.modules if name.partition(".")[0] in packages]
+        return {name: sys.modules.pop(name) for name in names}
+
+    ours = take_out()
+    try:
+        yield
+    finally:
+        take_out()
+        sys.modules.update(ours)
