@@ -14,6 +14,7 @@ from controllers.estimation.estimator import Estimator
 from controllers.estimation.excitation import FULL_TURN, WARM_UP
 from controllers.estimation.odometry import Odometer
 from controllers.estimation.state import StateEstimate
+from controllers.laws.relay import Relay
 from controllers.laws.two_hop import TwoHop
 from controllers.navigation.detour import Detour
 from controllers.navigation.forms import Direct, FittedDistance, VirtualPoints
@@ -81,28 +82,34 @@ def trial_for(
     environment = scenario.environment
     runs = len(seeds)
     shape = runs, team.robots
-    channel = channel_for(scenario, seeds)
-    notebooks = [Notebook(keeps=False)] * runs  # nobody writes in this one
-    if scenario.functions:
-        notebooks = [Notebook(keeps=recorded) for _ in range(runs)]
-    send, watch = scenario.send, scenario.watch
-    rngs: list[np.random.Generator | None] = [None] * runs
-    if scenario.functions:
-        rngs = [np.random.default_rng([USERS_STREAM, seed]) for seed in seeds]
-    law = scenario.controller
+    law = law_for(scenario, seeds, recorded=recorded)
     return Trial(
         team,
         environment,
         Senses(team, safety, odometer if scenario.sensing == "odometry" else None),
         _form(scenario, runs),
-        TeamLaw(law, channel, environment, team.axes, notebooks, rngs, send, watch),
-        Termination(_monitor(scenario, channel, runs), shape, scenario.time_limit),
+        law,
+        Termination(_monitor(scenario, law.channel, runs), shape, scenario.time_limit),
         TrialConstraints(team, environment, scenario.leaders, scenario.wheel_limit),
         _navigator(scenario, safety, detour) if scenario.navigates else NoNavigation(shape),
         _drive(scenario, shape),
         safety,
         may_lack_a_task=scenario.may_lack_a_task,
     )
+
+
+def law_for(scenario: Scenario, seeds: Sequence[int], *, recorded: bool) -> TeamLaw:
+    """The law with its network, for a run of each of the `seeds`."""
+    notebooks = [Notebook(keeps=False)] * len(seeds)  # nobody writes in this one
+    rngs: list[np.random.Generator | None] = [None] * len(seeds)
+    if scenario.functions:
+        notebooks = [Notebook(keeps=recorded) for _ in seeds]
+        rngs = [np.random.default_rng([USERS_STREAM, seed]) for seed in seeds]
+    law = scenario.controller
+    send = law.send if isinstance(law, Relay) else scenario.send
+    channel = channel_for(scenario, seeds)
+    axes = scenario.team.axes
+    return TeamLaw(law, channel, scenario.environment, axes, notebooks, rngs, send, scenario.watch)
 
 
 def channel_for(scenario: Scenario, seeds: Sequence[int]) -> Channel:

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.arena import MAX_ROBOTS
 from controllers.checks import Array, InputError, Sparse
 from controllers.consensus import Consensus
 from controllers.cost import Cost
 from controllers.law import Law
 from controllers.laws.central import Optimal
+from controllers.laws.relay import Relay
 from controllers.laws.two_hop import TwoHop
 from controllers.team import Team
+from utils.network import Network
 from utils.tasks.environment import Environment
 
 MOST_PLANNED = 60  # states of all robots together
@@ -26,6 +29,8 @@ class Problem(NamedTuple):
     graphs: Sequence[Sparse]  # the adjacency matrices that are used in turn
     gain: Array  # (m, n), the coupling included
     coupling: float
+    network: Network
+    has_a_sender: bool  # the user decides what is sent
 
 
 def _paper(problem: Problem) -> Law:
@@ -38,6 +43,25 @@ def _two_hop(problem: Problem) -> Law:
         raise InputError("the two-hop law needs single integrators, and diagonal Q and R")
     weights = np.concatenate([links.data for links in problem.graphs])
     return TwoHop(gain, float(weights.mean()) if weights.size else 1.0)
+
+
+def _relay(problem: Problem) -> Law:
+    team, cost, network = problem.team, problem.cost, problem.network
+    is_diagonal = all(np.array_equal(W, np.diag(W.diagonal())) for W in (cost.Q, cost.R))
+    needs = {
+        "single integrators, and diagonal Q and R": team.kind == "single" and is_diagonal,
+        "a fixed graph, so no schedule or radio_range": (
+            cost.laplacians[0].nnz and not (network.schedule or network.radio_range)
+        ),
+        "no goal, failure or changing bound": problem.environment.steady,
+        "its own messages, so no send": not problem.has_a_sender,
+        f"at most {MAX_ROBOTS} robots": team.robots <= MAX_ROBOTS,
+    }
+    for need in (need for need, is_met in needs.items() if not is_met):
+        raise InputError(f"the relay law needs {need}: change that, or the law")
+    q = problem.coupling**2 * cost.Q.diagonal()  # the gain is √(Q/R)
+    L, bounds = cost.laplacians[0].toarray(), problem.environment.bounds.first
+    return Relay(L, q, cost.R.diagonal(), bounds, team.offsets, network.update_period)
 
 
 def _optimal(problem: Problem) -> Law:
@@ -56,5 +80,6 @@ def _optimal(problem: Problem) -> Law:
 LAWS: dict[str, Callable[[Problem], Law]] = {
     "paper": _paper,
     "two-hop": _two_hop,
+    "relay": _relay,
     "optimal": _optimal,
 }

@@ -70,7 +70,7 @@ class Scenario:
     dynamics: Dynamics = "single"  # "double" (in m/s²), "unicycle", or (A, B) for the ideal model
     coupling: float = 1.0  # a factor on the law, and so on its gain
     offsets: ArrayLike | None = None  # m, shaped like start: a formation to agree on
-    law: LawFunction | str | None = None  # Consensus(K), a function, "two-hop" or "optimal"
+    law: LawFunction | str | None = None  # Consensus(K), a function, or a name such as "relay"
     network: Network = field(default_factory=Network)
     tolerance: float = 0.005  # m between any two robots that agree
     time_limit: float = ONE_MINUTE  # s for the trial on robots
@@ -154,7 +154,8 @@ class Scenario:
             return OwnLaw(self.own_law, self.coupling)
         in_turn = self.network.graphs(self.adjacency)
         cost = replace(self.cost, laplacians=[self.laplacian])
-        problem = Problem(self.team, self.environment, cost, in_turn, self.gain, self.coupling)
+        design = cost, in_turn, self.gain, self.coupling
+        problem = Problem(self.team, self.environment, *design, self.network, bool(self.send))
         return LAWS[self.law if isinstance(self.law, str) else "paper"](problem)
 
     @cached_property

@@ -87,8 +87,10 @@ def _law(settings: dict[str, Any]) -> Any:
     law = settings.get("law")
     if isinstance(law, dict):
         return Consensus(law["gain"])
-    # Laws have had names for as long as `sensing` has been a setting.
-    return law if "sensing" in settings and law in LAWS else absent(law)
+    # Laws have had names for as long as `sensing` has been a setting. Before `navigation` was one,
+    # "relay" could only be a user's function.
+    is_named = ("navigation" if law == "relay" else "sensing") in settings
+    return law if is_named and law in LAWS else absent(law)
 
 
 def absent(name: str | None) -> LawFunction | None:

@@ -26,7 +26,7 @@ class CompiledRobots(Robots):
     """The same robots, with the loops over the motors' ticks compiled."""
 
     def move(self, poses: Array, commands: Array) -> Array:
-        self._draw_step()
+        commands = self._begin_step(commands)
         motors = self._motors
         loop = None
         if isinstance(motors, WheelLoop):

@@ -120,6 +120,9 @@ def run(
     rough: o.Rough = False,
     hardware: o.HardwareFile = None,
     seed: o.Seed = 0,
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", min=0.1, help="Simulated time for a plain loop.")
+    ] = None,
     video: o.Video = False,
     column: o.Column = False,
 ) -> None:
@@ -135,7 +138,7 @@ def run(
     out.mkdir(parents=True, exist_ok=True)
     earlier = set(out.glob("*.npy"))
     try:
-        execute(path, out, headless=headless, hardware=robots, seed=seed)
+        execute(path, out, headless=headless, hardware=robots, seed=seed, duration=duration)
     except InputError:
         raise
     except (Exception, KeyboardInterrupt) as error:

@@ -42,7 +42,7 @@ def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
     more = f"; and {len(switches) - 6} more robots" if len(switches) > 6 else ""
     rows.append(("switching", "; ".join(switches[:6]) + more or "none"))
     if s["convergence_rate"] is None:
-        rows.append(("predictions", f"not made for the optimal law, or over {MAX_ROBOTS:,} robots"))
+        rows.append(("predictions", f"not made for this law, or over {MAX_ROBOTS:,} robots"))
     elif s["trusted"]:  # else a warning says why
         sampled = f"with updates every {scenario.network.update_period:.3f} s"
         rate, margin = s["sampled_convergence_rate"], s["sampled_delay_margin"]

@@ -47,7 +47,7 @@ class Dropouts(Batched):
 class Cameras(Batched):
     """Shows B teams late, a little off, with noise, and now and then not at all."""
 
-    per_run = "delay marker _past _noises _chances _shown"
+    per_run = "delay marker bias _past _noises _chances _shown"
 
     def __init__(
         self, hardware: Hardware, seeds: Sequence[int], rngs: list[np.random.Generator], robots: int
@@ -57,6 +57,9 @@ class Cameras(Batched):
         distance = drawn(hardware.marker_offset, rngs, robots)
         bearing = drawn(hardware.marker_bearing, rngs, robots)[..., 0]
         self.marker = rotate(distance * [1, 0], bearing)  # (B, N, 2) m ahead and to the left
+        # A stream of its own, so that what is drawn after this stays as in earlier releases.
+        own = [np.random.default_rng([10, seed]) for seed in seeds]
+        self.bias = drawn(hardware.heading_bias, own, robots)[..., 0]  # (B, N) rad
         steps = extremes(hardware.tracking_delay)[1] / extremes(hardware.step)[0]
         self._past: deque[tuple[Array, Array]] = deque(maxlen=int(np.ceil(steps)) + 1)
         self._noises = Draws(seeds, 4, lambda rng, count: rng.normal(size=(count, 3, robots)))
@@ -68,8 +71,10 @@ class Cameras(Batched):
         hardware = self._hardware
         sizes = hardware.position_noise, hardware.position_noise, hardware.heading_noise
         noise = self._noises.take().transpose(2, 1, 0) * sizes
+        time_before = self._past[0][1] if self._past else time
         late = self._delayed(poses, time)
         shown = np.add(late, noise, order="F")
+        shown[..., 2] += self.bias
         if self.marker.any():
             shown[..., :2] += rotate(self.marker, late[..., 2])
         if resolution := hardware.heading_resolution:
@@ -77,6 +82,9 @@ class Cameras(Batched):
         last = shown if self._shown is None else self._shown
         if hardware.repeats:
             repeated = hardware.repeats > self._chances.take().T
+            shown[repeated] = last[repeated]
+        if period := hardware.team_repeat_period:
+            repeated = time // period > time_before // period
             shown[repeated] = last[repeated]
         _spoil(shown, last, dropouts)
         self._shown = shown

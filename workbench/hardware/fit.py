@@ -10,6 +10,7 @@ from controllers.checks import Array, InputError, listed
 from controllers.unicycle import BASE, STEP, TESTBED_LIMIT
 from utils.record import Record, migration
 from workbench.hardware import Between, Hardware
+from workbench.hardware.robots import LONG_STEP
 from workbench.hardware.searches import (
     CLEARLY_BETTER,
     LOOP_SECONDS,
@@ -140,9 +141,13 @@ def _timing(lengths: Array) -> dict[str, Any]:
     usual = STEP if whole else max(float(np.median(lengths)), 1e-3)
     times = np.maximum(np.rint(lengths / usual), 1)
     low, high = np.clip(np.percentile(lengths[times == 1], [2, 98]), 0.005, 2).round(3)
+    # Only a step that is over three times the usual is sure to be no stretched one.
+    surely_long = max(3.5 * usual, LONG_STEP)
+    is_long = lengths > surely_long
     return {
+        "long_steps": round(min(is_long.mean() * (surely_long / LONG_STEP) ** 2, 1.0), 4),
         "step": Between(low, high) if low < high else low,
-        "stretch": (round(np.mean(times == 2), 3), round(np.mean(times > 2), 3)),
+        "stretch": (round(np.mean(times == 2), 3), round(np.mean((times > 2) & ~is_long), 3)),
     }
 
 

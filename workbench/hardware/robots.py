@@ -11,10 +11,11 @@ from controllers.unicycle import BASE, BRAKE_AFTER, STEP, from_wheels, rates, to
 from utils.network.draws import Draws
 from utils.testbed.encoders import Encoders
 from workbench.hardware.cameras import Cameras, Dropouts
-from workbench.hardware.motors import LaggingMotors, WheelLoop
+from workbench.hardware.motors import LaggingMotors, WheelLoop, weakened
 from workbench.hardware.settings import DROPOUTS, Between, Hardware, Values, drawn, durations
 
 INSTANT = 1e-9  # s; less than this is rounding
+LONG_STEP, LONGEST_STEP = 0.1, 2.6  # s; the second is the longest that was seen
 STUCK = DROPOUTS.index("stuck")
 
 
@@ -27,7 +28,7 @@ class Robots(Batched):
     per_run = (
         "latency lag gain dead_band motor_gain motor_friction top_speed wheel_base cameras ticks "
         "elapsed _dropouts _motors _encoders _uncounted _refresh _steps _stretches _in_flight "
-        "_motor_ticks _until_tick"
+        "_motor_ticks _until_tick slow_gain encoder_gain"
     )
 
     def __init__(self, hardware: Hardware, seeds: Sequence[int], robots: int) -> None:
@@ -56,6 +57,8 @@ class Robots(Batched):
         self._encoders.counts = np.round(drawn(start, rngs, robots, 2))
         self._uncounted = np.zeros((runs, robots, 2))  # m of the wheels' travel
         self._refresh = np.zeros(runs)  # the number of the encoders' last refresh
+        self.encoder_gain = drawn(hardware.encoder_gain, rngs, robots, 2)
+        self.slow_gain = drawn(hardware.slow_gain, rngs, robots, 2)
 
         self._steps = Draws(seeds, 9, lambda rng, count: durations(hardware.step, rng, count))
         self._stretches = Draws(seeds, 5, lambda rng, count: rng.random(count))
@@ -75,7 +78,7 @@ class Robots(Batched):
         """The encoders' cumulative counts (B, N, 2), as of their last refresh."""
         refresh = STEP * self.elapsed // max(self._hardware.encoder_period, INSTANT)
         fresh = refresh > self._refresh
-        self._encoders.add(self._uncounted, fresh)
+        self._encoders.add(self._uncounted * self.encoder_gain, fresh)
         self._uncounted[fresh] = 0.0
         self._refresh = refresh
         return self._encoders.counts
@@ -86,7 +89,7 @@ class Robots(Batched):
         The motion comes in pieces: the wheel speeds (B, N, 2) with which a perfect robot would
         make it in steps of 0.033 s. They are 0 for a team whose step is over.
         """
-        self._draw_step()
+        commands = self._begin_step(commands)
         pieces = np.maximum(np.round(self.ticks), 1)
         seconds = STEP * self.ticks / pieces
         for piece in range(int(pieces.max())):
@@ -102,12 +105,18 @@ class Robots(Batched):
             total += rates(poses + STEP * total, wheels)
         return np.asarray(total / self.ticks[:, None, None])
 
-    def _draw_step(self) -> None:
-        """Decide how many `ticks` this step lasts."""
+    def _begin_step(self, commands: Array) -> Array:
+        """Decide how many `ticks` this step lasts; returns what is followed of the `commands`."""
         twice, thrice = self._hardware.stretch
         chance = self._stretches.take()
         self.ticks = self._steps.take() / STEP * (1 + (chance < twice + thrice) + (chance < thrice))
+        if share := self._hardware.long_steps:
+            rank = (1 - chance) / share
+            self.ticks = np.where(
+                rank < 1, np.maximum(self.ticks, long_step(rank) / STEP), self.ticks
+            )
         self.elapsed = self.elapsed + self.ticks
+        return weakened(commands, self.slow_gain)
 
     def _travel(self, commands: Array, age: Array, seconds: Array) -> Array:
         """The wheels' travel (m) in `seconds` (B,), under `commands` that are `age` (B,) s old."""
@@ -139,6 +148,14 @@ class Robots(Batched):
     def _free(self) -> Array:
         """Whose wheels (B, N, 1) are not stuck."""
         return np.asarray(self._dropouts.kind != STUCK)[..., None]
+
+
+def long_step(rank: Array) -> Array:
+    """The length (s) that the share `rank` of the long steps exceeds.
+
+    This power law fits the testbed's: the longest of fifteen takes 0.3 to 0.7 s, as a rule.
+    """
+    return np.asarray(np.minimum(LONG_STEP / np.sqrt(rank), LONGEST_STEP))
 
 
 def _whole_ticks(

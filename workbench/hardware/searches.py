@@ -10,7 +10,8 @@ from scipy.signal import lfilter
 
 from controllers.checks import Array
 from controllers.unicycle import BASE, STEP
-from workbench.hardware.motors import WheelLoop
+from workbench.hardware.motors import WheelLoop, weakened
+from workbench.hardware.settings import Hardware, extremes
 from workbench.hardware.tracks import Score, Track
 
 LONGEST_DELAY = 0.66  # s
@@ -192,6 +193,7 @@ def _simulate(tracks: Sequence[Track], lag: Array, gain: Array, friction: Array)
     """The wheels' travel (ticks, G, N, 2) in m, under G sets of motors (G, N, 1 or 2)."""
     time, tick = tracks[0].time, WheelLoop.tick
     commands = np.stack([track.commands for track in tracks], axis=1)
+    commands = weakened(commands, extremes(Hardware.measured().slow_gain)[0])
     in_force = np.searchsorted(time, tick * np.arange(time[-1] // tick + 1), "right") - 1
     motors = WheelLoop(lag, gain, friction)
     everyone = np.arange(len(lag))

@@ -39,6 +39,9 @@ _DRAWN = {
     "marker_offset": (0, 0.05),
     "marker_bearing": (-2 * np.pi, 2 * np.pi),
     "step": (0.005, 2),
+    "heading_bias": (-0.5, 0.5),
+    "encoder_gain": (0.5, 2),
+    "slow_gain": (0, 1),
 }
 _NUMBERS = {
     "position_noise": (0, 0.1),
@@ -48,8 +51,10 @@ _NUMBERS = {
     "repeats": (0, 1),
     "encoder_period": (0, 10),
     "encoder_start": (0, 1e9),
+    "team_repeat_period": (0, 600),
+    "long_steps": (0, 1),
 }
-_BY_WHEEL = "gain", "dead_band", "motor_gain", "motor_friction"
+_BY_WHEEL = "gain", "dead_band", "motor_gain", "motor_friction", "encoder_gain", "slow_gain"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,6 +84,11 @@ class Hardware:
     encoder_period: float = 0.0  # s between refreshes of the encoders' counts
     encoder_start: float = 0.0  # the counts start anywhere within ± this
     step: Values = STEP  # s that a step takes before it is stretched; drawn for each step
+    long_steps: float = 0.0  # the share of steps that last 0.1 s or more; see `long_step`
+    team_repeat_period: float = 0.0  # s between two steps in which all poses repeat; 0 for never
+    heading_bias: Values = 0.0  # rad by which a tracked heading is always off
+    encoder_gain: Values = 1.0  # each wheel's counted travel over its true one
+    slow_gain: Values = 1.0  # the share that a wheel follows of a small command; see `weakened`
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {name: _drawn(name, getattr(self, name)) for name in _DRAWN}
@@ -100,8 +110,13 @@ class Hardware:
 
     @classmethod
     def measured(cls, **changes: Any) -> "Hardware":
-        """The testbed's robots, by their firmware and two public recordings; with any `changes`."""
-        return cls(**_MEASURED | changes)
+        """The testbed's robots, by their firmware and public recordings; with any `changes`."""
+        return cls(**_MEASURED | _SINCE_4_0 | changes)
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it is what `measured` gives, or gave in an earlier release."""
+        return self.settings in (Hardware.measured().settings, Hardware(**_MEASURED).settings)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -145,6 +160,14 @@ _MEASURED: dict[str, Any] = {
     "encoder_start": 100_000,
     "step": Between(0.028, 0.038),
     "stretch": (0.02, 0.0),
+}
+_SINCE_4_0: dict[str, Any] = {
+    "stretch": (0.004, 0.0),
+    "long_steps": 0.0065,
+    "team_repeat_period": 0.5,
+    "heading_bias": Between(-0.016, 0.016),
+    "encoder_gain": Between(0.996, 1.004),
+    "slow_gain": 0.62,
 }
 
 

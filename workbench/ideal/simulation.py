@@ -6,15 +6,19 @@ import numpy as np
 
 from controllers.checks import InputError, as_kind
 from controllers.consensus import Consensus
+from controllers.laws.relay import Relay
 from utils.forecast import closed_loop
+from utils.network import Network
 from utils.record import Record
 from utils.scenario import Scenario
 from workbench.ideal.general_flow import GeneralFlow
 from workbench.ideal.papers_flow import PapersFlow
 from workbench.ideal.run import Run
+from workbench.ideal.sampled_flow import SampledFlow
 from workbench.ideal.team import IdealTeam
 
 PRECISION = 1e-3  # s, of the settling time
+LONGEST_SAMPLED = 3600.0  # s
 ACCURACIES = 1e-9, 1e-11, 1e-12, 1e-13  # of the integrator's steps, in the order they are tried
 
 
@@ -37,8 +41,14 @@ def simulate(scenario: Scenario) -> Record:
             f"tolerance is {scenario.tolerance:g}, which rounding hides in the ideal model "
             f"from this start: give {least:g} or more"
         )
-    is_papers = _is_the_papers(scenario)
-    record = _timed(scenario) if is_papers else Run(scenario, GeneralFlow(scenario)).record()
+    if _is_the_papers(scenario):
+        record = _timed(scenario)
+    elif isinstance(scenario.controller, Relay):  # it has no meaning without its updates
+        flawless = replace(scenario, network=Network(period=scenario.network.period))
+        until = scenario.time_limit if scenario.ending else LONGEST_SAMPLED
+        record = Run(scenario, SampledFlow(flawless, until)).record()
+    else:
+        record = Run(scenario, GeneralFlow(scenario)).record()
     # The integrator tries many instants that never come to pass. So signals are logged afterwards,
     # at the record's own.
     entries = IdealTeam(scenario).entries(record.steps) if scenario.functions else ()

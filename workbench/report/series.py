@@ -185,7 +185,7 @@ def _robots_in(info: dict[str, Any]) -> str:
     """Which model of the robots a simulator had, in words."""
     if not info.get("rough"):
         return ""
-    is_measured = info.get("hardware") == Hardware.measured().settings
+    is_measured = Hardware.from_settings(info.get("hardware") or {}).is_measured
     return " with a model of the measured robots" if is_measured else " with imperfect hardware"
 
 

@@ -5,23 +5,26 @@ import random
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import matplotlib
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from controllers.checks import InputError, as_count, listed
+from utils.provenance import is_headless
 from utils.record.recording import Recording, SavedRecording
+from utils.tasks.termination import Verdict
 from workbench import constants
 from workbench.hardware import Hardware
 from workbench.output import note
 from workbench.own_modules import PACKAGES
 from workbench.running.layers import lacking_names, simulator_with
 from workbench.scripts import MAX_GLOBAL_SEED, as_main
-from workbench.upload import carrier, files, folder
+from workbench.upload import carrier, files, folder, portal
 
 
 class Needs(NamedTuple):
@@ -54,13 +57,45 @@ class Needs(NamedTuple):
             )
 
 
+class _OutOfTime(BaseException):
+    """Ends a script, past any `except Exception` of its own."""
+
+
+class _LimitedRecording(SavedRecording):
+    """Ends the script after so many simulated `seconds`."""
+
+    def __init__(self, info: dict[str, Any], seed: int, seconds: float) -> None:
+        super().__init__(info, seed)
+        self._seconds = seconds
+        self._is_cut_off = False
+
+    def see(self, *reading: Any) -> None:
+        if self.time >= self._seconds:
+            self._is_cut_off = True
+            raise _OutOfTime
+        super().see(*reading)
+
+    def keep_ending(self, verdict: Verdict) -> None:
+        late = Verdict("timeout", f"it had not ended after {self._seconds:g} s; see --duration")
+        super().keep_ending(late if self._is_cut_off else verdict)
+
+
 def execute(
-    script: Path, out: Path, *, headless: bool, hardware: Hardware | None, seed: int
+    script: Path,
+    out: Path,
+    *,
+    headless: bool,
+    hardware: Hardware | None,
+    seed: int,
+    duration: float | None = None,
 ) -> None:
     """Run `script` with its records going to `out`, those of a plain loop too.
 
     `seed` fixes the global generators, and so the simulator's drive-in, and the `hardware`.
+    A plain loop is cut off after `duration` (s). On imperfect robots it may wait for ever for what
+    perfect ones reach, so there the default is the testbed's longest run.
     """
+    duration = duration or (portal.MAX_SECONDS if hardware else np.inf)
     as_count("seed", seed, 0, MAX_GLOBAL_SEED)
     needs = Needs.of(script)
     needs.announce()
@@ -71,11 +106,11 @@ def execute(
     recordings: list[Recording] = []
 
     def begin(info: dict[str, Any]) -> Recording:
-        recordings.append(SavedRecording(info, seed))
+        recordings.append(_LimitedRecording(info, seed, duration))
         return recordings[-1]
 
     try:
-        with patch.dict(os.environ, variables):
+        with patch.dict(os.environ, variables), suppress(_OutOfTime):
             play(script, needs, {}, hardware, seed, begin)
     finally:
         for recording in recordings:
@@ -92,7 +127,10 @@ def play(
 ) -> None:
     """Execute `script` with its constants at these `values`. `begin` starts each recording."""
     code = constants.compiled(script, values)
+    # A window draws once a step, however often it is asked to. Without one, each call would draw.
+    draw_idle = (lambda _: None) if is_headless() else FigureCanvasAgg.draw_idle
     with (
+        patch.object(FigureCanvasAgg, "draw_idle", draw_idle),
         simulator_with(hardware, seed, begin, stand_ins=bool(needs.lacking)),
         _hidden(needs.namesakes),
         as_main(script) as namespace,

@@ -78,7 +78,10 @@ def begin(plan: Plan, out: Path) -> tuple[Plan, list[str], Table]:
         if version == 1:  # its law acted on the robots themselves, and so must the rest of it
             direct = {n: replace(trial, virtual_points=False) for n, trial in plan.trials.items()}
             plan = replace(plan, trials=direct)
-        earlier = _describe(_restore(stored, out), None) | {"law": stored["law"]}
+        begun_as = _restore(stored, out)
+        if all(each and each.is_measured for each in (plan.hardware, begun_as.hardware)):
+            plan = replace(plan, hardware=begun_as.hardware)  # the model may have been another
+        earlier = _describe(begun_as, None) | {"law": stored["law"]}
         is_same = earlier | {"drawn": stored.get("drawn", [])} == _describe(plan, version)
         if not is_same or stored.get("cells") not in (None, _changes(plan)):
             raise InputError(

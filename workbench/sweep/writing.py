@@ -7,7 +7,6 @@ from typing import Any
 from utils.scenario import Scenario
 from workbench import latex
 from workbench.formats import UNITS, as_text, shown, to_json, told_apart, write_csv
-from workbench.hardware import Hardware
 from workbench.output import results_in
 from workbench.report import style
 from workbench.report.page import NAME, Page
@@ -111,7 +110,7 @@ def _add_settings(page: Page, summary: Summary) -> None:
     of_each_trial = [[each for each in cells if each["trial"] == number] for number in plan.trials]
     rows = [[name, *(_values(name, own) for own in of_each_trial)] for name in names]
     hardware: dict[str, Any] = plan.hardware.settings if plan.hardware else {"robots": "perfect"}
-    if hardware == Hardware.measured().settings:
+    if plan.hardware and plan.hardware.is_measured:
         hardware = {"robots": "our model of the measured ones"}
     rows += [[name, *[_setting(value)] * len(plan.trials)] for name, value in hardware.items()]
     page.heading("Settings")

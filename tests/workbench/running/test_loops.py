@@ -96,6 +96,18 @@ def test_a_crash_keeps_its_record_and_its_own_traceback(body, code, outcome, wor
     assert (run["outcome"], run["duration"]) == (outcome, pytest.approx(9 * 0.033))
 
 
+def test_a_loop_that_never_ends_on_imperfect_robots_is_cut_off(command, monkeypatch):
+    monkeypatch.setattr(portal, "MAX_SECONDS", 0.5)
+    for options, outcome in (
+        ([], "completed"),
+        (["--rough"], "timeout"),
+        (["--duration", 0.3], "timeout"),
+    ):
+        assert command("run", loop(), *options).code == 0
+        assert runs("results/run")[0]["outcome"] == outcome
+    assert runs("results/run")[0]["duration"] == pytest.approx(0.33)
+
+
 def test_a_command_of_nan_gets_its_report(command):
     assert command("run", loop(body="u[0, 0] *= np.nan if step > 9 else 1"), "--headless").code == 0
     assert runs("results/run")[0]["lost_robots"] == [0]

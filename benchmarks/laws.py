@@ -1,0 +1,100 @@
+"""How far each law's J is above the optimum on random graphs, sampled as robots run it.
+
+A graph has 3 to 10 robots and links with a chance of 0.2 to 0.8. The robots have no bodies, and
+start within ±0.3, ±0.5 or ±1 m. A run that has not agreed after 60 s is cut off there. The laws
+were tuned on the seeds from 1000.
+
+    python benchmarks/laws.py [--first 0]
+"""
+
+import argparse
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.sparse.csgraph import connected_components
+
+from utils import assembly
+from utils.network import Network
+from utils.scenario import Scenario
+from utils.starts import scatter
+from workbench.ideal.run import Run
+from workbench.ideal.sampled_flow import SampledFlow
+from workbench.optimum import optimal_cost
+
+LAWS = "paper", "two-hop", "relay"
+# The kind of graph, how many, the share of messages lost, and relay's targets: mean and worst.
+CASES = (
+    ("strongly connected", 100, 0.0, 1.0, 6.0),
+    ("strongly connected", 100, 0.2, 2.5, np.inf),
+    ("undirected", 200, 0.0, 0.2, 3.0),
+    ("with a leader", 100, 0.0, np.inf, np.inf),
+)
+MOST_MS = 3.0  # for an update of 18 robots in the plane
+
+
+def team(kind, seed):
+    rng = np.random.default_rng(seed)
+    robots, chance = rng.integers(3, 11), rng.uniform(0.2, 0.8)
+    while True:
+        links = (rng.random((robots, robots)) < chance) & ~np.eye(robots, dtype=bool)
+        if kind == "undirected":
+            links = np.triu(links) | np.triu(links).T
+        if connected_components(links, connection="strong")[0] == 1:
+            links[0] &= kind != "with a leader"
+            start = rng.uniform(-1, 1, robots) * (0.3, 0.5, 1)[seed % 3]
+            return Scenario(graph=1.0 * links, start=start, seed=seed)
+
+
+def gaps(kind, seed, loss):
+    """For each law, its J above the optimum in %, and whether it agreed."""
+    scenario = replace(team(kind, seed), network=Network(loss=loss))
+    best, found = optimal_cost(scenario), []
+    for law in LAWS:
+        trial = replace(scenario, law=law)
+        record = Run(trial, SampledFlow(trial, 60.0)).record()
+        found.append(
+            (100 * (record.steps["cost"][-1].sum() / best - 1), record.outcome == "agreed")
+        )
+    return found
+
+
+def update_milliseconds():
+    """Of the network and the law together, on the complete graph."""
+    scenario = Scenario(start=scatter(18), graph="complete", q=1, law="relay")
+    scenario.controller.prepare()
+    law, states, seconds = assembly.law_for(scenario, [0], recorded=False), scenario.x0[None], []
+    poses = np.zeros((1, 18, 3))
+    for update in range(100):
+        began = time.perf_counter()
+        output = law(np.array([0.099 * update]), states, poses, poses, None, np.ones(1, bool))
+        seconds.append(time.perf_counter() - began)
+        states = states + 0.099 * output.input
+    return 1000 * np.median(seconds), 1000 * max(seconds)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    first = parser.parse_args().first
+    usual, longest = update_milliseconds()
+    print(f"an update of 18 robots: {usual:.2f} ms, and {longest:.2f} at most (target {MOST_MS})")
+    met = usual <= MOST_MS
+    for kind, count, loss, mean, worst in CASES:
+        work = (delayed(gaps)(kind, seed, loss) for seed in range(first, first + count))
+        found = dict(zip(LAWS, np.array(Parallel(2)(work)).transpose(1, 2, 0), strict=True))
+        print(f"{count} graphs, {kind}, {loss:.0%} loss")
+        for law, (above, agreed) in found.items():
+            print(
+                f"  {law:8} mean {above.mean():.2f}%, worst {above.max():.1f}%; "
+                f"{count - agreed.sum():.0f} do not agree"
+            )
+        above, agreed = found["relay"]
+        met &= above.mean() <= mean and above.max() <= worst and agreed.all()
+    return int(not met)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
