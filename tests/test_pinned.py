@@ -28,6 +28,7 @@ CASES = {
     "noisy": LANES | {"network": Network(noise=0.001, quantum=0.002, rate=4), "time_limit": 4},
     "schedule": LANES | {"network": Network(schedule=[(0.5, "star:1"), (0.7, "directed-ring")])},
     "two-hop": LANES | {"law": "two-hop"},
+    "relay": LANES | {"law": "relay", "graph": "directed-ring", "network": LOSSY},
     "optimal": LANES | {"law": "optimal"},
     "own law": LANES | {"law": lambda view: -0.1 * np.tanh(20 * view.error)},
     "until": LANES | {"until": lambda view: np.ptp(view.state) < 0.2},

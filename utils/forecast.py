@@ -9,7 +9,9 @@ from controllers.analysis.eigenvalues import separation
 from controllers.analysis.stability import Loop
 from controllers.checks import as_kind, listed
 from controllers.graph import is_directed, leading_groups, spectra, with_leader
+from controllers.laws.two_hop import TwoHop
 from utils.scenario import Scenario
+from utils.slips import slips
 
 MAX_ROBOTS = 2000  # the Laplacian's spectrum is dense work: seconds here, minutes at 10,000
 
@@ -23,7 +25,7 @@ class Forecast:
     longest_period: float  # s
     delay_margin: float  # s around the whole loop, in continuous time
     sampled_delay_margin: float  # s: the most whole update periods of such delay that are stable
-    safe_coupling: float  # a coupling that is sure to make the continuous loop stable
+    safe_coupling: float  # from which on the continuous loop is stable; infinite if it is not
     trusted: bool = True  # False if L's eigenvalues are too ill-conditioned for any of the above
 
 
@@ -58,16 +60,17 @@ def forecast(scenario: Scenario) -> Forecast | None:
     if (loop := closed_loop(scenario)) is None:
         return None
     period = scenario.network.update_period
-    coupling = Context(prec=3, rounding=ROUND_CEILING).create_decimal(
-        f"{loop.safe_coupling():.12g}"
-    )
+    coupling = loop.safe_coupling()
+    if scenario.own_gain is not None or scenario.own_law:  # that formula needs LQR's gain
+        coupling = replace(loop, K=loop.K / scenario.coupling).stable_from(coupling)
+    rounded_up = Context(prec=3, rounding=ROUND_CEILING).create_decimal(f"{coupling:.12g}")
     return Forecast(
         loop.rate(),
         loop.rate(period),
         loop.longest_period(),
         loop.delay_margin(),
         loop.delay_margin(period),
-        float(coupling),
+        float(rounded_up),
         loop.trusted,
     )
 
@@ -81,8 +84,8 @@ def model_warnings(scenario: Scenario, limits: Forecast | None) -> list[str]:
             "predicted rates and limits cannot be trusted: go by a simulation"
         )
     elif limits is not None and limits.convergence_rate <= 0:
-        is_lqr = scenario.own_gain is None and scenario.own_law is None
-        mend = f"a coupling of {limits.safe_coupling:g} or more mends it" if is_lqr else "change K"
+        mend = f"a coupling of {limits.safe_coupling:g} or more mends it"
+        mend = mend if limits.safe_coupling < np.inf else "change K"
         found.append(
             "A - λBK is unstable for an eigenvalue λ of the Laplacian, so the robots will not "
             f"agree: {mend}"
@@ -95,18 +98,41 @@ def model_warnings(scenario: Scenario, limits: Forecast | None) -> list[str]:
             "A is unstable, so bounded inputs cannot guarantee agreement: "
             "robots that start far enough apart diverge under any law"
         )
+    elif limits is not None and limits.convergence_rate > 0 and _may_wind_up(scenario):
+        found.append(
+            "with these dynamics on this graph, saturated robots are not sure to meet: the "
+            "predicted rate holds only once no bound binds, and from further off they may swing "
+            "ever wider"
+        )
     return found
 
 
+def _may_wind_up(scenario: Scenario) -> bool:
+    """Whether bounds may keep robots apart whose unsaturated loop is stable.
+
+    That is ruled out for single integrators, and for double ones on an undirected graph.
+    """
+    team = scenario.team
+    coasts = team.A.any() and np.linalg.eigvals(team.A).real.max() > -1e-6
+    is_proved = team.kind == "double" and not is_directed(scenario.adjacency)
+    return bool(scenario.environment.bounds.widest.finite and coasts and not is_proved)
+
+
 def warnings(scenario: Scenario) -> list[str]:
-    """The settings of a trial on robots that are past a predicted limit."""
+    """The settings of a trial on robots that are past a predicted limit, or look like slips."""
     limits = forecast(scenario)
-    network = scenario.network
-    found = model_warnings(scenario, limits)
+    found = [*slips(scenario), *model_warnings(scenario, limits)]
     if scenario.task and (scenario.task.duration or 0) > scenario.time_limit:
         found.append(f"the task is longer than the time_limit of {scenario.time_limit:g} s")
-    if limits is None or found or network.schedule:
-        return found
+    if limits and limits.trusted and limits.convergence_rate > 0 and not scenario.network.schedule:
+        found += _of_the_network(scenario, limits)
+    return found
+
+
+def _of_the_network(scenario: Scenario, limits: Forecast) -> list[str]:
+    """Why a loop that is stable in continuous time may not be so over this network."""
+    network = scenario.network
+    found = []
     period = network.update_period
     delay = float(np.max(network.delay))
     late = network.lag(delay + network.jitter / 2) * period
@@ -131,6 +157,16 @@ def warnings(scenario: Scenario) -> list[str]:
             f"period x gain x degree is {own_share:.2f}, and late or lost messages are only sure "
             "to be harmless below 1: shorten the period or lower Q/R"
         )
+    law = scenario.controller
+    if isinstance(law, TwoHop):
+        error = scenario.cost.error(scenario.x0)
+        longest = law.longest_period(scenario.adjacency, error, scenario.bounds)
+        if period > longest:
+            found.append(
+                "while robots saturate, the two-hop law's higher gain is stable only up to a "
+                f"period of {longest:.3f} s, so at {period:.3f} s it may cost more than the "
+                "paper's: shorten the period, lower Q/R, or take law='relay'"
+            )
     return found
 
 

@@ -20,6 +20,7 @@ from controllers.checks import (
 )
 from controllers.consensus import Consensus
 from controllers.cost import Cost
+from controllers.keywords import checks_keywords
 from controllers.law import Law, LawFunction, Message, OwnLaw, View
 from controllers.lqr import Dynamics, lqr, weight
 from controllers.projection import Bounds
@@ -49,6 +50,18 @@ NUMERIC = (
 )
 
 
+_ELSEWHERE = {
+    **{f.name: f"task=Task({f.name}=...)" for f in fields(Task)},
+    **{f.name: f"network=Network({f.name}=...)" for f in fields(Network)},
+    **dict.fromkeys(("k", "gain"), "law=Consensus(K)"),
+    **dict.fromkeys(
+        ("n", "robots", "number_of_robots", "initial_conditions"), "start=, a row a robot"
+    ),
+    "duration": "time_limit=, or task=Task(duration=...)",
+}
+
+
+@checks_keywords(_ELSEWHERE)
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scenario:
     """The settings, checked and copied. The defaults are the paper's saturated experiment.

@@ -3,7 +3,7 @@
 `modes` holds the non-zero eigenvalues λ of the Laplacian, complex on a directed graph.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -70,6 +70,18 @@ class Loop:
     def safe_coupling(self) -> float:
         """A factor on the LQR gain that makes every mode stable: 1 / (2 min Re λ)."""
         return float(1 / (2 * self.modes.real.min()))
+
+    def stable_from(self, guess: float) -> float:
+        """For any K: a factor of at least `guess` from which on, as tried, every mode is stable.
+
+        Factors are tried 10% apart, up to 10,000 times the guess. It is infinite if that fails too.
+        """
+        found = np.inf
+        for factor in np.geomspace(1e4 * guess, guess, 97).tolist():
+            if replace(self, K=factor * self.K).rate() <= 1e-9:
+                break
+            found = factor
+        return found
 
     def _bandwidth(self) -> float:
         feedback = np.abs(self.modes).max() * np.linalg.norm(self.B @ self.K, 2)

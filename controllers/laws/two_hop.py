@@ -8,9 +8,11 @@ the positions, which on an undirected graph falls until the robots agree.
 import numpy as np
 
 from controllers.arrays import clip
-from controllers.checks import Array
+from controllers.checks import Array, Sparse
 from controllers.consensus import feedback
+from controllers.graph import laplacian
 from controllers.law import Law, Message, View
+from controllers.projection import Bounds
 
 # Pontryagin's principle gives the optimum in just this form, with s_j the way that robot j will yet
 # lose to its bound. This factor, and the shape below, were fitted to that on random graphs.
@@ -35,13 +37,32 @@ class TwoHop(Law):
     def __call__(self, view: View) -> Array:
         return feedback(view.error + view.extra_error, self.gain)
 
+    def longest_period(self, links: Sparse, error: Array, bounds: Bounds) -> float:
+        """The longest update period (s) at which the help is stable, at this `error` (N, m).
+
+        A move changes the errors, and so the shortfalls, which come back an update later. With S
+        their slopes ds/de, that loop has the gain K L S L, whose inverse is that
+        period. `links` (N, N) is the adjacency matrix.
+        """
+        L = laplacian(links.minimum(links.T)).toarray()
+        gains = self.gain.diagonal()
+        cut_off = _cut_off(-gains * error, bounds.lower, bounds.upper)
+        slopes = HELP * cut_off * (2 - cut_off) / self._weight
+        loops = (
+            k * np.linalg.eigvalsh(L * s @ L)[-1] for k, s in zip(gains, slopes.T, strict=True)
+        )
+        return float(1 / max(*loops, 1e-12))
+
 
 def shortfall(error: Array, gain: Array, lower: Array, upper: Array) -> Array:
     """s (..., N, m) on links of weight 1; 0 where the paper's input is within its bounds.
 
     `gain` (m,) is the diagonal of K, and the other arrays have the shape of s.
     """
-    demand = -gain * error
+    return np.asarray(HELP * error * _cut_off(-gain * error, lower, upper) ** 2)
+
+
+def _cut_off(demand: Array, lower: Array, upper: Array) -> Array:
+    """The share of each `demand` that its bounds take away."""
     allowed = clip(demand, lower, upper)
-    cut_off = 1 - np.divide(allowed, demand, np.ones_like(demand), where=demand != 0)
-    return np.asarray(HELP * error * cut_off**2)
+    return np.asarray(1 - np.divide(allowed, demand, np.ones_like(demand), where=demand != 0))

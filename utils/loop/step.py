@@ -123,7 +123,7 @@ class Trial(Batched):
     def verdict(self) -> Verdict:
         """How a trial of one run went, once it has ended."""
         verdict = self.termination.verdict(0)
-        if not self.may_lack_a_task:
+        if not (self.may_lack_a_task and self.law.sound[0]):
             return verdict
         return with_advice(verdict, self.law.output.input[0], self._motion[0])
 

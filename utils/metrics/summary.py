@@ -65,7 +65,8 @@ def summarise(record: Recorded) -> dict[str, Any]:
     if on_robots:
         summary |= _performance(record) | _timing(record) | _safety(record) | _steering(record)
         summary |= _messages(record) | _barrier(record)
-        summary["note"] = "; ".join(filter(None, [record.note, _unconverged(scenario, summary)]))
+        notes = record.note, _unconverged(scenario, summary), _unsound(summary)
+        summary["note"] = "; ".join(filter(None, notes))
     else:
         summary |= info["result"]
     summary |= dict.fromkeys(summary.keys() & _OF_AGREEMENT if scenario.task else ())
@@ -146,6 +147,14 @@ def _unconverged(scenario: Scenario, summary: dict[str, Any]) -> str:
     if summary["outcome"] != "agreed" or apart is None or not is_unconverged(scenario, apart):
         return ""
     return f"the law itself had not converged: its virtual points were still {apart:.2g} m apart"
+
+
+def _unsound(summary: dict[str, Any]) -> str:
+    """A note if the law's output was not finite."""
+    steps = summary["faults"]["law"]
+    return f"the law returned NaN or infinity, which stopped all robots in {steps} steps" * bool(
+        steps
+    )
 
 
 def _motion_gap(scenario: Scenario, rows: Array, time: Array) -> dict[str, float | None]:

@@ -150,7 +150,7 @@ def _safety(s: Summary) -> Lines:
     if lost := [f"robot {i} for {s['lost_seconds'][i]:.1f} s" for i in s["lost_robots"]]:
         yield "lost", f"{listed(lost)}: not tracked, or wheels stuck"
     for fault, count in s["faults"].items():
-        if count:
+        if count and fault != "law":  # the note tells of that
             yield "fault", f"a {fault} failure stopped robots in {count} steps"
     closest = "" if s["min_distance"] is None else f", closest pair {s['min_distance']:.3f} m"
     yield "safety", f"{s['collisions']} collisions, {s['exits']} exits{closest}"

@@ -19,6 +19,7 @@ from controllers.checks import (
     brief,
     without_text,
 )
+from controllers.keywords import checks_keywords
 from controllers.unicycle import STEP
 from utils.timeline import Timed, Timeline
 
@@ -26,6 +27,7 @@ DELAY_MODELS = ("neighbours", "loop")
 MAX_DELAY = 10.0  # s
 
 
+@checks_keywords({"latency": "delay=", "graph": "it to the Scenario", "seed": "it to the Scenario"})
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Network:
     """The defaults are a perfect network that updates the law about ten times a second."""

@@ -182,5 +182,7 @@ def _as_inputs(answer: Any, shape: tuple[int, ...]) -> Array:
         if (*inputs.shape, 1) == shape:
             return inputs[..., None]
     except (TypeError, ValueError):
-        pass
-    raise InputError(f"the law returned {brief(answer)}: return an array of shape {shape}")
+        found = brief(answer)
+    else:
+        found = f"shape {inputs.shape}"
+    raise InputError(f"the law returned {found}: return an array of shape {shape}, a row a robot")

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from controllers.checks import InputError, as_flag, as_number, brief
+from controllers.keywords import checks_keywords
 from controllers.law import View
 
 
+@checks_keywords({"until": "done=", "time_limit": "duration=", "law": "it to the Scenario"})
 @dataclass(frozen=True)
 class Task:
     """The trial is `completed` after `duration` seconds, or once `done(view)` is true.

@@ -205,7 +205,7 @@ def _team(base: Scenario, graph: str | None, start: str | None) -> dict[str, Any
         links = graph_and_start.read_graph(graph, note)
     if start is None:
         states = Table(np.asarray(base.settings["start"]), [str(name) for name in base.robot_names])
-    elif re.search(r"[/\\]|\.[a-df-z]\w*(:\w+)?$", start, re.I) or _is_file(start):
+    elif re.search(r"[/\\]|\.[a-df-z]\w*(:[\w.() ]+)?$", start, re.I) or _is_file(start):
         states = graph_and_start.read_start(start, note, links.values.shape[0] if links else None)
     else:
         states = Table(np.atleast_1d(matrix("start", start)))

@@ -270,6 +270,7 @@ def sweep(
     The same command again resumes an interrupted sweep.
     """
     from controllers.checks import as_number
+    from utils.slips import slips
     from workbench.cli import arguments, printing
     from workbench.report import style
     from workbench.sweep import folder
@@ -281,6 +282,8 @@ def sweep(
     if duration is not None:
         given["time_limit"] = as_number("--duration", duration, 0, 600, above=True)
     plan = arguments.plan(script, trial, given, arguments.hardware(rough, hardware))
+    for slip in dict.fromkeys(text for each in plan.trials.values() for text in slips(each)):
+        note(slip)
     with folder.locked(out), style.width(column=column):
         try:
             summary = Summary.of(sweep(plan, out, jobs, dask), out)

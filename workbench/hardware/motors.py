@@ -15,15 +15,15 @@ FULL_PWM = 255
 SLEW = 50  # counts by which the PWM may change in a tick
 OFF_SPEED, OFF_TURN = 1e-4, 0.01  # m/s and rad/s; a command under both switches the motors off
 
-WEAK, STRONG = 0.0055, 0.009  # m/s between which a wheel goes from its `slow_gain` to full strength
+WEAK = 0.002, 0.0035, 0.0055, 0.009  # m/s; a wheel's weakness rises to all of it, holds, and fades
 
 
 def weakened(commands: Array, slow_gain: Array | float) -> Array:
     """What wheels follow of these `commands` (m/s).
 
-    Real wheels fall further behind small commands than the firmware explains. Why is not known.
+    Real wheels fall further behind a few mm/s than the firmware explains. Why is not known.
     """
-    weakness = clip((STRONG - np.abs(commands)) / (STRONG - WEAK), 0.0, 1.0)
+    weakness = np.interp(np.abs(commands), WEAK, [0, 1, 1, 0])
     return np.asarray(commands * (1 - weakness * (1 - slow_gain)))
 
 

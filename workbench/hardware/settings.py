@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controllers.checks import Array, InputError, as_array, as_number, brief
+from controllers.keywords import checks_keywords
 from controllers.unicycle import BASE, STEP
 
 DROPOUTS = ("frozen", "zeroed", "flipped", "swapped", "nan", "stuck")
@@ -57,6 +58,7 @@ _NUMBERS = {
 _BY_WHEEL = "gain", "dead_band", "motor_gain", "motor_friction", "encoder_gain", "slow_gain"
 
 
+@checks_keywords({"delay": "latency= or tracking_delay=", "noise": "position_noise="})
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Hardware:
     """The defaults are `--rough`: harsh assumptions. `Hardware.measured()` is the real testbed."""
@@ -167,7 +169,7 @@ _SINCE_4_0: dict[str, Any] = {
     "team_repeat_period": 0.5,
     "heading_bias": Between(-0.016, 0.016),
     "encoder_gain": Between(0.996, 1.004),
-    "slow_gain": 0.62,
+    "slow_gain": 0.65,
 }
 
 

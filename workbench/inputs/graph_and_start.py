@@ -69,7 +69,7 @@ def read_start(source: str, note: Note, robots: int | None = None) -> Table:
     path, table = _open(source, False, note)
     remarks = [] if path.suffix.lower() in (".npy", ".mat", ".xlsx") else comments(path)
     if not isinstance(table, Table):
-        rows = _by_header(path, trimmed(table), note)
+        rows = _by_header(path, units.with_units(trimmed(table)), note)
         table = from_rows(path, rows, square=False, note=note)
         remarks += [" ".join(row.cells) for row in rows if row.line < table.lines[0]]
     height, width = table.values.shape

@@ -90,15 +90,52 @@ def _matrix_market(path: Path, *, is_graph: bool) -> Table:
     text = decode(path).lstrip().replace("\r\n", "\n").replace("\r", "\n")
     data = f"{text.rstrip()}\n".encode()
     try:
-        rows, columns, entries, *_ = mminfo(BytesIO(data))
+        rows, columns, entries, _, field, _ = mminfo(BytesIO(data))
         if max(rows, columns) > MAX_ROBOTS or entries > MAX_BYTES:
             raise ValueError(f"it has over {MAX_ROBOTS:,} rows or columns, or too many entries")
+        _check_entries(text, field)
         matrix = mmread(BytesIO(data))
     except Exception as error:  # SciPy raises many kinds on a damaged file
         raise InputError(f"{path} is no whole {MATRIX_MARKET} file ({_line(error)})") from None
     matrix = sparse.csr_array(matrix)
     matrix.data = as_array(str(path), matrix.data)
     return Table(matrix if is_graph else matrix.toarray())
+
+
+def _check_entries(text: str, field: str) -> None:
+    """Refuse what SciPy would read only the beginning of, such as 1,5."""
+    number = r"[+-]?\d+" if field == "integer" else r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+    lines = [(n, line.split()) for n, line in enumerate(text.split("\n"), 1)]
+    size, *entries = [(n, cells) for n, cells in lines if cells and cells[0][0] != "%"]
+    values = {"pattern": 0, "complex": 2}.get(field, 1)
+    width = values + 2 * (len(size[1]) == 3)  # with a row and a column, unless it is dense
+    for line, cells in entries:
+        if len(cells) != width or not all(re.fullmatch(number, cell) for cell in cells):
+            kind = "whole numbers" if field == "integer" else "numbers, with decimal points"
+            raise ValueError(f"line {line} is {' '.join(cells)[:40]!r}: write {width} {kind}")
+
+
+def _with_decimal_points(gml: str) -> str:
+    """networkx would read 1e-05 as the number 1, and a key e. Quoted text is left alone."""
+    return re.sub(
+        r'"[^"]*"|(?<=\s)([+-]?\d+)([eE][+-]?\d+)\b',
+        lambda found: f"{found[1]}.0{found[2]}" if found[1] else found[0],
+        gml,
+    )
+
+
+def _names(graph: Any) -> list[str]:
+    """The nodes' labels or names if each has its own, and else their ids."""
+    nodes = [(node, _lower_keys(data)) for node, data in graph.nodes(data=True)]
+    for key in ("label", "name"):
+        names = [str(data.get(key, node)) for node, data in nodes]
+        if names != list(map(str, graph)) and len(set(names)) == len(names):
+            return names
+    return list(map(str, graph))
+
+
+def _lower_keys(data: dict[str, Any]) -> dict[str, Any]:
+    return {str(key).lower(): value for key, value in data.items()}
 
 
 def _by_networkx(path: Path, name: str, note: Note) -> Table:
@@ -110,7 +147,7 @@ def _by_networkx(path: Path, name: str, note: Note) -> Table:
         raise InputError(f"{path} defines XML entities, which no graph needs: save it without them")
     readers: dict[str, Any] = {
         "GraphML": nx.read_graphml,
-        "GML": lambda _: nx.parse_gml(text, label="id"),
+        "GML": lambda _: nx.parse_gml(_with_decimal_points(text), label="id"),
         "GEXF": nx.read_gexf,
     }
     try:
@@ -119,8 +156,8 @@ def _by_networkx(path: Path, name: str, note: Note) -> Table:
         raise InputError(f"{path} is no whole {name} file ({_line(error)})") from None
     if not len(graph):
         raise InputError(f"{path} holds no robots: give a graph with a node for each")
-    labels = [str(data.get("label", node)) for node, data in graph.nodes(data=True)]
-    names = labels if len(set(labels)) == len(labels) else [str(node) for node in graph]
+    names = _names(graph)
+    defaults = _lower_keys(graph.graph.get("edge_default", {}))
     if all(name.isdecimal() for name in names):
         order = sorted(range(len(names)), key=lambda index: int(names[index]))
     else:
@@ -129,7 +166,7 @@ def _by_networkx(path: Path, name: str, note: Note) -> Table:
     place = {nodes[index]: robot for robot, index in enumerate(order)}
     links: dict[tuple[int, int], float] = {}
     for heard, hearer, data in graph.to_directed().edges(data=True):
-        weight = _weight(path, data)
+        weight = _weight(path, defaults | _lower_keys(data))
         if links.setdefault((place[hearer], place[heard]), weight) != weight:
             raise InputError(f"{path} has the edge {heard} to {hearer} twice, with two weights")
     if graph.is_directed():
@@ -140,9 +177,8 @@ def _by_networkx(path: Path, name: str, note: Note) -> Table:
     return Table(matrix, [names[index] for index in order])
 
 
-def _weight(path: Path, data: dict[str, Any]) -> float:
+def _weight(path: Path, named: dict[str, Any]) -> float:
     """An edge's; GML calls it `value`."""
-    named = {str(key).lower(): value for key, value in data.items()}
     weight = as_array(f"a weight in {path}", named.get("weight", named.get("value", 1.0)))
     if weight.ndim or weight < 0:
         raise InputError(f"{path} has the weight {weight}: give each edge one number of at least 0")

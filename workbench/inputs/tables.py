@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,11 @@ def read_array(path: Path, variable: str, *, square: bool, note: Note) -> Table:
         raise InputError(
             f"{path} is not a whole {path.suffix} file of plain numbers: save the array again"
         ) from None
+    # The fields of structs count only if one is asked for, or if there is nothing else.
+    if variable not in found and (variable or all(map(_is_struct, found.values()))):
+        found = dict(item for name, value in found.items() for item in _fields(name, value))
+    elif variable and _is_struct(found[variable]):
+        found, variable = dict(_fields(variable, found[variable])), ""
     fitting = [
         name
         for name, value in found.items()
@@ -54,8 +60,9 @@ def read_array(path: Path, variable: str, *, square: bool, note: Note) -> Table:
     if variable not in fitting and (variable or len(fitting) != 1):
         if path.suffix.lower() == ".npy":
             raise InputError(f"{path} holds no vector or matrix of real numbers: save one")
+        names = [field for name, value in found.items() for field, _ in _fields(name, value)]
         raise InputError(
-            f"{path} holds the variables {listed(found) or 'none'}: "
+            f"{path} holds the variables {listed(names) or 'none'}: "
             f"name one matrix of real numbers, as {path}:NAME"
         )
     if not variable and len(found) > 1:
@@ -64,6 +71,21 @@ def read_array(path: Path, variable: str, *, square: bool, note: Note) -> Table:
     if sparse.issparse(values):
         return Table(sparse.csr_array(values, dtype=float) if square else values.toarray())
     return Table(np.atleast_2d(as_array(str(path), values)))
+
+
+def _is_struct(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.hasobject and bool(value.dtype.names)
+
+
+def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """A MATLAB variable by its `name`; or if it is a struct, its fields, named as in MATLAB."""
+    if not _is_struct(value):
+        yield name, value
+        return
+    for number, struct in enumerate(value.ravel("F"), 1):
+        whole = name if value.size == 1 else f"{name}({number})"
+        for member in value.dtype.names:
+            yield from _fields(f"{whole}.{member}", struct[member])
 
 
 def fill_blanks(path: Path, rows: list[Row], note: Note) -> list[Row] | None:

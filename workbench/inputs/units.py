@@ -2,8 +2,10 @@
 
 import math
 import re
+from itertools import pairwise
 
 from controllers.checks import InputError
+from workbench.inputs.text_files import Row, is_number
 
 _LENGTHS = {
     r"m|met(er|re)s?": 1.0,
@@ -43,6 +45,23 @@ def quantity(label: str, where: str) -> tuple[str, float]:
         f"{where}: the unit {unit!r} in {label!r} is unknown; use m, cm, mm, in or ft, "
         "and rad or deg for a heading"
     )
+
+
+def with_units(rows: list[Row]) -> list[Row]:
+    """The `rows`, with any row of units under the header taken into it, as in `x (cm)`."""
+    for top, (header, below) in enumerate(pairwise(rows[:20])):
+        names, cells = header.cells, below.cells
+        is_quantity = [bool(_LABEL.fullmatch(name.lower())) for name in names]
+        is_another_header = any(_LABEL.fullmatch(cell.lower()) for cell in cells)
+        if not any(is_quantity) or is_another_header or any(map(is_number, names + cells)):
+            continue
+        # Between spaces, the robots' column leaves no empty cell.
+        missing = min(max(len(names) - len(cells), 0), is_quantity.index(True)) * bool(cells[0])
+        units = [cell.strip("()[] -") for cell in [""] * missing + cells] + [""] * len(names)
+        named = zip(names, units, is_quantity, strict=False)
+        merged = [f"{name} ({unit})" if unit and is_one else name for name, unit, is_one in named]
+        return [*rows[:top], Row(header.line, merged), *rows[top + 2 :]]
+    return rows
 
 
 def stray(text: str) -> str | None:

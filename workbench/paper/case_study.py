@@ -17,6 +17,8 @@ from workbench.ideal import simulate
 from workbench.paper.finding import Finding, case, ideal, verdict
 
 SEEDS, SECONDS = range(20), 30
+PATIENCE = 300  # s for a flaw that may only slow the robots down
+_SLOW = {"time_limit": PATIENCE}
 _LOOP = {"delay_model": "loop"}
 _TRIALS: list[tuple[str, str, dict[str, Any], dict[str, Any]]] = [
     ("delay", "0.099 s around the whole loop", _LOOP | {"delay": 0.099}, {}),
@@ -24,7 +26,7 @@ _TRIALS: list[tuple[str, str, dict[str, Any], dict[str, Any]]] = [
     ("delay", "0.495 s on neighbours' positions", {"delay": 0.495}, {}),
     ("packet loss", "50% lost", {"loss": 0.5}, {}),
     ("packet loss", "50% lost, 0.099 s around the loop", _LOOP | {"delay": 0.099, "loss": 0.5}, {}),
-    ("packet loss", "99% lost", {"loss": 0.99}, {}),
+    ("packet loss", "99% lost", {"loss": 0.99}, _SLOW),
     ("sensor noise", "1 mm of noise", {"noise": 0.001}, {}),
     ("sensor noise", "10 mm of noise", {"noise": 0.01}, {}),
     (
@@ -33,9 +35,9 @@ _TRIALS: list[tuple[str, str, dict[str, Any], dict[str, Any]]] = [
         {"rate": 2, "quantum": 0.001},
         {},
     ),
-    ("limited bandwidth", "a message every 5 s", {"rate": 0.2}, {}),
+    ("limited bandwidth", "a message every 5 s", {"rate": 0.2}, _SLOW),
     ("acceleration limits", "0.5 m/s²", {}, {"acceleration_limit": 0.5}),
-    ("acceleration limits", "0.01 m/s²", {}, {"acceleration_limit": 0.01}),
+    ("acceleration limits", "0.01 m/s²", {}, {"acceleration_limit": 0.01} | _SLOW),
     ("odometry", "on dead reckoning", {}, {"sensing": "odometry"}),
     ("odometry", "on dead reckoning, to 0.5 mm", {}, {"sensing": "odometry", "tolerance": 5e-4}),
 ]
@@ -119,7 +121,8 @@ def _fastest() -> Iterator[Finding]:
 
 def _robustness() -> Iterator[Finding]:
     for what, how, network, more in _TRIALS:
-        scenario, words = case(network=Network(**network), time_limit=SECONDS, **more)
+        settings: dict[str, Any] = {"network": Network(**network), "time_limit": SECONDS} | more
+        scenario, words = case(**settings)
         measured, missed = _agreement(scenario)
         setting = f"{words}, simulated robots, {how}"
         yield Finding(f"The law is robust to {what}", setting, measured, verdict(missed))
@@ -140,7 +143,7 @@ def _agreement(scenario: Scenario, hardware: Hardware | None = None) -> tuple[st
     """How the seeds fare, in words, and the share of them that do not agree."""
     runs = batch.simulate(scenario, SEEDS, hardware)
     agreed = runs["outcome"] == "agreed"
-    words = f"{agreed.sum()} of {len(SEEDS)} seeds agree within {SECONDS} s"
+    words = f"{agreed.sum()} of {len(SEEDS)} seeds agree within {scenario.time_limit:g} s"
     if agreed.any():
         words += f", in {np.median(runs['settling_time'][agreed]):.1f} s at the median"
     if not agreed.all():

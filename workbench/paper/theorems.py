@@ -122,6 +122,13 @@ def _lyapunov() -> Iterator[Finding]:
         measured = f"{record.outcome}, {1000 * apart:.0f} mm apart"
         claim = "Theorem III.3: saturated robots meet"
         yield Finding(claim, words, measured, verdict(record.outcome != "agreed"))
+    for graph in ("ring", "directed-ring"):
+        scenario = Scenario(dynamics="double", graph=graph, start=np.linspace(-1, 1, 6))
+        rows = simulate(scenario).steps
+        apart = np.interp(60, rows["time"], np.ptp(rows["state"][..., 0], axis=1))
+        words = f"6 double integrators within ±1 m, {graph}, (6, 1), ±0.11 m/s²"
+        measured = f"{apart:.3f} m apart after 60 s"
+        yield Finding(claim, words, measured, verdict(apart > scenario.tolerance))
 
 
 def _final_point() -> Iterator[Finding]:

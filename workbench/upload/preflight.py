@@ -13,7 +13,9 @@ import numpy as np
 
 from controllers import arena
 from controllers.checks import Array, InputError, listed
+from controllers.safety.commands import Fault
 from controllers.unicycle import STEP
+from utils.record import Record
 from utils.record.log_copy import MARK
 from utils.starts import check_poses
 from workbench.hardware import Hardware
@@ -27,6 +29,7 @@ from workbench.upload.rps_interface import INSTRUCTIONS
 ROBOTS_DRAWN = 0.008  # s allowed in each step for the simulator's own picture of the robots
 PACED = 1.2 * STEP  # s for a step with a wait in it, up to which the wait changes little
 MOST_SLOW = 0.1  # the share of steps that may be slow
+MOST_STOPPED = 0.1  # the share of steps in which a law's NaN may stop the robots
 UNFINISHED = "violated", "stalled", "lost", "timeout"
 LARGE_LOG = 50_000_000  # bytes; twenty robots without signals print 32 MB in the longest run
 
@@ -82,15 +85,23 @@ def trial_run(
         logged = _judge_log(log, verdict)
         if seen.get("gave_up") is None:
             _judge_data(saved, logged, upload, verdict)
-        if upload.uses_runner and verdict.form.seconds is not None:
-            verdict.form.limits = _limits(log)
+        if upload.uses_runner and (copies := log_records.read(log).copies):
+            _judge_trials([copy.record for copy in copies], verdict)
         return verdict
 
 
-def _limits(log: Path) -> float | None:
-    """The seconds that the trials in the `log` may take."""
-    copies = log_records.read(log).copies
-    return longest(copy.record.scenario for copy in copies) if copies else None
+def _judge_trials(records: list[Record], verdict: Verdict) -> None:
+    """What only the records of a script's scenarios show."""
+    if verdict.form.seconds is not None:
+        verdict.form.limits = longest(record.scenario for record in records)
+    for record in records:
+        if (stopped := record.trial["fault"] == Fault.LAW).any():
+            lines = verdict.failures if stopped.mean() > MOST_STOPPED else verdict.warnings
+            lines.append(
+                f"{record.scenario.title}: the law returns NaN or infinity in {stopped.sum()} of "
+                f"{len(stopped)} steps, which stops the robots: look for 0/0, as in a robot's "
+                "distance to itself"
+            )
 
 
 def _judge(notes: dict[str, Any], rough: bool) -> Verdict:

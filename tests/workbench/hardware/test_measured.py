@@ -22,7 +22,7 @@ class Drive:
     """Teams of ten under `wheels(time)`: the true and the shown poses (steps, B, N, 3)."""
 
     def __init__(self, wheels, seconds, **changes):
-        even = {"step": 0.033, "stretch": (0, 0)}
+        even = {"step": 0.033, "stretch": (0, 0), "long_steps": 0}
         self.robots = robots = Robots(Hardware.measured(**even | changes), range(TEAMS), 10)
         poses, time, true, shown, counts = np.zeros((TEAMS, 10, 3)), [], [], [], []
         while (now := 0.033 * robots.elapsed[0]) < seconds:
@@ -43,7 +43,7 @@ class Drive:
 
 
 def test_a_command_shows_after_0_13_to_0_17_s_and_a_lag():
-    drive = Drive(lambda t: 0.1, 0.6, repeats=0, gain=1)
+    drive = Drive(lambda t: 0.1, 0.6, repeats=0, team_repeat_period=0, gain=1)
     x = drive.shown[..., 0] - drive.shown[0, ..., 0]
     speed, middles = np.diff(x, axis=0) / 0.033, drive.time[1:] - 0.033 / 2
     begun, half_done = (middles[(speed > share * 0.1).argmax(axis=0)] for share in (0.1, 0.5))
@@ -61,12 +61,15 @@ def test_the_gain_is_just_over_one_and_one_robot_of_ten_is_slow():
     assert np.percentile(speed[speed > 0.15] / 0.2, [1, 99]) == pytest.approx([1, 1.03], abs=0.005)
 
 
-def test_a_moving_robot_follows_down_to_3_mm_a_second():
-    speed = Drive(lambda t: max(0.03 - 0.01 * t, 0.003), 12).speed(4)
-    assert np.median(speed) == pytest.approx(0.003, abs=0.001)
+def test_a_robot_that_slows_down_to_a_few_mm_a_second_does_about_as_the_real_ones():
+    asked, done = np.array([3.5, 4.4, 5.5, 6.5, 8.9]), [1.7, 2.3, 3.2, 4.8, 9.2]  # mm/s, recorded
+    drive = Drive(lambda t: 0.1 * np.exp(-t / 2), 8)
+    speed = 1000 * np.diff(drive.true[..., 0], axis=0).mean(axis=(1, 2)) / 0.033
+    found = np.interp(2 * np.log(100 / asked) + 0.1, drive.time[1:], speed)
+    assert found == pytest.approx(done, abs=0.8)
 
 
-@pytest.mark.parametrize(("command", "at_rest", "moving"), [(0.003, 1, 5), (0.0013, 4, 14)])
+@pytest.mark.parametrize(("command", "at_rest", "moving"), [(0.003, 1, 9), (0.0013, 4, 14)])
 def test_a_robot_at_rest_is_slow_to_start_but_has_no_dead_band(command, at_rest, moving):
     drive = Drive(lambda t: command, moving)
     assert not drive.true[drive.time <= at_rest].any()
@@ -107,7 +110,7 @@ def test_the_motors_are_drawn_over_the_whole_range_that_fits():
 
 
 def test_tracking_is_quiet_rounded_and_now_and_then_repeated():
-    shown = Drive(lambda t: 0, 10).shown
+    shown = Drive(lambda t: 0, 10, team_repeat_period=0, heading_bias=0).shown
     noise = shown.std(axis=0).mean(axis=(0, 1))
     assert (noise > [2e-5, 2e-5, 3e-4]).all()
     assert (noise < [4e-5, 4e-5, 1e-3]).all()
@@ -117,7 +120,7 @@ def test_tracking_is_quiet_rounded_and_now_and_then_repeated():
 
 
 def test_a_turn_is_5_percent_quick_and_moves_the_tracked_point_by_1_to_2_mm():
-    drive = Drive(lambda t: np.array([-0.1, 0.1]), 12, gain=1, position_noise=0)
+    drive = Drive(lambda t: np.array([-0.1, 0.1]), 12, gain=1, position_noise=0, encoder_gain=1)
     rate = (drive.true[-1, ..., 2] - drive.true[-91, ..., 2]) / (90 * 0.033)
     assert rate.mean() / (0.2 / 0.11) == pytest.approx(1.05, abs=0.01)
     lead = np.diff(drive.counts[-1] - drive.counts[0])[..., 0] * 2 * np.pi * 0.016 / (28 * 100.37)
@@ -191,3 +194,51 @@ def test_rough_has_none_of_the_measured_flaws():
     assert np.array_equal(robots.track(poses), poses)
     assert (robots.wheel_base == 0.11).all()
     assert Hardware().latency == Between(0, 0.099)
+
+
+def test_steps_are_as_long_as_the_testbeds():
+    robots = Robots(Hardware.measured(), range(100), 1)
+    steps = []
+    for _ in range(2310):  # as in each of the ten runs that were measured
+        robots._begin_step(np.zeros((100, 1, 2)))
+        steps.append(0.033 * robots.ticks)
+    assert np.median(steps) == pytest.approx(0.0331, abs=0.0002)
+    assert 0.038 < np.percentile(steps, 99) < 0.06
+    assert (np.array(steps) > 0.1).sum(axis=0).mean() == pytest.approx(15, abs=1.5)
+    assert np.percentile(np.max(steps, axis=0), [20, 75]) == pytest.approx([0.3, 0.7], rel=0.2)
+    assert np.max(steps) == pytest.approx(2.6)
+
+
+def test_the_teams_poses_repeat_together_twice_a_second_and_headings_are_biased():
+    robots = Robots(Hardware.measured(repeats=0, long_steps=0, step=0.069), [0], 20)
+    shown = []
+    for _ in range(400):
+        shown.append(robots.track(np.zeros((1, 20, 3)))[0])
+        list(robots.drive(np.zeros((1, 20, 2))))
+    repeats = (np.diff(shown, axis=0) == 0).all(axis=2)
+    assert (repeats.any(axis=1) == repeats.all(axis=1)).all()
+    assert set(np.diff(np.flatnonzero(repeats[:, 0])).tolist()) <= {6, 7, 8}
+    assert 0.7 < np.degrees(np.abs(np.mean(shown, axis=0)[:, 2]).max()) < 0.93
+
+
+def test_wheels_are_weak_at_small_commands_and_count_differently():
+    asked = np.array([3.5, 5.5, 7.25, 1.5, -4, 100]) / 1000
+    plain = {"latency": 0, "lag": 0, "gain": 1, "dead_band": 0, "dropouts": 0, "stretch": (0, 0)}
+    robots = Robots(Hardware(**plain, slow_gain=0.6, encoder_gain=[[1.0, 1.1]]), [0], 6)
+    for _ in range(300):
+        (wheels,) = robots.drive(asked[None, :, None].repeat(2, axis=2))
+    assert wheels[0, :, 0] == pytest.approx(asked * [0.6, 0.6, 0.8, 1, 0.6, 1])
+    left, right = robots.counts()[0, -1]
+    assert right / left == pytest.approx(1.1, abs=0.005)
+
+
+def test_a_sweep_on_the_earlier_measured_robots_resumes_on_those(command, monkeypatch):
+    options = "sweep", "--runs", 2, "--duration", 1, "--hardware", "measured", "--jobs", 1
+    with monkeypatch.context() as earlier:
+        earlier.setattr("workbench.hardware.settings._SINCE_4_0", {})
+        assert command(*options).code == 0
+    table = Path("results/sweep/runs.csv")
+    whole = table.read_text()
+    table.write_text("".join(whole.splitlines(keepends=True)[:2]))
+    assert command(*options).code == 0
+    assert table.read_text() == whole

@@ -1,0 +1,49 @@
+"""Settings that can be run, but were most likely meant otherwise: in another unit, as a rule."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from controllers import arena
+from controllers.consensus import spread
+from utils.scenario import Scenario
+
+WIDE = 0.2  # m; robots within such a tolerance have not met in any usual sense
+HARD = 2.0  # m/s²; the robots reach their top speed within 0.1 s at this
+OFFSET_ROOM = 0.08  # m that a formation needs beyond the margin, for the robots to turn in
+
+
+def slips(scenario: Scenario) -> Iterator[str]:
+    """A warning for each, for a trial on robots."""
+    team, tolerance = scenario.team, scenario.tolerance
+    apart = float(spread(team.gaps(scenario.x0)))
+    has_agreed = scenario.goal is None and 0 < apart <= tolerance
+    if not scenario.ending and (tolerance > WIDE or has_agreed):
+        yield (
+            f"tolerance is {tolerance:g} m, and the robots start {apart:.2g} m apart: it is in "
+            "metres, so 5 mm is 0.005"
+        )
+
+    bounds = np.abs([scenario.bounds.lower, scenario.bounds.upper])
+    bounds = bounds[..., 0] if team.kind == "unicycle" else bounds  # its turn rate is no speed
+    bound = bounds[np.isfinite(bounds)].max(initial=0.0)
+    if team.kind == "single" and bound > scenario.wheel_limit * (1 + 1e-9):
+        yield (
+            f"a bound is {bound:g} m/s, but the wheel_limit of {scenario.wheel_limit:g} m/s holds "
+            "the robots back first: bounds are in m/s, so 11 cm/s is 0.11"
+        )
+    elif team.kind != "single" and bound > HARD:
+        yield f"a bound is {bound:g}, which the robots never reach: bounds are in SI units"
+
+    headings = scenario.x0[:, 2] if team.kind == "unicycle" else np.asarray(scenario.headings)
+    if (heading := np.abs(headings).max()) > 2 * np.pi + 1e-9:
+        yield f"a heading is {heading:g} rad, over a full turn: for degrees, give np.radians(...)"
+
+    needed = scenario.margin + OFFSET_ROOM
+    if team.planar and scenario.offsets is not None:
+        gap = float(arena.closest(team.offsets))
+        if gap < needed - 1e-6:
+            yield (
+                f"two offsets are {gap:.3g} m apart, so the barrier may never let the robots take "
+                f"that shape: keep them {needed:.3g} m apart, at this margin"
+            )
