@@ -19,7 +19,9 @@ from scipy.sparse.csgraph import connected_components
 from utils import assembly
 from utils.network import Network
 from utils.scenario import Scenario
-from utils.starts import scatter
+from utils.starts import circle, scatter
+from workbench import batch
+from workbench.hardware import Hardware
 from workbench.ideal.run import Run
 from workbench.ideal.sampled_flow import SampledFlow
 from workbench.optimum import optimal_cost
@@ -61,6 +63,18 @@ def gaps(kind, seed, loss):
     return found
 
 
+def on_measured_robots(seed):
+    """How many of 5 runs of the relay law truly agree: in lanes if they fit, else in a circle."""
+    scenario = replace(team(CASES[seed % 4][0], seed), law="relay", time_limit=200)
+    if (robots := scenario.robots) > 5:
+        # A leader stays where it is, so the circle has to fit round it.
+        start = scatter(robots, seed)
+        start = start[np.argsort(np.linalg.norm(start, axis=1))]
+        scenario = replace(scenario, start=start, offsets=circle(robots))
+    results = batch.simulate(scenario, range(5 * seed, 5 * seed + 5), Hardware.measured())
+    return ((results["outcome"] == "agreed") & (results["true_spread"] <= 0.01)).sum()
+
+
 def update_milliseconds():
     """Of the network and the law together, on the complete graph."""
     scenario = Scenario(start=scatter(18), graph="complete", q=1, law="relay")
@@ -82,6 +96,9 @@ def main():
     usual, longest = update_milliseconds()
     print(f"an update of 18 robots: {usual:.2f} ms, and {longest:.2f} at most (target {MOST_MS})")
     met = usual <= MOST_MS
+    agreed = sum(Parallel(2)(map(delayed(on_measured_robots), range(first, first + 40))))
+    print(f"on the measured robots, the relay law agrees in {agreed} of 200 runs on 40 graphs")
+    met &= agreed == 200
     for kind, count, loss, mean, worst in CASES:
         work = (delayed(gaps)(kind, seed, loss) for seed in range(first, first + count))
         found = dict(zip(LAWS, np.array(Parallel(2)(work)).transpose(1, 2, 0), strict=True))

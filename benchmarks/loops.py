@@ -99,7 +99,7 @@ def alone(script, seed, hardware):
 
 def ratio(script, hardware):
     """Of a swept run's time to the script's own. The two take turns, seed by seed."""
-    loop = LoopPlan.of(script, {}, 1, hardware, 0, None).subject(0)
+    loop = LoopPlan.of(script, {}, 1, hardware, 0, None).packed(0)
     seconds = []
     for seed in (0, *SEEDS):  # the first run starts the server
         times = [time.perf_counter()]

@@ -151,7 +151,7 @@ def one_script(path, hardware, seed):
     points = ahead(poses) @ [1, 1j]
     first, second = np.triu_indices(poses.shape[1], 1)
     closest = np.abs(points[:, first] - points[:, second]).min()
-    if not records or records[0].scenario.is_a_loop:  # its robots cross a circle of 0.8 m
+    if records[0].scenario.is_a_loop:  # its robots cross a circle of 0.8 m
         angle = 2 * np.pi * np.arange(poses.shape[1]) / poses.shape[1]
         off = np.abs(poses[-1, :, :2] @ [1, 1j] + 0.8 * np.exp(1j * angle))
         return off.max() < 0.025, closest, 0.0, False

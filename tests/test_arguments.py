@@ -158,6 +158,11 @@ OTHER_HARDWARE = {
     "repeats": (0.5, {}),
     "encoder_period": (0.2, {}),
     "step": (0.05, {}),
+    "long_steps": (0.3, {}),
+    "team_repeat_period": (0.1, {}),
+    "heading_bias": (0.1, {}),
+    "encoder_gain": (1.1, {}),
+    "slow_gain": (0.1, {}),
 }
 
 

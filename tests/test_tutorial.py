@@ -1,5 +1,6 @@
 """The tutorial, followed word for word."""
 
+import json
 import re
 import shlex
 from pathlib import Path
@@ -10,15 +11,19 @@ from PIL import Image
 from support import runs
 
 TEXT = (Path(__file__).parents[1] / "docs/tutorial.md").read_text(encoding="utf-8")
+FIRST, SECOND = TEXT.split("## Lesson 2")
+
+
+def follow(lesson, name, command):
+    (script,) = re.findall(r"```python\n(.*?)```", lesson, re.S)
+    Path(name).write_text(script, encoding="utf-8")
+    return [command(*shlex.split(line)) for line in re.findall(r"^rendezvous (.*)", lesson, re.M)]
 
 
 @pytest.mark.slow
 @pytest.mark.renders
 def test_the_tutorial_leads_from_a_script_to_a_figure(command):
-    (script,) = re.findall(r"```python\n(.*?)```", TEXT, re.S)
-    Path("mine.py").write_text(script, encoding="utf-8")
-    lines = re.findall(r"^rendezvous (.*)", TEXT, re.M)
-    printed = [command(*shlex.split(line)) for line in lines]
+    printed = follow(FIRST, "mine.py", command)
     assert [result.code for result in printed] == [0] * 4
     assert "20 of 20 simulated runs on imperfect hardware agreed" in printed[1].out
     assert len(list(Path("upload").iterdir())) == 3
@@ -27,3 +32,16 @@ def test_the_tutorial_leads_from_a_script_to_a_figure(command):
         assert image.width / image.info["dpi"][0] < 3.51
     assert Path("figures/position.pdf").exists()
     assert Path("figures/table.tex").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.renders
+def test_the_second_lesson_compares_a_law_as_it_says(command):
+    printed = follow(SECOND, "compare.py", command)
+    assert [result.code for result in printed] == [0] * 2
+    assert "40 of 40 simulated runs" in printed[1].out
+    papers, own = json.loads(Path("both/summary.json").read_text())["cells"]
+    assert own["high_median_settling_time"] < papers["low_median_settling_time"]
+    assert own["low_mean_cost"] > papers["high_mean_cost"]
+    for name in re.findall(r"(?:once|both)/\w+\.\w+", SECOND):
+        assert Path(name).exists()

@@ -7,7 +7,7 @@ Each step has the three stages of a gated Kalman filter:
 3. Update: the filter weighs the one against the other, and the models learn.
 
 The estimate is then carried through the commands that are still in flight, as in a Smith
-predictor, so that control does not see their delay. docs/hardware.md has the equations.
+predictor, so that control does not see their delay.
 """
 
 from typing import NamedTuple

@@ -142,7 +142,7 @@ def test_a_users_function_never_comes_back_as_the_law_of_that_name():
 @pytest.mark.parametrize(
     ("given", "words"),
     [
-        ({"law": "twohop"}, "paper, two-hop, optimal"),
+        ({"law": "twohop"}, "paper, two-hop, relay, optimal"),
         ({"law": "two-hop", "dynamics": "double"}, "single integrators"),
         (LOPSIDED | {"law": "two-hop"}, "diagonal"),
         ({"law": "optimal", "goal": 0.1}, "no goal"),

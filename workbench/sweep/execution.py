@@ -71,7 +71,7 @@ class _Jobs:
             return
         plan = self._plan
         labels = plan.labels(plan.cells[cell])
-        parcel = pack((plan.subject(cell), plan.hardware))
+        parcel = pack((plan.simulation(cell), plan.hardware))
         # Batches of about equal size, since a small remainder would take nearly as long as any.
         batches = max(round(plan.runs / plan.batch_size(cell)), 1)
         size = min(math.ceil(plan.runs / batches), math.ceil(plan.rows / self._hands))

@@ -145,7 +145,7 @@ def replay(out: Path, row: int, hardware: Hardware | None = None) -> list[Record
     if plan.script and not _is_unchanged(plan.script, stored):
         raise InputError(f"{plan.script} holds the sweep's law, but is changed or gone: restore it")
     if isinstance(plan, LoopPlan):
-        answer = sandbox.replay(plan.subject(index), plan.seeds[run], hardware or plan.hardware)
+        answer = sandbox.replay(plan.packed(index), plan.seeds[run], hardware or plan.hardware)
         if not answer.records:
             raise InputError(f"row {row} leaves no record: {answer.numbers['note']}")
         return answer.records

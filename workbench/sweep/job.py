@@ -17,10 +17,7 @@ from controllers.checks import InputError
 from workbench import batch, own_modules
 from workbench.batch.copying import UNCOPYABLE, pickled
 from workbench.batch.courses import Courses
-from workbench.batch.results import simulate_and_follow
 from workbench.formats import as_text
-from workbench.running import sandbox
-from workbench.running.loop import Loop
 from workbench.sweep.table import Rows
 
 LONGEST_CELL = 200  # characters
@@ -29,7 +26,7 @@ LONGEST_CELL = 200  # characters
 class Job(NamedTuple):
     """Some runs of one cell."""
 
-    parcel: bytes  # the scenario or the plain loop, and the hardware, from `pack`
+    parcel: bytes  # from `pack`: the plan's `simulation` of the cell, and the hardware
     sources: dict[str, bytes]  # of the modules beside the script
     seeds: range
     first: int  # the number of the first row
@@ -66,13 +63,10 @@ def pack(things: object) -> bytes:
 
 def work(job: Job) -> Done:
     """Run a `job`. In its rows, a value that does not exist is an empty cell."""
-    subject, hardware = pickle.loads(job.parcel)
-    simulate: Any = (
-        sandbox.simulate_and_follow if isinstance(subject, Loop) else simulate_and_follow
-    )
+    simulate, hardware = pickle.loads(job.parcel)
     try:
         with _importable(job.sources):
-            results, courses = simulate(subject, job.seeds, hardware, job.followed)
+            results, courses = simulate(job.seeds, hardware, job.followed)
     except (InputError, MemoryError):
         raise
     except Exception as error:

@@ -1,7 +1,8 @@
 """The plan of a sweep whose script is a plain rps loop."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -62,14 +63,18 @@ class LoopPlan(Plan):
         """The values that a `cell` gives to the script's constants."""
         return {name: cell[name] for name in self.varied}
 
-    def subject(self, cell: int) -> loop.Loop:
+    def simulation(self, cell: int) -> Callable[..., Any]:
+        return partial(sandbox.simulate_and_follow, self.packed(cell))
+
+    def packed(self, cell: int) -> loop.Loop:
+        """The script and its files, with the constants of the cell of that number."""
         return self._loop._replace(values=self.constants(self.cells[cell]))
 
     def batch_size(self, cell: int) -> int:
         return BATCH
 
     def replay(self, cell: int, seed: int) -> list[Record]:
-        return sandbox.replay(self.subject(cell), seed, self.hardware).records
+        return sandbox.replay(self.packed(cell), seed, self.hardware).records
 
     @cached_property
     def _loop(self) -> loop.Loop:

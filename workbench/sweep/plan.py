@@ -1,8 +1,9 @@
 """A sweep's plan: which trials, settings, seeds and hardware make its rows."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,6 +16,7 @@ from utils.settings import MAX_SEED
 from utils.starts import start_poses
 from workbench import batch
 from workbench.batch.copying import UNCOPYABLE, pickled
+from workbench.batch.results import simulate_and_follow
 from workbench.hardware import Hardware
 from workbench.trials import flat_settings
 
@@ -77,9 +79,9 @@ class Plan:
         for scenario in self.scenarios:
             start_poses(scenario)
 
-    def subject(self, cell: int) -> Any:
-        """What a worker is given to run for the cell of that number."""
-        return self.scenarios[cell]
+    def simulation(self, cell: int) -> Callable[..., Any]:
+        """For the cell of that number. A worker calls it with the seeds, hardware and followed."""
+        return partial(simulate_and_follow, self.scenarios[cell])
 
     def batch_size(self, cell: int) -> int:
         """How many of its runs make a good job."""

@@ -43,7 +43,7 @@ def test_reproduce(command):
     assert len(verdicts) == 25
     for words, wanted in {
         "V never rises": [1, 1, 1, 1, 1, 0],
-        "saturated robots meet": [1, 1, 1, 0, 1, 1],
+        "saturated robots meet": [1, 1, 1, 0, 1, 1, 1, 0],
         "strictly between": [1, 1, 1, 0],
         "largest start": [1, 1, 0, 0],
         "smallest start": [1, 1, 0, 1],
@@ -54,8 +54,9 @@ def test_reproduce(command):
         "third robot": [1, 1, 0],
         "their delay": [1, 1, 0, 0],
         "to delay": [1, 0, 1],
-        "packet loss": [1, 1, 0],
-        **{words: [1, 0] for words in ("noise", "bandwidth", "acceleration", "odometry")},
+        "packet loss": [1, 1, 1],
+        **{words: [1, 1] for words in ("bandwidth", "acceleration")},
+        **{words: [1, 0] for words in ("noise", "odometry")},
     }.items():
         assert [found for claim, found in verdicts.items() if words in claim] == [wanted], words
     for measured, verdict in (

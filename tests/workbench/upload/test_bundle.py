@@ -362,7 +362,7 @@ def test_a_script_with_todays_utilities_gets_a_real_verdict(line, code, command)
 def test_the_plain_loop_with_our_filter_passes(command):
     result = command("bundle", "plain_loop", "--rough")
     assert result.code == 0, result.out
-    assert sorted(os.listdir("upload")) == ["controllers.py", "main.py"]
+    assert sorted(os.listdir("upload")) == ["controllers.py", "main.py", "utils.py"]
 
 
 @pytest.mark.slow
