@@ -6,6 +6,7 @@ That is the installed class, with one more method, `log`. It changes no command 
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from utils.provenance import is_headless, provenance
@@ -23,15 +24,25 @@ def __getattr__(name: str) -> Any:
     found = getattr(simulator(), name)
     if name != "Robotarium" or hasattr(found, "unrecorded"):  # `rendezvous run` records already
         return found
-    return recorded(found, identify(), SavedRecording)
+    return _saving(found, is_headless())
 
 
-def recorded(base: Any, about: dict[str, Any], begin: Callable[[dict[str, Any]], Recording]) -> Any:
+@cache  # so that `isinstance` sees the same class each time
+def _saving(base: Any, headless: bool) -> Any:
+    return recorded(base, identify(), SavedRecording, headless=headless)
+
+
+def recorded(
+    base: Any,
+    about: dict[str, Any],
+    begin: Callable[[dict[str, Any]], Recording],
+    *,
+    headless: bool,
+) -> Any:
     """A subclass of the `Robotarium` class `base`, of which `identify` has said this `about`.
 
     Each instance tells all that it sees to a recording, which `begin` makes from a record's `info`.
     """
-    headless = is_headless()
     shown = with_a_window(base, has_its_own=about["interface"] != "0.0.0", headless=headless)
 
     class Robotarium(shown):  # type: ignore[misc, valid-type]

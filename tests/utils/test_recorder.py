@@ -142,6 +142,7 @@ def test_a_failure_of_ours_does_not_end_the_run(broken, seen, monkeypatch, capsy
 
 def test_the_module_stands_in_for_that_of_rps():
     assert issubclass(robotarium.Robotarium, simulator().Robotarium)
+    assert robotarium.Robotarium is robotarium.Robotarium
     assert robotarium.np is simulator().np
 
 

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 from unittest.mock import patch
 
 from controllers.checks import InputError
+from utils.provenance import is_headless
 from utils.record.recording import Recording
 from utils.recorder import recorded
 from utils.testbed.robots import identify, impatient, interface, simulator
@@ -45,7 +46,8 @@ def simulator_with(
         if hardware is not None:
             layer = roughen(layer, seed, hardware)
             about |= {"simulated": True, "rough": True, "hardware": hardware.settings}
-        stack.enter_context(patch.object(simulator(), "Robotarium", recorded(layer, about, begin)))
+        layer = recorded(layer, about, begin, headless=is_headless())
+        stack.enter_context(patch.object(simulator(), "Robotarium", layer))
         yield
 
 
