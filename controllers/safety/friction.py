@@ -72,7 +72,8 @@ class FrictionCompensation(Batched):
     ) -> Array:
         """`command` and its `dither`, or a push for a wheel that has fallen behind on its `way`."""
         # What earlier pushes failed to do counts once more, so that the next one lasts longer.
-        behind = way * (self._owed + estimator.wheels.unshown)
+        # Travel that showed unasked must not count against it, or the push might never come.
+        behind = way * self._owed + np.maximum(way * estimator.wheels.unshown, 0.0)
         self._pushing = behind > np.where(self._pushing, PUSH_UNTIL, PUSH_FROM)
         if not some(self._pushing):
             return np.asarray(command + dither)

@@ -270,6 +270,10 @@ def test_a_wheel_whose_travel_never_showed_is_pushed_for_long_enough_to_break_fr
     assert commands == pytest.approx([0.006, 0.055, 0.055, -0.006], abs=1e-5)
 
 
+def test_a_wheel_in_a_wide_dead_band_is_pushed_although_it_once_turned_unasked():
+    assert max(helped(0.015, dead_band=0.02, unshown=[-0.003] * 20)) == pytest.approx(0.055)
+
+
 def test_on_noisy_cameras_the_dither_clears_a_dead_band_that_they_cannot_show():
     scenario = Scenario(start=[0, 0.03], graph="line", q=1, r=4, parking_limit=0, time_limit=12)
     hardware = Hardware(dead_band=0.01, dropouts=0)
