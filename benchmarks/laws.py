@@ -16,6 +16,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.sparse.csgraph import connected_components
 
+from controllers.arena import HALF_SIZE
 from utils import assembly
 from utils.network import Network
 from utils.scenario import Scenario
@@ -67,9 +68,9 @@ def on_measured_robots(seed):
     """How many of 5 runs of the relay law truly agree: in lanes if they fit, else in a circle."""
     scenario = replace(team(CASES[seed % 4][0], seed), law="relay", time_limit=200)
     if (robots := scenario.robots) > 5:
-        # A leader stays where it is, so the circle has to fit round it.
+        # A leader stays where it is, so it has to be far from the walls for the circle to fit.
         start = scatter(robots, seed)
-        start = start[np.argsort(np.linalg.norm(start, axis=1))]
+        start = start[np.argsort((np.abs(start) - HALF_SIZE).max(axis=1))]
         scenario = replace(scenario, start=start, offsets=circle(robots))
     results = batch.simulate(scenario, range(5 * seed, 5 * seed + 5), Hardware.measured())
     return ((results["outcome"] == "agreed") & (results["true_spread"] <= 0.01)).sum()
