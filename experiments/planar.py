@@ -18,7 +18,7 @@ Q = 1  # weight on disagreement
 R = ROBOTS**2  # weight on speed; on the complete graph, every team then closes in at 1/s
 LIMIT = 0.11  # m/s along each axis
 OFFSETS = None  # m, (ROBOTS, 2): a formation
-MARGIN = 0.17  # m between collision points; try 0.25 for a first run on hardware
+MARGIN = 0.17  # m that the barrier keeps between collision points
 TIME_LIMIT = 180  # s
 
 scenario = Scenario(

@@ -18,7 +18,7 @@ LIMIT = 0.11  # m/s, either way; None for no bound but the wheels' own
 DELAY = 0.0  # s on every link
 LOSS = 0.0  # share of messages
 LAW = None  # the paper's; "two-hop"; "relay"; or your own: lambda view: -2 * view.error
-MARGIN = 0.17  # m between collision points; try 0.25 for a first run on hardware
+MARGIN = 0.17  # m that the barrier keeps between collision points
 TIME_LIMIT = 60  # s
 
 network = Network(delay=DELAY, loss=LOSS)

@@ -41,8 +41,8 @@ class TwoHop(Law):
         """The longest update period (s) at which the help is stable, at this `error` (N, m).
 
         A move changes the errors, and so the shortfalls, which come back an update later. With S
-        their slopes ds/de, that loop has the gain K L S L, whose inverse is that
-        period. `links` (N, N) is the adjacency matrix.
+        their slopes ds/de, that loop has the gain K L S L, whose inverse is that period.
+        `links` (N, N) is the adjacency matrix.
         """
         L = laplacian(links.minimum(links.T)).toarray()
         gains = self.gain.diagonal()

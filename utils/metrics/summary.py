@@ -151,10 +151,9 @@ def _unconverged(scenario: Scenario, summary: dict[str, Any]) -> str:
 
 def _unsound(summary: dict[str, Any]) -> str:
     """A note if the law's output was not finite."""
-    steps = summary["faults"]["law"]
-    return f"the law returned NaN or infinity, which stopped all robots in {steps} steps" * bool(
-        steps
-    )
+    if not (steps := summary["faults"]["law"]):
+        return ""
+    return f"the law returned NaN or infinity, which stopped all robots in {steps} steps"
 
 
 def _motion_gap(scenario: Scenario, rows: Array, time: Array) -> dict[str, float | None]:

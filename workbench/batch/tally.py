@@ -99,11 +99,8 @@ class Tally(Batched):
 
     def add(self, command: Command) -> None:
         """Take in the step that the runs have just made, under this `command`."""
-        runs, senses, termination = (
-            self._runs,
-            self._runs.trial.senses,
-            self._runs.trial.termination,
-        )
+        runs = self._runs
+        senses, termination = runs.trial.senses, runs.trial.termination
         self._sensed.add(self._seconds, runs.time, senses.state, senses.motion, runs.trial.goal)
         if self._true:
             self._true.add(self._seconds, runs.time, runs.state, runs.motion, runs.trial.goal)

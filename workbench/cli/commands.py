@@ -120,9 +120,7 @@ def run(
     rough: o.Rough = False,
     hardware: o.HardwareFile = None,
     seed: o.Seed = 0,
-    duration: Annotated[
-        float | None, typer.Option(metavar="S", min=0.1, help="Simulated time for a plain loop.")
-    ] = None,
+    duration: o.Duration = None,
     video: o.Video = False,
     column: o.Column = False,
 ) -> None:

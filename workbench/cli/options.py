@@ -66,7 +66,9 @@ Rs = Annotated[str | None, _text("LIST", "Weights on the input.")]
 Losses = Annotated[str | None, _text("LIST", "Shares of messages lost, from 0 to 1.")]
 Delays = Annotated[str | None, _text("LIST", "Delays (s) on every link.")]
 Runs = Annotated[int, _text("N", "Seeded runs for each setting.")]
-Duration = Annotated[float | None, _text("S", "Simulated time (s) that a run may take.")]
+Duration = Annotated[
+    float | None, _text("S", "Simulated time (s) that a sweep's run, or a loop, may take.")
+]
 Jobs = Annotated[int | None, _text("N", "Processes to use; by default one a core.")]
 Dask = Annotated[str | None, _text("ADDRESS", "A Dask scheduler to send the runs to.")]
 FirstSeed = Annotated[int | None, _text("N", "Seed of the command's randomness: the first run's.")]

@@ -14,7 +14,7 @@ import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from controllers.checks import InputError, as_count, listed
+from controllers.checks import InputError, as_count, as_number, listed
 from utils.provenance import is_headless
 from utils.record.recording import Recording, SavedRecording
 from utils.tasks.termination import Verdict
@@ -95,8 +95,10 @@ def execute(
     A plain loop is cut off after `duration` (s). On imperfect robots it may wait for ever for what
     perfect ones reach, so there the default is the testbed's longest run.
     """
-    duration = duration or (portal.MAX_SECONDS if hardware else np.inf)
     as_count("seed", seed, 0, MAX_GLOBAL_SEED)
+    seconds = portal.MAX_SECONDS if hardware else np.inf
+    if duration is not None:
+        seconds = as_number("--duration", duration, above=True)
     needs = Needs.of(script)
     needs.announce()
     variables = {"RENDEZVOUS_OUT": str(out.resolve())}
@@ -106,7 +108,7 @@ def execute(
     recordings: list[Recording] = []
 
     def begin(info: dict[str, Any]) -> Recording:
-        recordings.append(_LimitedRecording(info, seed, duration))
+        recordings.append(_LimitedRecording(info, seed, seconds))
         return recordings[-1]
 
     try:

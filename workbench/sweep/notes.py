@@ -40,9 +40,8 @@ def notes(
     yield from _same_motion(plan, words, motions)
     if unconverged := [cell for cell in cells if cell["unconverged"]]:
         runs = sum(cell["unconverged"] for cell in unconverged)
-        where = "; ".join(words.name(cell) for cell in unconverged[:4]) + "; …" * (
-            len(unconverged) > 4
-        )
+        where = "; ".join(words.name(cell) for cell in unconverged[:4])
+        where += "; …" if len(unconverged) > 4 else ""
         yield (
             f"In {runs:,} runs that {words.succeeded} ({where}), the law itself had not converged: "
             "its virtual points were still apart. See law_spread in runs.csv."
