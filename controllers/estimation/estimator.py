@@ -93,12 +93,12 @@ class Estimator(StateEstimate):
 
     @property
     def may_be_frozen(self) -> Array:
-        """The robots (B, N) whose pose is too still to be new.
+        """The robots (B, N) whose pose is too still to be new."""
+        return self._repeats() > REPEATS
 
-        Real cameras never show the same pose for long. Without noise, a robot at rest does.
-        """
-        is_noisy = self._filter.deviation[..., 0] > NOISELESS
-        return (self.tracking.unchanged_for > REPEATS) & is_noisy
+    @property
+    def is_stale(self) -> Array:
+        return np.asarray(self._repeats().all(axis=-1))
 
     def see(self, tracked: Array, ticks: Array) -> None:
         ticks = np.minimum(ticks, BRAKE_AFTER / STEP)
@@ -166,6 +166,14 @@ class Estimator(StateEstimate):
         turns = zeros(*self.status.shape, 2)
         turns[who] = test_turn(waited - LATE_AFTER)
         return turns
+
+    def _repeats(self) -> Array:
+        """For how many steps (B, N) each pose has been an old one.
+
+        Real cameras never measure the same pose twice. Without noise, a robot at rest shows it.
+        """
+        is_noisy = self._filter.deviation[..., 0] > NOISELESS
+        return np.asarray(self.tracking.unchanged_for * is_noisy)
 
     def _predict(self, ticks: Array) -> Prediction:
         travel = np.asfortranarray(self.motors.elapse(ticks)) * self.seconds[:, None, None]

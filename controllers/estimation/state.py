@@ -52,6 +52,11 @@ class StateEstimate(Batched):
         """The lost robots (B, N) that have a `second_place`."""
         return self.status >= Status.DISPLACED
 
+    @property
+    def is_stale(self) -> Array:
+        """The teams (B,) of which the cameras have only repeated the last poses."""
+        return np.zeros(len(self.status), dtype=bool)
+
     def see(self, tracked: Array, ticks: Array) -> None:
         """Take in the poses (B, N, 3), `ticks` (B,) times 0.033 s after the last ones."""
         self.tracked = self.pose = self.ahead = tracked

@@ -66,6 +66,8 @@ class Rendezvous(Batched):
         calm_since = np.maximum(goal.moved_at, self._unsure_at)
         finished = self._confirmation(now, met, calm_since, goal) & (time >= goal.stops_at)
         if now.estimate.imperfect and some(finished & now.running):
+            # Old poses do not show where a long step has left the robots.
+            finished &= ~now.estimate.is_stale
             finished &= spread(now.coasted_gaps()) <= COASTED * goal.width
         settled = self._confirmation.settled
         waited = time - goal.progress_at

@@ -242,3 +242,13 @@ def test_a_sweep_on_the_earlier_measured_robots_resumes_on_those(command, monkey
     table.write_text("".join(whole.splitlines(keepends=True)[:2]))
     assert command(*options).code == 0
     assert table.read_text() == whole
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_agreement_is_declared_on_poses_that_the_cameras_only_repeat(seed):
+    hardware = Hardware.measured(team_repeat_period=0.07)
+    record = batch.replay(Scenario(parking_limit=0), seed, hardware)
+    is_new = np.diff(record.steps["poses"], axis=0).any(axis=(1, 2))
+    assert 0.4 < is_new.mean() < 0.6
+    assert record.outcome == "agreed"
+    assert is_new[-1]
