@@ -12,6 +12,7 @@ os.environ["MPLBACKEND"] = "Agg"
 import numpy as np
 import pytest
 from hypothesis import settings
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from server import server
@@ -44,6 +45,13 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setenv("RENDEZVOUS_HEADLESS", "1")
     monkeypatch.delenv("RENDEZVOUS_OUT", raising=False)
     monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    """A script leaves its figure open until its process ends, and pyplot warns of too many."""
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture(autouse=True)

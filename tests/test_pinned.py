@@ -56,7 +56,9 @@ RUNS += [(case, "ideal") for case in ("lanes", "schedule", "two-hop", "until", "
 
 def numbers(case, model):
     summary = summarise(MODELS[model](Scenario(**CASES[case])))
-    return {name: summary[name] for name in ("outcome", "duration", "cost", "final_spread")}
+    # The ideal model ends with one of its solver's steps, whose lengths depend on the processor.
+    time = "settling_time" if model == "ideal" else "duration"
+    return {name: summary[name] for name in ("outcome", time, "cost", "final_spread")}
 
 
 @pytest.mark.parametrize(("case", "model"), RUNS)
