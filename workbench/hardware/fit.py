@@ -170,7 +170,7 @@ def _warnings(
         found.append(
             f"the fit is poor for robots {listed(labels[robot] for robot in poor)}: up to "
             f"{1000 * unexplained[poor].max():.1f} mm of the residual is not noise. They do what "
-            "neither model does, such as limiting their acceleration"
+            "neither model does, such as limiting their speed or acceleration"
         )
     at_the_edge: dict[str, list[str]] = {}
     for robot in np.flatnonzero(known).tolist():

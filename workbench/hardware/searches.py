@@ -12,7 +12,7 @@ from controllers.checks import Array
 from controllers.unicycle import BASE, STEP
 from workbench.hardware.motors import WheelLoop, weakened
 from workbench.hardware.settings import Hardware, extremes
-from workbench.hardware.tracks import Score, Track
+from workbench.hardware.tracks import Score, Track, interpolated
 
 LONGEST_DELAY = 0.66  # s
 LAGS = np.append(0.0, np.geomspace(0.012, 0.6, 60))  # s
@@ -49,8 +49,8 @@ class Model:
         asked = np.cumsum(passed * np.diff(track.time, append=track.time[-1])[:, None], axis=0)
         asked = np.vstack([np.zeros(2), asked[:-1]])
         ticks = STEP * np.arange(int(track.time[-1] / STEP) + 2)
-        travel = lfilter([1 - keep], [1, -keep], _at(ticks, track.time, asked), axis=0)
-        return _at(track.time - self.delay, ticks, travel)
+        travel = lfilter([1 - keep], [1, -keep], interpolated(ticks, track.time, asked), axis=0)
+        return interpolated(track.time - self.delay, ticks, travel)
 
     def score(self) -> Score:
         """How well it explains its track."""
@@ -80,7 +80,9 @@ class LoopModel(Model):
         travel = np.column_stack(
             [self.simulated[(self.lag, *motor)][:, wheel] for wheel, motor in enumerate(motors)]
         )
-        return _at(self.track.time - self.delay, WheelLoop.tick * np.arange(len(travel)), travel)
+        return interpolated(
+            self.track.time - self.delay, WheelLoop.tick * np.arange(len(travel)), travel
+        )
 
 
 def lagging_models(tracks: Sequence[Track]) -> list[Model]:
@@ -202,8 +204,3 @@ def _simulate(tracks: Sequence[Track], lag: Array, gain: Array, friction: Array)
         motors.turn(np.broadcast_to(commands[step], motors.speeds.shape), everyone)
         speeds[number] = motors.speeds
     return np.asarray(tick * speeds.cumsum(axis=0))
-
-
-def _at(wanted: Array, time: Array, wheels: Array) -> Array:
-    """The values of both `wheels` (rows, 2), known at `time`, at the `wanted` times."""
-    return np.column_stack([np.interp(wanted, time, wheel) for wheel in wheels.T])

@@ -11,13 +11,14 @@ The gains g enter linearly, so least squares give them.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, binary_opening
 
 from controllers.checks import Array
-from controllers.unicycle import BASE, wrap
+from controllers.unicycle import BASE, BRAKE_AFTER, wrap
 
 WINDOW = 4.0  # s
 AROUND = 30  # steps on either side of a dropout, which is noticed late, that are left out
+REST = 3  # steps; a pose that stays exactly the same for so long is that of a robot at rest
 LEAST_TRAVEL = 0.003  # m of each wheel, without which nothing can be told
 SANE_GAINS = 0.2, 3.0
 _MEDIAN_OF_NORMAL = 0.6745  # of its size, in standard deviations
@@ -42,11 +43,14 @@ class Track:
         self.commands = steps["wheels"][:, robot]
         poses, estimate = steps["poses"][:, robot], steps["estimate"][:, robot]
         bad = steps["untracked"][:, robot] | ~np.isfinite(poses).all(axis=1)
-        self.good = ~binary_dilation(bad, iterations=AROUND)
+        braked = np.diff(time, prepend=time[0]) > BRAKE_AFTER  # against the recorded command
+        self.good = ~binary_dilation(bad | braked, iterations=AROUND)
         moved = np.diff(np.where(bad[:, None], estimate, poses), axis=0)
         shift = (moved[:, 0] + 1j * moved[:, 1]) * np.exp(-1j * estimate[:-1, 2])
         motion = np.column_stack([shift.real, wrap(moved[:, 2]) * BASE / 2, shift.imag])
         travel = np.cumsum(np.vstack([np.zeros(3), motion]), axis=0)
+        fresh = ~_repeated(moved)
+        travel = interpolated(time, time[fresh], travel[fresh])
         self._measured = travel[:, :2]
         self._sideways = travel[:, 2]
 
@@ -96,6 +100,21 @@ class Track:
         counts = np.diff(self._starts, append=len(values))[:, None]
         means = np.add.reduceat(values, self._starts) / counts
         return np.asarray((values - means[self._window]) * self.good[:, None])
+
+
+def interpolated(wanted: Array, time: Array, values: Array) -> Array:
+    """Each column of `values` (rows, k), known at `time`, at the `wanted` times."""
+    return np.column_stack([np.interp(wanted, time, column) for column in values.T])
+
+
+def _repeated(moved: Array) -> Array:
+    """Which poses (rows,) the cameras gave again, while the robot went on.
+
+    `moved` (rows - 1, 3) is the change from each pose to the next.
+    """
+    same = np.append(True, ~moved.any(axis=1))
+    at_rest = binary_opening(same, np.ones(REST), border_value=1)
+    return np.asarray(same & ~at_rest)
 
 
 def _mix(base: float) -> Array:

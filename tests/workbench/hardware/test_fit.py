@@ -5,6 +5,8 @@ import pytest
 
 from server import PerfectWheel, SluggishWheel
 from utils.scenario import Scenario
+from workbench import batch
+from workbench.hardware import Hardware
 from workbench.hardware.fit import fit
 
 BRIEF = Scenario(time_limit=3)
@@ -23,6 +25,30 @@ def test_the_firmware_is_recognised_with_its_delay_base_noise_and_steps(served):
     assert 0.0005 < hardware.heading_noise < 0.0012  # it takes in the wheels' own ripple
     assert (hardware.step.low, hardware.step.high) == pytest.approx((0.025, 0.045), abs=0.0011)
     assert found.residual.max() < 0.001
+
+
+def test_poses_that_the_cameras_repeat_are_not_taken_for_the_robots_motion(served):
+    frames = []
+
+    def repeat(time, shown):
+        if len(frames) % 15 == 14 or len(frames) % 45 == 43:  # every 0.5 s, at times twice
+            shown[:] = frames[-1]
+        frames.append(shown.copy())
+
+    record, _ = served(BRIEF, wheel=PerfectWheel, delay=0.132, base=0.104, see=repeat)
+    found = fit([record])
+    assert found.residual.max() < 0.0003
+    assert found.hardware.wheel_base == pytest.approx(0.104)
+    assert np.array(found.hardware.gain) == pytest.approx(1, abs=0.005)
+
+
+def test_a_step_so_long_that_the_robots_brake_is_left_out():
+    scenario = Scenario(start=[-1, -0.5, 0.5, 1], time_limit=8)
+    record = batch.replay(scenario, 43, Hardware.measured(long_steps=0.05, gain=1))
+    assert np.diff(record.clocked[1]).max() > 1.5
+    found = fit([record])
+    assert found.warnings == []
+    assert np.array(found.hardware.gain) == pytest.approx(1, abs=0.03)
 
 
 def test_a_limit_on_acceleration_is_a_poor_fit_and_no_noise(served, command):
