@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from controllers.checks import InputError, listed
 
 _Settings = TypeVar("_Settings", bound=type)
+ALIKE = 0.75  # two of four letters swapped; below this, another word would pass for a slip
 
 
 class KeywordError(InputError, TypeError):
@@ -40,5 +41,6 @@ def checks_keywords(elsewhere: Mapping[str, str]) -> Callable[[_Settings], _Sett
 
 def _advice(name: str, names: list[str], elsewhere: Mapping[str, str]) -> str:
     known = dict(elsewhere) | {each: f"{each}=" for each in names}
-    nearest = get_close_matches(name, known, 1)
+    nearest = get_close_matches(name, known, 1, ALIKE)
+    nearest += [each for each in names if len(name) > 2 and f"_{name}" in f"_{each}"]  # cut short
     return known[nearest[0]] if nearest else f"one of {listed(names, len(names))}"

@@ -53,7 +53,7 @@ def _relay(problem: Problem) -> Law:
         "a fixed graph, so no schedule or radio_range": (
             cost.laplacians[0].nnz and not (network.schedule or network.radio_range)
         ),
-        "no goal, failure or changing bound": problem.environment.steady,
+        "a steady problem, so no goal, failure or changing bound": problem.environment.steady,
         "its own messages, so no send": not problem.has_a_sender,
         f"at most {MAX_ROBOTS} robots": team.robots <= MAX_ROBOTS,
     }

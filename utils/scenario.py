@@ -55,8 +55,10 @@ _ELSEWHERE = {
     **{f.name: f"network=Network({f.name}=...)" for f in fields(Network)},
     **dict.fromkeys(("k", "gain"), "law=Consensus(K)"),
     **dict.fromkeys(
-        ("n", "robots", "number_of_robots", "initial_conditions"), "start=, a row a robot"
+        ("n", "robots", "number_of_robots", "initial_conditions", "x0"), "start=, a row a robot"
     ),
+    "formation": "offsets=",
+    "timeout": "time_limit=",
     "duration": "time_limit=, or task=Task(duration=...)",
 }
 

@@ -28,6 +28,11 @@ from workbench.hardware import Hardware
         (Scenario, "done", "give task=Task(done=...)"),
         (Scenario, "K", "give law=Consensus(K)"),
         (Scenario, "zzz", "one of start, graph"),
+        (Scenario, "iteration", "one of start, graph"),  # which is not `duration` mistyped
+        (Scenario, "formation", "give offsets="),
+        (Scenario, "tol", "give tolerance="),
+        (Network, "range", "give radio_range="),
+        (Task, "nmae", "give name="),
         (Network, "dealy", "give delay="),
         (Task, "Duration", "give duration="),
         (Hardware, "latancy", "give latency="),
