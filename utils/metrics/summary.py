@@ -65,7 +65,7 @@ def summarise(record: Recorded) -> dict[str, Any]:
     if on_robots:
         summary |= _performance(record) | _timing(record) | _safety(record) | _steering(record)
         summary |= _messages(record) | _barrier(record)
-        notes = record.note, _unconverged(scenario, summary), _unsound(summary)
+        notes = record.note, _unconverged(scenario, summary), _unsound(scenario, summary)
         summary["note"] = "; ".join(filter(None, notes))
     else:
         summary |= info["result"]
@@ -149,10 +149,12 @@ def _unconverged(scenario: Scenario, summary: dict[str, Any]) -> str:
     return f"the law itself had not converged: its virtual points were still {apart:.2g} m apart"
 
 
-def _unsound(summary: dict[str, Any]) -> str:
+def _unsound(scenario: Scenario, summary: dict[str, Any]) -> str:
     """A note if the law's output was not finite."""
     if not (steps := summary["faults"]["law"]):
         return ""
+    if scenario.is_a_loop:
+        return f"the script sent NaN or infinity in {steps} steps: collisions may go uncounted"
     return f"the law returned NaN or infinity, which stopped all robots in {steps} steps"
 
 
@@ -206,13 +208,14 @@ def _safety(record: Recorded) -> dict[str, Any]:
     found = proximity(poses, field(steps, "obstacles"))
     lost_for = np.diff(time, append=time[-1:] + STEP) @ unseen
     alive = living(trial)
+    speeds = np.abs(steps["wheels"])
     return {
         "clock": "wall" if record.by_the_wall else "simulated",
         "parked": bool(parking["settled"][-1]) if len(parking) else None,
         "collisions": int(found.collisions.sum()),
         "exits": int(arena.outside(poses).any(axis=1).sum()),
         "min_distance": _least(found.closest),
-        "max_wheel_speed": float(np.abs(steps["wheels"]).max(initial=0.0)),
+        "max_wheel_speed": float(speeds[np.isfinite(speeds)].max(initial=0.0)),
         "over_limit": int(trial["clamped"].any(axis=1).sum()) if record.scenario.is_a_loop else 0,
         "clamped_robots": np.flatnonzero(trial["clamped"].any(axis=0)).tolist(),
         "barrier_steps": int(trial["barrier"].any(axis=1).sum()),

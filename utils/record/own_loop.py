@@ -6,6 +6,7 @@ import numpy as np
 
 from controllers.arrays import columns
 from controllers.checks import Array
+from controllers.safety.commands import Fault
 from controllers.team import Team
 from controllers.unicycle import STEP, TESTBED_LIMIT, apart, from_wheels, to_wheels
 from utils import stored
@@ -66,4 +67,5 @@ def fields_of(step: Step, team: Team) -> dict[str, Any]:
         "applied": applied,
         "wheels": wheels,
         "clamped": (np.abs(wheels) > TESTBED_LIMIT + ROUNDING).any(axis=-1),
+        "fault": Fault.LAW * ~np.isfinite(step.command).all(axis=(-2, -1)),
     }

@@ -107,7 +107,9 @@ def numbers(records: list[Record], verdict: Verdict) -> dict[str, Any]:
         found[name] = sum(summary[name] for summary in summaries)
     gaps = [summary["min_distance"] for summary in summaries]
     found["min_distance"] = min((gap for gap in gaps if gap is not None), default=None)
-    found["outcome"], found["note"] = verdict[:2]
+    found["outcome"] = verdict.outcome
+    notes = [summary["note"] for summary in summaries if summary["note"]]
+    found["note"] = "; ".join(notes) or verdict.note
     found["settling_time"] = found["duration"] if verdict.outcome == "completed" else None
     return found | {name: v for summary in summaries for name, v in summary["signals"].items()}
 

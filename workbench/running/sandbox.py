@@ -144,7 +144,8 @@ def _in_a_child(request: Request) -> bytes:
             return bytes(ours.recv_bytes())
         except EOFError:
             child.join()
-            return pickle.dumps(Answer.of([], Verdict("failed", f"it died with {child.exitcode}")))
+            died = Verdict("failed", f"its process died with the exit code {child.exitcode}")
+            return pickle.dumps(Answer.of([], died))
         finally:
             child.kill()
             child.join()

@@ -60,9 +60,9 @@ def notes(
 
 
 def of_endings(endings: dict[str, list[int]]) -> list[str]:
-    """For the commonest of the `endings` of loops that did not complete, each with its rows."""
+    """For the commonest of the `endings` of loops that have a note, each with its rows."""
     commonest = sorted(endings.items(), key=lambda item: -len(item[1]))[:MOST_ENDINGS]
-    return [f"Rows {listed(rows, 5)}: {how}." for how, rows in commonest]
+    return [f"Rows {listed(rows, 5)}: {how.rstrip('.')}." for how, rows in commonest]
 
 
 def _same_motion(plan: Plan, words: Wording, motions: list[Array]) -> Iterator[str]:

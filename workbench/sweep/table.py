@@ -130,10 +130,10 @@ def signals_of(path: Path, ours: int) -> list[str]:
 
 
 def endings(path: Path) -> dict[str, list[int]]:
-    """The rows of a sweep of loops that did not complete, by how they ended."""
+    """The rows of a sweep of loops that have a note, by how they ended."""
     found: dict[str, list[int]] = {}
     with path.open(newline="", encoding="utf-8") as file:
-        for row in (row for row in csv.DictReader(file) if row["outcome"] != "completed"):
+        for row in (row for row in csv.DictReader(file) if row["note"]):
             found.setdefault(f"{row['outcome']}, {row['note']}", []).append(int(row["row"]))
     return found
 

@@ -189,7 +189,8 @@ def _judge_motion(poses: Array, verdict: Verdict) -> None:
             robots = np.flatnonzero(trouble.any(axis=0))
             time = trouble.any(axis=1).argmax() * STEP
             verdict.failures.append(f"robots {listed(robots)} {what}, from {time:.2f} s: {mend}")
-    if (gaps := arena.distances(arena.points_ahead(poses))).size:
+    gaps = arena.distances(arena.points_ahead(poses))
+    if (gaps := gaps[np.isfinite(gaps)]).size:
         limit = arena.COLLISION_DISTANCE
         verdict.facts.append(f"closest pair {gaps.min():.3f} m ({limit} m is a collision)")
 

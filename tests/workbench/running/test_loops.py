@@ -108,9 +108,26 @@ def test_a_loop_that_never_ends_on_imperfect_robots_is_cut_off(command, monkeypa
     assert runs("results/run")[0]["duration"] == pytest.approx(0.33)
 
 
-def test_a_command_of_nan_gets_its_report(command):
-    assert command("run", loop(body="u[0, 0] *= np.nan if step > 9 else 1"), "--headless").code == 0
-    assert runs("results/run")[0]["lost_robots"] == [0]
+NAN = "u[0, 0] *= np.nan if step > 22 else 1"
+NAN_NOTE = "the script sent NaN or infinity in 7 steps"
+
+
+def test_a_command_of_nan_is_named_in_the_report(command):
+    result = command("run", loop(body=NAN), "--headless")
+    assert (result.code, NAN_NOTE in result.out) == (0, True)
+    assert NAN_NOTE in Tags("results/run/index.html").text
+    (run,) = runs("results/run")
+    assert (run["lost_robots"], run["max_wheel_speed"]) == ([0], pytest.approx(0.1))
+
+
+@pytest.mark.slow
+def test_a_command_of_nan_is_named_in_a_sweep_and_in_preflight(command):
+    result = command("sweep", loop(body=NAN), "--runs", 2, "--jobs", 1, "--out", "out")
+    assert f"Rows 0, 1: completed, {NAN_NOTE}" in result.out
+    assert [NAN_NOTE in row["note"] for row in rows_in("out")] == [True, True]
+    out = command("bundle", "mine.py").out
+    assert "get NaN poses" in out
+    assert "closest pair 0.8" in out
 
 
 def test_a_script_keeps_its_own_utils(command):
@@ -247,7 +264,7 @@ def test_a_run_that_crashes_or_never_ends_is_a_row_that_says_so(command, monkeyp
     assert [(row["outcome"], row["note"]) for row in rows] == [
         ("completed", ""),
         ("failed", "ValueError one; ;two;"),
-        ("failed", "it died with -9"),
+        ("failed", "its process died with the exit code -9"),
         ("timeout", "it made no step for 4 s of real time"),
         ("timeout", "it had not ended after 2 s"),
     ]
