@@ -4,6 +4,7 @@ import re
 from io import BytesIO
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 from scipy import sparse
@@ -124,6 +125,15 @@ def _with_decimal_points(gml: str) -> str:
     )
 
 
+def _with_edge_defaults(graphml: Path) -> BytesIO:
+    """networkx would drop the default of a key that is for all kinds of element."""
+    root = ElementTree.parse(graphml).getroot()
+    for key in root.iterfind("{*}key"):
+        if key.get("for", "all") == "all":
+            key.set("for", "edge")
+    return BytesIO(ElementTree.tostring(root))
+
+
 def _names(graph: Any) -> list[str]:
     """The nodes' labels or names if each has its own, and else their ids."""
     nodes = [(node, _lower_keys(data)) for node, data in graph.nodes(data=True)]
@@ -146,7 +156,7 @@ def _by_networkx(path: Path, name: str, note: Note) -> Table:
     if "<!ENTITY" in text:  # which could unfold into gigabytes
         raise InputError(f"{path} defines XML entities, which no graph needs: save it without them")
     readers: dict[str, Any] = {
-        "GraphML": nx.read_graphml,
+        "GraphML": lambda _: nx.read_graphml(_with_edge_defaults(path)),
         "GML": lambda _: nx.parse_gml(_with_decimal_points(text), label="id"),
         "GEXF": nx.read_gexf,
     }

@@ -15,9 +15,10 @@ def saved(name, text):
     return name
 
 
-def test_graphml_has_defaults_and_names():
-    text = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
-    <key id="w" for="edge" attr.name="Weight" attr.type="double"><default>0.25</default></key>
+@pytest.mark.parametrize("scope", ['for="edge"', 'for="all"', ""])
+def test_graphml_has_defaults_and_names(scope):
+    text = f"""<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+    <key id="w" {scope} attr.name="Weight" attr.type="double"><default>0.25</default></key>
     <key id="n" for="node" attr.name="name" attr.type="string"/>
     <graph edgedefault="directed">
     <node id="n0"><data key="n">b</data></node><node id="n1"><data key="n">a</data></node>
