@@ -48,12 +48,14 @@ def _two_hop(problem: Problem) -> Law:
 def _relay(problem: Problem) -> Law:
     team, cost, network = problem.team, problem.cost, problem.network
     is_diagonal = all(np.array_equal(W, np.diag(W.diagonal())) for W in (cost.Q, cost.R))
+    is_own_late = network.delay_model == "loop" and np.any(network.delay)
     needs = {
         "single integrators, and diagonal Q and R": team.kind == "single" and is_diagonal,
         "a fixed graph, so no schedule or radio_range": (
             cost.laplacians[0].nnz and not (network.schedule or network.radio_range)
         ),
         "a steady problem, so no goal, failure or changing bound": problem.environment.steady,
+        "a robot's own position on time, so no delay_model='loop'": not is_own_late,
         "its own messages, so no send": not problem.has_a_sender,
         f"at most {MAX_ROBOTS} robots": team.robots <= MAX_ROBOTS,
     }

@@ -156,6 +156,7 @@ def test_it_agrees_on_the_measured_robots_in_a_batch_of_any_size(plane):
         ({"goal": 0.1}, "no goal"),
         ({"graph": "ring", "failures": {0: 1}}, "failure"),
         ({"limit": lambda time: 0.1 + time}, "changing bound"),
+        ({"network": Network(delay=0.3, delay_model="loop")}, "own position on time"),
         ({"send": lambda view: Message()}, "no send"),
         ({"start": np.arange(21)}, "at most 20"),
     ],
