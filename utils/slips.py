@@ -39,6 +39,13 @@ def slips(scenario: Scenario) -> Iterator[str]:
     if (heading := np.abs(headings).max()) > 2 * np.pi + 1e-9:
         yield f"a heading is {heading:g} rad, over a full turn: for degrees, give np.radians(...)"
 
+    size = np.ptp(team.offsets[:, : team.axes], axis=0)
+    if (size > 2 * arena.HALF_SIZE[: team.axes]).any():
+        yield (
+            f"the offsets span {size.max():g} m, which does not fit in the arena: they are in "
+            "metres, so 30 cm is 0.3"
+        )
+
     needed = scenario.margin + OFFSET_ROOM
     if team.planar and scenario.offsets is not None:
         gap = float(arena.closest(team.offsets))
