@@ -6,7 +6,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -25,13 +25,19 @@ class Workers:
     def __init__(self, client: Any) -> None:
         self._client = client
         self.count: int = sum(client.nthreads().values()) if client else effective_n_jobs(None)
+        self._under_way = ExitStack()
 
     def do(self, jobs: Iterator[Job]) -> Iterator[Done]:
         """The results in order."""
         if self._client:
             yield from _on_cluster(self._client, jobs, 2 * self.count)
         else:
-            yield from Parallel(return_as="generator", batch_size=1)(map(delayed(work), jobs))
+            results = Parallel(return_as="generator", batch_size=1)(map(delayed(work), jobs))
+            yield from self._under_way.enter_context(closing(results))
+
+    def close(self) -> None:
+        """Cancel the local jobs whose results nobody has taken."""
+        self._under_way.close()
 
 
 @contextmanager
@@ -40,9 +46,13 @@ def workers(jobs: int | None, dask: str | None = None) -> Iterator[Workers]:
     count = -1 if jobs in (None, -1) else as_count("jobs", jobs, 1, 1024)
     # Left to its default, SIGTERM would leave the worker processes behind.
     with warnings.catch_warnings(), on_signals(leave, "SIGTERM", "SIGHUP"):
-        warnings.filterwarnings("ignore", ".*tasks .* (cancelled|not used)")  # after an interrupt
-        with parallel_config(n_jobs=count), _cluster(dask) as client:
-            yield Workers(client)
+        warnings.filterwarnings("ignore", ".*tasks .* (cancelled|not used)")  # if it ends early
+        with (
+            parallel_config(n_jobs=count),
+            _cluster(dask) as client,
+            closing(Workers(client)) as hands,
+        ):
+            yield hands
 
 
 @contextmanager

@@ -3,6 +3,8 @@
 import csv
 import json
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -140,6 +142,15 @@ def test_a_signal_that_is_named_like_a_varied_value_gets_one_line(command):
     Path("mine.py").write_text(SCRIPT.replace("twice=", "SPEED="))
     result = command("sweep", "mine.py", "--vary", "SPEED=0.01", "--runs", 1, "--jobs", 1)
     assert (result.code, "'SPEED' clashes with a varied value" in result.err) == (2, True)
+
+
+@pytest.mark.slow
+def test_that_line_is_the_last_although_other_jobs_are_under_way():
+    Path("mine.py").write_text(SCRIPT.replace("twice=", "SPEED="))
+    options = "--vary", "SPEED=0.01,0.02,0.03,0.04,0.05,0.06", "--runs", "1", "--jobs", "2"
+    call = [sys.executable, "-m", "workbench", "sweep", "mine.py", *options]
+    errors = subprocess.run(call, capture_output=True, text=True, check=False).stderr
+    assert errors.splitlines()[-1].startswith("Error: the signal 'SPEED' clashes")
 
 
 def test_a_table_gains_a_column_when_a_signal_first_appears_also_after_a_restart():
