@@ -3,8 +3,6 @@
 import csv
 import json
 import shutil
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -145,11 +143,10 @@ def test_a_signal_that_is_named_like_a_varied_value_gets_one_line(command):
 
 
 @pytest.mark.slow
-def test_that_line_is_the_last_although_other_jobs_are_under_way():
+def test_that_line_is_the_last_although_other_jobs_are_under_way(python):
     Path("mine.py").write_text(SCRIPT.replace("twice=", "SPEED="))
     options = "--vary", "SPEED=0.01,0.02,0.03,0.04,0.05,0.06", "--runs", "1", "--jobs", "2"
-    call = [sys.executable, "-m", "workbench", "sweep", "mine.py", *options]
-    errors = subprocess.run(call, capture_output=True, text=True, check=False).stderr
+    errors = python("-m", "workbench", "sweep", "mine.py", *options).stderr
     assert errors.splitlines()[-1].startswith("Error: the signal 'SPEED' clashes")
 
 
