@@ -18,7 +18,9 @@ from stock import stock_barrier
 
 from controllers.safety import SafetyFilter
 from utils.testbed import interface, simulator
-from workbench.hardware.rps_layer import roughen
+from utils.testbed.simulated import simulated
+from workbench.hardware import Hardware
+from workbench.hardware.team import imperfect
 
 TEAMS = 2, 3, 4, 6, 8, 12
 
@@ -34,7 +36,7 @@ def cross(count, safe, rough):
             return truth[-1].T.copy()
 
     skip = {"skip_initialization": True} if interface() == "2.x" else {}
-    robots = (roughen(Truth, count) if rough else Truth)(
+    robots = simulated(Truth, imperfect(Hardware() if rough else None, count))(
         number_of_robots=count,
         show_figure=False,
         sim_in_real_time=False,

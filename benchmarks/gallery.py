@@ -18,7 +18,9 @@ from unittest.mock import patch
 
 from utils.runner import run
 from utils.testbed import interface, simulator
-from workbench import batch, scripts
+from workbench import batch
+from workbench.scripts.finding import find
+from workbench.scripts.reading import scenarios
 from workbench.sweep.execution import sweep
 from workbench.sweep.plan import Plan
 
@@ -83,7 +85,7 @@ def main():
     print(f"rps {interface()}; {RUNS} runs a sweep")
     met = True
     for name in sys.argv[1:] or LEAST:
-        scenario = timed(scripts.scenarios(scripts.find(name))[0])
+        scenario = timed(scenarios(find(name))[0])
         with tempfile.TemporaryDirectory() as folder:
             theirs = min(on_rps(scenario, folder) for _ in range(3))
             ours = swept(scenario, folder)

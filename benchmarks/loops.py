@@ -23,10 +23,12 @@ from utils.record.recording import SavedRecording
 from utils.scenario import Scenario
 from utils.starts import circle, scatter
 from utils.testbed import interface, simulator
+from utils.testbed.installed import release
+from utils.testbed.simulated import simulated
 from workbench import batch
 from workbench.hardware import Hardware
-from workbench.hardware.rps_layer import roughen
-from workbench.running import sandbox
+from workbench.hardware.team import imperfect
+from workbench.scripts.script import Script
 from workbench.sweep.loop_plan import LoopPlan
 
 MOST_MS = 0.3  # a step
@@ -89,9 +91,10 @@ def recording_milliseconds(folder):
 
 
 def alone(script, seed, hardware):
+    """Perfect robots are those of rps itself. Imperfect ones exist only on our testbed."""
     base = simulator().Robotarium
-    layer = roughen(base, seed, hardware) if hardware else base
-    with patch.object(simulator(), "Robotarium", layer), redirect_stdout(None):
+    robots = simulated(base, imperfect(hardware, seed)) if hardware else base
+    with patch.object(simulator(), "Robotarium", robots), redirect_stdout(None):
         np.random.seed(seed)
         random.seed(seed)
         exec(script.read_text(), {})
@@ -99,11 +102,11 @@ def alone(script, seed, hardware):
 
 def ratio(script, hardware):
     """Of a swept run's time to the script's own. The two take turns, seed by seed."""
-    loop = LoopPlan.of(script, {}, 1, hardware, 0, None).packed(0)
+    simulate = LoopPlan.of(Script(script), release(), {}, 1, hardware, 0, None).simulation(0)
     seconds = []
     for seed in (0, *SEEDS):  # the first run starts the server
         times = [time.perf_counter()]
-        results, _ = sandbox.simulate_and_follow(loop, [seed], hardware, 1)
+        results, _ = simulate([seed], hardware, 1)
         times.append(time.perf_counter())
         alone(script, seed, hardware)
         seconds.append(np.diff([*times, time.perf_counter()]))

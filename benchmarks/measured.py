@@ -24,9 +24,10 @@ from utils.runner import run
 from utils.scenario import Scenario
 from utils.starts import scatter
 from utils.testbed import interface
-from workbench import ideal, scripts
+from workbench import ideal
 from workbench.batch import Runs
 from workbench.hardware import Hardware
+from workbench.scripts.finding import EXPERIMENTS
 
 WEIGHTS = (1, 10), (1, 5), (3, 1), (6, 1)
 RUNS, SCRIPT_RUNS = 100, 20
@@ -166,7 +167,7 @@ def one_script(path, hardware, seed):
 
 def all_scripts(hardware, first, parallel, only=()):
     met = True
-    for path in sorted(scripts.EXPERIMENTS.glob("[a-z]*.py")):
+    for path in sorted(EXPERIMENTS.glob("[a-z]*.py")):
         if path.stem == "step_by_step":  # it is for reading, and makes up for no delay
             continue
         if only and path.stem not in only:

@@ -12,7 +12,8 @@ import numpy as np
 
 from utils.record import Phase, load
 from utils.testbed import interface, simulator
-from workbench.hardware.rps_layer import roughen
+from utils.testbed.simulated import simulated
+from workbench.hardware.team import imperfect
 
 
 class Seen(NamedTuple):
@@ -45,7 +46,7 @@ def on_rps(action, hardware, seed, hand=None, trial_time=None):
             truth.append(np.array(super().get_poses()).T)
             return truth[-1].T.copy()
 
-    class Commanded(roughen(Truth, seed, hardware)):
+    class Commanded(simulated(Truth, imperfect(hardware, seed))):
         def get_poses(self):
             shown = super().get_poses()
             if hand and hand.hides(trial_time()):

@@ -66,14 +66,14 @@ def sketched(request, monkeypatch):
 
 
 @pytest.fixture
-def command(monkeypatch, capsys):
-    """Runs `rendezvous` in this process."""
+def command(monkeypatch, capfd):
+    """Runs `rendezvous` in this process. A script's own output is taken too."""
 
     def call(*arguments):
         monkeypatch.setattr(sys, "argv", ["rendezvous", *map(str, arguments)])
-        capsys.readouterr()
+        capfd.readouterr()
         code = main()
-        out, err = capsys.readouterr()
+        out, err = capfd.readouterr()
         return SimpleNamespace(code=code, out=out, err=err)
 
     return call

@@ -1,5 +1,6 @@
 """What several test files share. Nothing here uses the product's own verdicts."""
 
+import csv
 import json
 import os
 from html.parser import HTMLParser
@@ -10,6 +11,9 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from utils.record import load
+from utils.testbed.simulated import simulated
+from workbench.hardware import Hardware
+from workbench.hardware.team import imperfect
 
 DATA = Path(__file__).with_name("data")
 DOUBLE = str(Path(__file__).with_name("double"))
@@ -49,6 +53,11 @@ class Tags(HTMLParser):
 
 def runs(folder):
     return json.loads(Path(folder, "summary.json").read_text())["runs"]
+
+
+def roughen(base, seed, hardware=None):
+    """The simulated testbed round `base`, with the product's own model of imperfect robots."""
+    return simulated(base, imperfect(hardware or Hardware(), seed))
 
 
 def flawed(base, seed=0, *, noise=0.0, latency=0, lag=0.0, gain=0.0, band=0.0, **more):
@@ -95,3 +104,42 @@ def flawed(base, seed=0, *, noise=0.0, latency=0, lag=0.0, gain=0.0, band=0.0, *
 
 
 ROUGH = {"noise": 0.002, "latency": 3, "lag": 0.1, "gain": 0.1, "band": 0.008}
+
+LOOP = """\
+import datetime, os, shutil, subprocess, sys, time
+from pathlib import Path
+import numpy as np
+from utils.recorder import Robotarium
+{before}
+start = np.array([[-0.8, 0.0, 0.8], [0.3, -0.2, 0.1], [0.0, 0.0, 0.0]])
+r = Robotarium(
+    number_of_robots=3, show_figure=False, initial_conditions=start, skip_initialization=True
+)
+began = time.time()
+for step in range({steps}):
+    x = r.get_poses()
+    r.set_velocities(np.arange(3), np.array([[0.05, 0, 0], [0, 0, 0]]))
+    r.log(gone=x[0, 0] + 0.8)
+    {body}
+    r.step()
+{after}
+r.debug()
+"""
+
+
+def write(files):
+    """Texts, by their paths."""
+    for name, text in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text, encoding="utf-8")
+
+
+def a_loop(path="mine.py", before="", body="", after="", steps=3):
+    """Writes a plain loop in which robot 0 drives at 0.05 m/s, and logs how far it has `gone`."""
+    write({path: LOOP.format(before=before, body=body, after=after, steps=steps)})
+    return path
+
+
+def rows_in(folder):
+    with Path(folder, "runs.csv").open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))

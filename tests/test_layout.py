@@ -23,7 +23,7 @@ from workbench.upload.files import Upload
 from workbench.upload.source import imports
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 REFERENCE = "".join(page.read_text(encoding="utf-8") for page in PAGES)
 MAY_IMPORT = {
     "controllers": {"controllers", "numpy", "scipy", "cvxopt"},
@@ -46,10 +46,14 @@ def test_imports_point_one_way_and_stay_within_the_testbeds_libraries(package):
     assert package != "controllers" or not used & {"io", "os", "pathlib", "sys"}
 
 
-def test_only_the_testbed_module_touches_rps():
+def test_only_the_testbed_package_touches_rps():
     files = [path for package in MAY_IMPORT for path in (ROOT / package).rglob("*.py")]
-    using = [path.name for path in files if b'"rps' in path.read_bytes() or "rps" in imported(path)]
-    assert sorted(using) == ["robots.py"]
+    using = {
+        path.parent.name
+        for path in files
+        if b'"rps.' in path.read_bytes() or "rps" in imported(path)
+    }
+    assert using == {"testbed"}
 
 
 @pytest.mark.slow

@@ -11,10 +11,10 @@ import pytest
 from comparing import differences
 from support import runs
 from utils.metrics import summarise
-from workbench import scripts
 from workbench.hardware import Hardware
 from workbench.report import gather
-from workbench.upload import observer, static_libraries
+from workbench.scripts.finding import EXPERIMENTS, ROOT, find
+from workbench.upload import static_libraries
 from workbench.upload.files import collect
 
 OLDEST = os.environ.get("OLDEST_PYTHON", "")
@@ -41,31 +41,49 @@ run(
 )
 """
 
+# The desk's own libraries are not there, so this borrows only the simulated testbed from it.
+ON_TRIAL = """
+import dataclasses, json, random, runpy, sys
+import numpy as np, rps.robotarium as rps
+sys.path.insert(0, sys.argv[1])
+from utils.testbed.simulated import simulated
+from workbench.hardware import Hardware
+from workbench.hardware.team import imperfect
+settings = json.loads(sys.argv[2])
+conditions = imperfect(settings and Hardware.from_settings(settings), 0)
+rps.Robotarium = simulated(rps.Robotarium, dataclasses.replace(conditions, headless=True))
+del sys.path[0]
+for name in [n for n in sys.modules if n.split(".")[0] in ("controllers", "utils", "workbench")]:
+    del sys.modules[name]
+random.seed(0), np.random.seed(0)
+sys.argv = ["main.py"]
+runpy.run_path("main.py", run_name="__main__")
+"""
+
 
 def run_upload(python, script, folder, hardware=None):
-    """Runs an upload as the preflight does, with a figure, and leaves its output in log.txt."""
+    """Runs an upload with its figure, and leaves its output in log.txt."""
     collect(script).write(Path(folder))
-    notes, layer = Path("notes.json").resolve(), json.dumps(hardware and hardware.settings)
     ran = subprocess.run(
-        [python, "-B", observer.__file__, notes, "0", layer],
+        [python, "-B", "-c", ON_TRIAL, ROOT, json.dumps(hardware and hardware.settings)],
         cwd=folder,
+        env=os.environ | {"RENDEZVOUS_HEADLESS": ""},
         capture_output=True,
         encoding="utf-8",
         timeout=600,
     )
     assert ran.returncode == 0, ran.stderr
-    assert json.loads(notes.read_text()).get("error") is None
     assert "Going on without" not in ran.stdout  # the projector
     Path(folder, "log.txt").write_text(ran.stdout, encoding="utf-8")
     return ran.stdout
 
 
 @pytest.mark.parametrize(
-    "name", [*sorted(path.stem for path in scripts.EXPERIMENTS.glob("[a-z]*.py")), "features"]
+    "name", [*sorted(path.stem for path in EXPERIMENTS.glob("[a-z]*.py")), "features"]
 )
 def test_an_upload_gives_the_same_results_there(name):
     Path("features.py").write_text(OTHER_FEATURES)
-    script = Path("features.py") if name == "features" else scripts.find(name)
+    script = Path("features.py") if name == "features" else find(name)
     log = run_upload(OLDEST, script, "old")
     assert "Python 3.10" in log.splitlines()[0]
     assert "numpy 1.23.0, scipy 1.10.0, matplotlib 3.8.0" in log.splitlines()[0]
@@ -81,7 +99,7 @@ def test_an_upload_gives_the_same_results_there(name):
 
 
 def test_the_log_of_qr_sweep_on_the_measured_robots_gives_the_same_report_as_its_files(command):
-    run_upload(OLDEST, scripts.find("qr_sweep"), "back", Hardware.measured())
+    run_upload(OLDEST, find("qr_sweep"), "back", Hardware.measured())
     assert command("report", "back/log.txt", "--out", "log").code == 0
     assert command("report", *sorted(Path("back").glob("*.npy")), "--out", "files").code == 0
     assert [run["outcome"] for run in runs("log")] == ["agreed"] * 4
@@ -89,7 +107,7 @@ def test_the_log_of_qr_sweep_on_the_measured_robots_gives_the_same_report_as_its
 
 
 def test_a_plain_loop_is_reported_and_fitted_from_its_log_alone(command):
-    run_upload(OLDEST, scripts.find("plain_loop"), "back", Hardware.measured())
+    run_upload(OLDEST, find("plain_loop"), "back", Hardware.measured())
     assert command("report", "back/log.txt", "--out", "log").code == 0
     assert command("report", *Path("back").glob("main_*.npy"), "--out", "file").code == 0
     assert runs("log")[0]["outcome"] == "completed"

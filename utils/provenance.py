@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-__version__ = "4.0.0"  # here, not in the package's metadata, because an upload has none
+__version__ = "5.0.0"  # here, not in the package's metadata, because an upload has none
 
 
 def provenance(source: str) -> dict[str, Any]:

@@ -2,17 +2,22 @@
 
     from utils.recorder import Robotarium      # or: import utils.recorder as robotarium
 
-That is the installed class, with one more method, `log`. It changes no command and no pose.
+On the testbed that is its own class with one more method, `log`, and changes no command or pose.
+In a simulator it is the simulated testbed, as under `rendezvous run`.
 """
 
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from utils.provenance import is_headless, provenance
+import numpy as np
+
+from utils.provenance import is_headless, is_upload
 from utils.record.recording import Recording, SavedRecording
-from utils.testbed.robots import identify, simulator
-from utils.testbed.window import with_a_window
+from utils.testbed.installed import simulator
+from utils.testbed.robots import about_the_robots, robotarium
+from utils.testbed.script_clock import ScriptClock
+from utils.testbed.simulated import Conditions, Observer
 
 __all__ = ["Robotarium"]  # noqa: F822  (it comes from `__getattr__`, like every name of rps)
 
@@ -22,49 +27,59 @@ def __getattr__(name: str) -> Any:
     if name.startswith("__"):
         raise AttributeError(name)
     found = getattr(simulator(), name)
-    if name != "Robotarium" or hasattr(found, "unrecorded"):  # `rendezvous run` records already
+    # A command records already. But an upload on trial keeps its own record, as it will there.
+    if name != "Robotarium" or (hasattr(found, "unrecorded") and not is_upload()):
         return found
     return _saving(found, is_headless())
 
 
+class _AtFullSpeed(Observer):
+    """Gives a script the simulated time for as long as it has robots."""
+
+    def __init__(self) -> None:
+        self.clock = ScriptClock()
+
+    def making(self, settings: dict[str, Any]) -> None:
+        self.clock.take_over()
+
+    def ended(self) -> None:
+        self.clock.release()
+
+
 @cache  # so that `isinstance` sees the same class each time
-def _saving(base: Any, headless: bool) -> Any:
-    return recorded(base, identify(), SavedRecording, headless=headless)
+def _saving(_: Any, headless: bool) -> Any:
+    observer = _AtFullSpeed()
+    conditions = Conditions(headless=True, clock=observer.clock, observer=observer)
+    return recorded(robotarium(conditions if headless else None), SavedRecording)
 
 
-def recorded(
-    base: Any,
-    about: dict[str, Any],
-    begin: Callable[[dict[str, Any]], Recording],
-    *,
-    headless: bool,
-) -> Any:
-    """A subclass of the `Robotarium` class `base`, of which `identify` has said this `about`.
+def recorded(base: Any, begin: Callable[[dict[str, Any]], Recording]) -> Any:
+    """A subclass of the `Robotarium` class `base`, whose instances tell all to a recording.
 
-    Each instance tells all that it sees to a recording, which `begin` makes from a record's `info`.
+    `begin` makes each recording from a record's `info`.
     """
-    shown = with_a_window(base, has_its_own=about["interface"] != "0.0.0", headless=headless)
 
-    class Robotarium(shown):  # type: ignore[misc, valid-type]
+    class Robotarium(base):  # type: ignore[misc]
         unrecorded = base
         __recording: Recording | None = None  # None during the drive-in
 
         def __init__(self, *arguments: Any, **settings: Any) -> None:
             super().__init__(*arguments, **settings)
-            self.__recording = begin(provenance("testbed") | about | {"real_time": not headless})
+            self.__recording = begin(about_the_robots() | {"real_time": not is_headless()})
 
         def get_poses(self) -> Any:
             poses = super().get_poses()
             if self.__recording:
-                # Only our model of imperfect robots has these two.
-                truth, ticks = getattr(self, "true_poses", None), getattr(self, "step_ticks", 1.0)
-                self.__recording.see(poses, truth, ticks)
+                # Only the simulated testbed tells these.
+                ticks = getattr(self, "step_ticks", 1.0) + getattr(self, "idle_ticks", 0.0)
+                self.__recording.see(poses, getattr(self, "true_poses", None), ticks)
             return poses
 
-        def set_velocities(self, ids: Any, velocities: Any) -> Any:
-            if self.__recording:  # first, since the 2020 rps clips the caller's array
-                self.__recording.command(ids, velocities)
-            return super().set_velocities(ids, velocities)
+        def set_velocities(self, ids: Any, velocities: Any) -> None:
+            sent = np.array(velocities)  # an rps may clip the caller's array
+            super().set_velocities(ids, velocities)
+            if self.__recording:
+                self.__recording.command(ids, sent)
 
         def step(self) -> Any:
             if not self.__recording:
@@ -82,12 +97,12 @@ def recorded(
                 self.__recording.log(values)
 
         def debug(self) -> Any:
-            """The end-of-script call of either rps, which closes the record first."""
+            """The end-of-script call of any rps, which closes the record first."""
             if self.__recording:
                 self.__recording.debug()
             return (getattr(super(), "debug", None) or super().call_at_scripts_end)()
 
-        if hasattr(base, "call_at_scripts_end"):
+        if not hasattr(base, "debug"):
             call_at_scripts_end = debug
 
     return Robotarium

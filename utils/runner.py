@@ -19,7 +19,7 @@ from utils.forecast import warnings, who_leads
 from utils.loop.phases import Phases
 from utils.metrics import describe
 from utils.metrics.words import MIXED_FORMS, mixed_forms
-from utils.provenance import is_headless, is_upload, provenance, say
+from utils.provenance import is_headless, is_upload, say
 from utils.record import Record, Writer
 from utils.record.reader import written_by
 from utils.record.writer import new_stem, records_folder
@@ -28,7 +28,7 @@ from utils.settings import DefaultNumber
 from utils.starts import start_poses
 from utils.tasks.termination import Verdict, verdict_on
 from utils.testbed.overlay import Overlay
-from utils.testbed.robots import Testbed, has_encoders, identify
+from utils.testbed.robots import Testbed, about_the_robots, robotarium
 
 PARKING_AGAIN = 6.0  # s for each robot of a team that may have to cross the whole arena
 
@@ -48,7 +48,7 @@ def run(
     check(trials)
     trials = with_time_to_park(trials)
     _announce(trials)
-    info = provenance("testbed") | identify()
+    info = about_the_robots()
     headless = (headless and info["simulated"]) or is_headless()
     folder = records_folder(out)
     info["real_time"] = not headless
@@ -113,7 +113,7 @@ def with_time_to_park(trials: Sequence[Scenario]) -> tuple[Scenario, ...]:
 def _announce(trials: tuple[Scenario, ...]) -> None:
     """Before any robot moves: prepare the laws, and say what the user should know."""
     for scenario in trials:
-        if scenario.sensing == "odometry" and not has_encoders():
+        if scenario.sensing == "odometry" and not hasattr(robotarium(), "get_encoders"):
             raise InputError("this rps has no get_encoders(): leave out sensing='odometry'")
         scenario.controller.prepare()
         for warning in warnings(scenario):

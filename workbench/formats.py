@@ -97,6 +97,11 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if is_formula else cell
 
 
+def as_cell(value: object) -> object:
+    """Any `value` for a CSV file: a number as it is, and text by `as_text`."""
+    return as_text(value) if isinstance(value, str) else value
+
+
 def from_text(cell: str) -> str:
     """The reverse of `as_text`."""
     return cell[1:] if as_text(cell[1:]) == cell else cell

@@ -12,7 +12,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Container, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 LISTING = ".rendezvous.json"
@@ -55,17 +55,32 @@ def _move_in(scratch: Path, out: Path, command: str) -> None:
     # The listing is written first, since that alone can still fail for lack of room.
     (scratch / LISTING).write_text(json.dumps(written | {command: new}))
 
-    kept = []
+    kept, held = [], set()
     for path in sorted(out.iterdir()):
         digests = earlier.get(path.name), new.get(path.name)
-        if any(digests) and path.is_file() and not path.is_symlink() and _digest(path) in digests:
-            path.unlink()
-        elif path.name in new or path.name in outdated:
-            kept.append(f"{path.name} as {path.rename(_free_name(path, new)).name}")
-    for name in (LISTING, *new):
-        (scratch / name).replace(out / name)
+        is_plain = path.is_file() and not path.is_symlink()
+        try:
+            if any(digests) and is_plain and _digest(path) in digests:
+                path.unlink()
+            elif path.name in new or path.name in outdated:
+                kept.append(f"{path.name} as {path.rename(free_name(path, 'kept', new)).name}")
+        except OSError:  # as on Windows, while Excel has it open
+            held.add(path.name)
+    places = {
+        name: free_name(out / name, "new", new) if name in held else out / name for name in new
+    }
+    for name, place in places.items():
+        (scratch / name).replace(place)
+    if held:  # both the old and the new are ours to remove next time
+        ours = {name: earlier[name] for name in held & earlier.keys()}
+        ours |= {place.name: new[name] for name, place in places.items()}
+        (scratch / LISTING).write_text(json.dumps(written | {command: ours}))
+    with suppress(PermissionError):  # without it, the results merely count as the user's
+        (scratch / LISTING).replace(out / LISTING)
     if kept:
         note(f"files in {out} that were in the way are kept: {', '.join(kept)}")
+    for name in sorted(held & new.keys()):
+        note(f"{out / name} cannot be replaced, as when it is open: the new one is {places[name]}")
 
 
 def _listing(out: Path) -> dict[str, dict[str, str]]:
@@ -85,9 +100,10 @@ def _figures_of_the_page(out: Path) -> set[str]:
     return {f"{stem}.{kind}" for stem in stems for kind in ("png", "pdf")}
 
 
-def _free_name(path: Path, coming: Container[str]) -> Path:
-    marks = (f"kept{number if number > 1 else ''}" for number in itertools.count(1))
-    paths = (path.with_name(f"{path.stem}.{mark}{path.suffix}") for mark in marks)
+def free_name(path: Path, mark: str, coming: Container[str] = ()) -> Path:
+    """Such as NAME.kept.EXT, for the `mark` "kept". No file has it, nor one that is `coming`."""
+    marks = (f"{mark}{number if number > 1 else ''}" for number in itertools.count(1))
+    paths = (path.with_name(f"{path.stem}.{each}{path.suffix}") for each in marks)
     return next(free for free in paths if not os.path.lexists(free) and free.name not in coming)
 
 

@@ -3,6 +3,7 @@
 import ast
 import csv
 import re
+import runpy
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,9 +15,10 @@ from support import assert_safe, records
 from utils.drawing import points_of
 from utils.metrics import summarise
 from utils.testbed import interface, simulator
-from workbench import batch, scripts
+from workbench import batch
 from workbench.hardware import Hardware
-from workbench.running.script import execute
+from workbench.scripts.finding import EXPERIMENTS, find
+from workbench.scripts.reading import scenarios
 
 NAMES = ("event_triggered", "resilient", "containment", "voronoi_coverage", "transport")
 NAMES += ("flocking", "connectivity", "delivery")
@@ -28,7 +30,7 @@ def performed(seen):
     """Runs a script on rps; returns each trial's record, and its positions as rps had them."""
 
     def call(name):
-        execute(scripts.find(name), Path(), headless=True, hardware=None, seed=0)
+        runpy.run_path(str(find(name)), run_name="__main__")
         assert_safe(seen)
         phases = [record.steps["phase"] for record in records()]
         parts = np.split(np.array(seen.poses)[..., :2], np.cumsum(list(map(len, phases))))
@@ -40,7 +42,7 @@ def performed(seen):
 @pytest.mark.slow
 def test_events_reach_the_same_tolerance_with_a_fifth_of_the_messages(performed):
     ((record, x),) = performed("event_triggered")
-    (scenario,) = scripts.scenarios(scripts.find("event_triggered"))
+    (scenario,) = scenarios(find("event_triggered"))
     periodic = summarise(batch.replay(replace(scenario, send=None), 0))
     assert record.outcome == periodic["outcome"] == "agreed"
     assert np.ptp(x[-1, :, 0]) <= 0.005
@@ -126,7 +128,7 @@ def test_the_payload_keeps_its_shape_past_the_obstacle(performed):
 
 @pytest.mark.slow
 def test_and_so_it_does_on_the_measured_robots():
-    (scenario,) = scripts.scenarios(scripts.find("transport"))
+    (scenario,) = scenarios(find("transport"))
     assert_carried(batch.replay(scenario, 1, Hardware.measured()).steps["estimate"][..., :2])
 
 
@@ -154,7 +156,7 @@ def test_a_flock_aligns_in_the_time_of_a_plain_loop_and_later_with_a_delay(perfo
     ((record, _),) = performed("flocking")
     seconds = summarise(record)["settling_time"]
     assert seconds == pytest.approx(flock_in_a_plain_loop(record.scenario.x0.copy()), rel=0.05)
-    (late,) = scripts.scenarios(scripts.find("flocking"), {"DELAY": 0.5})
+    (late,) = scenarios(find("flocking"), {"DELAY": 0.5})
     assert batch.simulate(late, [0])["settling_time"][0] > 1.1 * seconds
 
 
@@ -182,10 +184,10 @@ def test_every_zone_of_a_delivery_is_reached_in_order(performed):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_each_uses_public_names_only_and_stands_in_the_gallery(name):
-    docs = scripts.EXPERIMENTS.parent / "docs"
+    docs = EXPERIMENTS.parent / "docs"
     sections = re.split(r"^### `(.*)`$", (docs / "reference.md").read_text("utf-8"), flags=re.M)
     public = dict(zip(sections[1::2], sections[2::2], strict=True))
-    for node in ast.walk(ast.parse(scripts.find(name).read_bytes())):
+    for node in ast.walk(ast.parse(find(name).read_bytes())):
         if isinstance(node, ast.ImportFrom) and node.module.startswith(("utils", "controllers")):
             assert all(f"`{alias.name}" in public[node.module] for alias in node.names)
     assert f"(gallery/{name}.png)" in (docs / "gallery.md").read_text("utf-8")

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,10 @@ from utils.forecast import forecast
 from utils.metrics import summarise
 from utils.runner import run
 from utils.scenario import Scenario
-from workbench import batch, ideal, scripts
+from workbench import batch, ideal
 from workbench.report.series import Trace
-from workbench.running.script import execute
+from workbench.scripts.finding import EXPERIMENTS, find
+from workbench.scripts.reading import scenarios
 
 
 @pytest.mark.slow
@@ -28,7 +30,7 @@ from workbench.running.script import execute
     ],
 )
 def test_the_papers_scripts_end_to_end(name, expected, python):
-    result = python(scripts.EXPERIMENTS / f"{name}.py", PYTHONPATH=SEEDED)
+    result = python(EXPERIMENTS / f"{name}.py", PYTHONPATH=SEEDED)
     assert result.returncode == 0, result.stderr
     assert " s (simulated)" in result.stdout
     assert "No errors" in result.stdout  # the simulator's own verdict
@@ -50,7 +52,7 @@ def test_the_papers_scripts_end_to_end(name, expected, python):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["lossy_network", "double_integrator", "own_law"])
 def test_the_other_scripts_agree_safely(name, seen):
-    execute(scripts.find(name), Path(), headless=True, hardware=None, seed=0)
+    runpy.run_path(str(find(name)), run_name="__main__")
     assert {record.outcome for record in records()} == {"agreed"}
     assert seen.ended == 1
     assert_safe(seen)
@@ -59,9 +61,9 @@ def test_the_other_scripts_agree_safely(name, seen):
 @pytest.mark.slow
 @pytest.mark.parametrize("robots", [2, 3, 7, 10, 20])
 def test_planar_rests_in_one_cluster_for_any_number(robots, seen):
-    text = scripts.find("planar").read_text(encoding="utf-8")
+    text = find("planar").read_text(encoding="utf-8")
     Path("mine.py").write_text(re.sub("ROBOTS = 10", f"ROBOTS = {robots}", text), encoding="utf-8")
-    execute(Path("mine.py"), Path(), headless=True, hardware=None, seed=0)
+    runpy.run_path(str(Path("mine.py")), run_name="__main__")
     (record,) = records()
     assert (record.outcome, record.scenario.robots) == ("agreed", robots)
     assert pdist(seen.poses[-1][:, :2]).max() <= 0.3 * np.sqrt(robots)
@@ -71,16 +73,16 @@ def test_planar_rests_in_one_cluster_for_any_number(robots, seen):
 
 def edited(name, old, new):
     """The trials of one of our scripts, with some of its text replaced."""
-    text = scripts.find(name).read_text(encoding="utf-8")
+    text = find(name).read_text(encoding="utf-8")
     assert old in text
     Path("mine.py").write_text(text.replace(old, new), encoding="utf-8")
-    return scripts.scenarios(Path("mine.py"))
+    return scenarios(Path("mine.py"))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["unconstrained", "saturated", "qr_sweep"])
 def test_the_gain_in_a_script_is_the_one_that_runs(name):
-    whole = scripts.scenarios(scripts.find(name))[0]
+    whole = scenarios(find(name))[0]
     half = edited(name, "Consensus(K)", "Consensus(K / 2)")[0]
     assert forecast(half).convergence_rate == pytest.approx(forecast(whole).convergence_rate / 2)
     for model in (ideal.simulate, lambda scenario: batch.replay(scenario, 0)):
@@ -122,9 +124,9 @@ def test_a_sweep_of_a_script_designs_its_gain_anew(command):
 
 @pytest.mark.slow
 def test_step_by_step_costs_what_saturated_does(python):
-    printed = python(scripts.EXPERIMENTS / "step_by_step.py", PYTHONPATH=SEEDED).stdout
+    printed = python(EXPERIMENTS / "step_by_step.py", PYTHONPATH=SEEDED).stdout
     cost, spread = map(float, re.search(r"J = (\S+), .* end (\S+) m", printed).groups())
-    saturated = batch.simulate(scripts.scenarios(scripts.find("saturated"))[0], [0])
+    saturated = batch.simulate(scenarios(find("saturated"))[0], [0])
     assert cost == pytest.approx(saturated["cost"][0], rel=0.005)
     assert spread < 0.005
     assert "No errors" in printed

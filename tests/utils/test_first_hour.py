@@ -14,8 +14,10 @@ from utils.network import Network
 from utils.scenario import Scenario
 from utils.starts import circle, scatter
 from utils.tasks import Task
-from workbench import batch, scripts
+from workbench import batch
 from workbench.hardware import Hardware
+from workbench.scripts.finding import EXPERIMENTS
+from workbench.scripts.reading import scenarios
 
 
 @pytest.mark.parametrize(
@@ -109,9 +111,9 @@ def test_a_likely_slip_gets_one_warning(settings, words):
 
 
 def test_no_script_of_ours_looks_like_a_slip():
-    paths = sorted(scripts.EXPERIMENTS.glob("[a-z]*.py"))
+    paths = sorted(EXPERIMENTS.glob("[a-z]*.py"))
     paths = [path for path in paths if "utils.runner" in path.read_text(encoding="utf-8")]
-    assert [text for path in paths for t in scripts.scenarios(path) for text in warnings(t)] == []
+    assert [text for path in paths for t in scenarios(path) for text in warnings(t)] == []
 
 
 def test_saturated_double_integrators_are_warned_of_on_a_directed_graph():

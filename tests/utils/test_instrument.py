@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist
 from controllers.checks import InputError
 from controllers.consensus import Consensus
 from controllers.law import Law
-from support import DATA, Tags
+from support import DATA, Tags, roughen
 from utils.metrics import cost_curve, describe, summarise
 from utils.network import Message, Network
 from utils.record import load
@@ -23,7 +23,6 @@ from utils.starts import circle, scatter
 from utils.testbed import simulator
 from workbench import batch, ideal
 from workbench.hardware import Hardware
-from workbench.hardware.rps_layer import roughen
 from workbench.optimum import optimal_cost
 from workbench.report import report
 

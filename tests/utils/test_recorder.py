@@ -57,7 +57,7 @@ def test_the_record_holds_what_the_simulator_saw_and_counts_as_it_does(seen):
     poses, summary = np.array(seen.poses), summarise(record)
     assert seen.ended == 1
     assert np.array_equal(record.steps["poses"], poses)
-    assert np.array_equal(record.steps["input"], np.array(seen.commands).swapaxes(1, 2))
+    assert np.array_equal(record.steps["input"], [commands(step).T for step in range(200)])
     ahead = poses[..., :2] + 0.025 * np.stack([np.cos(poses[..., 2]), np.sin(poses[..., 2])], -1)
     gaps = np.array([pdist(team) for team in ahead])
     assert summary["collisions"] == (gaps <= 0.135).sum() > 0

@@ -7,17 +7,16 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from support import DOUBLE, assert_safe, posix, records
+from support import DOUBLE, assert_safe, posix, records, roughen
 from utils.metrics import summarise
 from utils.record import Phase
 from utils.runner import run
 from utils.scenario import Scenario
 from utils.starts import circle, scatter
 from utils.testbed import simulator
-from workbench import scripts
-from workbench.hardware.rps_layer import roughen
+from workbench.scripts.finding import EXPERIMENTS
 
-SATURATED = scripts.EXPERIMENTS / "saturated.py"
+SATURATED = EXPERIMENTS / "saturated.py"
 
 
 @pytest.mark.slow

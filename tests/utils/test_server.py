@@ -12,7 +12,8 @@ from utils.network import Network
 from utils.scenario import Scenario
 from utils.starts import circle, scatter
 from utils.tasks import Task
-from workbench import scripts
+from workbench.scripts.finding import find
+from workbench.scripts.reading import scenarios
 
 IDEAL_SETTLING = {(1, 10): 14.563, (1, 5): 10.326, (3, 1): 3.573, (6, 1): 3.047}  # s
 PENTAGON = Scenario(start=scatter(5), offsets=circle(5), graph="ring", q=4)
@@ -78,7 +79,7 @@ def test_slow_steps_leave_the_law_and_the_network_their_period(served):
 
 @pytest.mark.slow
 def test_waypoints_finishes_with_slow_steps(served):
-    (scenario,) = scripts.scenarios(scripts.find("waypoints"))
+    (scenario,) = scenarios(find("waypoints"))
     record, truth = served(scenario, step=slow)
     assert record.outcome == "agreed"
     assert np.abs(truth.trial[-1, :, :2] - circle(4, 0.3) - [1.0, -0.4]).max() < 0.0075

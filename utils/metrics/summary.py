@@ -49,6 +49,7 @@ def summarise(record: Recorded) -> dict[str, Any]:
         "record": record.path.name if record.path else None,
         "source": info["source"],
         "simulated": info.get("simulated", True),
+        "rps": info.get("versions", {}).get("rps"),
         "outcome": record.outcome,
         "note": record.note,
         "robots": scenario.robots,

@@ -75,6 +75,8 @@ def describe(record: Recorded) -> str:
         if not (scenario.navigates or s["barrier_steps"]):
             lines.append(("barrier", "never changed the law"))
         lines += [*_control(s), *_messages(s, scenario), *_safety(s)]
+    if s["simulated"] and s["rps"]:
+        lines.append(("simulator", f"rps {s['rps']}"))
     if record.path:
         lines.append(("record", str(record.path)))
     return "\n".join([head, *(f"  {label:<14}{text}" for label, text in lines)])

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from controllers.checks import Array, InputError
+from controllers.checks import Array, InputError, listed
 from controllers.unicycle import STEP, TESTBED_LIMIT, to_wheels
 from utils.metrics import describe
 from utils.notebook import TAKEN, Entry, Notebook
@@ -26,6 +26,10 @@ from utils.record.writer import Writer, new_stem, records_folder
 from utils.tasks.termination import Verdict, verdict_on
 from utils.testbed.clock import Clock
 
+NEVER_COMMANDED = (
+    "never got a command, so on the testbed they keep the last one of the drive-in, and can leave "
+    "the arena: send them zeros"
+)
 # A sweep of loops has these columns too. A signal of such a name is kept as `own_NAME`.
 OUR_NAMES = (*TAKEN, "duration", "exits", "over_limit", "note")
 
@@ -58,6 +62,7 @@ class Recording:
         self._is_kept = False  # whether those have gone into a row
         self._is_open = False  # whether a record is under way
         self._command: Array | None = None  # (2, N), which holds until it is set again
+        self._is_commanded = np.zeros(0, dtype=bool)  # (N,)
         self._early: list[tuple[Any, Array]] = []  # commands from before the first poses
         self._notebook = Notebook(keeps=True)
         self._warned: set[str] = set()
@@ -102,11 +107,12 @@ class Recording:
 
     @_harmless
     def command(self, ids: Any, velocities: Array) -> None:
-        """`set_velocities` is given these (2, K)."""
+        """`set_velocities` has taken these (2, K)."""
         if self._command is None:
             self._early.append((ids, np.array(velocities)))
         else:
             self._command[:, ids] = velocities
+            self._is_commanded[ids] = True
 
     @_harmless
     def step(self) -> None:
@@ -153,6 +159,7 @@ class Recording:
     def _begin(self, start: Array) -> None:
         self._clock = Clock(real=self.info["real_time"] and not self.info["simulated"])
         self._command = np.zeros((2, len(start)))
+        self._is_commanded = np.zeros(len(start), dtype=bool)
         self._latest = Step(0.0, 0.0, STEP, start, start, start, self._command.T.copy())
         for ids, velocities in self._early:
             self.command(ids, velocities)
@@ -164,7 +171,11 @@ class Recording:
     def _verdict(self, error: BaseException | None) -> Verdict:
         is_plain_exit = isinstance(error, SystemExit) and not error.code
         cause = self.interrupt or (None if is_plain_exit else error)
-        return Verdict("completed") if cause is None else verdict_on(cause)
+        if cause is not None:
+            return verdict_on(cause)
+        if idle := listed(np.flatnonzero(~self._is_commanded)):
+            return Verdict("completed", f"robots {idle} {NEVER_COMMANDED}")
+        return Verdict("completed")
 
     def _warn(self, name: str, text: str) -> None:
         if name not in self._warned:

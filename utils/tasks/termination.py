@@ -24,8 +24,14 @@ class Verdict(NamedTuple):
     stalled: tuple[int, ...] = ()  # the robots that the barrier held
 
 
+class OutOfTime(BaseException):
+    """Ends a script that has run for too long, past any `except Exception` of its own."""
+
+
 def verdict_on(error: BaseException) -> Verdict:
     """For a run that this `error` or interrupt has ended."""
+    if isinstance(error, OutOfTime):
+        return Verdict("timeout", str(error))
     outcome = "failed" if isinstance(error, Exception) else "interrupted"
     return Verdict(outcome, " ".join(f"{type(error).__name__} {error}".split()))
 

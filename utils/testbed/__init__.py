@@ -1,5 +1,5 @@
-"""The robots, their clock and the projector. Only this package imports rps."""
+"""The robots, real or simulated, their clock and the projector. Only this package imports rps."""
 
-from utils.testbed.robots import interface, simulator
+from utils.testbed.installed import interface, simulator
 
 __all__ = ["interface", "simulator"]

@@ -13,6 +13,7 @@ from workbench.output import note
 
 if TYPE_CHECKING:
     from utils.record import Record
+    from workbench.scripts.script import Script
 
 app = typer.Typer(
     help="LQR consensus under input saturation: experiments for the Robotarium.",
@@ -107,13 +108,14 @@ def simulate(
 @app.command()
 def new(name: Annotated[str, typer.Argument(help="The script's name.")]) -> None:
     """Write a script to start an experiment from."""
-    from workbench.scripts import create
+    from workbench.scripts.finding import create
 
     print(f"Wrote {create(name)}. Its first lines say how to run it.")
 
 
 @app.command()
 def run(
+    context: typer.Context,
     script: o.Script,
     out: o.Out = Path("results/run"),
     headless: Annotated[bool, typer.Option("--headless", help="No window, full speed.")] = False,
@@ -126,33 +128,26 @@ def run(
 ) -> None:
     """Run a script on the simulator, a plain rps loop too, and draw its figures."""
     from controllers.checks import InputError
-    from workbench import scripts
     from workbench.cli import arguments
     from workbench.report import gather, report
-    from workbench.running.script import execute, own_traceback
+    from workbench.scripts.running import run_script
 
-    path = scripts.find(script)
-    robots = arguments.hardware(rough, hardware)
-    out.mkdir(parents=True, exist_ok=True)
-    earlier = set(out.glob("*.npy"))
-    try:
-        execute(path, out, headless=headless, hardware=robots, seed=seed, duration=duration)
-    except InputError:
-        raise
-    except (Exception, KeyboardInterrupt) as error:
-        print(own_traceback(error), end="", file=sys.stderr)
-        raise typer.Exit(1 if isinstance(error, Exception) else 130) from None
-    finally:
-        saved = sorted(set(out.glob("*.npy")) - earlier, key=lambda p: (len(p.name), p.name))
-        # A script may save arrays of its own there too.
-        if records := saved and gather(saved, note)[0]:
-            print(f"Open {report(records, out, video=video, column=column)}")
-    if not records:
+    started, robots = _script(context, script), arguments.hardware(rough, hardware)
+    result, saved = run_script(started, out, robots, seed, headless=headless, duration=duration)
+    print(result.traceback, end="", file=sys.stderr)
+    # A script may save arrays of its own there too.
+    if records := saved and gather(saved, note)[0]:
+        print(f"Open {report(records, out, video=video, column=column)}")
+    elif not result.status:
         note(f"{script} never stepped a Robotarium, so there is nothing to draw")
+    if result.refusal:
+        raise InputError(result.refusal)
+    raise typer.Exit(result.status)
 
 
 @app.command()
 def bundle(
+    context: typer.Context,
     script: o.Script,
     out: o.Out = Path("upload"),
     include: Annotated[
@@ -168,13 +163,12 @@ def bundle(
 ) -> None:
     """Check a script, and collect the files for the portal."""
     from workbench.cli import arguments
-    from workbench.scripts import find
     from workbench.upload.bundle import bundle
 
     settings: dict[str, Any] = {"seed": seed, "time_limit": time_limit}
     settings["hardware"] = arguments.hardware(rough, hardware)
     files = arguments.expanded(include or [])
-    raise typer.Exit(bundle(find(script), out, files, preflight=preflight, **settings))
+    raise typer.Exit(bundle(_script(context, script), out, files, preflight=preflight, **settings))
 
 
 @app.command()
@@ -208,9 +202,12 @@ def fit(
     from workbench.cli import arguments, printing
     from workbench.hardware.fit import fit
     from workbench.inputs.hardware_file import write_hardware
+    from workbench.output import results_in
     from workbench.report import gather, hardware_fit
     from workbench.report.log_records import unbroken
 
+    if out.is_dir():
+        raise InputError(f"--out {out} is a folder: give a file's name, as hardware.json")
     found, errors = gather(arguments.expanded(records), note)
     damaged = {record.path for record in found if "damage" in record.info}
     if len(errors) > len(damaged):
@@ -219,8 +216,10 @@ def fit(
         note(error)
     result = fit(unbroken(found))
     labels = found[0].scenario.labels
-    write_hardware(out, result.hardware)
-    hardware_fit.draw(figure := out.with_name(f"{out.stem}_fit.png"), result, labels)
+    figure = out.with_name(f"{out.stem}_fit.png")
+    with results_in(out.parent, f"fit {out.name}") as folder:
+        write_hardware(folder / out.name, result.hardware)
+        hardware_fit.draw(folder / figure.name, result, labels)
     print(printing.table(*hardware_fit.table(result, labels)))
     print(printing.tracking(result.hardware))
     for warning in result.warnings:
@@ -269,7 +268,7 @@ def sweep(
     """
     from controllers.checks import as_number
     from utils.slips import slips
-    from workbench.cli import arguments, printing
+    from workbench.cli import arguments, planning, printing
     from workbench.report import style
     from workbench.sweep import folder
     from workbench.sweep.execution import sweep
@@ -279,7 +278,8 @@ def sweep(
     given = dict(context.params)
     if duration is not None:
         given["time_limit"] = as_number("--duration", duration, 0, 600, above=True)
-    plan = arguments.plan(script, trial, given, arguments.hardware(rough, hardware))
+    robots = arguments.hardware(rough, hardware)
+    plan, taken = planning.plan(_any_script(context, script), trial, given, robots)
     for slip in dict.fromkeys(text for each in plan.trials.values() for text in slips(each)):
         note(slip)
     with folder.locked(out), style.width(column=column):
@@ -288,6 +288,8 @@ def sweep(
         except (KeyboardInterrupt, SystemExit):
             note(f"the finished rows are in {out}; the same command resumes")
             raise
+        if taken:
+            summary.notes.append(f"{taken[0].upper()}{taken[1:]}.")
         header, rows, _ = summary.table()
         notes = (f"Note: {text}" for text in summary.notes)
         print(
@@ -350,13 +352,17 @@ def tune(
     jobs: o.Jobs = None,
 ) -> None:
     """Find the Q/R with the least energy that settles in time."""
-    from workbench.cli import arguments
+    from workbench.cli import arguments, planning
     from workbench.sweep.tuning import tune
     from workbench.sweep.workers import workers
 
-    scenario = arguments.trial(script, trial, context.params)
+    scenario, its_script, taken = planning.trial(
+        _any_script(context, script), trial, context.params
+    )
     with workers(jobs):
-        advice = tune(scenario, settle, runs, arguments.hardware(rough, hardware))
+        advice = tune(scenario, settle, runs, arguments.hardware(rough, hardware), its_script)
+    if taken:
+        note(taken)
     print(advice.words(settle))
     raise typer.Exit(int(not advice.met))
 
@@ -366,12 +372,20 @@ def main() -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page has no λ
+    words = sys.argv[1:] or ["--help"]
+    for_the_script: list[str] = []
+    if "--" in words and words[0] in ("run", "bundle", "sweep", "tune"):
+        words, for_the_script = words[: words.index("--")], words[words.index("--") + 1 :]
     try:
-        return int(app(sys.argv[1:] or ["--help"], "rendezvous", standalone_mode=False) or 0)
+        return int(app(words, "rendezvous", standalone_mode=False, obj=for_the_script) or 0)
     except Exception as error:
         from controllers.checks import InputError
         from controllers.nearest import SolverError
+        from workbench.scripts.launcher import ScriptError
 
+        if isinstance(error, ScriptError):
+            print(error, end="", file=sys.stderr)
+            return 1
         if hasattr(error, "format_message"):  # Typer's complaints about the command line
             message = f"{error.format_message().rstrip('.')}; see --help"
         elif isinstance(error, InputError | SolverError):
@@ -390,6 +404,20 @@ def main() -> int:
             raise
         print(f"Error: {message}", file=sys.stderr)
         return 2
+
+
+def _script(context: typer.Context, name: str) -> "Script":
+    """The script of that `name`, with the arguments that came after `--`."""
+    from workbench.scripts.finding import find
+    from workbench.scripts.script import Script
+
+    return Script(find(name), tuple(context.obj or ()))
+
+
+def _any_script(context: typer.Context, name: str | None) -> "Script | None":
+    if name is None and context.obj:
+        raise typer.BadParameter("what follows -- goes to a script, but none is given")
+    return None if name is None else _script(context, name)
 
 
 def _save_and_report(records: "list[Record]", out: Path, stem: str, column: bool) -> Path:

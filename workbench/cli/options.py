@@ -13,7 +13,7 @@ def _text(metavar: str, words: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=words)
 
 
-_SCRIPT = "An experiment script: a path, or the name of one of the package's."
+_SCRIPT = "An experiment script: a path, or the name of one of ours. Its own arguments follow --."
 
 Script = Annotated[str, Argument(help=_SCRIPT)]
 BaseScript = Annotated[
@@ -21,7 +21,7 @@ BaseScript = Annotated[
 ]
 Trials = Annotated[str, _text("N", "Which of the script's trials to take, from 1; or all.")]
 Vary = Annotated[
-    list[str] | None, _text("NAME=LIST", "A setting or a script's CONSTANT, as margin=0.2,0.3.")
+    list[str] | None, _text("NAME=LIST", "A setting, CONSTANT or module.CONSTANT: margin=0.2,0.3.")
 ]
 Trial = Annotated[int, _text("N", "Which of the script's trials to take, from 1.")]
 Out = Annotated[Path, _text("DIR", "The folder to write to.")]

@@ -1,4 +1,4 @@
-"""Robots that act out a `Hardware`, for the batch simulator and for the layer over rps."""
+"""Robots that act out a `Hardware`, for the batch simulator and for the simulated testbed."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,6 +16,7 @@ from workbench.hardware.settings import DROPOUTS, Between, Hardware, Values, dra
 
 INSTANT = 1e-9  # s; less than this is rounding
 LONG_STEP, LONGEST_STEP = 0.1, 2.6  # s; the second is the longest that was seen
+AT_REST_AFTER = 10.0  # s without a command, by which even the slowest motors have stopped
 STUCK = DROPOUTS.index("stuck")
 
 
@@ -90,13 +91,13 @@ class Robots(Batched):
         make it in steps of 0.033 s. They are 0 for a team whose step is over.
         """
         commands = self._begin_step(commands)
-        pieces = np.maximum(np.round(self.ticks), 1)
-        seconds = STEP * self.ticks / pieces
-        for piece in range(int(pieces.max())):
-            travel = self._travel(commands, piece * seconds, seconds * (piece < pieces))
-            self._uncounted += travel
-            speed, turn = from_wheels(travel / STEP)
-            yield to_wheels(speed, turn * (BASE / self.wheel_base))
+        return self._pieces(commands, 0.0, self.ticks)
+
+    def coast(self, commands: Array, age: float, seconds: float) -> Iterator[Array]:
+        """As `drive`, for so many `seconds` under `commands` that were sent `age` s ago."""
+        self.elapsed = self.elapsed + seconds / STEP
+        ticks = np.full(len(commands), min(seconds, AT_REST_AFTER) / STEP)
+        return self._pieces(weakened(commands, self.slow_gain), age, ticks)
 
     def move(self, poses: Array, commands: Array) -> Array:
         """`drive` robots at the true `poses` (B, N, 3); returns those poses' mean rates."""
@@ -104,6 +105,15 @@ class Robots(Batched):
         for wheels in self.drive(commands):
             total += rates(poses + STEP * total, wheels)
         return np.asarray(total / self.ticks[:, None, None])
+
+    def _pieces(self, commands: Array, age: float, ticks: Array) -> Iterator[Array]:
+        pieces = np.maximum(np.round(ticks), 1)
+        seconds = STEP * ticks / pieces
+        for piece in range(int(pieces.max())):
+            travel = self._travel(commands, age + piece * seconds, seconds * (piece < pieces))
+            self._uncounted += travel
+            speed, turn = from_wheels(travel / STEP)
+            yield to_wheels(speed, turn * (BASE / self.wheel_base))
 
     def _begin_step(self, commands: Array) -> Array:
         """Decide how many `ticks` this step lasts; returns what is followed of the `commands`."""

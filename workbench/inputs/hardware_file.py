@@ -23,16 +23,8 @@ def read_hardware(path: Path) -> Hardware:
 
 
 def write_hardware(path: Path, hardware: Hardware) -> None:
-    """Write `hardware` with one setting a line, in place of nothing but an earlier such file."""
-    if path.exists():
-        try:
-            read_hardware(path)
-        except InputError:
-            raise InputError(
-                f"{path} is no hardware file, and is left alone: give a new name"
-            ) from None
+    """Write `hardware` with one setting a line."""
     lines = (f'  "{name}": {json.dumps(value)}' for name, value in hardware.settings.items())
-    path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 

@@ -5,10 +5,13 @@ from pathlib import Path
 
 from controllers.checks import InputError, listed
 from utils.record import Record, load
-from workbench import scripts
 from workbench.hardware import Hardware
 from workbench.report import gather
-from workbench.running.script import execute
+from workbench.scripts.finding import EXPERIMENTS
+from workbench.scripts.launcher import check
+from workbench.scripts.reading import scenarios
+from workbench.scripts.running import run_script
+from workbench.scripts.script import Script
 
 SCRIPTS = "unconstrained", "saturated", "qr_sweep"  # the last gives the figures
 
@@ -18,10 +21,9 @@ def simulated_trials(
 ) -> Iterator[tuple[str, list[Record]]]:
     """Run each of the SCRIPTS on rps, with its records in `folder`; yields its name and those."""
     for name in SCRIPTS:
-        earlier = set(folder.glob("*.npy"))
-        script = scripts.EXPERIMENTS / f"{name}.py"
-        execute(script, folder, headless=True, hardware=hardware, seed=seed)
-        yield name, [load(path) for path in sorted(set(folder.glob("*.npy")) - earlier)]
+        result, saved = run_script(Script(EXPERIMENTS / f"{name}.py"), folder, hardware, seed)
+        check(result)
+        yield name, list(map(load, saved))
 
 
 def returned_trials(returned: Path, note: Callable[[str], None]) -> list[Record]:
@@ -29,7 +31,7 @@ def returned_trials(returned: Path, note: Callable[[str], None]) -> list[Record]
     records, errors = gather([returned], note)
     for error in errors:
         note(error)
-    wanted = [_what(trial.settings) for trial in scripts.scenarios(scripts.find(SCRIPTS[-1]))]
+    wanted = [_what(trial.settings) for trial in scenarios(EXPERIMENTS / f"{SCRIPTS[-1]}.py")]
     ours = [
         record
         for record in records

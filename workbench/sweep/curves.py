@@ -9,7 +9,7 @@ import numpy as np
 
 from controllers.checks import Array
 from workbench.batch.courses import CLOSEST, COST, SPREAD
-from workbench.formats import COST_UNIT, as_text, write_csv
+from workbench.formats import COST_UNIT, as_cell, as_text, write_csv
 from workbench.report import style
 from workbench.report.spread import BELOW
 from workbench.sweep import bands, panels
@@ -26,7 +26,7 @@ def write_curves(path: Path, out: Path, plan: Plan, words: Wording) -> None:
     def lines() -> Iterator[list[object]]:
         for index, cell in enumerate(plan.cells):
             time, running, values = bands.load(out, index)
-            keys = [as_text(words.names[cell["trial"]]), *cell.values()]
+            keys = [as_text(words.names[cell["trial"]]), *map(as_cell, cell.values())]
             for name in _in_order(values):
                 for row in np.vstack([time, values[name], running]).T.tolist():
                     numbers = ("" if value != value else f"{value:.8g}" for value in row)

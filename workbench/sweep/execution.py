@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from controllers.checks import InputError
+from workbench.batch.copying import pickled
 from workbench.batch.courses import Courses
 from workbench.progress import progress
 from workbench.sweep import bands, folder
-from workbench.sweep.job import Done, Job, pack
+from workbench.sweep.job import Done, Job
 from workbench.sweep.plan import Plan
 from workbench.sweep.table import Table
 from workbench.sweep.workers import Workers, workers
-from workbench.upload.files import beside
 
 MOST_CHECKED = 16  # rows that are run again before a sweep is resumed, each of another cell
 
@@ -23,11 +23,9 @@ _LESS_MEMORY = "give fewer --jobs, or free some"
 
 def sweep(plan: Plan, out: Path, jobs: int | None = None, dask: str | None = None) -> Plan:
     """Append the rows that `out` still lacks to its runs.csv; returns the plan that they follow."""
-    for scenario in plan.trials.values():  # so that none is refused after others have run
-        pack(scenario)
     with workers(jobs, dask) as hands:
         plan, columns, table = folder.begin(plan, out)
-        maker = _Jobs(plan, columns, hands.count)
+        maker = _Jobs(plan.for_a_cluster() if dask else plan, columns, hands.count)
         _check_stored_rows(plan, out, table, maker, hands)
         results = _or_one_line(hands.do(maker.all_from(table.rows, out)), out)
         text = f"Resuming at row {table.rows:,}" if table.rows else f"{plan.rows:,} runs"
@@ -51,8 +49,6 @@ class _Jobs:
         self._plan = plan
         self._columns = columns
         self._hands = hands
-        files = beside(plan.script) if plan.script and plan.has_functions else []
-        self._sources = {path.name: path.read_bytes() for path in files}
 
     def all_from(self, row: int, out: Path) -> Iterator[Job]:
         """For the rows from this one on, and for any earlier ones whose curves `out` lacks."""
@@ -71,7 +67,7 @@ class _Jobs:
             return
         plan = self._plan
         labels = plan.labels(plan.cells[cell])
-        parcel = pack((plan.simulation(cell), plan.hardware))
+        parcel = pickled((plan.simulation(cell), plan.hardware))
         # Batches of about equal size, since a small remainder would take nearly as long as any.
         batches = max(round(plan.runs / plan.batch_size(cell)), 1)
         size = min(math.ceil(plan.runs / batches), math.ceil(plan.rows / self._hands))
@@ -79,16 +75,7 @@ class _Jobs:
             seeds = plan.seeds[run : min(run + size, runs.stop)]
             its_followed = min(max(followed - run, 0), len(seeds))
             first = cell * plan.runs + run
-            yield Job(
-                parcel,
-                self._sources,
-                seeds,
-                first,
-                labels,
-                self._columns,
-                plan.results,
-                its_followed,
-            )
+            yield Job(parcel, seeds, first, labels, self._columns, plan.results, its_followed)
 
 
 def _check_stored_rows(plan: Plan, out: Path, table: Table, maker: _Jobs, hands: Workers) -> None:

@@ -64,11 +64,16 @@ def _along(
                 x = [cell[setting] for cell in groups[name]]
                 estimates = np.array([estimate(cell, quantity) for cell in groups[name]], float)
                 y, low, high = estimates.T * (100 if quantity == "success" else 1)
-                axes.plot(x, y, **look)
-                axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
+                if isinstance(x[0], str):  # nothing lies between two texts
+                    axes.plot(x, y, **look | {"linestyle": ""})
+                    axes.vlines(x, low, high, color=look["color"])
+                    axes.margins(x=0.3)
+                else:
+                    axes.plot(x, y, **look)
+                    axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
             axes.set(xlabel=with_unit(setting), ylabel=style.wrapped(words.heading(quantity), 1.2))
         style.legend(drawing, [], keys)
-    bands = "" if all(cell["one_run"] for cell in cells) else " The bands are 95% intervals."
+    bands = "" if all(cell["one_run"] for cell in cells) else " With 95% intervals."
     return f"Against {setting}.{bands}{panels.left_out(len(keys), len(groups), 'curves')}"
 
 

@@ -18,18 +18,19 @@ from utils.metrics import summarise
 from utils.provenance import __version__, provenance
 from utils.record import Record
 from utils.scenario import Scenario
-from workbench import batch, scripts
+from workbench import batch
 from workbench.batch import RESULTS
 from workbench.hardware import Hardware
 from workbench.output import write_whole
-from workbench.running import sandbox
-from workbench.sweep import bands
+from workbench.scripts.reading import read
+from workbench.scripts.script import Script, calling_into
+from workbench.sweep import bands, loop_runs
 from workbench.sweep.loop_plan import LoopPlan
 from workbench.sweep.plan import Plan, combinations, constants_of
 from workbench.sweep.table import ROUNDING, Table
 from workbench.upload.files import beside
 
-VERSION = 5  # the newest
+VERSION = 6  # the newest
 PACKAGE = "robotarium-rendezvous"
 LOCK = ".sweep.lock"
 
@@ -71,7 +72,7 @@ def begin(plan: Plan, out: Path) -> tuple[Plan, list[str], Table]:
     """Make `out` ready; returns the plan to go on with, our columns, and the table so far."""
     described = out / "sweep.json"
     table = out / "runs.csv"
-    version = plan.version
+    version = VERSION
     if described.exists() and _has_rows(table):
         stored = read_stored(out)
         version = stored["version"]
@@ -81,6 +82,10 @@ def begin(plan: Plan, out: Path) -> tuple[Plan, list[str], Table]:
         begun_as = _restore(stored, out)
         if all(each and each.is_measured for each in (plan.hardware, begun_as.hardware)):
             plan = replace(plan, hardware=begun_as.hardware)  # the model may have been another
+        if (rps := stored["versions"].get("rps")) and rps != getattr(plan, "rps", rps):
+            raise InputError(
+                f"{out} holds a sweep on rps {rps}, and this is another: give a new folder"
+            )
         earlier = _describe(begun_as, None) | {"law": stored["law"]}
         is_same = earlier | {"drawn": stored.get("drawn", [])} == _describe(plan, version)
         if not is_same or stored.get("cells") not in (None, _changes(plan)):
@@ -94,8 +99,14 @@ def begin(plan: Plan, out: Path) -> tuple[Plan, list[str], Table]:
         if described.exists() and described.stat().st_size:
             read_stored(out)  # a sweep that never got a row is replaced, but no other file
         out.mkdir(parents=True, exist_ok=True)
-        about = {"version": version} | _describe(plan, version) | provenance("batch")
+        about: dict[str, Any] = (
+            {"version": version} | _describe(plan, version) | provenance("batch")
+        )
         about["cells"] = _changes(plan)
+        about["kind"] = plan.kind
+        about["folder"] = plan.script and str(plan.script.folder)
+        if isinstance(plan, LoopPlan):
+            about["versions"]["rps"] = plan.rps
         bands.remove(out)
         write_whole(described, json.dumps(about).encode())
         table.write_bytes(b"")
@@ -142,34 +153,37 @@ def replay(out: Path, row: int, hardware: Hardware | None = None) -> list[Record
     stored = read_stored(out)
     plan = _restore(stored, out)
     index, run = divmod(as_count("row", row, 0, plan.rows - 1), plan.runs)
-    if plan.script and not _is_unchanged(plan.script, stored):
-        raise InputError(f"{plan.script} holds the sweep's law, but is changed or gone: restore it")
+    if plan.script and not _is_unchanged(plan.script.path, stored):
+        script = plan.script.path
+        raise InputError(f"{script} holds the sweep's law, but is changed or gone: restore it")
+    plan = replace(plan, hardware=hardware or plan.hardware)
     if isinstance(plan, LoopPlan):
-        answer = sandbox.replay(plan.packed(index), plan.seeds[run], hardware or plan.hardware)
-        if not answer.records:
-            raise InputError(f"row {row} leaves no record: {answer.numbers['note']}")
-        return answer.records
+        records, verdict = loop_runs.run(plan.request(index, plan.seeds[run]))
+        if not records:
+            raise InputError(f"row {row} leaves no record: {verdict.note}")
+        return records
     cell, scenario = plan.cells[index], plan.scenarios[index]
     if "cells" in stored:  # earlier formats can only work a cell out again from its trial
         scenario = Scenario.from_settings(plan.base(cell).settings | stored["cells"][index])
-    if plan.script is not None:
-        scenario = _with_functions(scenario, cell, plan.script, stored)
-    return [batch.replay(scenario, plan.seeds[run], hardware or plan.hardware)]
+    if plan.script is None:
+        return [batch.replay(scenario, plan.seeds[run], plan.hardware)]
+    reading = read(replace(plan.script, constants=constants_of(cell)))
+    scripted = reading.trial(cell["trial"])
+    with calling_into(reading.script):
+        scenario = _with_functions(scenario, scripted, cell["trial"] in stored.get("drawn", []))
+        return [batch.replay(scenario, plan.seeds[run], plan.hardware)]
 
 
 def _is_unchanged(script: Path, stored: dict[str, Any]) -> bool:
     return script.is_file() and _digest(script, stored["version"]) == stored["law"].get("digest")
 
 
-def _with_functions(
-    scenario: Scenario, cell: dict[str, Any], script: Path, stored: dict[str, Any]
-) -> Scenario:
-    """A stored `scenario` with the functions of its `script`, unless an option replaced them."""
-    scripted = scripts.scenarios(script, constants_of(cell))[cell["trial"] - 1]
+def _with_functions(scenario: Scenario, scripted: Scenario, is_drawn: bool) -> Scenario:
+    """A stored `scenario` with the functions of the `scripted`, unless an option replaced them."""
     names = ["until", "task", "send", "watch"]
     if scenario.own_law is not None:
         names.append("law")
-    if cell["trial"] in stored.get("drawn", []):
+    if is_drawn:
         names.append("start")
     return replace(scenario, **{name: getattr(scripted, name) for name in names})
 
@@ -177,6 +191,9 @@ def _with_functions(
 def difference(out: Path, row: int, records: list[Record]) -> str | None:
     """How the `records` of a replay differ from that row of runs.csv, if they do."""
     record = records[-1]
+    before, here = (about["versions"].get("rps") for about in (read_stored(out), record.info))
+    if before and before != here:
+        return f"the sweep ran on rps {before}, but this run on rps {here}"
     if not (out / "runs.csv").is_file():
         return None
     with (out / "runs.csv").open(newline="", encoding="utf-8", errors="replace") as file:
@@ -218,7 +235,9 @@ def _describe(plan: Plan, version: int | None) -> dict[str, Any]:
     """All that decides the rows, as plain data; with a `version`, the script's digest too."""
     law: dict[str, Any] | None = None
     if plan.has_functions and plan.script is not None and version is not None:
-        law = {"script": str(plan.script.resolve()), "digest": _digest(plan.script, version)}
+        path = plan.script.path
+        law = {"script": str(path.resolve()), "digest": _digest(path, version)}
+        law |= {"arguments": list(plan.script.arguments)} if plan.script.arguments else {}
         law |= {"trial": next(iter(plan.trials))} if version == 1 else {}
     numbers = plan.trials if version != 1 or law else [1] * len(plan.trials)
     return {
@@ -247,6 +266,13 @@ def _digest(script: Path, version: int) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
+def _script(law: dict[str, Any], folder: str | None) -> Script:
+    """As the sweep started it; or in its own folder, if the sweep's is gone or was not stored."""
+    path = Path(law["script"])
+    started_in = Path(folder) if folder and Path(folder).is_dir() else path.parent
+    return Script(path, tuple(law.get("arguments", ())), started_in)
+
+
 def _restore(stored: dict[str, Any], out: Path) -> Plan:
     try:
         law = stored["law"]
@@ -258,7 +284,8 @@ def _restore(stored: dict[str, Any], out: Path) -> Plan:
             dict(zip(trials, map(Scenario.from_settings, variant), strict=False))
             for variant in stored.get("variants", [])
         ]
-        kind = LoopPlan if stored["version"] == LoopPlan.version else Plan
+        is_a_loop = stored["version"] == 5 or stored.get("kind") == LoopPlan.kind
+        kind = LoopPlan if is_a_loop else Plan
         if kind is Plan and len(variants) != len(combinations(stored["values"])):
             raise KeyError("variants")
         plan = kind(
@@ -266,7 +293,7 @@ def _restore(stored: dict[str, Any], out: Path) -> Plan:
             stored["values"],
             stored["runs"],
             hardware and Hardware.from_settings(hardware),
-            law and Path(law["script"]),
+            law and _script(law, stored.get("folder")),
             variants,
         )
         if stored["version"] > 3 and len(list(map(dict, stored["cells"]))) != len(plan.cells):

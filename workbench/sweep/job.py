@@ -2,20 +2,13 @@
 
 import pickle
 import re
-import sys
 import sysconfig
-import tempfile
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import cloudpickle
-
 from controllers.checks import InputError
-from workbench import batch, own_modules
-from workbench.batch.copying import UNCOPYABLE, pickled
+from workbench import batch
 from workbench.batch.courses import Courses
 from workbench.formats import as_text
 from workbench.sweep.table import Rows
@@ -26,8 +19,7 @@ LONGEST_CELL = 200  # characters
 class Job(NamedTuple):
     """Some runs of one cell."""
 
-    parcel: bytes  # from `pack`: the plan's `simulation` of the cell, and the hardware
-    sources: dict[str, bytes]  # of the modules beside the script
+    parcel: bytes  # pickled: the plan's `simulation` of the cell, and the hardware
     seeds: range
     first: int  # the number of the first row
     labels: dict[str, Any]  # the cell's
@@ -44,29 +36,11 @@ class Done(NamedTuple):
     courses: list[Courses]
 
 
-def pack(things: object) -> bytes:
-    """`things` pickled, with the code of the user's own modules, which workers may not have."""
-    own = own_modules.loaded()
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return pickled(things)
-    except UNCOPYABLE as error:
-        raise InputError(
-            f"a function of the view holds what cannot be copied for each batch ({error}): "
-            "keep its state in view.memory, and read any file into arrays first"
-        ) from error
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
 def work(job: Job) -> Done:
     """Run a `job`. In its rows, a value that does not exist is an empty cell."""
     simulate, hardware = pickle.loads(job.parcel)
     try:
-        with _importable(job.sources):
-            results, courses = simulate(job.seeds, hardware, job.followed)
+        results, courses = simulate(job.seeds, hardware, job.followed)
     except (InputError, MemoryError):
         raise
     except Exception as error:
@@ -101,22 +75,6 @@ def _users_frame(error: Exception) -> traceback.FrameSummary | None:
     frames_with_paths = (f for f in frames if not re.search(r"^<frozen|\.pyx$", f.filename))
     own = [frame for frame in frames_with_paths if is_users(Path(frame.filename))]
     return own[-1] if own else None
-
-
-@contextmanager
-def _importable(sources: dict[str, bytes]) -> Iterator[None]:
-    """For a law that imports a module beside the script only when it is called."""
-    with tempfile.TemporaryDirectory() as scratch:
-        for name, source in sources.items():
-            Path(scratch, name).write_bytes(source)
-        sys.path.append(scratch)
-        try:
-            yield
-        finally:
-            sys.path.remove(scratch)
-            for name in (Path(name).stem for name in sources):
-                if Path(getattr(sys.modules.get(name), "__file__", "")).parent == Path(scratch):
-                    del sys.modules[name]
 
 
 def _cell(value: object) -> str:

@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from itertools import product
-from pathlib import Path
+from itertools import groupby, product
 from typing import Any, ClassVar
 
 from controllers.checks import InputError, as_count, listed
@@ -18,7 +17,10 @@ from workbench import batch
 from workbench.batch.copying import UNCOPYABLE, pickled
 from workbench.batch.results import simulate_and_follow
 from workbench.hardware import Hardware
+from workbench.scripts.constants import Value
+from workbench.scripts.script import Script, calling_into
 from workbench.trials import flat_settings
+from workbench.upload.files import beside
 
 AXES = ("q", "r", "loss", "delay")  # these have options of their own, and columns in every sweep
 MAX_CELLS = 1000
@@ -26,16 +28,22 @@ MAX_RUNS = 1_000_000  # in a cell
 MAX_ROWS = 10_000_000
 
 Trials = dict[int, Scenario]  # by their numbers in the script
+Values = dict[str, list[Any]]  # of each setting and constant that is varied: numbers, or texts
 
 _OF_NETWORK = [f.name for f in fields(Network) if f.type in NUMERIC]
 _OF_SCENARIO = [f.name for f in fields(Scenario) if f.type in NUMERIC]
 _OF_SCENARIO = [name for name in _OF_SCENARIO if name != "offsets"]
-SETTINGS = _OF_SCENARIO + _OF_NETWORK  # that can be varied; a script's constants are upper-case
+SETTINGS = _OF_SCENARIO + _OF_NETWORK  # that can be varied; any other name is a script's constant
 
 
-def combinations(values: dict[str, list[float]]) -> list[dict[str, float]]:
+def is_constant(name: str) -> bool:
+    """Whether a cell's key names a constant of the script."""
+    return name != "trial" and name not in SETTINGS
+
+
+def combinations(values: Values) -> list[dict[str, Value]]:
     """Every choice among the `values` of a script's constants; none if no constant is varied."""
-    names = sorted(name for name in values if name.isupper())
+    names = sorted(filter(is_constant, values))
     count = math.prod(len(values[name]) for name in names)
     if count > MAX_CELLS:
         raise InputError(f"the grid has {count:,} cells: give at most {MAX_CELLS:,} cells")
@@ -43,9 +51,9 @@ def combinations(values: dict[str, list[float]]) -> list[dict[str, float]]:
     return [dict(zip(names, choice, strict=True)) for choice in choices]
 
 
-def constants_of(cell: dict[str, Any]) -> dict[str, float]:
+def constants_of(cell: dict[str, Any]) -> dict[str, Value]:
     """The values that a `cell` gives to the script's constants."""
-    return {name: value for name, value in cell.items() if name.isupper()}
+    return {name: value for name, value in cell.items() if is_constant(name)}
 
 
 @dataclass(frozen=True)
@@ -53,15 +61,17 @@ class Plan:
     """Every combination of a trial and `values` is a cell. All cells run the same seeds."""
 
     trials: Trials
-    values: dict[str, list[float]] = field(default_factory=dict)  # of settings and constants
+    values: Values = field(default_factory=dict)
     runs: int = 200
     hardware: Hardware | None = None
-    script: Path | None = None  # where a user's own functions come from
+    script: Script | None = None  # where a user's own functions come from
     variants: list[Trials] = field(default_factory=list)  # the trials under each of `combinations`
+    # The script as it stood at its call of `run`: under each of those, or else only once.
+    readings: list[Script] = field(default_factory=list)
 
     results: ClassVar[tuple[str, ...]] = batch.RESULTS  # of each run, in runs.csv
     own_columns: ClassVar[tuple[str, ...]] = AXES  # settings that are there even if not varied
-    version: ClassVar[int] = 4  # the format in which it is written
+    kind: ClassVar[str] = "scenarios"
 
     def __post_init__(self) -> None:
         as_count("runs", self.runs, 1, MAX_RUNS)
@@ -81,7 +91,7 @@ class Plan:
 
     def simulation(self, cell: int) -> Callable[..., Any]:
         """For the cell of that number. A worker calls it with the seeds, hardware and followed."""
-        return partial(simulate_and_follow, self.scenarios[cell])
+        return partial(_in_its_script, self.reading(self.cells[cell]), self.scenarios[cell])
 
     def batch_size(self, cell: int) -> int:
         """How many of its runs make a good job."""
@@ -89,7 +99,16 @@ class Plan:
 
     def replay(self, cell: int, seed: int) -> list[Record]:
         """One of its runs in full."""
-        return [batch.replay(self.scenarios[cell], seed, self.hardware)]
+        with calling_into(self.reading(self.cells[cell])):
+            return [batch.replay(self.scenarios[cell], seed, self.hardware)]
+
+    def for_a_cluster(self) -> "Plan":
+        """The same, with the user's modules, which the workers there may not have."""
+        if not (self.script and self.has_functions):
+            return self
+        modules = {path: path.read_bytes() for path in beside(self.script.path)}
+        readings = [replace(each, files=modules | dict(each.files)) for each in self.readings]
+        return replace(self, readings=readings)
 
     @property
     def seeds(self) -> range:
@@ -127,7 +146,17 @@ class Plan:
     @cached_property
     def scenarios(self) -> list[Scenario]:
         """Each cell's."""
-        return [self.scenario(cell) for cell in self.cells]
+        made: list[Scenario] = []
+        for reading, cells in groupby(self.cells, self.reading):
+            with calling_into(reading):  # a start or a goal may be a function of the user's
+                made += map(self.scenario, cells)
+        return made
+
+    def reading(self, cell: dict[str, Any]) -> Script | None:
+        """The script as it stood when it made that cell's trial."""
+        if not self.readings:
+            return None
+        return self.readings[self._combinations.index(constants_of(cell)) if self.variants else 0]
 
     def scenario(self, cell: dict[str, Any]) -> Scenario:
         """A cell's trial with its changes."""
@@ -156,8 +185,13 @@ class Plan:
         return self.variants[self._combinations.index(constants_of(cell))][cell["trial"]]
 
     @cached_property
-    def _combinations(self) -> list[dict[str, float]]:
+    def _combinations(self) -> list[dict[str, Value]]:
         return combinations(self.values)
+
+
+def _in_its_script(reading: Script | None, scenario: Scenario, *arguments: Any) -> Any:
+    with calling_into(reading):
+        return simulate_and_follow(scenario, *arguments)
 
 
 def check_constants_act(plan: Plan, as_scripted: list[Trials]) -> None:
@@ -170,11 +204,14 @@ def check_constants_act(plan: Plan, as_scripted: list[Trials]) -> None:
     def scripted(cell: dict[str, Any]) -> Scenario:
         return as_scripted[choices.index(constants_of(cell))][cell["trial"]]
 
-    for name in filter(str.isupper, plan.axes):
+    def planned(cell: dict[str, Any]) -> Scenario:
+        return plan.scenarios[plan.cells.index(cell)]
+
+    for name in filter(is_constant, plan.axes):
         cells = [plan.cells[0] | {"trial": number} for number in plan.trials]
         pairs = [(cell, cell | {name: value}) for cell in cells for value in plan.values[name][1:]]
         sets = {s for pair in pairs for s in _differences(*map(scripted, pair))}
-        if sets and all(_run_alike(*map(plan.scenario, pair)) for pair in pairs):
+        if sets and all(_run_alike(*map(planned, pair)) for pair in pairs):
             how = "give the seeds with --seed and --runs" if "seed" in sets else "leave one out"
             raise InputError(
                 f"{name} only sets {listed(sorted(sets))}, which the sweep's options replace, "

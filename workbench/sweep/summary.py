@@ -62,6 +62,8 @@ class Summary:
         within = f"{limits.pop():g} s" if len(limits) == 1 else "their time limits"
         succeeded, collided = (sum(cell[name] for cell in cells) for name in ("agreed", "collided"))
         robots = " on imperfect hardware" if plan.hardware else ""
+        if isinstance(plan, LoopPlan) and plan.rps:
+            robots += f" (rps {plan.rps})"
         form = f" ({words.form})" if words.form else ""
         sentence = (
             f"{succeeded:,} of {plan.rows:,} simulated runs{robots}{form} {words.succeeded} "

@@ -1,6 +1,7 @@
 """`rendezvous tune`: the Q/R with the least energy that settles in time."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import count
@@ -18,6 +19,7 @@ from utils.tasks.confirmation import hold
 from workbench import batch
 from workbench.hardware import Hardware
 from workbench.progress import progress
+from workbench.scripts.script import Script, calling_into
 from workbench.sweep.statistics import SHARE, are_alike, interval
 
 COARSE = np.geomspace(1e-8, 1e4, 37)  # Q/R
@@ -84,13 +86,47 @@ class Advice:
         return "\n".join([*lines, f"# {found}.", f"Q = {settings['q']}", f"R = {settings['r']}"])
 
 
+@dataclass(frozen=True)
+class _Bench:
+    """Where weights are tried: on which robots, and with the functions of which script."""
+
+    hardware: Hardware | None
+    script: Script | None
+
+    def weighted(self, base: Scenario, ratios: Iterable[float]) -> list[Scenario]:
+        """`base` at each of these Q/R."""
+        Q, R = (np.abs(weight).max() for weight in (base.cost.Q, base.cost.R))
+        # Rounded now, so that what is tested is what is printed.
+        weights = [np.asarray(base.q) / Q * float(f"{ratio * R:.3g}") for ratio in ratios]
+        with calling_into(self.script):
+            return [redesigned(base, q=q) for q in weights]
+
+    def sample(self, scenario: Scenario, runs: int, skip: int = 0) -> Sample:
+        """So many `runs`, after the first `skip` seeds."""
+        seeds = range(scenario.seed + skip, scenario.seed + skip + runs)
+        size = batch.batch_size(scenario, self.hardware)
+        batches = (seeds[first : first + size] for first in range(0, runs, size))
+        with calling_into(self.script):
+            parts = [batch.simulate(scenario, some, self.hardware) for some in batches]
+        times, energy = (
+            np.concatenate([p[name] for p in parts]) for name in ("settling_time", "energy")
+        )
+        times = np.where(np.isnan(times), np.inf, times)
+        is_one_run = all(are_alike(values, values[0]).all() for values in (times, energy))
+        return Sample(scenario, times, float(energy.mean()), is_one_run)
+
+
 def tune(
-    base: Scenario, settle: float, runs: int = 1000, hardware: Hardware | None = None
+    base: Scenario,
+    settle: float,
+    runs: int = 1000,
+    hardware: Hardware | None = None,
+    script: Script | None = None,
 ) -> Advice:
     """Scale Q, and keep R, so that SHARE of runs settle within `settle` s at the least energy.
 
     The search shares its seeds among the weights. Each choice is then checked on seeds of its own,
-    so that the search cannot have picked its luck.
+    so that the search cannot have picked its luck. `script` is that from which `base` was read.
     """
     as_number("settle", settle, 0, 600, above=True)
     as_count("runs", runs, COARSE_RUNS, 100_000)
@@ -101,19 +137,20 @@ def tune(
         raise InputError("tune looks for the weights of a rendezvous: give a trial without a task")
     # The verdict also waits for a robot that is out of sight, and for a goal that still moves.
     waits = max(base.environment.stops_at - settle, 0) + (3 if hardware else 0)
-    hurried = replace(
-        base, time_limit=settle + waits + hold(base.network) + goal_for(base).coming_to_rest
-    )
-    patient = replace(base, time_limit=max(base.time_limit, 2 * hurried.time_limit))
+    enough = settle + waits + hold(base.network) + goal_for(base).coming_to_rest
+    with calling_into(script):
+        hurried = replace(base, time_limit=enough)
+        patient = replace(base, time_limit=max(base.time_limit, 2 * enough))
+    bench = _Bench(hardware, script)
     fresh = count(runs, runs)
     for scenario in (hurried, patient):
-        samples = _search(scenario, settle, runs, hardware)
+        samples = _search(scenario, settle, runs, bench)
         for sample in (sample for sample in samples if sample.sure(settle)):
-            if (check := _sample(sample.scenario, runs, hardware, next(fresh))).sure(settle):
+            if (check := bench.sample(sample.scenario, runs, next(fresh))).sure(settle):
                 return Advice(True, check)
     reached = None
     if samples:
-        check = _sample(min(samples, key=lambda s: s.reach).scenario, runs, hardware, next(fresh))
+        check = bench.sample(min(samples, key=lambda s: s.reach).scenario, runs, next(fresh))
         reached = check if np.isfinite(check.reach) else None
     if reached and reached.sure(settle):
         return Advice(True, reached)
@@ -126,7 +163,7 @@ def _needed(runs: int) -> int:
     return next((k for k in range(runs, 0, -1) if interval(k - 1, runs)[0] < SHARE), runs)
 
 
-def _search(base: Scenario, settle: float, runs: int, hardware: Hardware | None) -> list[Sample]:
+def _search(base: Scenario, settle: float, runs: int, bench: _Bench) -> list[Sample]:
     """Zoom in on the best Q/R; returns the samples of full size, best first."""
 
     def rank(sample: Sample) -> tuple[float, ...]:
@@ -134,12 +171,13 @@ def _search(base: Scenario, settle: float, runs: int, hardware: Hardware | None)
             return 0, sample.energy
         return 1, sample.reach, -sample.settled(base.time_limit)
 
-    ratios = [ratio for ratio in COARSE if _worth_trying(_weighted(base, ratio))]
+    coarse = zip(COARSE, bench.weighted(base, COARSE), strict=True)
+    ratios = [ratio for ratio, scenario in coarse if _worth_trying(scenario)]
     step = COARSE[1] / COARSE[0]
     samples = []
     with progress(f"Runs of {base.time_limit:g} s", len(ratios) + 2 * FINE) as advance:
         for level, size in enumerate((COARSE_RUNS, runs, runs)):
-            work = (delayed(_sample)(_weighted(base, x), size, hardware) for x in ratios)
+            work = (delayed(bench.sample)(each, size) for each in bench.weighted(base, ratios))
             found = []
             for sample in Parallel(return_as="generator")(work):
                 found.append(sample)
@@ -153,12 +191,6 @@ def _search(base: Scenario, settle: float, runs: int, hardware: Hardware | None)
     return sorted(samples, key=rank)
 
 
-def _weighted(base: Scenario, ratio: float) -> Scenario:
-    Q, R = (np.abs(weight).max() for weight in (base.cost.Q, base.cost.R))
-    # Rounded now, so that what is tested is what is printed.
-    return redesigned(base, q=np.asarray(base.q) / Q * float(f"{ratio * R:.3g}"))
-
-
 def _worth_trying(scenario: Scenario) -> bool:
     """Whether the gain is neither far too slow for the time limit, nor far past stability."""
     limits = forecast(scenario)
@@ -166,18 +198,6 @@ def _worth_trying(scenario: Scenario) -> bool:
         return True
     quick = limits.convergence_rate * scenario.time_limit > 0.5
     return quick and 2 * limits.longest_period > scenario.network.update_period
-
-
-def _sample(scenario: Scenario, runs: int, hardware: Hardware | None, skip: int = 0) -> Sample:
-    seeds = range(scenario.seed + skip, scenario.seed + skip + runs)
-    size = batch.batch_size(scenario, hardware)
-    parts = [batch.simulate(scenario, seeds[i : i + size], hardware) for i in range(0, runs, size)]
-    times, energy = (
-        np.concatenate([p[name] for p in parts]) for name in ("settling_time", "energy")
-    )
-    times = np.where(np.isnan(times), np.inf, times)
-    is_one_run = all(are_alike(values, values[0]).all() for values in (times, energy))
-    return Sample(scenario, times, float(energy.mean()), is_one_run)
 
 
 def _why_not(base: Scenario, settle: float, reached: Sample | None) -> str:

@@ -27,7 +27,7 @@ class Wording:
     form: str  # what the law acts on; empty in lanes
     more: dict[str, str]  # further quantities and their labels, such as the user's signals
     names: dict[int, str]  # of the trials
-    values: dict[str, dict[float, str]]  # each of the plan's axes, with its values as text
+    values: dict[str, dict[float | str, str]]  # each of the plan's axes, with its values as text
 
     @classmethod
     def of(cls, plan: Plan, signals: Sequence[str]) -> "Wording":

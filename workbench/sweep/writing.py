@@ -6,7 +6,7 @@ from typing import Any
 
 from utils.scenario import Scenario
 from workbench import latex
-from workbench.formats import UNITS, as_text, shown, to_json, told_apart, write_csv
+from workbench.formats import UNITS, as_cell, as_text, shown, to_json, told_apart, write_csv
 from workbench.output import results_in
 from workbench.report import style
 from workbench.report.page import NAME, Page
@@ -51,7 +51,7 @@ def _write_numbers(summary: Summary, out: Path) -> None:
 
 
 def _write_cells(path: Path, cells: list[Cell]) -> None:
-    rows = (list((cell | {"name": as_text(cell["name"])}).values()) for cell in cells)
+    rows = (list(map(as_cell, cell.values())) for cell in cells)
     write_csv(path, list(map(as_text, cells[0])), rows)
 
 

@@ -1,13 +1,16 @@
 """`rendezvous bundle`: collect, check, write, and say what to type into the portal."""
 
-import ast
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
-from controllers.checks import as_count
+from controllers.checks import InputError, as_count
 from utils.runner import with_time_to_park
-from workbench import scripts
 from workbench.hardware import Hardware
+from workbench.scripts.launcher import ScriptError
+from workbench.scripts.reading import read
+from workbench.scripts.request import MAX_SEED
+from workbench.scripts.script import Script
 from workbench.upload import files as uploads
 from workbench.upload import folder, static_checks
 from workbench.upload.form import Form, longest
@@ -17,7 +20,7 @@ PASSES, FAILS, CANNOT_TELL = 0, 1, 3
 
 
 def bundle(
-    script: Path,
+    script: Script,
     out: Path,
     include: Sequence[Path],
     *,
@@ -27,16 +30,21 @@ def bundle(
     time_limit: float,
 ) -> int:
     """Write the upload to `out` unless it fails a check; returns PASSES, FAILS or CANNOT_TELL."""
-    as_count("seed", seed, 0, scripts.MAX_GLOBAL_SEED)
+    as_count("seed", seed, 0, MAX_SEED)
+    if script.arguments:
+        raise InputError(
+            "the portal passes a script no arguments: make those after -- its defaults, and bundle "
+            "it without them"
+        )
     folder.check(out)
-    files = uploads.collect(script, include)
+    files = uploads.collect(script.path, include)
     problems, doubts = static_checks.check(files)
     if problems:
         verdict = Verdict()
     elif preflight:
         verdict = trial_run(files, hardware=hardware, seed=seed, time_limit=time_limit)
     else:
-        verdict = Verdict(form=_untried_form(script, files.uses_runner))
+        verdict = Verdict(form=_untried_form(script))
     for label, lines in (
         ("", verdict.facts),
         ("Warning: ", doubts + verdict.warnings + verdict.form.warnings()),
@@ -45,9 +53,9 @@ def bundle(
         for line in lines:
             print(f"  {label}{line}")
     if problems or verdict.failures:
-        print(f"Preflight FAILED: do not upload {script}. Nothing was written to {out}.")
+        print(f"Preflight FAILED: do not upload {script.path.name}. Nothing was written to {out}.")
         return FAILS
-    files.write(out)
+    out = files.write(out)
     count = len(files.files) + len(files.made) + len(files.packages)
     which = f"all {count} files" if count > 1 else "the one file"
     print(f"Upload {which} in {out}, and fill in the portal's form:")
@@ -60,15 +68,12 @@ def bundle(
     return PASSES
 
 
-def _untried_form(script: Path, has_scenarios: bool) -> Form:
+def _untried_form(script: Script) -> Form:
     """The robots and the longest time, as far as they can be told without a trial run."""
-    if has_scenarios:
-        trials = scripts.scenarios(script)
-        return Form(robots=trials[0].robots, limits=longest(with_time_to_park(trials)))
-    nodes = list(ast.walk(ast.parse(script.read_bytes())))
-    named = {ast.unparse(n.targets[0]): n.value for n in nodes if isinstance(n, ast.Assign)}
-    for node in nodes:
-        if isinstance(node, ast.keyword) and node.arg == "number_of_robots":
-            count = ast.unparse(named.get(ast.unparse(node.value), node.value))
-            return Form(robots=int(count) if count.isdecimal() else None)
+    with suppress(InputError, ScriptError):  # it may well need what only the testbed has
+        reading = read(script)
+        if reading.is_a_loop:
+            return Form(robots=reading.result.made[0].get("number_of_robots"))
+        trials = with_time_to_park(reading.trials())
+        return Form(robots=trials[0].robots, limits=longest(trials))
     return Form()

@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from utils.provenance import __version__
-from workbench.scripts import EXPERIMENTS
+from workbench.scripts.finding import ROOT
 
-ROOT = EXPERIMENTS.parent
 PACKAGES = ("controllers", "utils")  # those that can be uploaded
 _RULE = "# " + "-" * 98
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from controllers.checks import InputError
 from utils import graph_files
+from workbench.scripts.finding import ROOT, renaming
 from workbench.upload import carrier, folder
 from workbench.upload.source import Source, imports
 
@@ -33,20 +34,15 @@ class Upload:
         self.files[name] = source
         return True
 
-    @property
-    def uses_runner(self) -> bool:
-        """Whether the script imports the module of `run`, and so is no plain rps loop."""
-        return any(f"{name}.".startswith("utils.runner.") for name in self.imported)
-
     def sources(self) -> list[Source]:
         """The user's Python files, parsed."""
         return [Source(_parse(path)) for name, path in self.files.items() if name.endswith(".py")]
 
-    def write(self, out: Path) -> None:
-        """Make the folder `out` hold the upload and nothing else."""
+    def write(self, out: Path) -> Path:
+        """Make the folder `out` hold the upload and nothing else; returns where it really is."""
         files = {name: source.read_bytes() for name, source in self.files.items()} | self.made
         carriers = {f"{name}.py": carrier.text_of(name).encode() for name in self.packages}
-        folder.write(out, files, carriers)
+        return folder.write(out, files, carriers)
 
 
 def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
@@ -86,11 +82,6 @@ def beside(script: Path) -> list[Path]:
     ]
 
 
-def renaming(package: str) -> str:
-    """What to do with a user's module that has the name of a `package` of ours."""
-    return f"rename your own file, say to my_{package}.py, and change your imports of it"
-
-
 def _parse(path: Path) -> ast.AST:
     try:
         return ast.parse(path.read_bytes())
@@ -109,7 +100,7 @@ def _is_ours(name: str, upload: Upload) -> bool:
         defined = {*source.bindings, *(alias or whole for _, whole, alias in source.imports)}
         return bool(second) and second not in defined and carrier.has_module(f"{top}.{second}")
     own_folder = upload.files["main.py"].parent / top
-    return not (own_folder / "__init__.py").is_file() or own_folder.samefile(carrier.ROOT / top)
+    return not (own_folder / "__init__.py").is_file() or own_folder.samefile(ROOT / top)
 
 
 def _add_packages(upload: Upload) -> None:

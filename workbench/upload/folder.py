@@ -6,11 +6,13 @@ with neither holds only the user's files, so its digest is kept beside it, in a 
 
 import hashlib
 import shutil
+import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from controllers.checks import InputError, listed
+from workbench.output import free_name, note
 
 _SIGNATURE = b"# Written by `rendezvous bundle`. "
 _MARK = _SIGNATURE + b"Digest of this folder: "
@@ -22,13 +24,17 @@ _EARLIER_MARK = _SIGNATURE + b"Digest of the other files: "
 _EARLIER_TEXTS = ("c009515a89d33ae6", "14c78be0111769b5")
 
 
-def write(folder: Path, files: Mapping[str, bytes], carriers: Mapping[str, bytes]) -> None:
-    """Make `folder` hold the user's `files`, our `carriers` and nothing else, each by its name."""
+def write(folder: Path, files: Mapping[str, bytes], carriers: Mapping[str, bytes]) -> Path:
+    """Make `folder` hold the user's `files`, our `carriers` and nothing else, each by its name.
+
+    Returns that folder; or another beside it, if the earlier upload there cannot be removed.
+    """
     check(folder)
-    if folder.is_dir():
-        shutil.rmtree(folder / "__pycache__", ignore_errors=True)
-        for old in list(folder.iterdir()):
-            old.unlink()
+    if folder.is_dir() and not _emptied(folder):
+        held, folder = folder, free_name(folder.resolve(), "new")
+        note(
+            f"{held} cannot be replaced, as when one of its files is open: the new one is {folder}"
+        )
     folder.mkdir(parents=True, exist_ok=True)
     mark = _MARK + _digest({**files, **carriers}) + b"\n"
     for name, data in files.items():
@@ -40,6 +46,7 @@ def write(folder: Path, files: Mapping[str, bytes], carriers: Mapping[str, bytes
             _digest_file(folder).unlink(missing_ok=True)
         else:
             _digest_file(folder).write_bytes(mark)
+    return folder
 
 
 def check(folder: Path) -> None:
@@ -67,6 +74,22 @@ def is_generated(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return file.read(len(_SIGNATURE)) == _SIGNATURE
+
+
+def _emptied(folder: Path) -> bool:
+    """Remove all that the `folder` holds, or else nothing."""
+    old = list(folder.iterdir())
+    aside = Path(tempfile.mkdtemp(prefix=".rendezvous-", dir=folder))
+    try:
+        for path in old:
+            path.rename(aside / path.name)
+    except OSError:
+        for path in list(aside.iterdir()):
+            path.rename(folder / path.name)
+        aside.rmdir()
+        return False
+    shutil.rmtree(aside)
+    return True
 
 
 def _is_untouched(entries: list[Path], signed: list[Path]) -> bool:

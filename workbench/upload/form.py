@@ -41,14 +41,9 @@ class Form:
         ]
 
     def warnings(self) -> list[str]:
-        """Why the form may refuse the run, or the run may be stopped before its end."""
+        """Why the run may be stopped before its end."""
         found = []
         most = portal.FORM_SECONDS
-        if portal.FORM_ROBOTS < (self.robots or 0) <= arena.MAX_ROBOTS:
-            found.append(
-                f"the form may refuse {self.robots} robots: the guide allows {arena.MAX_ROBOTS}, "
-                f"but {portal.CLIENT} reports a limit of {portal.FORM_ROBOTS}"
-            )
         stop = f"two users report that the form takes {most} s at most, and the run is stopped then"
         if (self.seconds or 0) + self.drive_in >= most:
             found.append(f"the run and its drive-in last over {most} s, but {stop}: shorten it")

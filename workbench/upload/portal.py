@@ -1,14 +1,7 @@
 """Facts about the Robotarium's portal and servers."""
 
-MAX_SECONDS = 900  # by its guide, and so the longest run that the preflight lets through
-
-# What the form really takes, by reports of 2026: two users give the time, and CLIENT the robots.
-FORM_SECONDS = 600
-FORM_ROBOTS = 18
-CLIENT = "the author of the portal client hans-riess/robotarium"
-
-SILENCE = 30  # s without a step, after which we take a script to hang
-PAUSE = 0.5  # s without a command, after which the robots' firmware brakes
+FORM_SECONDS = 600  # the longest run that the form really takes, by two users' reports of 2026
+HOPELESS = 0.25  # m between two starts, at which the drive-in never ends
 
 _ARRAYS_AND_IMAGES = (".npy", ".mat", ".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tiff")
 _BY_THE_CLIENT = (".jl", ".mex", ".mexa64", ".mexmaci64", ".mexw64")  # the guide has the others
@@ -24,6 +17,10 @@ LIBRARIES = frozenset(
     pytest pytzdata requests rps scipy semver shapely six sklearn sympy threadpoolctl tomli torch
     torchaudio torchvision triton typing_extensions tzdata urllib3 yaml zipp""".split()  # noqa: SIM905
 )
+
+# What a script may have at its author's desk, but not on the server.
+WINDOWS_ONLY = frozenset(("_overlapped", "_winapi", "msilib", "msvcrt", "nt", "winreg", "winsound"))
+BROKEN = "mpl_toolkits.mplot3d"  # every public log warns that it cannot be imported
 
 
 def drive_in_allowance(robots: int) -> int:

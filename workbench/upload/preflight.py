@@ -1,36 +1,35 @@
-"""A trial run of an upload, judged from the simulator's side as the portal's verifier would."""
+"""A trial run of an upload, judged from its records as the portal's verifier would judge it."""
 
-import json
-import os
-import subprocess
-import sys
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from controllers import arena
 from controllers.checks import Array, InputError, listed
 from controllers.safety.commands import Fault
-from controllers.unicycle import STEP
+from controllers.unicycle import BRAKE_AFTER, STEP
+from utils.metrics.summary import SUCCESS, best_poses
 from utils.record import Record
-from utils.record.log_copy import MARK
+from utils.record.recording import NEVER_COMMANDED
 from utils.starts import check_poses
 from workbench.hardware import Hardware
 from workbench.report import log_records
+from workbench.scripts.finding import renaming
+from workbench.scripts.launcher import last_output, launch
+from workbench.scripts.request import LONGEST_RUN, SILENCE, Request, Result
+from workbench.scripts.rps_interface import needs_2x
+from workbench.scripts.script import Script
 from workbench.upload import portal, static_checks, static_rps
 from workbench.upload.carrier import PACKAGES
-from workbench.upload.files import Upload, renaming
+from workbench.upload.files import Upload
 from workbench.upload.form import Form, longest
-from workbench.upload.rps_interface import INSTRUCTIONS
 
 ROBOTS_DRAWN = 0.008  # s allowed in each step for the simulator's own picture of the robots
 PACED = 1.2 * STEP  # s for a step with a wait in it, up to which the wait changes little
 MOST_SLOW = 0.1  # the share of steps that may be slow
 MOST_STOPPED = 0.1  # the share of steps in which a law's NaN may stop the robots
-UNFINISHED = "violated", "stalled", "lost", "timeout"
 LARGE_LOG = 50_000_000  # bytes; twenty robots without signals print 32 MB in the longest run
 
 
@@ -48,161 +47,114 @@ class Verdict:
 def trial_run(
     upload: Upload, *, hardware: Hardware | None, seed: int, time_limit: float
 ) -> Verdict:
-    """Run a copy of the upload in a process of its own, for at most `time_limit` s of real time."""
-    variables = {k: v for k, v in os.environ.items() if not k.startswith("RENDEZVOUS_")}
-    paths = [os.path.abspath(p) for p in variables.get("PYTHONPATH", "").split(os.pathsep) if p]
-    variables |= {"PYTHONPATH": os.pathsep.join(paths), "MPLBACKEND": "Agg", "PYTHONUTF8": "1"}
+    """Run a copy of the upload, for at most `time_limit` s of real time."""
     with tempfile.TemporaryDirectory() as scratch:
-        folder, notes = Path(scratch, "upload"), Path(scratch, "notes.json")
-        upload.write(folder)
-        before = {path: path.stat().st_mtime_ns for path in folder.iterdir()}
-        observer = Path(__file__).with_name("observer.py")
-        layer = json.dumps(hardware and hardware.settings)
-        log = Path(scratch, "log.txt")
-        try:
-            with log.open("wb") as output:
-                ran = subprocess.run(
-                    [sys.executable, "-B", str(observer), str(notes), str(seed), layer],
-                    cwd=folder,
-                    env=variables,
-                    stdin=subprocess.DEVNULL,
-                    stdout=output,
-                    stderr=subprocess.PIPE,
-                    timeout=time_limit,
-                    encoding="utf-8",
-                    errors="replace",
-                )
-        except subprocess.TimeoutExpired:
-            late = f"the trial run had not ended after {time_limit:g} s of real time"
-            return Verdict([f"{late}: give every loop an end, or raise --time-limit"])
-        if not notes.exists():
-            last = (ran.stderr.strip().splitlines() or ["no message"])[-1]
-            return Verdict([f"the script died with code {ran.returncode} ({last}): let it end"])
-        files = (path for path in folder.iterdir() if path.is_file() and path.stat().st_size)
-        saved = sorted(path.name for path in files if path.stat().st_mtime_ns != before.get(path))
-        seen = json.loads(notes.read_text())
-        verdict = _judge(seen, hardware is not None)
-        logged = _judge_log(log, verdict)
-        if seen.get("gave_up") is None:
-            _judge_data(saved, logged, upload, verdict)
-        if upload.uses_runner and (copies := log_records.read(log).copies):
-            _judge_trials([copy.record for copy in copies], verdict)
+        home = upload.write(Path(scratch).resolve() / "upload")
+        script = Script(home / "main.py", folder=home)
+        request = Request(script, seed, hardware, as_uploaded=True, duration=LONGEST_RUN)
+        result = launch(replace(request, silence=SILENCE, patience=time_limit))
+    robots = result.made[0].get("number_of_robots") if result.made else None
+    verdict = Verdict(form=Form(robots=robots, drive_in=result.drive_in))
+    # Some of the old functions have kept their names, and changed their results.
+    if result.rps == "0.0.0" and (used := static_rps.utilities_in(upload.sources())):
+        verdict.untried = needs_2x(listed(used, 3))
         return verdict
-
-
-def _judge_trials(records: list[Record], verdict: Verdict) -> None:
-    """What only the records of a script's scenarios show."""
-    if verdict.form.seconds is not None:
-        verdict.form.limits = longest(record.scenario for record in records)
+    logged = [copy.record for copy in log_records.read(last_output()).copies]
+    records = result.records + logged
+    _judge_start(result, hardware is not None, verdict)
     for record in records:
-        if (stopped := record.trial["fault"] == Fault.LAW).any():
-            lines = verdict.failures if stopped.mean() > MOST_STOPPED else verdict.warnings
-            lines.append(
-                f"{record.scenario.title}: the law returns NaN or infinity in {stopped.sum()} of "
-                f"{len(stopped)} steps, which stops the robots: look for 0/0, as in a robot's "
-                "distance to itself"
-            )
-
-
-def _judge(notes: dict[str, Any], rough: bool) -> Verdict:
-    verdict = Verdict(form=Form(robots=notes.get("robots"), drive_in=notes["drive_in"] * STEP))
-    layer = " with imperfect hardware" if rough else ""
-    if notes["simulator"] == "0.0.0":
-        verdict.facts.append(f"simulated on rps 0.0.0{layer}: the drive-in was not tried")
-    else:
-        verdict.facts.append(f"simulated on rps 2.x{layer}; drive-in {verdict.form.drive_in:.0f} s")
-    if notes["built"]:
-        _judge_start(notes, verdict)
-    if notes["poses"] and notes["built"] == 1:
-        _judge_motion(np.array(notes["poses"], dtype=float), verdict)
-        _judge_time(
-            np.array(notes["seconds"] or [(0, 0)]), np.median(notes["drawing"] or 0), verdict
-        )
-    for path, inside, where in notes["outside"]:
-        text = (static_checks.wrong_case if inside else static_checks.absolute)(path)
-        verdict.failures += [line for line in [f"{where}: {text}"] if line not in verdict.failures]
-    _judge_ending(notes, verdict)
+        _judge_record(record, verdict)
+    if records:
+        _judge_time(records, result, hardware is not None, verdict)
+    _judge_log(verdict)
+    _judge_paths(result, home, verdict)
+    if _judge_ending(result, records, verdict):
+        saved = [path.name for path in result.written if path.parent == home]
+        _judge_data(saved, bool(logged), upload, verdict)
     return verdict
 
 
-def _judge_log(log: Path, verdict: Verdict) -> bool:
-    """Pass on what the script and the simulator say; returns whether a record is printed."""
-    if (size := log.stat().st_size) > LARGE_LOG:
-        verdict.warnings.append(
-            f"the log takes {size / 1e6:.0f} MB, and how much of one the portal returns is not "
-            "known: log or print fewer numbers, or less often"
-        )
-    logged = False
-    with log.open(encoding="utf-8", errors="replace") as lines:
-        for line in map(str.rstrip, lines):
-            logged |= MARK in line
-            if line.startswith(("Warning", "Going on without")):
-                verdict.warnings.append(line.removeprefix("Warning").strip(" :"))
-            elif line.startswith(("No errors", "No hard errors", "Errors detected")):
-                verdict.facts.append(f"the simulator says: {' '.join(line.split())}")
-            elif any(f": {outcome} after " in line for outcome in UNFINISHED):
-                verdict.warnings.append(line.rpartition(" after ")[0])
-    return logged
-
-
-def _judge_start(notes: dict[str, Any], verdict: Verdict) -> None:
-    fail = verdict.failures.append
-    start = np.array(notes["start"], dtype=float)
-    if not 1 <= notes["robots"] <= arena.MAX_ROBOTS:
-        fail(f"the script asks for {notes['robots']} robots: use 1 to {arena.MAX_ROBOTS}")
-    elif start.ndim == 2 and start.shape[1] == 3:
+def _judge_start(result: Result, rough: bool, verdict: Verdict) -> None:
+    if not result.made:
+        return
+    layer = " with imperfect hardware" if rough else ""
+    is_old = result.rps == "0.0.0"
+    drive_in = ": the drive-in was not tried" if is_old else f"; drive-in {result.drive_in:.0f} s"
+    verdict.facts.append(f"simulated on rps {result.rps}{layer}{drive_in}")
+    fail, settings = verdict.failures.append, result.made[0]
+    robots = settings.get("number_of_robots", 0)
+    start = np.asarray(settings.get("initial_conditions", [])).T
+    if not 1 <= robots <= arena.MAX_ROBOTS:
+        fail(f"the script asks for {robots} robots: use 1 to {arena.MAX_ROBOTS}")
+    elif start.shape == (robots, 3):
         try:
             check_poses(start, 0.0)
         except InputError as error:
             # Between hopeless and roomy, a drive-in that was seen to finish has the last word.
             text = str(error).replace("would", "may")
-            if notes.get("gave_up") in ("start", "drive-in") or "drive-in" not in text:
+            if "drive-in" not in text or arena.closest(start) <= portal.HOPELESS + 1e-9:
                 fail(text)
             else:
                 verdict.warnings.append(text)
-                verdict.untried = _needs_todays("the drive-in") * (notes["simulator"] == "0.0.0")
-    if notes["built"] > 1:
-        fail(f"the script makes {notes['built']} Robotarium objects: make one, and park to restart")
-    if notes["integers"]:
-        verdict.warnings.append("integer initial_conditions truncate the motion: give floats")
-    if not notes["shown"]:
+                verdict.untried = needs_2x("the drive-in") if is_old else ""
+    if len(result.made) > 1:
+        fail(f"the script makes {len(result.made)} Robotariums: make one, and park to restart")
+    if not settings["show_figure"]:
         verdict.warnings.append("pass show_figure=True: without it, hardware runs have crashed")
 
 
-def _judge_motion(poses: Array, verdict: Verdict) -> None:
-    """`poses` is (steps, N, 3); times count from the end of the drive-in."""
+def _judge_record(record: Record, verdict: Verdict) -> None:
+    title = record.scenario.title
+    _judge_motion(best_poses(record, record.steps), record.steps["time"], verdict)
+    if NEVER_COMMANDED in record.note:
+        verdict.failures.append(record.note)
+    if record.scenario.is_a_loop:
+        if (unsound := record.steps["fault"] == Fault.LAW).any():
+            time = record.steps["time"][unsound.argmax()]
+            verdict.failures.append(
+                f"robots get NaN from {time:.2f} s: send only finite velocities"
+            )
+        return
+    if record.outcome not in (*SUCCESS, "failed", "interrupted"):
+        verdict.warnings.append(f"{title}: {record.outcome}")
+    if (stopped := record.trial["fault"] == Fault.LAW).any():
+        lines = verdict.failures if stopped.mean() > MOST_STOPPED else verdict.warnings
+        lines.append(
+            f"{title}: the law returns NaN or infinity in {stopped.sum()} of {len(stopped)} steps, "
+            "which stops the robots: look for 0/0, as in a robot's distance to itself"
+        )
+
+
+def _judge_motion(poses: Array, time: Array, verdict: Verdict) -> None:
+    """`poses` is (steps, N, 3), at each `time` (s) since the drive-in."""
     first, second = arena.pairs(poses.shape[1])
     hits = arena.collided(poses)
     for pair in sorted(np.flatnonzero(hits.any(axis=0)), key=lambda p: hits[:, p].argmax())[:5]:
-        time = hits[:, pair].argmax() * STEP
-        steps = hits[:, pair].sum()
         verdict.failures.append(
-            f"robots {first[pair]} and {second[pair]} collide at {time:.2f} s, for {steps} steps: "
-            "pass every command through a barrier certificate with a wider margin, "
-            "and change nothing after it"
+            f"robots {first[pair]} and {second[pair]} collide at {time[hits[:, pair]][0]:.2f} s, "
+            f"for {hits[:, pair].sum()} steps: pass every command through a barrier certificate "
+            "with a wider margin, and change nothing after it"
         )
-    for trouble, what, mend in (
-        (arena.outside(poses), "leave the arena", "use a barrier certificate with boundary"),
-        (np.isnan(poses.sum(axis=2)), "get NaN poses", "send only finite velocities"),
-    ):
-        if trouble.any():
-            robots = np.flatnonzero(trouble.any(axis=0))
-            time = trouble.any(axis=1).argmax() * STEP
-            verdict.failures.append(f"robots {listed(robots)} {what}, from {time:.2f} s: {mend}")
-    gaps = arena.distances(arena.points_ahead(poses))
-    if (gaps := gaps[np.isfinite(gaps)]).size:
+    if (outside := arena.outside(poses)).any():
+        verdict.failures.append(
+            f"robots {listed(np.flatnonzero(outside.any(axis=0)))} leave the arena, from "
+            f"{time[outside.any(axis=1)][0]:.2f} s: use a barrier certificate with boundary"
+        )
+    if np.isfinite(gap := arena.closest(arena.points_ahead(poses)).min(initial=np.inf)):
         limit = arena.COLLISION_DISTANCE
-        verdict.facts.append(f"closest pair {gaps.min():.3f} m ({limit} m is a collision)")
+        verdict.facts.append(f"closest pair {gap:.3f} m ({limit} m is a collision)")
 
 
-def _judge_time(seconds: Array, drawing: float, verdict: Verdict) -> None:
-    """`seconds` (steps, 2) is how long each step computed and waited; each draws for `drawing`."""
+def _judge_time(records: list[Record], result: Result, rough: bool, verdict: Verdict) -> None:
     form, warn = verdict.form, verdict.warnings.append
-    computing, waiting = seconds.T
-    lengths = seconds.sum(axis=1)
-    # A slow step stretches. How the testbed draws is not known, so that cannot fail a script.
-    form.seconds = float(np.maximum(lengths, STEP).sum())
-    form.drawing = float(np.maximum(lengths + drawing, STEP).sum()) - form.seconds
+    computing, waiting = np.array(result.seconds or [(0, 0)]).T
+    drawing = float(np.median(result.drawing or 0))
+    lengths = np.maximum(computing + waiting, STEP)  # a slow step stretches
+    form.seconds = float(lengths.sum())
+    # How the testbed draws is not known, so that cannot fail a script.
+    form.drawing = float(np.maximum(computing + waiting + drawing, STEP).sum()) - form.seconds
+    if not any(record.scenario.is_a_loop for record in records):
+        form.limits = longest(record.scenario for record in records)
     verdict.facts.append(
         f"{form.seconds:.0f} s long; a step computes for {1000 * np.median(computing):.1f} ms, "
         f"{1000 * computing.max():.0f} ms at most, and draws for {1000 * drawing:.1f} ms"
@@ -215,29 +167,85 @@ def _judge_time(seconds: Array, drawing: float, verdict: Verdict) -> None:
             f"{slow.sum()} of {len(slow)} steps compute for over 33 ms, from "
             f"{slow.argmax() * STEP:.2f} s on: move work out of the loop, or do it less often"
         )
-    elif paced.mean() > MOST_SLOW:
-        period = np.median(lengths[paced])
-        times = f"{period / STEP:.1f} times".replace("2.0 times", "twice")
+    elif paced.mean() > MOST_SLOW and not rough:
         warn(
-            f"the loop paces itself to about {1 / period:.2g} Hz, by sleeping or busy waiting, in "
-            f"{paced.sum()} of {len(paced)} steps. Real robots drive on meanwhile, so in each they "
-            f"go {times} as far as in the simulator and in this trial: allow for that in gains "
-            "and margins, or leave the pace to step()"
+            f"the loop paces itself to about {1 / np.median(lengths[paced]):.2g} Hz. Real robots "
+            "drive on while it waits, and this trial's do not: try it with --hardware measured"
         )
     elif np.median(computing) + drawing + ROBOTS_DRAWN > STEP:
         warn("with its drawing, a step may take over 33 ms: draw less, and text above all")
-    if (pauses := np.flatnonzero(lengths > portal.PAUSE)).size:
-        more = f", and {len(pauses) - 1} later ones over {portal.PAUSE} s" * (len(pauses) > 1)
+    if (pauses := np.flatnonzero(lengths > BRAKE_AFTER)).size:
+        more = f", and {len(pauses) - 1} later ones over {BRAKE_AFTER} s" if pauses[1:].size else ""
         warn(
             f"the step at {pauses[0] * STEP:.2f} s takes {lengths[pauses[0]]:.1f} s{more}: the "
-            f"real robots stop after {portal.PAUSE} s without a command, so they will pause"
+            f"real robots stop after {BRAKE_AFTER} s without a command, so they will pause"
         )
+
+
+def _judge_log(verdict: Verdict) -> None:
+    """Pass on what the script and the simulator say."""
+    if (size := last_output().stat().st_size) > LARGE_LOG:
+        verdict.warnings.append(
+            f"the log takes {size / 1e6:.0f} MB, and how much of one the portal returns is not "
+            "known: log or print fewer numbers, or less often"
+        )
+    with last_output().open(encoding="utf-8", errors="replace") as lines:
+        for line in map(str.rstrip, lines):
+            if line.startswith(("Warning", "Going on without")):
+                verdict.warnings.append(line.removeprefix("Warning").strip(" :"))
+            elif line.startswith(("No errors", "No hard errors", "Errors detected")):
+                verdict.facts.append(f"the simulator says: {' '.join(line.split())}")
+
+
+def _judge_paths(result: Result, home: Path, verdict: Verdict) -> None:
+    """Files that were found here, but will not be on the testbed. `home` held the upload."""
+    for (given, path, writes), where in result.opened.items():
+        is_outside = not path.is_relative_to(home)
+        if path.suffix.lower() not in portal.DATA_TYPES or not where:
+            continue
+        if "\\" in given and not Path(given).is_absolute():
+            verdict.failures.append(f"{where}: {static_checks.backslash(given)}")
+        elif is_outside and writes:
+            verdict.warnings.append(f"{where}: {given} may be in no folder of the testbed's")
+        elif is_outside and path.is_file() and path not in result.written:
+            verdict.failures.append(f"{where}: {static_checks.absolute(given)}")
+
+
+def _judge_ending(result: Result, records: list[Record], verdict: Verdict) -> bool:
+    """Returns whether the script has run to its end."""
+    fail, (outcome, note, _) = verdict.failures.append, result.verdict
+    when = f"{result.where or 'main.py'} at {len(result.seconds) * STEP:.2f} s"
+    if result.missing in portal.LIBRARIES:
+        verdict.untried = f"the trial needs {result.missing}, which the testbed has: install it"
+    elif result.needs_2x:
+        verdict.untried = result.refusal
+    elif result.refusal:
+        fail(result.refusal)
+    elif "real time" in note and outcome == "timeout":
+        fail(f"{when}: {note}: give every loop an end, wait for no window, or raise --time-limit")
+    elif outcome == "timeout" or (verdict.form.seconds or 0) + result.drive_in >= LONGEST_RUN:
+        fail(f"the run and its drive-in last {LONGEST_RUN:g} s or more: shorten it, or split it")
+    elif note.startswith("EOFError EOF when reading a line"):
+        fail(f"{when} waits for input(), but the testbed has no keyboard: write the value in")
+    elif note == "SystemExit 2":  # by which argparse refuses
+        last = " ".join(result.traceback.splitlines()[-1:])
+        fail(f"{when} exits ({last}), and the portal passes no arguments: give them defaults")
+    elif outcome != "completed":
+        fail(f"{when} ends with {note}: mend it, and --include any file that it reads")
+    elif not records:
+        fail("the script never steps a Robotarium: call run(scenario), or write the rps loop")
+    elif not result.has_ended:
+        fail(static_rps.NO_END)
+    if outcome != "completed":
+        verdict.form.seconds = verdict.form.limits = None  # it was cut short
+    return outcome == "completed"
 
 
 def _judge_data(saved: list[str], logged: bool, upload: Upload, verdict: Verdict) -> None:
     """What may come back, of the files that were `saved` and of a record that was `logged`."""
     if saved:
-        verdict.facts.append(f"it saves {listed(saved, 2)}{', and prints a copy' * logged}")
+        copy = ", and prints a copy" if logged else ""
+        verdict.facts.append(f"it saves {listed(saved, 2)}{copy}")
     if logged:
         return
     if not saved:
@@ -252,38 +260,3 @@ def _judge_data(saved: list[str], logged: bool, upload: Upload, verdict: Verdict
         "to save every step and print it into the log, change one import: "
         f"from utils.recorder import Robotarium{first}"
     )
-
-
-def _judge_ending(notes: dict[str, Any], verdict: Verdict) -> None:
-    fail = verdict.failures.append
-    cause = notes.get("gave_up")
-    limit = portal.MAX_SECONDS
-    when = f"{notes.get('where')} at {len(notes['poses']) * STEP:.2f} s"
-    if cause == "long" or (verdict.form.seconds or 0) + verdict.form.drive_in >= limit:
-        fail(f"the run and its drive-in last {limit} s or more: shorten it, or split it in two")
-    if cause == "lacking":
-        verdict.form.seconds = None  # it was cut short
-    if cause == "drive-in":
-        fail(f"the drive-in had not finished after {limit} s: start the robots further apart")
-    elif cause == "silent":
-        fail(f"the script hangs in {when}: keep stepping, and wait for no input or window")
-    elif cause == "lacking" and notes["lacking"] in portal.LIBRARIES:
-        verdict.untried = f"the trial needs {notes['lacking']}, which the testbed has: install it"
-    elif cause == "lacking":
-        verdict.untried = _needs_todays(f"{notes['lacking']} ({notes['where']})")
-    elif cause == "error" and notes["error"].startswith("EOFError: EOF when reading a line"):
-        fail(f"{when} waits for input(), but the testbed has no keyboard: write the value in")
-    elif cause == "error":
-        mend = "mend it, and --include any file that it reads"
-        message = " ".join(notes["error"].split())
-        ours = message.startswith("InputError: ")
-        fail(message.partition(": ")[2] if ours else f"{when} raises {message}: {mend}")
-    elif cause is None:
-        if not notes["poses"]:
-            fail("the script never steps a Robotarium: call run(scenario), or write the rps loop")
-        elif not notes["ended"]:
-            fail(static_rps.NO_END)
-
-
-def _needs_todays(what: str) -> str:
-    return f"for {what}, the trial needs the 2.x simulator; its instructions are at {INSTRUCTIONS}"

@@ -37,7 +37,12 @@ MEMBERS = {
     "max_linear_velocity": Change("MAX_LINEAR_VELOCITY"),
     "max_angular_velocity": Change("MAX_ANGULAR_VELOCITY"),
     "max_wheel_velocity": Change("MAX_WHEEL_VELOCITY"),
+    # Of the later 1.x releases.
+    "collision_diameter": Change("COLLISION_DIAMETER"),
+    "collision_offset": Change("COLLISION_OFFSET"),
 }
+
+KEYWORDS = {"magnitude_limit": "velocity_magnitude_limit", "N": "n"}
 
 _POINTS = "its safety_radius is 0.15 m by default, where it was 0.17 m"
 _UNICYCLES = (
@@ -160,4 +165,4 @@ def advice(name: str) -> str | None:
     if (change := (MEMBERS | FUNCTIONS).get(name)) is None:
         return None
     but = f", which works differently: {change.difference}" if change.difference else ""
-    return f", which exists only in the 2020 rps; the testbed has {change.successor}{but}"
+    return f", which exists only in rps 1.x and before; the testbed has {change.successor}{but}"

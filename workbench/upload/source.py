@@ -7,7 +7,8 @@ from collections.abc import Iterator
 Found = Iterator[tuple[int, str]]  # what a check finds: a line's number, and the words for it
 
 _CAUGHT = "ImportError", "ModuleNotFoundError", "AttributeError", "NameError"
-_ASKED = "TYPE_CHECKING", "version_info", "__version__", "hasattr("
+_IMPORTS = ast.Import, ast.ImportFrom
+_ASKED = "TYPE_CHECKING", "version_info", "__version__", "hasattr(", "platform", "os.name"
 
 
 def imports(tree: ast.AST) -> Iterator[tuple[ast.stmt, str, str]]:
@@ -117,9 +118,10 @@ def _guards(node: ast.AST) -> list[ast.AST]:
     if isinstance(node, ast.Try):
         caught = " ".join(ast.unparse(h.type) if h.type else "Exception" for h in node.handlers)
         specific = any(word in caught for word in _CAUGHT)
-        # Catching everything round a whole loop only hides that the experiment did not run.
-        if specific or (
-            "Exception" in caught and len(node.body) == 1 and not hasattr(node.body[0], "body")
-        ):
+        is_one_line = len(node.body) == 1 and not hasattr(node.body[0], "body")
+        if specific or ("Exception" in caught and is_one_line):
             return [*node.body, *node.handlers]
+        # Catching everything round a whole loop only hides that the experiment did not run.
+        if "Exception" in caught:
+            return [each for each in _within(node.body) if isinstance(each, _IMPORTS)]
     return []

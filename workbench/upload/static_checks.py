@@ -12,7 +12,7 @@ from typing import Any
 import vermin
 
 from controllers.checks import listed
-from workbench.upload import carrier, portal, static_libraries, static_rps, static_syntax
+from workbench.upload import carrier, portal, static_libraries, static_rps, static_ruff
 from workbench.upload.files import Upload
 from workbench.upload.source import Found, Source
 
@@ -23,6 +23,7 @@ def _since_3_10(needs: dict[str, Any]) -> set[str]:
 
 
 _STANDARD = sys.stdlib_module_names - _since_3_10(vermin.MOD_REQS(vermin.Config()))
+_AVAILABLE = (_STANDARD - portal.WINDOWS_ONLY) | portal.LIBRARIES
 _NEWER = _since_3_10(vermin.MOD_MEM_REQS(vermin.Config()))
 _READERS = ("load", "loadtxt", "genfromtxt", "fromfile", "loadmat", "imread", "open", "read_text")
 
@@ -41,19 +42,21 @@ def check(upload: Upload) -> tuple[list[str], list[str]]:
         if name[:-3] in _STANDARD | portal.LIBRARIES:
             failures.append(f"{path} would hide the module {name[:-3]}: rename the file")
         code = path.read_bytes()
-        if error := static_syntax.error_in(code):
+        complaints = static_ruff.complaints(code)
+        if error := static_ruff.syntax_error(code, complaints):
             failures += _lines(path, [error])
             continue
         sources.append(source := Source(ast.parse(code)))
+        gone, going = static_ruff.numpy_names(source, complaints)
         failures += _lines(
             path,
             _newer_names(source),
             _bad_imports(source, upload),
             _bad_paths(source, upload),
-            static_libraries.problems(source),
+            gone,
             static_rps.problems(source),
         )
-        warnings += _lines(path, static_libraries.doubts(source), static_rps.doubts(source))
+        warnings += _lines(path, going, static_libraries.doubts(source), static_rps.doubts(source))
     # Otherwise the trial run finds this out, and more surely.
     if failures and static_rps.never_ends(sources):
         failures.append(static_rps.NO_END)
@@ -95,8 +98,10 @@ def _bad_paths(source: Source, upload: Upload) -> Found:
             continue
         if re.match(r"/(?!user_data|dev/|proc/)|~|[A-Za-z]:[\\/]|\\\\", path):
             yield call.lineno, absolute(path)
+        elif "\\" in path:
+            yield call.lineno, backslash(path)
         elif by_case.get((bare := path.removeprefix("./")).lower(), bare) != bare:
-            yield call.lineno, wrong_case(path)
+            yield call.lineno, _wrong_case(path)
 
 
 def absolute(path: str) -> str:
@@ -104,8 +109,12 @@ def absolute(path: str) -> str:
     return f"{path} is an absolute path, not on the testbed; --include the file, and use its name"
 
 
-def wrong_case(path: str) -> str:
-    """What to say of a file that is read under a name with other capitals."""
+def backslash(path: str) -> str:
+    """What to say of a path that is written for Windows."""
+    return f"{path} has a backslash, which parts no folders on the testbed; use the file's name"
+
+
+def _wrong_case(path: str) -> str:
     return (
         f"{path} is in the wrong letter case, which matters on the testbed; match the file's name"
     )
@@ -114,12 +123,17 @@ def wrong_case(path: str) -> str:
 def _bad_imports(source: Source, upload: Upload) -> Found:
     for node, name, _ in source.imports:
         top = name.partition(".")[0]
-        if top in _STANDARD | portal.LIBRARIES or f"{top}.py" in upload.files:
+        is_broken = f"{name}.".startswith(f"{portal.BROKEN}.")
+        if (top in _AVAILABLE and not is_broken) or f"{top}.py" in upload.files:
             continue
         if source.is_guarded(node, name) or (name in upload.imported and _exists(node, name)):
             continue
         if not top:
             why = "a relative import needs a package; import the module by its name"
+        elif is_broken:
+            why = f"{portal.BROKEN} cannot be imported on the testbed; draw in 3D at your desk"
+        elif top in portal.WINDOWS_ONLY:
+            why = f"{top} exists only on Windows, and the testbed runs Linux; do without it"
         elif name in upload.imported:
             why = f"{name} is no module of this package; import one by name, as {top}.MODULE"
         elif (upload.files["main.py"].parent / top).is_dir() and top != "workbench":

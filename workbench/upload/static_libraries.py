@@ -1,16 +1,11 @@
-"""A script's use of NumPy, SciPy and matplotlib, whose versions on the server are not known.
+"""A script's use of NumPy and SciPy, whose versions on the server are not known.
 
 The server lists NumPy 2.2, but has been seen to run one below 2.1. So a script is safe only with
-what both old and new versions have.
+what both old and new versions have. `static_ruff` finds the names that NumPy 2 has dropped.
 """
 
 import ast
-import warnings
-from collections.abc import Iterator
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
-from types import ModuleType
 
 from workbench.upload.source import Found, Source
 
@@ -22,16 +17,7 @@ NEWER = {
     for name in names.split()
 }
 
-_KEPT_IN_2_2 = ("numpy.in1d", "numpy.row_stack", "numpy.trapz")  # though not for good
 _GONE_METHODS = {"ptp": "np.ptp(array)", "itemset": "array[index] = value"}
-_SUCCESSORS = {"product": "prod", "cumproduct": "cumprod", "alltrue": "all", "sometrue": "any"}
-
-
-def problems(source: Source) -> Found:
-    """Names that the listed NumPy 2 no longer has."""
-    for line, name, mend in _absent(source, "numpy."):
-        if name not in _KEPT_IN_2_2:
-            yield line, f"NumPy 2, which the testbed lists, has no {name}; {mend}"
 
 
 def doubts(source: Source) -> Found:
@@ -49,18 +35,6 @@ def doubts(source: Source) -> Found:
                 call.lineno,
                 f"an array of NumPy 2 has no .{method}(); use {_GONE_METHODS[method]}",
             )
-    for line, name, _ in _absent(source, "scipy.", "matplotlib.", *_KEPT_IN_2_2):
-        yield line, f"{name} is missing here, and may be on the testbed too"
-
-
-def _absent(source: Source, *beginnings: str) -> Iterator[tuple[int, str, str]]:
-    """The line of each name with one of these `beginnings` that is gone, the name, and advice."""
-    for node, name in source.names:
-        if not name.startswith(beginnings) or source.is_guarded(node, name):
-            continue
-        put_back = source.bindings[ast.unparse(node)]  # as by np.float = float
-        if not put_back and (missing := _missing(name)) and missing[0] not in NEWER:
-            yield node.lineno, *missing
 
 
 def _too_new(name: str, needs: str) -> str:
@@ -79,36 +53,3 @@ def _uses(source: Source) -> list[tuple[ast.stmt | ast.expr, str]]:
         name = name or f"array.{getattr(call.func, 'attr', '')}"
         uses += [(call, f"{name}({word.arg})") for word in call.keywords]
     return uses
-
-
-def _missing(name: str) -> tuple[str, str] | None:
-    """The first part of the dotted `name` that the installed library lacks, and what to do."""
-    path, *members = name.removesuffix(".*").split(".")
-    owner = import_module(path)
-    for member in members:
-        if not isinstance(owner, ModuleType) or member.startswith("_"):
-            break
-        path = f"{path}.{member}"
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # of names that are on their way out
-                owner = getattr(owner, member)
-        except AttributeError as error:
-            # A submodule is an attribute only once it has been imported.
-            if not hasattr(owner, "__path__") or not find_spec(f"{owner.__name__}.{member}"):
-                return path, _mend(member, str(error))
-            try:
-                owner = import_module(f"{owner.__name__}.{member}")
-            except ImportError:  # a backend of matplotlib's, say
-                break
-    return None
-
-
-def _mend(member: str, message: str) -> str:
-    """What to write in place of NumPy's `member`, as far as its own error `message` says."""
-    if member in _SUCCESSORS:
-        return f"use np.{_SUCCESSORS[member]}"
-    if "alias for the builtin" in message:
-        return f"use Python's own {member}"
-    advice = message.partition(" release. ")[2].replace("`", "").rstrip(". ")
-    return advice[:1].lower() + advice[1:] or "do without it"

@@ -2,11 +2,11 @@
 
 import ast
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from difflib import get_close_matches
+from collections.abc import Iterator, Sequence
 
+from controllers.checks import listed
+from workbench.scripts import rps_interface as today
 from workbench.upload import rps_changes as old
-from workbench.upload import rps_interface as today
 from workbench.upload.source import Found, Source
 
 NO_END = "the end-of-script call is missing: call debug() on the Robotarium last"
@@ -41,13 +41,20 @@ def doubts(source: Source) -> Found:
             yield node.lineno, _DRAWS
         for word in (k.arg for k in node.keywords if _is_robotarium(name)):
             if word and word not in (known := today.KEYWORDS.split()):
-                yield node.lineno, f"Robotarium has no keyword {word}{_or(word, known)}"
+                yield node.lineno, f"Robotarium has no keyword {word}; {_keyword(word, known)}"
 
 
 def never_ends(sources: Sequence[Source]) -> bool:
     """Whether the files make a Robotarium, and none so much as names an end-of-script call."""
     made = any(_is_robotarium(name) for source in sources for _, name in source.calls)
     return made and not any(source.words & {"debug", "call_at_scripts_end"} for source in sources)
+
+
+def utilities_in(sources: Sequence[Source]) -> list[str]:
+    """The functions of rps.utilities in 2.1.0 that the files use."""
+    names = (name for source in sources for _, name in source.names)
+    last_parts = {name.rpartition(".")[2] for name in names if name.startswith("rps.")}
+    return sorted(last_parts & _HOMES.keys())
 
 
 _HOMES = {name: home for home, module in today.FUNCTIONS.items() for name in module}
@@ -58,36 +65,40 @@ def _is_robotarium(name: str) -> bool:
     return name in ("rps.robotarium.Robotarium", "rps.*.Robotarium", f"{RECORDER}.Robotarium")
 
 
-def _or(word: str, known: Iterable[str]) -> str:
-    """What the testbed calls `word`, if there is anything like it."""
+def _or(word: str) -> str:
+    """What the testbed has in place of `word`, if that is known."""
     if advice := old.advice(word):
         return advice
     if word in _HOMES:
         return f"; the testbed has it in rps.utilities.{_HOMES[word]}"
-    if word.upper() in known:  # as the constants of 1.x releases are now
-        return f"; the testbed calls it {word.upper()}"
-    like = get_close_matches(word, list(known), 1, 0.5)
-    return f"; the testbed calls it {like[0]}" if like else "; the testbed has nothing like it"
+    return ""
+
+
+def _keyword(word: str, known: list[str]) -> str:
+    """What to give in place of a keyword, to a function that has those `known`."""
+    if (renamed := old.KEYWORDS.get(word)) in known:
+        return f"the testbed calls it {renamed}"
+    return f"it has {listed(known)}"
 
 
 def _missing(name: str) -> Iterator[str]:
     _, package, module, member, *_ = f"{name}...".split(".")
     if package not in ("utilities", "*", *today.OTHER_MODULES):
-        yield f"rps has no module {package}{_or(package, ['utilities', *today.OTHER_MODULES])}"
+        yield f"rps has no module {package}{_or(package)}"
     elif package == "utilities" and module not in ("", "*", *today.FUNCTIONS):
-        yield f"rps.utilities has no module {module}{_or(module, today.FUNCTIONS)}"
+        yield f"rps.utilities has no module {module}{_or(module)}"
         if member in old.FUNCTIONS:
             yield f"rps has no {member}{old.advice(member)}"
     elif package == "utilities" and module in today.FUNCTIONS:
         known = [*today.FUNCTIONS[module], *today.IMPORTED[module].split()]
         if member not in ("", "*", *known) and not member.startswith("__"):
-            yield f"rps.utilities.{module} has no {member}{_or(member, known)}"
+            yield f"rps.utilities.{module} has no {member}{_or(member)}"
 
 
 def _arguments(call: ast.Call, name: str, known: list[str]) -> Found:
     for word in (keyword.arg for keyword in call.keywords):
         if word and word not in known:
-            yield call.lineno, f"{name} has no keyword {word}{_or(word, known)}"
+            yield call.lineno, f"{name} has no keyword {word}; {_keyword(word, known)}"
     if sum(not isinstance(value, ast.Starred) for value in call.args) > len(known):
         yield call.lineno, f"{name} takes {len(known)} arguments at most: {', '.join(known)}"
 
@@ -127,10 +138,7 @@ def _old_arguments(call: ast.Call, name: str) -> Found:
             f"takes {', '.join(known)}: give them by name",
         )
     for word in (k.arg for k in call.keywords if k.arg and k.arg not in known):
-        # A name that is merely alike, such as another gain's, may mean something quite else.
-        renamed = [new for new in known if new.endswith(f"_{word}") or new == word.lower()]
-        mend = f"the testbed calls it {renamed[0]}" if renamed else f"it has {', '.join(known)}"
-        yield call.lineno, f"{successor} has no keyword {word}; {mend}"
+        yield call.lineno, f"{successor} has no keyword {word}; {_keyword(word, known)}"
 
 
 def _starred(source: Source) -> Found:
@@ -178,7 +186,7 @@ def _members(source: Source) -> Found:
         change = old.MEMBERS.get(name)
         both = source.is_guarded(node, name) or (change and change.successor in source.asked_for)
         if name not in today.MEMBERS | own and (sure or change) and not both:
-            yield node.lineno, f"Robotarium has no {name}{_or(name, today.MEMBERS)}"
+            yield node.lineno, f"Robotarium has no {name}{_or(name)}"
 
 
 def _robotariums(source: Source) -> Counter[str]:

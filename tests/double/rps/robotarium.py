@@ -44,7 +44,9 @@ class Robotarium:
         if FAULT == "kill" and self._steps == 200:
             os.kill(os.getpid(), signal.SIGKILL)
         (speed, turn), heading = self._velocities, self._poses[2]
-        self._poses += 0.033 * np.array([speed * np.cos(heading), speed * np.sin(heading), turn])
+        self._poses += self.TIME_STEP * np.array(
+            [speed * np.cos(heading), speed * np.sin(heading), turn]
+        )
 
     def debug(self):
         print(f"double: debug() with velocities of {np.abs(self._velocities).max()}")
@@ -65,3 +67,24 @@ if FAULT == "endless drive-in":
             while self.initializing:
                 self.get_poses()
                 self.step()
+
+
+if FAULT == "simulator":
+
+    class Robotarium(Robotarium):
+        """It limits the wheels, and its gyro shows the turn rate that is left."""
+
+        MAX_WHEEL_VELOCITY = 12.5  # rad/s
+        simulate_gyros = None
+
+        def __init__(self, **settings):
+            super().__init__(**settings)
+            self._errors, self._sim_in_real_time = {}, settings["sim_in_real_time"]
+
+        def step(self):
+            fastest = np.abs(self._velocities).T @ [1, 0.055] / 0.016
+            self._velocities /= np.maximum(fastest / self.MAX_WHEEL_VELOCITY, 1)
+            super().step()
+
+        def get_gyros(self):
+            return np.outer([0, 0, 1], self._velocities[1])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from support import roughen
 from utils.metrics import summarise
 from utils.network import Network
 from utils.obstacles import Obstacle
@@ -14,7 +15,6 @@ from utils.starts import scatter
 from utils.testbed import simulator
 from workbench import batch
 from workbench.hardware import Hardware
-from workbench.hardware.rps_layer import roughen
 
 LOSSY = Network(loss=0.3, burst=2, delay=0.1, jitter=0.15, noise=0.001, quantum=0.001)
 

@@ -132,5 +132,5 @@ def test_a_bad_hardware_file_gets_one_line(text, words):
 @pytest.mark.slow
 def test_fit_overwrites_no_other_file(command):
     Path("thesis.tex").write_text("mine")
-    assert command("fit", KEPT, "--out", "thesis.tex").code == 2
-    assert Path("thesis.tex").read_text() == "mine"
+    assert command("fit", KEPT, "--out", "thesis.tex").code == 0
+    assert Path("thesis.kept.tex").read_text() == "mine"

@@ -10,9 +10,10 @@ from scipy.integrate import quad
 
 from support import Tags, runs
 from utils.scenario import Scenario
-from workbench import scripts
 from workbench.ideal import simulate
 from workbench.paper import theorems
+from workbench.scripts.finding import find
+from workbench.scripts.reading import scenarios
 
 
 @pytest.mark.slow
@@ -123,7 +124,7 @@ def test_figures_5_to_7_from_a_returned_run_say_so(command, headings, served, mo
     monkeypatch.setenv("RENDEZVOUS_OUT", "back")
     served(Scenario(q=2, time_limit=0.2, parking_limit=0))
     assert "holds no trial of qr_sweep" in command("reproduce", "--returned", "back").err
-    served(*scripts.scenarios(scripts.find("qr_sweep"))[2:])
+    served(*scenarios(find("qr_sweep"))[2:])
     result = command("reproduce", "--returned", "back", "--out", "out")
     assert "no trial at (Q, R) = (1, 10), (1, 5)" in result.err
     assert headings[5] == headings[7] == ("Robots: returned from the testbed", 2)

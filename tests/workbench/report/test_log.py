@@ -31,10 +31,11 @@ from utils.runner import run
 from utils.scenario import Scenario
 from utils.starts import scatter
 from utils.tasks import Task
-from workbench import batch, scripts
+from workbench import batch
 from workbench.hardware import Hardware
 from workbench.hardware.fit import fit
 from workbench.report import gather, log_pieces
+from workbench.scripts.finding import find
 from workbench.upload.files import collect
 
 fresh = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -347,7 +348,7 @@ def test_a_collision_after_which_the_run_went_on_is_placed_where_it_was_printed(
 def test_an_upload_runs_on_where_its_folder_cannot_be_written(tmp_path):
     Path("file").touch()
     variables = {"RENDEZVOUS_OUT": str(tmp_path / "file/out"), "TMPDIR": str(tmp_path)}
-    text = scripts.find("saturated").read_text(encoding="utf-8")
+    text = find("saturated").read_text(encoding="utf-8")
     back = upload_and_run(tmp_path, text, PYTHONPATH=DOUBLE, **variables)
     assert [record.outcome for record in gather([back], pytest.fail)[0]] == ["agreed"]
 

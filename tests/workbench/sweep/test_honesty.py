@@ -10,7 +10,8 @@ import pytest
 
 from support import Tags
 from utils.scenario import Scenario
-from workbench import batch, scripts
+from workbench import batch
+from workbench.scripts.reading import scenarios
 
 HEAD = """from dataclasses import replace
 import numpy as np
@@ -199,7 +200,7 @@ def test_a_constant_that_is_set_twice_is_refused_with_the_line(second, line, swe
 def test_a_local_name_is_not_the_constant():
     text = "Q = 1\ndef other():\n    Q = 5\nclass Own:\n    Q = 7\nrun(Scenario(q=Q))"
     Path("mine.py").write_text(HEAD + text)
-    assert scripts.scenarios(Path("mine.py"), {"Q": 3})[0].q == 3
+    assert scenarios(Path("mine.py"), {"Q": 3})[0].q == 3
 
 
 @pytest.mark.parametrize("law", ["None", "lambda view: -view.error"])
@@ -243,32 +244,21 @@ def test_the_terminal_and_the_page_say_if_all_values_give_the_same_motion(
         assert ("goes round the network" in said) == (name == "delay")
 
 
-CALLS = {
-    "for q in (1, 2):\n    run(Scenario(q=q))": "line 7 calls run in a loop",
-    "records = [run(Scenario(q=q)) for q in (1, 2)]": "line 6 calls run in a loop",
-    "list(map(run, [Scenario(), Scenario()]))": "line 6 calls run in a loop",
-    "run(Scenario())\nif True:\n    run(Scenario(q=1))": "line 8 calls run again",
-    "def go(q):\n    return run(Scenario(q=q))\ngo(1)\ngo(2)": "line 9 calls run again",
-    "import utils.runner as r\nwhile 1:\n    r.run(Scenario())": "line 8 calls run in a loop",
-    "for record in run(Scenario()):\n    print(record)": "",
-    "[record for record in run(\n    Scenario()\n)]": "",
-    "if True:\n    run(Scenario())\nelse:\n    run(Scenario(q=1))": "",
-    "import subprocess\nrun(Scenario())\nsubprocess.run('no')": "",
-    "def main():\n    run(Scenario())\nif __name__ == '__main__':\n    main()": "",
-}
+TWO_CALLS = "for q in (1, 2):\n    run(Scenario(q=q), Scenario(r=q))\nopen('results.csv', 'w')"
 
 
-@pytest.mark.parametrize("text", CALLS)
-def test_a_later_call_of_run_is_found_without_executing_what_follows(text):
-    Path("mine.py").write_text(f"{HEAD}{text}\nopen('results.csv', 'w')")
-    assert scripts.read(Path("mine.py")).later_call.partition(", ")[2] == CALLS[text]
+@pytest.mark.parametrize(("trial", "taken"), [("2", "trial 2"), ("all", "trials 1, 2")])
+def test_a_sweep_says_which_trials_it_took(trial, taken, sweep):
+    result = sweep(TWO_CALLS, f"--trial {trial} --duration 0.1")
+    for said in (result.out, page()):
+        assert f"{taken} of the 2 in the call of run in mine.py, line 7" in said
+    assert set(column("q")) <= {1, 6}
     assert not Path("results.csv").exists()
 
 
-@pytest.mark.parametrize(("trial", "code"), [("1", 0), ("2", 2), ("all", 2)])
-def test_one_line_says_why_a_later_call_is_not_swept(trial, code, sweep):
-    result = sweep(next(iter(CALLS)), f"--trial {trial} --duration 0.1")
-    assert (result.code, result.err.count("call run(*scenarios) once")) == (code, 1)
+def test_one_line_says_why_a_later_call_is_not_swept(sweep):
+    result = sweep(TWO_CALLS, "--trial 3")
+    assert (result.code, result.err.count("up to its first call of run")) == (2, 1)
 
 
 def test_a_law_may_keep_an_archive_of_weights_open(sweep):

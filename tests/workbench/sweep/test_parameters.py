@@ -15,8 +15,9 @@ from utils.metrics import summarise
 from utils.record import load
 from utils.scenario import Scenario
 from utils.starts import scatter
-from workbench import batch, scripts
+from workbench import batch
 from workbench.hardware import Hardware
+from workbench.scripts.finding import find
 from workbench.sweep.table import Rows, Table
 
 SCRIPT = """
@@ -109,9 +110,10 @@ def test_such_a_sweep_resumes_and_is_the_same_on_workers_and_on_a_cluster(sweep)
 @pytest.mark.parametrize(
     ("option", "words"),
     [
-        ("SPEDE=1", "'SPEDE' is no numeric setting or constant"),
-        ("speed=1", "the script's ROBOTS, SPEED, TWICE, or q, r"),
-        ("FLAG=1", "ROBOTS, SPEED, TWICE, or"),
+        ("SPEDE=1", "'SPEDE' is no setting or constant"),
+        ("speed=1", "the script's ROBOTS, SPEED, TWICE, NAME, FLAG, or q, r"),
+        ("FLAG=2", "FLAG is True, so it cannot be 2"),
+        ("SPEED=fast", "SPEED is 0.01, so it cannot be fast"),
         ("SPEED=inf", "give a finite number"),
         ("ROBOTS=2.5", "with ROBOTS = 2.5, start(0) raises TypeError"),
         ("ROBOTS=9", "9 lanes"),
@@ -125,7 +127,7 @@ def test_a_bad_constant_gets_one_line(option, words, sweep):
 
 @pytest.mark.slow
 def test_a_script_without_functions_is_varied_and_replayed_without_being_there(command):
-    shutil.copy(scripts.find("saturated"), "mine.py")
+    shutil.copy(find("saturated"), "mine.py")
     options = "--vary", "Q=1,4", "--vary", "MARGIN=0.2", "--runs", 1, "--jobs", 1
     assert command("sweep", "mine.py", *options, "--out", "out").code == 0
     rows = rows_in("out")

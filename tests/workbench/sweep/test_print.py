@@ -14,9 +14,10 @@ from support import Tags
 from utils.metrics import cost_curve, summarise
 from utils.network import Network
 from utils.scenario import Scenario
-from workbench import batch, plot, scripts
+from workbench import batch, plot
 from workbench.hardware import Hardware
 from workbench.report import report, style
+from workbench.scripts.reading import scenarios
 from workbench.sweep import bands
 from workbench.sweep.execution import sweep
 from workbench.sweep.plan import Plan
@@ -88,9 +89,7 @@ def test_the_curves_are_the_percentiles_of_the_replays(robots, swept):
     found, names = curves(), ("spread (m)", "cost J (m²·s)", "first")
     assert found.keys() == {(law, name) for law in ("The paper's law", LONG) for name in names}
     outcomes = set()
-    for law, scenario in zip(
-        ("The paper's law", LONG), scripts.scenarios(Path("mine.py")), strict=True
-    ):
+    for law, scenario in zip(("The paper's law", LONG), scenarios(Path("mine.py")), strict=True):
         records = [
             batch.replay(scenario, seed, Hardware() if robots else None) for seed in range(7)
         ]

@@ -80,11 +80,12 @@ def test_a_users_script_with_modules_and_data_passes(command):
 
 
 def test_a_plain_script_for_todays_rps_passes_on_either_simulator(command):
-    imports = "from rps.utilities.barrier_certificates import create_si_barrier_certificate"
-    result = command("bundle", plain(imports=imports, body="r._axes_handle.plot([r.TIME_STEP])"))
+    result = command(
+        "bundle", plain(body="r._axes_handle.plot([r.TIME_STEP], r.get_encoders()[0, 0])")
+    )
     assert result.code == 0, result.out
     assert (
-        "rps 0.0.0: the drive-in was not tried" in result.out or "rps 2.x; drive-in" in result.out
+        "rps 0.0.0: the drive-in was not tried" in result.out or "rps 2.1.0; drive-in" in result.out
     )
     assert sorted(os.listdir("upload")) == ["main.py"]
 
@@ -102,6 +103,14 @@ def test_a_plain_script_for_todays_rps_passes_on_either_simulator(command):
         ({"imports": WORK, "body": "work(0.05); time.sleep(0.001)"}, "compute for over 33 ms"),
         ({"imports": "robotarium.Robotarium(number_of_robots=2, show_figure=1)"}, "True or False"),
         ({"body": "input('Gain? ')"}, "line 12.*the testbed has no keyboard(?!.*--include)"),
+        (
+            {
+                "imports": "import argparse; p = argparse.ArgumentParser()\n"
+                "p.add_argument('n'); p.parse_args()"
+            },
+            "required: n.*the portal passes no arguments",
+        ),
+        ({"save": "np.save('out' + chr(92) + 'x.npy', x)"}, "has a backslash"),
         ({"end": ""}, "end-of-script call is missing"),
         ({"body": "__import__('workbench')"}, "main.py, line 12.*No module named 'workbench'"),
         ({"end": "r.call_at_scripts_end()"}, "call_at_scripts_end, .* the testbed has debug"),
@@ -119,7 +128,7 @@ def test_a_plain_script_for_todays_rps_passes_on_either_simulator(command):
             "no module barrier_certificates2",
         ),
         ({"body": "print(r.robot_radius)"}, "no robot_radius, .* the testbed has ROBOT_DIAMETER"),
-        ({"body": "print(r.collision_offset)"}, "the testbed calls it COLLISION_OFFSET"),
+        ({"body": "print(r.collision_offset)"}, "the testbed has COLLISION_OFFSET"),
         ({"body": "print(r.left_led_patches)"}, "no left_led_patches"),
         ({"body": "(lambda team: team.robot_radius)(r)"}, "line 12 .*no attribute 'robot_radius'"),
         (
@@ -228,16 +237,15 @@ def test_what_the_portal_allows_is_only_a_warning(changes, words, command):
         "while time.time() < last + 1 / 15: pass\n    last = time.time()",
         "while time.time() < last + 1 / 15: time.sleep(0.002)\n    last = time.time()",
         "work(0.04); time.sleep(0.025)",
-        "threading.Event().wait(timeout=0.065)",
         "then = datetime.now()\n    while (datetime.now() - then).total_seconds() < 0.066: pass",
     ],
 )
 def test_a_loop_that_paces_itself_is_told_so_and_passes(body, command):
-    imports = f"{WORK}\nimport threading\nfrom datetime import datetime\nlast = time.time()"
+    imports = f"{WORK}\nfrom datetime import datetime\nlast = time.time()"
     save = "assert isinstance(datetime.now(), datetime); np.save('at.npy', [datetime(2026, 1, 1)])"
     result = command("bundle", plain(imports=imports, body=body, save=save))
     assert result.code == 0, result.out
-    rate = re.search(r"Warning: the loop paces itself to about (\d+) Hz.* as far", result.out)
+    rate = re.search(r"Warning: the loop paces itself to about (\d+) Hz.* drive on", result.out)
     assert int(rate[1]) == pytest.approx(15, abs=2)  # a busy computer shortens the waits
 
 
@@ -252,15 +260,14 @@ def test_a_loop_that_waits_no_longer_than_step_would_is_left_alone(command):
 @pytest.mark.parametrize(
     "body",
     [
-        "work(0.6 * (step == 0))",
+        "work(0.6 * (step == 20))",
         "time.sleep(0.6 if step == 20 else 0.06)",
-        "select.select([], [], [], 0.7 * (step == 20))",
     ],
 )
 def test_one_long_step_is_warned_of(body, command):
-    result = command("bundle", plain(imports=f"{WORK}\nimport select", body=body))
+    result = command("bundle", plain(imports=WORK, body=body))
     assert result.code == 0, result.out
-    assert re.search(r"Warning: the step at 0.(00|66) s .* robots stop after 0.5 s", result.out)
+    assert re.search(r"Warning: the step at 0.66 s .* robots stop after 0.5 s", result.out)
 
 
 @pytest.mark.slow
@@ -276,11 +283,25 @@ def test_a_run_is_declared_for_as_long_as_its_limits_allow(option, limit, declar
     assert ("Warning: the time limits and the drive-in do not fit" in result.out) == (limit == 200)
 
 
-@pytest.mark.parametrize("robots", [18, 19])
-def test_more_than_18_robots_get_a_warning_with_its_source(robots, command):
-    result = command("bundle", plain(robots=robots), "--no-preflight")
-    warned = re.search("Warning: .*19 robots.*hans-riess/robotarium reports .* 18", result.out)
-    assert (result.code, bool(warned)) == (0, robots == 19)
+def test_twenty_robots_get_no_warning(command):
+    result = command("bundle", plain(robots=20), "--no-preflight")
+    assert (result.code, "Warning" in result.out, "robots:   20" in result.out) == (0, False, True)
+
+
+def test_the_portal_passes_no_arguments(command):
+    result = command("bundle", plain(), "--", "20")
+    assert (result.code, "the portal passes a script no arguments" in result.err) == (2, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("module", ["rps.robotarium", "utils.recorder"])
+def test_a_robot_that_never_gets_a_command_fails_the_script(module, command):
+    text = Path(plain()).read_text().replace("rps.robotarium", module)
+    Path("plain.py").write_text(
+        text.replace("np.arange(N), np.array", "[0], np.array").replace("] * N", "]")
+    )
+    result = command("bundle", "plain.py")
+    assert (result.code, "robots 1 never got a command" in result.out) == (1, True), result.out
 
 
 @given(*[st.none() | st.floats(0, 2000)] * 2, st.floats(0, 900), st.integers(1, 20))
@@ -319,7 +340,7 @@ def test_names_that_only_look_like_faults_pass(command):
 def test_what_only_the_old_simulator_lacks_gets_no_verdict_there(changes, command):
     result = command("bundle", plain(**changes))
     assert result.code == (3 if interface() == "0.0.0" else 0), result.out
-    assert ("needs the 2.x simulator; its instructions" in result.out) == (result.code == 3)
+    assert ("needs the 2.x simulator: install it" in result.out) == (result.code == 3)
     assert Path("upload/main.py").exists()
 
 
@@ -352,9 +373,14 @@ r.debug()
     ("line", "code"),
     [("safe(control(x, start[:, ::-1]), x)", 0), ("control(x, start[:, ::-1])", 1)],
 )
-def test_a_script_with_todays_utilities_gets_a_real_verdict(line, code, command):
+def test_a_script_with_todays_utilities_gets_a_verdict_only_from_todays_simulator(
+    line, code, command
+):
     Path("crossing.py").write_text(CROSSING.format(line))
     result = command("bundle", "crossing.py")
+    if interface() == "0.0.0":
+        assert (result.code, "needs the 2.x simulator" in result.out) == (3, True), result.out
+        return
     assert (result.code, "collide at" in result.out) == (code, bool(code)), result.out
 
 

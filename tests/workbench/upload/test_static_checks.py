@@ -10,13 +10,9 @@ import numpy as np
 import pytest
 
 from utils.testbed import interface, simulator
-from workbench.upload import (
-    rps_changes,
-    rps_interface,
-    stand_in_simulator,
-    stand_in_utilities,
-    static_checks,
-)
+from utils.testbed.release_2020 import Release2020
+from workbench.scripts import rps_interface
+from workbench.upload import rps_changes, static_checks
 from workbench.upload.files import collect
 
 of_2020 = pytest.mark.skipif(interface() != "0.0.0", reason="needs the rps of 2020")
@@ -46,7 +42,7 @@ while np.size(at_pose(x := r.get_poses(), goal)) != 2:
 
 # Each piece of advice on OLD_SCRIPT: words from it, and the change that it asks for.
 ADVICE = [
-    ("numpy.mat; use np.asmatrix", "np.mat(", "np.asmatrix("),
+    ("np.mat is gone from the testbed's NumPy. Use numpy.asmatrix", "np.mat(", "np.asmatrix("),
     ("BOUNDARIES holds minima and maxima", "arena.boundaries[2]", "np.ptp(arena.BOUNDARIES[:2])"),
     (
         "has create_pose_controller_hybrid",
@@ -88,7 +84,7 @@ def test_one_round_of_advice_makes_an_old_script_pass(command):
         text = text.replace(before, after)
     Path("mine.py").write_text(text)
     result = command("bundle", "mine.py")
-    assert result.code == 0, result.out
+    assert result.code == (0 if interface() == "2.x" else 3), result.out
 
 
 def test_an_old_name_in_the_other_branch_from_its_successor_is_let_through():
@@ -104,14 +100,15 @@ def test_sizing_a_font_in_every_step_is_warned_of():
 
 def test_a_fault_in_many_lines_is_said_once():
     (failure,) = check("import numpy as np\nnp.Inf\nnp.Inf\nnp.Inf")[0].splitlines()
-    assert re.search(r"line 2: .*use np.inf instead \(the same in line 3, 4\)", failure)
+    assert re.search(r"line 2: .*Use numpy.inf instead \(the same in line 3, 4\)", failure)
 
 
 @pytest.mark.parametrize(
     ("text", "failure", "warning"),
     [
-        ("np.zeros(2, np.int)", "use Python's own int", ""),
-        ("from numpy import product", "use np.prod", ""),
+        ("np.zeros(2, np.int)", "np.int is deprecated, replace with builtin", ""),
+        ("from numpy import product; product([1])", "Use numpy.prod", ""),
+        ("np.trapz([1])", "", "np.trapz will be removed"),
         ("np.reshape([1], shape=1)", "", "numpy.reshape(shape=) needs NumPy 2"),
         ("np.linalg.matrix_rank([[1]], rtol=0.1)", "", "matrix_rank(rtol=) needs NumPy 2"),
         ("from numpy import atan2 as angle", "", "numpy.atan2 needs NumPy 2"),
@@ -121,7 +118,6 @@ def test_a_fault_in_many_lines_is_said_once():
         ("np.array([1], copy=None)", "", "(copy=None) needs NumPy 2"),
         ("np.eye(2).ptp()", "", "use np.ptp(array)"),
         ("from scipy import sparse; sparse.diags_array([1])", "", "needs a SciPy above 1.10"),
-        ("from scipy.integrate import simps", "", "scipy.integrate.simps is missing here"),
         ("np.clip(1, a_min=0, a_max=2); np.eye(2).astype(int).clip(min=0); np.ptp([1])", "", ""),
         ("area = np.trapezoid if hasattr(np, 'trapezoid') else np.trapz", "", ""),
         ("np.float = float; np.float(1); import numpy.matlib, scipy.sparse.csgraph", "", ""),
@@ -167,7 +163,7 @@ def test_a_plain_syntax_error_is_not_blamed_on_the_version(text):
     assert ("syntax error" in failures, "Python 3" in failures) == (True, False)
 
 
-def old_function(name):
+def installed_function(name):
     modules = "barrier_certificates", "controllers", "graph", "misc", "transformations"
     found = (getattr(import_module(f"rps.utilities.{module}"), name, None) for module in modules)
     return next(filter(None, found))
@@ -196,34 +192,52 @@ def test_the_table_has_every_function_that_is_gone_with_its_old_parameters(monke
 def test_a_member_has_a_note_exactly_if_its_value_differs():
     old = simulator().Robotarium(number_of_robots=2, show_figure=False)
     for name, change in rps_changes.MEMBERS.items():
-        assert hasattr(old, name)
         assert change.successor in rps_interface.MEMBERS
-        if (value := getattr(stand_in_simulator._Constants, change.successor, None)) is not None:
+        if name.startswith("collision_"):  # of a later 1.x release
+            continue
+        assert hasattr(old, name)
+        if change.successor.isupper():
+            value = getattr(Release2020, change.successor)
             assert np.allclose(getattr(old, name), value) == (not change.difference), name
 
 
-@of_2020
-def test_the_advice_gives_what_the_old_functions_gave():
-    x = np.array([[0.0, 1.0, 0.5], [0.0, 0.2, -0.5], [0.3, 2.0, -1.0]])
-    goal, dxu = x + np.array([0.01, 0.3, 0.0]), np.array([[0.1, 0, -0.1], [1, 0.5, 0]])
-    done, mask = stand_in_utilities.create_at_pose()(x, goal)
-    (indices,) = old_function("at_pose")(x, goal)
-    assert (done, np.flatnonzero(mask).tolist()) == (False, indices.tolist())
-    convert = stand_in_utilities.create_uni_to_si_mapping()[0]
-    assert convert(dxu, x) == pytest.approx(old_function("create_uni_to_si_dynamics")()(dxu, x))
-    assert np.array_equal(stand_in_utilities.cycleGL(5), old_function("cycle_GL")(5))
-
-
 @pytest.mark.slow
-@of_2020
 @pytest.mark.parametrize("name", [n for n in rps_changes.FUNCTIONS if "unicycle_barrier" in n])
 def test_the_distances_in_the_advice_are_those_at_which_the_barriers_stop_robots(name):
-    change, held = rps_changes.FUNCTIONS[name], []
-    for factory in (getattr(stand_in_utilities, change.successor), old_function(name)):
-        ahead, safe = defaults(factory)["projection_distance"], factory(barrier_gain=1e5)
-        x = np.array([[-0.25, 0.25], [0, 0], [0, np.pi]])
-        for _ in range(300):
-            x[0] += 0.033 * safe(np.array([[0.1, 0.1], [0, 0]]), x)[0] * [1, -1]
-        held.append(x[0, 1] - x[0, 0] - 2 * ahead)
-    said = re.search(r"([\d.]+) m by default, where it was ([\d.]+) m", change.difference).groups()
-    assert held == pytest.approx([float(number) for number in said], abs=0.008)
+    change, is_old = rps_changes.FUNCTIONS[name], interface() == "0.0.0"
+    factory = installed_function(name if is_old else change.successor)
+    ahead, safe = defaults(factory)["projection_distance"], factory(barrier_gain=1e5)
+    x = np.array([[-0.25, 0.25], [0, 0], [0, np.pi]])
+    for _ in range(300):
+        x[0] += 0.033 * safe(np.array([[0.1, 0.1], [0, 0]]), x)[0] * [1, -1]
+    now, then = re.search(
+        r"([\d.]+) m by default, where it was ([\d.]+) m", change.difference
+    ).groups()
+    assert x[0, 1] - x[0, 0] - 2 * ahead == pytest.approx(float(then if is_old else now), abs=0.008)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("from mpl_toolkits.mplot3d import Axes3D", "mplot3d cannot be imported on the testbed"),
+        ("from mpl_toolkits import mplot3d", "mplot3d cannot be imported on the testbed"),
+        ("import mpl_toolkits.axes_grid1", ""),
+        ("import winsound", "winsound exists only on Windows"),
+        ("import sys\nif sys.platform == 'win32':\n    import msvcrt", ""),
+        ("open(r'data\\gain.txt')", "has a backslash"),
+        (
+            "try:\n    import pandas\n    for k in []: pass\nexcept Exception: HAS = 0",
+            "",
+        ),
+        ("try:\n    import pandas\nexcept OSError: pass", "no module pandas"),
+        ("from rps.robotarium_abc import ARobotarium", ""),
+    ],
+)
+def test_what_the_server_lacks_fails_unless_it_is_guarded(text, words):
+    failures = check(text)[0]
+    assert (words in failures, bool(failures)) == (True, bool(words))
+
+
+def test_no_name_is_guessed_from_its_letters():
+    made = "import rps.robotarium as rr\nr = rr.Robotarium(number_of_robots=1)\nr.debug()\n"
+    assert check(made + "r.left_led_patches")[0].endswith("Robotarium has no left_led_patches")

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 
 from support import SEEDED
 from utils.record import load
-from workbench import scripts
+from workbench.scripts.finding import EXPERIMENTS, find
 from workbench.upload import carrier
 
 THREE = ["controllers.py", "main.py", "utils.py"]
-OURS = sorted(path.stem for path in scripts.EXPERIMENTS.glob("[a-z]*.py"))
+OURS = sorted(path.stem for path in EXPERIMENTS.glob("[a-z]*.py"))
 OURS = [name for name in OURS if name not in ("plain_loop", "step_by_step")]  # which have no record
 
 # As the portal runs it, with every way to an installed copy taken off the path.
@@ -59,11 +59,11 @@ def test_each_bundle_is_three_files_that_run_alone(name, command, python):
     assert result.code == 0
     assert f"Number of robots:   {teams.get(name, 4)}\n" in result.out
     assert sorted(os.listdir("up load")) == THREE
-    assert Path("up load/main.py").read_bytes() == scripts.find(name).read_bytes()
+    assert Path("up load/main.py").read_bytes() == find(name).read_bytes()
     ran = python("-c", ALONE, cwd="up load", PYTHONPATH=SEEDED)
     assert ran.returncode == 0, ran.stderr
     outcomes = {load(path).outcome for path in Path("up load").glob("*.npy")}
-    expected = {"completed" if b"Task" in scripts.find(name).read_bytes() else "agreed"}
+    expected = {"completed" if b"Task" in find(name).read_bytes() else "agreed"}
     if name == "connectivity":
         expected.add("violated")  # its second trial, without the constraints
     assert outcomes == expected

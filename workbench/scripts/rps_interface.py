@@ -112,3 +112,8 @@ ATTRIBUTES = """ACCELEROMETER_NOISE_STDS BASE_LENGTH BOUNDARIES CENTER_OFFSET CO
     _poses _previous_render_time _robot_handle _sim_in_real_time _threshold _uni_to_diff _validate
     _velocities _velocities_old"""
 MEMBERS = frozenset(METHODS) | frozenset(ATTRIBUTES.split())
+
+
+def needs_2x(what: str) -> str:
+    """One line for a user of the 2020 simulator, whose script uses `what`."""
+    return f"{what} needs the 2.x simulator: install it, by the instructions at {INSTRUCTIONS}"

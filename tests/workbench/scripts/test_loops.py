@@ -3,6 +3,7 @@
 import csv
 import json
 import random
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -14,12 +15,10 @@ from distributed import LocalCluster
 from support import DATA, Tags, posix, runs
 from utils.record import load
 from utils.testbed import interface
-from workbench.running.loop import files_of
-from workbench.running.script import Needs
+from utils.testbed.installed import release
+from workbench.scripts import constants, request, running
 from workbench.sweep import folder
-from workbench.sweep.loop_plan import variable
 from workbench.sweep.summary import Summary
-from workbench.upload import portal
 
 LOOP = """\
 import random
@@ -41,7 +40,6 @@ for step in range(steps):
 PLAIN = {"module": "rps.robotarium", "imports": "", "body": "", "end": "r.debug()"}
 TODAYS = "from rps.utilities.barrier_certificates import create_uni_barrier_certificate"
 OLD = "from rps.utilities.barrier_certificates import create_unicycle_barrier_certificate"
-MAPPING = "from rps.utilities.transformations import create_si_to_uni_mapping"
 only_2020 = pytest.mark.skipif(interface() != "0.0.0", reason="about the 2020 simulator")
 
 
@@ -57,10 +55,9 @@ def rows_in(out):
 
 @pytest.mark.parametrize("module", ["rps.robotarium", "utils.recorder"])
 def test_run_reports_on_a_loop_once_and_says_nothing_of_agreement(module, command):
-    script = loop(module=module, imports=TODAYS, body="r._axes_handle.plot([r.TIME_STEP])")
+    script = loop(module=module, body="r._axes_handle.plot([r.TIME_STEP])")
     result = command("run", script, "--headless", "--hardware", "measured", "--out", "out")
     assert result.code == 0, result.err
-    assert ("stand-ins" in result.err) == (interface() == "0.0.0")
     (run,) = runs("out")
     assert (run["outcome"], run["exits"], run["over_limit"]) == ("completed", 0, 0)
     assert {"path", "velocity", "closest"} <= {path.stem for path in Path("out").glob("*.png")}
@@ -97,7 +94,7 @@ def test_a_crash_keeps_its_record_and_its_own_traceback(body, code, outcome, wor
 
 
 def test_a_loop_that_never_ends_on_imperfect_robots_is_cut_off(command, monkeypatch):
-    monkeypatch.setattr(portal, "MAX_SECONDS", 0.5)
+    monkeypatch.setattr(running, "LONGEST_RUN", 0.5)
     for options, outcome in (
         ([], "completed"),
         (["--rough"], "timeout"),
@@ -126,7 +123,7 @@ def test_a_command_of_nan_is_named_in_a_sweep_and_in_preflight(command):
     assert f"Rows 0, 1: completed, {NAN_NOTE}" in result.out
     assert [NAN_NOTE in row["note"] for row in rows_in("out")] == [True, True]
     out = command("bundle", "mine.py").out
-    assert "get NaN poses" in out
+    assert "robots get NaN from 0.76 s" in out
     assert "closest pair 0.8" in out
 
 
@@ -141,31 +138,34 @@ def test_a_script_keeps_its_own_utils(command):
 
 
 @only_2020
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("changes", "lacking"),
+    ("changes", "name"),
     [
-        ({}, []),
-        ({"imports": TODAYS}, ["create_uni_barrier_certificate", "debug"]),
-        ({"imports": TODAYS, "body": "at_pose = 1"}, ["create_uni_barrier_certificate", "debug"]),
-        ({"imports": MAPPING}, ["debug"]),
-        ({"imports": MAPPING, "end": "r.call_at_scripts_end()"}, []),
-        ({"imports": OLD}, []),
-        ({"body": "r.get_encoders()"}, ["debug", "get_encoders"]),
-        ({"body": "hasattr(r, 'get_encoders') and r.get_encoders()"}, []),
+        ({"imports": TODAYS}, "create_uni_barrier_certificate"),
+        ({"imports": "from rps.utilities.misc import *", "body": "create_at_pose()"}, "at_pose"),
+        ({"imports": "from rps.robotarium_abc import ARobotarium"}, "ARobotarium"),
+        ({"body": "r.get_distances()"}, "get_distances"),
     ],
 )
-def test_only_a_script_for_todays_rps_gets_the_stand_ins(changes, lacking):
-    assert Needs.of(Path(loop(**changes))).lacking == lacking
+def test_a_script_for_2x_gets_one_line_on_the_2020_simulator(changes, name, command):
+    result = command("run", loop(**changes))
+    assert (result.code, result.err.count("\n")) == (2, 1), result.err
+    assert re.search(f"{name} .*needs the 2.x simulator: install it", result.err)
+    assert command("bundle", "mine.py").code == 3
 
 
 @only_2020
-def test_a_script_of_2020_runs_after_one_that_had_the_stand_ins(command):
-    assert command("run", loop(imports=TODAYS), "--out", "new").code == 0
+def test_a_script_of_2020_still_runs_there(command):
     script = loop(imports=OLD, body="r.axes.plot([r.time_step])", end="r.call_at_scripts_end()")
     assert command("run", script, "--out", "old").code == 0
     assert runs("old")[0]["outcome"] == "completed"
-    result = command("run", loop(body="r.get_distances()"))
-    assert (result.code, "needs get_distances" in result.err) == (2, True)
+
+
+def test_a_sweep_of_a_script_that_cannot_begin_shows_its_traceback(command):
+    result = command("sweep", loop(imports="import absent"), "--runs", 2, "--jobs", 1)
+    assert (result.code, result.err.count('File "'), Path("results").exists()) == (1, 1, False)
+    assert "No module named 'absent'" in result.err
 
 
 @pytest.mark.slow
@@ -255,7 +255,7 @@ def end(r):
 @posix
 @pytest.mark.slow
 def test_a_run_that_crashes_or_never_ends_is_a_row_that_says_so(command, monkeypatch):
-    monkeypatch.setattr(portal, "SILENCE", 4)
+    monkeypatch.setattr(request, "SILENCE", 4)
     script = loop(imports=BAD_ENDINGS, end="end(r)")
     options = "--runs", 1, "--vary", "HOW=0,1,2,3,4", "--duration", 2, "--jobs", 1
     result = command("sweep", script, *options, "--out", "out")
@@ -269,15 +269,12 @@ def test_a_run_that_crashes_or_never_ends_is_a_row_that_says_so(command, monkeyp
         ("timeout", "it had not ended after 2 s"),
     ]
     assert [row["duration"] for row in rows] == ["0.957", "0.957", "", "0.957", "2.013"]
-    assert "1 of 5 simulated runs completed within 2 s, and 0 collided" in result.out
+    assert (
+        f"1 of 5 simulated runs (rps {release()}) completed within 2 s, and 0 collided"
+        in result.out
+    )
     assert "Rows 1: failed, ValueError" in result.out
     assert "leaves no record" in command("replay", "out", "--row", 2).err
-
-
-@pytest.mark.slow
-def test_a_sweep_in_which_no_run_begins_says_why(command):
-    result = command("sweep", loop(imports="import absent"), "--runs", 2, "--jobs", 1)
-    assert (result.code, "Rows 0, 1: failed, ModuleNotFoundError" in result.out) == (0, True)
 
 
 @pytest.mark.parametrize(
@@ -285,7 +282,7 @@ def test_a_sweep_in_which_no_run_begins_says_why(command):
     [
         (["--loss", "0.1"], "--loss changes a Scenario"),
         (["--vary", "margin=0.2"], "the script's SPEED, steps"),
-        (["--vary", "start=1"], "no numeric setting or constant"),
+        (["--vary", "start=1"], "no setting or constant"),
         (["--seed", 2**32 - 1], "seed is"),
         (["--trial", 2], "from 1 to 1"),
     ],
@@ -300,17 +297,8 @@ def test_constants_are_told_by_how_they_are_written():
         "N, gain = 4, -2 * 0.5\nROOT = np.sqrt(N)\nhalf = N / 2\nGOAL = [0, 1]\nNAME = 'a'\n"
         "SHOWN = True\nr = 1\nA, B = f(1)\n"
     )
-    assert variable(Path("mine.py")) == ["N", "gain", "ROOT", "A", "B"]
-
-
-def test_a_run_gets_the_files_that_its_script_names():
-    Path("data").mkdir()
-    wanted = ["helper.py", "map3.npy", "a.csv", "gains_2.txt", "data/way.npy"]
-    for name in (*wanted, "other.npy", "notes.txt"):
-        Path(name).write_text("")
-    Path("helper.py").write_text("open('gains_%d.txt' % 2), load('data/way.npy')")
-    Path("mine.py").write_text("import helper\nload(f'map{k}.npy'), open(name + '.csv')")
-    assert sorted(files_of(Path("mine.py"))) == sorted([*wanted, "mine.py"])
+    found = constants.written_in(Path("mine.py"))
+    assert list(found) == ["N", "gain", "ROOT", "NAME", "SHOWN", "r", "A", "B"]
 
 
 def test_a_sweep_of_format_5_still_opens():
