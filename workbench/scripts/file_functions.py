@@ -7,7 +7,6 @@ import pathlib
 import re
 import sqlite3
 import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
@@ -26,8 +25,9 @@ _WORD = re.compile(r""""([^"]*)"|'([^']*)'|([^\s"'<>|;&=]+)""")  # of a command 
 _USES = {
     **dict.fromkeys(("stat", "access", "getxattr", "listxattr"), ("read",)),
     **dict.fromkeys(("lstat", "readlink"), ("read link",)),
-    **dict.fromkeys(("chmod", "chown", "utime", "truncate", "setxattr"), ("change",)),
-    **dict.fromkeys(("mkdir", "mkfifo", "rmdir"), ("replace",)),
+    **dict.fromkeys(("chmod", "chown", "chflags", "utime", "truncate"), ("change",)),
+    **dict.fromkeys(("setxattr", "removexattr"), ("change",)),
+    **dict.fromkeys(("mkdir", "mkfifo", "rmdir", "lchmod", "lchown"), ("replace",)),
     **dict.fromkeys(("remove", "unlink"), ("remove",)),
     **dict.fromkeys(("rename", "replace", "link"), ("move", "replace")),
     "symlink": ("point at", "replace"),
@@ -41,7 +41,7 @@ class Redirection:
     def __init__(self, mirror: Mirror, on_open: Callable[[str, str, bool], None]) -> None:
         """`on_open` gets each user's file: its path as given and in full, and if it is written."""
         self.mirror = mirror
-        self.bystanders = set(sys._current_frames()) - {threading.get_ident()}  # other threads
+        self.bystanders = set(threading.enumerate()) - {threading.current_thread()}
         self._on_open = on_open
         self._opened: dict[int, str] = {}  # the path of each descriptor
 
@@ -188,7 +188,7 @@ class _StandIn:
 
     def __call__(self, *given: Any, **named: Any) -> Any:
         thread = threading.get_ident()
-        if not _active or thread in _busy or thread in _active[0].bystanders:
+        if not _active or thread in _busy or threading.current_thread() in _active[0].bystanders:
             return self._real(*given, **named)
         _busy.add(thread)
         try:

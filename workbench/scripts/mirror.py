@@ -52,8 +52,9 @@ class Mirror:
         real = [os.path.realpath(folder) for folder in folders]
         for folder in real:
             wanted |= self._chosen(folder, *WITHIN)
-        for folder in real:
-            wanted |= self._chosen(os.path.dirname(folder), *BESIDE)
+        for parent in {os.path.dirname(folder) for folder in real}:
+            if parent != os.path.dirname(parent):  # what lies in the root is the system's
+                wanted |= self._chosen(parent, *BESIDE)
         needed = {str(each) for path in (*wanted, *real) for each in (path, *Path(path).parents)}
         for copy in list(_everything_in(self._root)):
             path = self._unmirrored(copy.path)

@@ -14,6 +14,8 @@ from workbench.scripts.launcher import check, launch
 from workbench.scripts.request import Request, Result
 from workbench.scripts.script import Script
 
+PATIENCE = 600.0  # s of real time for which a script may prepare
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -55,10 +57,12 @@ class Reading:
         return self.result.modules.get(module, beside)
 
 
-def read(script: Script, seed: int = 0) -> Reading:
+def read(script: Script) -> Reading:
     """No robot moves, and no file of the user's changes."""
-    result = launch(Request(script, seed, only_read=True))
+    result = launch(Request(script, only_read=True, patience=PATIENCE))
     check(result)
+    if result.verdict.outcome == "timeout":
+        raise InputError(f"{result.where}: the script has no robots yet after {PATIENCE:g} s")
     if not (result.script and (result.trials or result.made)):
         raise InputError(
             f"{script.path.name} neither calls utils.runner.run nor makes a Robotarium"
