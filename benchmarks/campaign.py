@@ -48,7 +48,7 @@ def margins(runs, scenario, command):
         "wheel": -np.abs(command.wheels).max(axis=(1, 2)),
     }
     if scenario.obstacles:
-        discs = scenario.environment.obstacles(runs.time).T[:, :, None]
+        discs = runs.trial.obstacles.discs.T[:, :, None]
         found["clear"] = (np.hypot(x - discs[0], y - discs[1]) - discs[2] - 0.0675).min(axis=(0, 1))
     return found
 

@@ -27,7 +27,7 @@ from workbench.ideal.run import Run
 from workbench.ideal.sampled_flow import SampledFlow
 from workbench.optimum import optimal_cost
 
-LAWS = "paper", "two-hop", "relay"
+LAWS = None, "two-hop", "relay"
 # The kind of graph, how many, the share of messages lost, and relay's targets: mean and worst.
 CASES = (
     ("strongly connected", 100, 0.0, 1.0, 6.0),
@@ -106,11 +106,12 @@ def main():
         print(f"{count} graphs, {kind}, {loss:.0%} loss")
         for law, (above, agreed) in found.items():
             print(
-                f"  {law:8} mean {above.mean():.2f}%, worst {above.max():.1f}%; "
+                f"  {law or 'default':8} mean {above.mean():.2f}%, worst {above.max():.1f}%; "
                 f"{count - agreed.sum():.0f} do not agree"
             )
         above, agreed = found["relay"]
         met &= above.mean() <= mean and above.max() <= worst and agreed.all()
+        met &= found[None][1].all()
     return int(not met)
 
 

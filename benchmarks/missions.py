@@ -105,7 +105,12 @@ def _draw(kind, graph, robots, rng):
     if kind.startswith("own task"):
         spots = scatter(robots, rng.integers(2**32))
         task = Task(done=lambda view: np.linalg.norm(view.state - spots, axis=1).max() < 0.02)
-        own = {"graph": None, "law": lambda view: spots - view.state, "task": task}
+        own = {
+            "graph": None,
+            "law": lambda view: spots - view.state,
+            "task": task,
+            "navigation": True,
+        }
         return Mission(kind, Scenario(**settings, **own), spots)
 
     if kind.startswith(("unicycle", "no navigation")):

@@ -39,8 +39,8 @@ def one_run(number, robots):
     in_trial = np.flatnonzero(records[0].steps["phase"] == Phase.TRIAL)
     seconds = records[0].trial["time"] - records[0].trial["time"][0]
     points, clear = ahead(seen.poses), np.inf
-    for obstacle in scenario.obstacles:
-        centres = np.array([obstacle.at(time) for time in seconds])
+    for number, obstacle in enumerate(scenario.obstacles):
+        centres = records[0].trial["obstacles"][:, number, :2]  # where it was projected
         distance = np.linalg.norm(points[in_trial] - centres[:, None], axis=-1)
         clear = min(clear, distance.min() - obstacle.radius - 0.0675)
     first, second = np.triu_indices(scenario.robots, 1)

@@ -3,16 +3,20 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from controllers.arena import COLLISION_DISTANCE
 from controllers.arena import MARGIN as MARGIN
-from controllers.checks import Array, InputError, as_count, as_shaped
+from controllers.checks import Array, InputError, as_count, as_number, as_shaped
 from controllers.safety.certificate import BarrierProblem, Certificate
-from controllers.unicycle import WHEEL_LIMIT
+from controllers.unicycle import TESTBED_LIMIT, WHEEL_LIMIT
 
 
 class Barrier:
-    """Keeps so many `robots` the MARGIN apart and off the walls, within the wheel limit."""
+    """Keeps so many `robots` apart and off the walls."""
 
-    def __init__(self, robots: int) -> None:
+    def __init__(self, robots: int, *, limit: float = WHEEL_LIMIT, margin: float = MARGIN) -> None:
+        """`limit` (m/s) is each wheel's, and `margin` (m) lies between collision points."""
+        self._limit = as_number("limit", limit, 0, TESTBED_LIMIT, above=True)
+        self._margin = as_number("margin", margin, COLLISION_DISTANCE, 1.0, above=True)
         self._robots = as_count("the number of robots", robots, 1, 1000)
         self._certificate = Certificate(robots)
 
@@ -21,7 +25,7 @@ class Barrier:
     ) -> tuple[Array, bool]:
         """The safe wheel speeds (N, 2) nearest to `wheels`, and whether they could be found.
 
-        A safe command comes back unchanged. On a NaN or a solver failure all wheels are 0.
+        A safe command within the limit comes back unchanged. On a NaN or a failure all are 0.
         `reachable` holds the lowest and highest speeds (N, 2) that an acceleration limit allows;
         they are left only when nothing within them is safe, to brake or to back apart.
         """
@@ -35,7 +39,7 @@ class Barrier:
             )
         if not np.isfinite(poses.sum() + wheels.sum()):
             return np.zeros(wheels.shape), False
-        limit = np.full((1, n, 2), WHEEL_LIMIT)
+        limit = np.full((1, n, 2), self._limit)
         problem = BarrierProblem(
             poses=poses[None],
             wanted=wheels[None],
@@ -43,7 +47,7 @@ class Barrier:
             fixed=np.zeros((1, n), dtype=bool),
             forward=limit * [-np.inf, np.inf],
             obstacles=np.zeros((1, 0, 5)),
-            margin=MARGIN,
+            margin=self._margin,
         )
         if reachable is not None:
             low, high = (as_shaped("reachable", side, n, 2)[None] for side in reachable)

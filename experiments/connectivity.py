@@ -59,7 +59,7 @@ kept = Scenario(
     graph="line",
     law=partial(law, links=LINKS),
     obstacles=[Obstacle(CENTRE, RADIUS)],
-    navigation=False,
+    navigation=False,  # a detour could break a link
     task=task,
 )
 run(kept, replace(kept, name="Links ignored", law=partial(law, links=[])))

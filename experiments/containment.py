@@ -40,4 +40,6 @@ def contained(view: View) -> bool:
     return bool(miss < TOLERANCE)
 
 
-run(Scenario(start=START, graph=GRAPH, law=Consensus(K), task=Task(None, contained, "Containment")))
+task = Task(done=contained, name="Containment")
+# Our navigation takes a follower round any leader that is in its way.
+run(Scenario(start=START, graph=GRAPH, law=Consensus(K), navigation=True, task=task))

@@ -49,4 +49,12 @@ def deliver(view: View) -> Array:
 
 
 delivered = Task(done=lambda view: not any(view.memory["to do"]), name="Delivery")
-run(Scenario(start=START, graph=None, law=deliver, task=delivered, time_limit=120))
+scenario = Scenario(
+    start=START,
+    graph=None,
+    law=deliver,
+    navigation=True,  # this law knows nothing of the other robots
+    task=delivered,
+    time_limit=120,
+)
+run(scenario)

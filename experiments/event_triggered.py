@@ -45,6 +45,7 @@ scenario = Scenario(
     r=R,
     law=Consensus(K),
     send=send,
+    navigation=False,  # in lanes, nothing is in the way
     tolerance=TOLERANCE,
 )
 run(scenario)

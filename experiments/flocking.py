@@ -45,6 +45,7 @@ scenario = Scenario(
     start=np.column_stack([PLACES, HEADINGS]),
     graph="ring",
     law=align,
+    navigation=False,  # unicycles never have it
     network=Network(delay=DELAY),
     task=Task(done=aligned, name="Flocking"),
     time_limit=40,  # s; the measured robots are slow over the last hundredths of a radian

@@ -49,5 +49,13 @@ def watch(view: View) -> None:
 
 
 agree = Task(done=lambda view: np.ptp(view.state[HONEST]) < TOLERANCE, name="W-MSR")
-resilient = Scenario(start=START, graph="complete", law=w_msr, send=lie, watch=watch, task=agree)
+resilient = Scenario(
+    start=START,
+    graph="complete",
+    law=w_msr,
+    navigation=False,  # in lanes, nothing is in the way
+    send=lie,
+    watch=watch,
+    task=agree,
+)
 run(resilient, replace(resilient, law=Consensus(K), task=Task(20, name="The paper's law")))

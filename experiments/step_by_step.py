@@ -14,7 +14,7 @@ from controllers.consensus import feedback
 from controllers.graph import adjacency, laplacian
 from controllers.lqr import lqr
 from controllers.projection import Bounds
-from controllers.unicycle import WHEEL_LIMIT, clamp, from_wheels, steer, to_wheels
+from controllers.unicycle import clamp, from_wheels, steer, to_wheels
 from utils.recorder import Robotarium
 
 START = np.array([-0.2, -0.1, 0.0, 0.3])  # m, each robot's x
@@ -23,7 +23,8 @@ GRAPH = "star:2"
 A, B = 0, 1  # each robot is a single integrator, x' = A x + B u
 Q = 6  # weight on disagreement
 R = 1  # weight on speed
-LIMIT = 0.11  # m/s, either way
+LIMIT = 0.11  # m/s, either way, on the input and on each wheel
+MARGIN = 0.17  # m that the barrier keeps between the robots
 STEP = 0.033  # s, one step of rps
 UPDATE_EVERY = 3  # steps, so that the law runs ten times a second
 TRIMMING, DURATION = 4, 6  # s
@@ -32,7 +33,7 @@ N = len(START)
 L = laplacian(adjacency(GRAPH, N)).toarray()  # L = D - A
 K, P = lqr(A, B, Q, R)  # Theorem III.1
 bounds = Bounds(-LIMIT, LIMIT)
-barrier = Barrier(N)
+barrier = Barrier(N, limit=LIMIT, margin=MARGIN)
 
 r = Robotarium(
     number_of_robots=N,
@@ -44,7 +45,7 @@ r = Robotarium(
 
 def drive(poses: Array, wheels: Array) -> None:
     """Send robots at `poses` (N, 3) these `wheels` speeds (N, 2), in m/s, for one step."""
-    wheels = clamp(wheels, WHEEL_LIMIT)  # both scaled alike, which keeps the curve
+    wheels = clamp(wheels, LIMIT)  # both scaled alike, which keeps the curve
     wheels, _ = barrier(poses, wheels)  # the nearest that are safe
     r.set_velocities(np.arange(N), np.array(from_wheels(wheels)))
     r.step()

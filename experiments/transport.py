@@ -48,8 +48,9 @@ scenario = Scenario(
     offsets=CORNERS,
     graph="complete",
     law=carry,
+    navigation=False,  # the law finds its own way round the obstacle
     obstacles=[Obstacle(OBSTACLE, RADIUS)],
-    task=Task(done=lambda view: view.state[:, 0].mean() > TO, name="Transport", detour=False),
+    task=Task(done=lambda view: view.state[:, 0].mean() > TO, name="Transport"),
     time_limit=90,
 )
 run(scenario)

@@ -53,4 +53,5 @@ def lloyd(view: View) -> Array:
 
 
 covered = Task(done=lambda view: view.memory["furthest"] < TOLERANCE, name="Coverage")
-run(Scenario(start=START, graph=None, law=lloyd, task=covered, time_limit=120))
+# Each robot stays in its own cell, so none needs navigation.
+run(Scenario(start=START, graph=None, law=lloyd, navigation=False, task=covered, time_limit=120))

@@ -45,7 +45,9 @@ def drawn(seed, /, *, planar=True, bodies=True, flaws=True, **fixed):
         given |= sometimes(goal=place, informed=rng.random(robots) < 0.6)
         given |= sometimes(limit=rng.uniform(0.05, 0.11, (robots, 1)))
         given |= sometimes(offsets=circle(robots, 0.3)) if planar else {}
-        given |= sometimes(law=lambda view: -0.1 * np.tanh(9 * view.error))
+        given |= sometimes(
+            law=lambda view: -0.1 * np.tanh(9 * view.error), navigation=seed % 2 == 0
+        )
         given |= sometimes(task=Task(3))
         if flaws:
             given |= sometimes(network=Network(loss=0.2, delay=0.1, jitter=0.1, noise=0.001))
@@ -155,7 +157,7 @@ def test_a_sweeps_row_is_its_records_summary(seed, hardware):
 def test_a_failed_robot_does_not_dodge_an_obstacle_that_a_living_one_does():
     train = Obstacle(lambda time: (0.05 * time - 0.4, 0.0), 0.05)
     still = {"law": lambda view: 0 * view.state, "graph": None, "task": Task(3)}
-    scenario = Scenario(start=[[0, 0.02], [1, 0.7]], obstacles=[train], **still)
+    scenario = Scenario(start=[[0, 0.02], [1, 0.7]], obstacles=[train], navigation=True, **still)
     living, failed = (batch.replay(replace(scenario, failures=f), 0).steps for f in ({}, {0: 0}))
     assert living["dodge"][:, 0].any()
     assert living["state"][-1, 0, 1] > 0.1

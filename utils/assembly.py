@@ -23,7 +23,7 @@ from controllers.navigation.places import Places
 from controllers.safety.certificate import Solver, solve
 from controllers.safety.layer import Safety
 from utils.loop.approach import Approach
-from utils.loop.constraints import TrialConstraints
+from utils.loop.constraints import ObstacleClock, TrialConstraints
 from utils.loop.senses import Senses
 from utils.loop.step import Trial
 from utils.loop.team_law import TeamLaw
@@ -94,7 +94,9 @@ def trial_for(
         _navigator(scenario, safety, detour) if scenario.navigates else NoNavigation(shape),
         _drive(scenario, shape),
         safety,
+        ObstacleClock(environment, runs),
         may_lack_a_task=scenario.may_lack_a_task,
+        may_lack_navigation=scenario.could_navigate and not scenario.navigates,
     )
 
 
@@ -187,9 +189,8 @@ def _form(scenario: Scenario, runs: int) -> Direct:
 
 
 def _aim_is_unknown(scenario: Scenario) -> bool:
-    """Whether both the law and the end are the user's. With offsets, `until` ends a formation."""
-    own_end = scenario.task or (scenario.until and scenario.offsets is None)
-    return bool(scenario.own_law and own_end)
+    """Whether both the law and the end are the user's, so that nothing tells where robots go."""
+    return bool(scenario.own_law and scenario.ending)
 
 
 def _passing(scenario: Scenario) -> Passing:
@@ -197,7 +198,7 @@ def _passing(scenario: Scenario) -> Passing:
     if not scenario.team.planar or (task and not task.detour):
         return Passing.NEVER
     if _aim_is_unknown(scenario):
-        return Passing.WHEN_HELD if task else Passing.IN_A_JAM
+        return Passing.WHEN_HELD
     return Passing.ALWAYS if task or not scenario.clusters else Passing.NEVER
 
 

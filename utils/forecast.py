@@ -1,5 +1,6 @@
 """What the paper's law will tolerate in a scenario, worked out before anything runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Context
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from controllers.analysis.eigenvalues import separation
 from controllers.analysis.stability import Loop
-from controllers.checks import as_kind, listed
+from controllers.checks import Array, as_kind, listed
 from controllers.graph import is_directed, leading_groups, spectra, with_leader
 from controllers.laws.two_hop import TwoHop
 from utils.scenario import Scenario
 from utils.slips import slips
 
 MAX_ROBOTS = 2000  # the Laplacian's spectrum is dense work: seconds here, minutes at 10,000
+MOST_NAMED = 4  # trials or cells, in one line
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def forecast(scenario: Scenario) -> Forecast | None:
     period = scenario.network.update_period
     coupling = loop.safe_coupling()
     if scenario.own_gain is not None or scenario.own_law:  # that formula needs LQR's gain
-        coupling = replace(loop, K=loop.K / scenario.coupling).stable_from(coupling)
+        coupling = replace(loop, K=loop.K / scenario.factor).stable_from(coupling)
     rounded_up = Context(prec=3, rounding=ROUND_CEILING).create_decimal(f"{coupling:.12g}")
     return Forecast(
         loop.rate(),
@@ -127,6 +129,40 @@ def warnings(scenario: Scenario) -> list[str]:
     if limits and limits.trusted and limits.convergence_rate > 0 and not scenario.network.schedule:
         found += _of_the_network(scenario, limits)
     return found
+
+
+def remarks(scenarios: Sequence[Scenario], names: Sequence[str]) -> list[str]:
+    """All that a user is told before trials of these `names` run: a line for each thing."""
+    about: dict[tuple[str, str], list[str]] = {}
+    for scenario, name in zip(scenarios, names, strict=True):
+        said = [("Note", lowered_gain(scenario)), ("Directed graph", who_leads(scenario))]
+        said += [("Warning", warning) for warning in warnings(scenario)]
+        for kind, text in said:
+            if text:
+                about.setdefault((kind, text), []).append(name)
+    lines = []
+    for (kind, text), whose in about.items():
+        whose = list(dict.fromkeys(whose))
+        more = f"; and {len(whose) - MOST_NAMED} more" if len(whose) > MOST_NAMED else ""
+        lines.append(f"{kind} ({'; '.join(whose[:MOST_NAMED])}{more}): {text}")
+    return lines
+
+
+def lowered_gain(scenario: Scenario) -> str | None:
+    """Which gain runs and why, if it is not the LQR gain that the settings give."""
+    if (asked := scenario.lowered_from) is None:
+        return None
+    ran, designed = (_in_figures(each * scenario.lqr_gain) for each in (scenario.factor, asked))
+    return (
+        f"the gain is lowered to K = {ran}, since LQR's {designed} would not settle on this graph "
+        f"with an update every {scenario.network.update_period:.3f} s; law='paper' runs LQR's"
+    )
+
+
+def _in_figures(gain: Array) -> str:
+    if np.allclose(gain, gain[0, 0] * np.eye(*gain.shape)):
+        return f"{gain[0, 0]:.4g}"
+    return f"[{'; '.join(listed(f'{value:.4g}' for value in row) for row in gain)}]"
 
 
 def _of_the_network(scenario: Scenario, limits: Forecast) -> list[str]:

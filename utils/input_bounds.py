@@ -4,18 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from controllers.checks import Array
+from controllers.checks import Array, InputError, brief
 from controllers.projection import Bounds, as_rows, expand
+from controllers.team import Team
 from controllers.unicycle import STEP
 from utils.timeline import Timeline
 
 
 class InputBounds:
-    """The bounds on inputs of `shape` (N, m), at any time of a trial."""
+    """The bounds on the (N, m) inputs of a `team`, at any time of a trial."""
 
-    def __init__(self, shape: tuple[int, int], limit: Any, lower: Any, upper: Any) -> None:
+    def __init__(self, team: Team, limit: Any, lower: Any, upper: Any) -> None:
         """Each setting is numbers, a Timeline or None, as `spelt_out` leaves it."""
-        self._shape = shape
+        self._shape = shape = team.input_shape
+        if team.kind != "unicycle":  # whose two inputs are so unlike that nobody would mix them up
+            for name, value in {"limit": limit, "lower": lower, "upper": upper}.items():
+                _refuse_if_ambiguous(name, value, shape)
         both = _side("limit", np.inf if limit is None else limit, shape, +1)
         self._lower = both.negated() if lower is None else _side("lower", lower, shape, -1)
         self._upper = both if upper is None else _side("upper", upper, shape, +1)
@@ -49,6 +53,19 @@ def spelt_out(limit: Any, lower: Any, upper: Any) -> dict[str, Any]:
             lower = limit.lower
         limit = limit.upper
     return {"limit": limit, "lower": lower, "upper": upper}
+
+
+def _refuse_if_ambiguous(name: str, value: Any, shape: tuple[int, int]) -> None:
+    """With as many robots as inputs, a vector could have a bound for each of either."""
+    if value is None or shape[0] != shape[1]:
+        return
+    values = Timeline.held(name, value, infinite=True).values
+    if values.shape[1:] == shape[:1] and (unequal := values[(values != values[:, :1]).any(1)]).size:
+        vector = unequal[0].tolist()
+        raise InputError(
+            f"{name} is {brief(vector)}, which could be by robot or by axis: give "
+            f"{[[each] for each in vector]} for each robot, or {[vector]} for each axis"
+        )
 
 
 def _side(name: str, value: Any, shape: tuple[int, int], sign: int) -> Timeline:

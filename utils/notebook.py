@@ -25,7 +25,7 @@ LONGEST_NAME = 80  # characters
 TAKEN = (
     *("time", "row", "trial", "seed", "q", "r", "loss", "delay", "outcome", "success"),
     *("settling_time", "cost", "energy", "final_spread", "true_spread", "collisions", "touches"),
-    *("min_distance", "messages_sent", "messages_lost"),
+    *("min_distance", "messages_sent", "messages_lost", "exits", "navigation_share"),
 )
 
 CELLS_A_SECOND = 5000  # of an image that keeps changing, which is 0.6 MB a minute in the log

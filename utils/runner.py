@@ -15,10 +15,10 @@ import numpy as np
 
 from controllers.checks import InputError, brief, listed
 from utils import assembly
-from utils.forecast import warnings, who_leads
+from utils.forecast import remarks
 from utils.loop.phases import Phases
 from utils.metrics import describe
-from utils.metrics.words import MIXED_FORMS, mixed_forms
+from utils.metrics.words import unlike_steering
 from utils.provenance import is_headless, is_upload, say
 from utils.record import Record, Writer
 from utils.record.reader import written_by
@@ -116,12 +116,10 @@ def _announce(trials: tuple[Scenario, ...]) -> None:
         if scenario.sensing == "odometry" and not hasattr(robotarium(), "get_encoders"):
             raise InputError("this rps has no get_encoders(): leave out sensing='odometry'")
         scenario.controller.prepare()
-        for warning in warnings(scenario):
-            say(f"Warning ({scenario.title}): {warning}")
-        if leads := who_leads(scenario):
-            say(f"Directed graph ({scenario.title}): {leads}")
-    if mixed_forms(trials):
-        say(f"Warning: {MIXED_FORMS}")
+    for line in remarks(trials, [scenario.title for scenario in trials]):
+        say(line)
+    for difference in unlike_steering(trials):
+        say(f"Warning: {difference}")
 
 
 def play(phases: Phases, scenario: Scenario, floor: Any, writer: Writer) -> Verdict:

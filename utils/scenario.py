@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controllers import graph as graphs
-from controllers.arena import MARGIN
+from controllers.analysis.sampling import share_that_settles
+from controllers.analysis.stability import Loop
+from controllers.arena import MARGIN, MAX_ROBOTS
 from controllers.checks import (
     Array,
     GraphLike,
@@ -32,7 +34,15 @@ from utils.named_laws import LAWS, Problem
 from utils.network import Network
 from utils.network.links import Links
 from utils.obstacles import Obstacle
-from utils.settings import ONE_MINUTE, PAPERS_LIMIT, STAR, DefaultGraph, checked, first_draw
+from utils.settings import (
+    ONE_MINUTE,
+    PAPERS_LIMIT,
+    STAR,
+    DefaultGraph,
+    DefaultNumber,
+    checked,
+    first_draw,
+)
 from utils.tasks import Task
 from utils.tasks.environment import Environment
 from utils.tasks.task import Until
@@ -85,7 +95,7 @@ class Scenario:
     dynamics: Dynamics = "single"  # "double" (in m/s²), "unicycle", or (A, B) for the ideal model
     coupling: float = 1.0  # a factor on the law, and so on its gain
     offsets: ArrayLike | None = None  # m, shaped like start: a formation to agree on
-    law: LawFunction | str | None = None  # Consensus(K), a function, or a name such as "relay"
+    law: LawFunction | str | None = None  # Consensus(K), a function, or a name, such as "paper"
     network: Network = field(default_factory=Network)
     tolerance: float = 0.005  # m between any two robots that agree
     time_limit: float = ONE_MINUTE  # s for the trial on robots
@@ -109,7 +119,7 @@ class Scenario:
     task: Task | None = None  # the user's own, in place of agreement
     send: Callable[[View], Message] | None = None  # decides what is sent, before each exchange
     watch: Callable[[View], object] | None = None  # is called after the law, to log and draw
-    navigation: bool = True  # or else only the wheel limit and the barrier change the law's input
+    navigation: bool | None = None  # whether we steer too; by default only under a built-in law
 
     def __post_init__(self) -> None:
         given = {f.name: getattr(self, f.name) for f in fields(self)}
@@ -136,10 +146,9 @@ class Scenario:
     @cached_property
     def environment(self) -> Environment:
         """The goal, obstacles, bounds and failures, at any time."""
-        limits = spelt_out(self.limit, self.lower, self.upper)
         return Environment(
             self.team,
-            bounds=InputBounds(self.team.input_shape, **limits),
+            bounds=InputBounds(self.team, **self._limits),
             goal=self.goal,
             informed=self.informed,
             obstacles=self.obstacles,
@@ -226,8 +235,30 @@ class Scenario:
 
     @cached_property
     def gain(self) -> Array:
-        """The (m, n) gain of a built-in law: that of `Consensus`, or else LQR's, times coupling."""
-        return self.coupling * (self.lqr_gain if self.own_gain is None else self.own_gain)
+        """The (m, n) gain of a built-in law: that of `Consensus`, or else LQR's, times `factor`."""
+        return self.factor * (self.lqr_gain if self.own_gain is None else self.own_gain)
+
+    @cached_property
+    def factor(self) -> float:
+        """The coupling that runs. It is lower where nobody chose the gain, and that is too high."""
+        is_default = self.law is None or self.law == "two-hop"
+        is_fixed = isinstance(self.coupling, stored.FixedCoupling)
+        if is_fixed or not (is_default and self.suits_robots):
+            return self.coupling
+        A, B, K = self.team.A, self.team.B, self.coupling * self.lqr_gain
+        shares = []
+        for links in self.network.graphs(self.adjacency):
+            modes = graphs.spectra(graphs.with_leader(links, self.environment.informed))[0]
+            loop = Loop(A, B, K, modes[np.abs(modes) > 1e-9 * np.abs(modes).max()])
+            shares.append(share_that_settles(loop, self.network.update_period))
+        return self.coupling if min(shares) == 1 else self.coupling * min(shares)
+
+    @property
+    def lowered_from(self) -> float | None:
+        """The coupling that was asked for, if a lower one runs."""
+        if isinstance(self.coupling, stored.FixedCoupling):
+            return self.coupling.lowered_from
+        return None if self.factor == self.coupling else self.coupling
 
     # What kind of trial it is.
 
@@ -254,9 +285,19 @@ class Scenario:
         return self.own_law is not None and self.task is None and self.team.kind == "single"
 
     @property
+    def suits_robots(self) -> bool:
+        """Whether the testbed has such robots, and so many. Other trials are the ideal model's."""
+        return self.team.kind != "general" and self.robots <= MAX_ROBOTS
+
+    @property
     def navigates(self) -> bool:
         """Whether the robots may be steered round what is in their way."""
-        return bool(self.navigation) and self.team.kind != "unicycle"
+        return self._has_navigation and self.could_navigate
+
+    @property
+    def could_navigate(self) -> bool:
+        """Whether navigation would have anything to do. In lanes only an obstacle is in the way."""
+        return self.team.planar or (bool(self.obstacles) and self.team.kind != "unicycle")
 
     @property
     def clusters(self) -> bool:
@@ -284,7 +325,7 @@ class Scenario:
         sparse = not complete or network.schedule or network.radio_range or self.leaders.any()
         places = self.goal is not None or self.offsets is not None
         hindered = sparse or places or self.obstacles or self.failures
-        return bool(self.team.planar and self.navigation and self.own_law is None and hindered)
+        return bool(self.team.planar and self.navigates and self.own_law is None and hindered)
 
     # For people and for records.
 
@@ -306,7 +347,10 @@ class Scenario:
         """Every setting as plain data for JSON; a user's functions of the view by name only."""
         environment, network = self.environment, self.network
         values = {f.name: getattr(self, f.name) for f in fields(self)}
-        values |= spelt_out(self.limit, self.lower, self.upper)
+        values |= self._limits
+        values["coupling"] = self.factor
+        values["lowered_from"] = self.lowered_from
+        values["navigation"] = self._has_navigation
         turns = zip(network.schedule, network.graphs(self.adjacency), strict=False)
         schedule = [[time, stored.plain_graph(graph, links)] for (time, graph), links in turns]
         values["network"] = {f.name: getattr(network, f.name) for f in fields(network)}
@@ -320,7 +364,21 @@ class Scenario:
             values["informed"] = np.flatnonzero(environment.informed)
         if type(self.law) is Consensus:
             values["law"] = None if self.own_gain is None else {"gain": self.law.gain}
+        elif self.law == "paper":  # with its coupling spelt out, the default is just that
+            values["law"] = None
         return dict(stored.plain(values))
+
+    @property
+    def _has_navigation(self) -> bool:
+        if self.navigation is None:  # virtual points are a part of it
+            return self.own_law is None or bool(self.virtual_points)
+        return bool(self.navigation)
+
+    @cached_property
+    def _limits(self) -> dict[str, Any]:
+        # The default would hold a unicycle's turn rate to 0.11 rad/s.
+        is_free = self.team.kind == "unicycle" and isinstance(self.limit, DefaultNumber)
+        return spelt_out(None if is_free else self.limit, self.lower, self.upper)
 
     @cached_property
     def _start(self) -> Any:
@@ -336,11 +394,13 @@ class Scenario:
 
 def redesigned(scenario: Scenario, **changes: Any) -> Scenario:
     """`replace`, but a `Consensus` law's gain is designed anew, and keeps its ratio to LQR's."""
+    if isinstance(scenario.coupling, stored.FixedCoupling) and "coupling" in changes:
+        changes["coupling"] = stored.FixedCoupling(changes["coupling"])
     if type(scenario.law) is not Consensus or "law" in changes:
         return replace(scenario, **changes)
     given, designed = scenario.own_gain, scenario.lqr_gain
     if given is None:
-        return replace(scenario, law=None, **changes)
+        return replace(scenario, law="paper", **changes)
     ratio = float((given * designed).sum() / (designed * designed).sum())
     if np.allclose(given, ratio * designed, rtol=1e-9, atol=1e-12 * np.abs(given).max()):
         changed = replace(scenario, law=None, **changes)
@@ -353,6 +413,20 @@ def redesigned(scenario: Scenario, **changes: Any) -> Scenario:
     return replace(scenario, **changes)
 
 
+def in_continuous_time(scenario: Scenario) -> Scenario:
+    """With the gain as it was designed, since nothing is sampled. One that has run stays."""
+    if scenario.factor == scenario.coupling:
+        return scenario
+    return replace(scenario, coupling=stored.FixedCoupling(scenario.coupling))
+
+
+def as_it_runs(scenario: Scenario) -> Scenario:
+    """For its record: with a gain that has been lowered fixed for good."""
+    if scenario.factor == scenario.coupling:
+        return scenario
+    return replace(scenario, coupling=stored.FixedCoupling(scenario.factor, scenario.coupling))
+
+
 def _check_team(scenario: Scenario) -> None:
     """Check the settings that depend on the number of robots."""
     robots, names = scenario.robots, scenario.robot_names
@@ -361,7 +435,7 @@ def _check_team(scenario: Scenario) -> None:
             "the number of robots is 1, which cannot agree: give 2 to 10,000, or a Task"
         )
     graphs.check_size(max(robots, 2), 0)
-    if scenario.virtual_points and not (scenario.team.planar and scenario.navigation):
+    if scenario.virtual_points and not (scenario.team.planar and scenario.navigates):
         raise InputError(
             "virtual_points needs single integrators in the plane, and navigation: leave it out"
         )

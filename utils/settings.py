@@ -62,15 +62,12 @@ def checked(given: dict[str, Any], numeric: Collection[str]) -> dict[str, Any]:
     task = values["task"]
     if task and isinstance(values["time_limit"], DefaultNumber):
         values["time_limit"] = DefaultNumber(max(ONE_MINUTE, task.duration or 0.0))
-    if str(values["dynamics"]) == "unicycle" and isinstance(values["limit"], DefaultNumber):
-        values["limit"] = None  # it would hold the turn rate to 0.11 rad/s
     seconds = values["time_limit"]
     for name in (name for name in TIMED if callable(values[name])):
         values[name] = Timeline.of(name, values[name], seconds, infinite=name != "goal")
     values["obstacles"] = read_obstacles(given["obstacles"], seconds)
     values["network"] = values["network"].read_for(seconds)
     values["name"] = str(values["name"] or "")
-    values["law"] = None if str(values["law"]) == "paper" else values["law"]
     return values
 
 
@@ -131,9 +128,9 @@ def _check_kinds(values: dict[str, Any]) -> None:
             raise InputError(f"{name} is {brief(values[name])}: give {wanted}")
 
     as_flag("compensate", values["compensate"])
-    as_flag("navigation", values["navigation"])
-    if values["virtual_points"] is not None:
-        as_flag("virtual_points", values["virtual_points"])
+    for name in ("navigation", "virtual_points"):
+        if values[name] is not None:
+            as_flag(name, values[name])
     law, until, task = values["law"], values["until"], values["task"]
     is_law = law is None or (callable(law) and not isinstance(law, type)) or str(law) in LAWS
     need("law", is_law, f"Consensus(K), a function of the view, or one of {listed(LAWS)}")

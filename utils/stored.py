@@ -10,6 +10,7 @@ from scipy import sparse
 from controllers.checks import InputError, Sparse
 from controllers.consensus import Consensus
 from controllers.law import LawFunction, View
+from controllers.team import Team
 from utils import graph_files
 from utils.named_laws import LAWS
 from utils.network import Network
@@ -19,6 +20,17 @@ from utils.timeline import Timeline, restored
 
 TIMED = "limit", "lower", "upper", "goal"  # the settings that may be functions of time
 OWN_LOOP = "own loop"  # the law of a plain rps loop; no function has such a name
+
+
+class FixedCoupling(float):
+    """A factor on the gain that is never lowered, such as the one that a stored trial ran with."""
+
+    lowered_from: float | None  # the user's own, if the sampled loop had no room for that
+
+    def __new__(cls, value: float, lowered_from: float | None = None) -> "FixedCoupling":
+        coupling = super().__new__(cls, value)
+        coupling.lowered_from = lowered_from
+        return coupling
 
 
 def plain(value: Any) -> Any:
@@ -58,8 +70,14 @@ def arguments(settings: dict[str, Any]) -> dict[str, Any]:
     network["schedule"] = [(time, _graph(graph, robots)) for time, graph in network["schedule"]]
     network["loss"] = restored(network["loss"])
     task = settings.get("task")
+    settings = dict(settings)
+    coupling = FixedCoupling(settings["coupling"], settings.pop("lowered_from", None))
+    timed = {name: restored(settings.get(name)) for name in TIMED}
     return settings | {
-        **{name: restored(settings.get(name)) for name in TIMED},
+        **{name: _by_axis(timed[name], settings) for name in ("limit", "lower", "upper")},
+        "goal": timed["goal"],
+        "coupling": coupling,
+        "navigation": settings.get("navigation", True),  # every law had it, before it was a setting
         "graph": _graph(settings["graph"], robots),
         "law": _law(settings),
         "network": Network(**network),
@@ -74,6 +92,17 @@ def arguments(settings: dict[str, Any]) -> dict[str, Any]:
         # Before this was a setting, the law always acted on the robots themselves.
         "virtual_points": settings.get("virtual_points", False),
     }
+
+
+def _by_axis(bound: Any, settings: dict[str, Any]) -> Any:
+    """With as many robots as axes, a vector of bounds ran as one for each axis."""
+    shape = np.shape(bound.values[0] if isinstance(bound, Timeline) else bound)
+    robots, dynamics = len(settings["start"]), settings["dynamics"]
+    if shape != (robots,) or dynamics == "unicycle":
+        return bound
+    if Team.of(dynamics, settings["start"], None, 0.0).input_shape != (robots, robots):
+        return bound
+    return bound.reshaped((1, robots)) if isinstance(bound, Timeline) else [bound]
 
 
 def _graph(graph: Any, robots: int) -> Any:

@@ -55,7 +55,7 @@ def in_words(setting: str, value: str) -> str:
 def flat_settings(scenario: Scenario) -> dict[str, Any]:
     """A scenario's settings and its network's, as plain data."""
     settings = scenario.settings | scenario.settings["network"]
-    del settings["network"]
+    del settings["network"], settings["lowered_from"]
     return dict(settings)
 
 

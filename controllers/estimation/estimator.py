@@ -157,14 +157,14 @@ class Estimator(StateEstimate):
         is_smooth = squared_size((measured - modelled)[..., :2]) < JOLT**2
         return np.where((quiet & ~self.perfect & is_smooth)[..., None], measured, modelled)
 
-    def test_turns(self) -> Array:
+    def test_turns(self, acceleration: float | None = None) -> Array:
         """Commands (B, N, 2) to add, by which robots in doubt show that they answer; mostly 0."""
         who = np.nonzero(self.unsure)
         tracking = self.tracking
         overdue_for = self.wheels.waited[who].max(axis=-1) * tracking.is_tracked[who]
         waited = np.where(tracking.displaced[who], tracking.steady_for[who], overdue_for)
         turns = zeros(*self.status.shape, 2)
-        turns[who] = test_turn(waited - LATE_AFTER)
+        turns[who] = test_turn(waited - LATE_AFTER, acceleration)
         return turns
 
     def _repeats(self) -> Array:

@@ -26,9 +26,19 @@ class Excitation:
         return np.asarray(self._speeds[place, None, None] * [-1, 1])
 
 
-def test_turn(time: Array) -> Array:
-    """The wheel speeds (K, 2) of a small turn and back, repeated from the `time` (K,) of 0 s on."""
-    return np.asarray(doublet(time, TEST_STROKE, TEST_EVERY)[:, None] * [-TEST_SPEED, TEST_SPEED])
+def test_turn(time: Array, acceleration: float | None) -> Array:
+    """The wheel speeds (K, 2) of a small turn and back, repeated from the `time` (K,) of 0 s on.
+
+    Under a limit on the `acceleration` (m/s²), the same turn is made in ramps.
+    """
+    if acceleration is None:
+        speed = TEST_SPEED * doublet(time, TEST_STROKE, TEST_EVERY)
+    else:
+        ramp = max(np.sqrt(TEST_SPEED * TEST_STROKE / acceleration), TEST_STROKE)  # s
+        top = TEST_SPEED * TEST_STROKE / ramp
+        period = TEST_EVERY + 4 * ramp - 2 * TEST_STROKE
+        speed = top * np.interp(np.maximum(time, 0) % period / ramp, [0, 1, 3, 4], [0, 1, -1, 0])
+    return np.asarray(speed[:, None] * [-1, 1])
 
 
 def doublet(time: Array, width: float, period: float) -> Array:

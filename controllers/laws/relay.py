@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import sqrtm
 from scipy.sparse.csgraph import connected_components
 
 from controllers.arena import HALF_SIZE
@@ -131,8 +132,10 @@ class Knowledge:
 class Planner:
     """The team's least J over STAGES stages within the `bounds`, from each robot's estimates.
 
-    For the inputs z of all stages, J is ½ zᵀHz + zᵀ(g ⊗ M x) and a constant, with M = q LᵀL. That
-    is minimised by the alternating direction method of multipliers (ADMM), each axis by itself.
+    The state costs ½ xᵀMx a second, with M = q LᵀL. What is left at the plan's end costs ½ xᵀPx,
+    with P = √(rM): the least J from there if no bound binds. For the inputs z of all stages, of
+    lengths t, J is then ½ zᵀHz + zᵀ(g ⊗ M x + t ⊗ P x) and a constant. That is minimised by the
+    alternating direction method of multipliers (ADMM), each axis by itself.
     """
 
     L: Array
@@ -146,10 +149,9 @@ class Planner:
 
         `warm` holds the iterates from one update to the next.
         """
-        robots, _, axes = positions.shape
+        robots = len(positions)
         # From here on, an array is (m, STAGES N, N): a column for each robot's own problem.
-        pull = self._M @ (positions - positions.mean(axis=1, keepdims=True)).T
-        slope = (self._stages[1][:, None, None] * pull[:, None]).reshape(axes, -1, robots)
+        slope = self._slopes @ (positions - positions.mean(axis=1, keepdims=True)).T
         sides = self.bounds.lower, self.bounds.upper
         lower, upper = (np.tile(side.T, STAGES)[..., None] for side in sides)
         z, w = warm.get("z", 0 * slope), warm.get("w", 0 * slope)
@@ -171,8 +173,24 @@ class Planner:
         G -= np.diag(lengths**3 / 6)
         efforts = np.outer(self.r, lengths.repeat(len(self.L)))
         diagonals = efforts + self._penalty
-        H = [np.kron(G, M) + np.diag(d) for M, d in zip(self._M, diagonals, strict=True)]
+        H = [
+            np.kron(G, M) + np.kron(np.outer(lengths, lengths), P) + np.diag(diagonal)
+            for M, P, diagonal in zip(self._M, self._P, diagonals, strict=True)
+        ]
         return np.asarray(np.linalg.inv(H))
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """g ⊗ M + t ⊗ P, (m, STAGES N, N)."""
+        lengths, weights = (each[:, None] for each in self._stages)
+        pairs = zip(self._M, self._P, strict=True)
+        return np.array([np.kron(weights, M) + np.kron(lengths, P) for M, P in pairs])
+
+    @cached_property
+    def _P(self) -> Array:
+        """(m, N, N). M is singular, and a little is added so that its root is well defined."""
+        roots = [sqrtm(M + 1e-12 * np.abs(M).max() * np.eye(len(M)) + 1e-300).real for M in self._M]
+        return np.asarray(np.sqrt(self.r)[:, None, None] * roots)
 
     @cached_property
     def _stages(self) -> tuple[Array, Array]:

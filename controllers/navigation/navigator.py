@@ -32,7 +32,6 @@ class Passing(Enum):
     NEVER = "they are to meet, or keep to lanes"
     ALWAYS = "each has a place of its own, as in a formation"
     WHEN_HELD = "once the barrier has acted, so that a law's own paths are otherwise left alone"
-    IN_A_JAM = "once the team is jammed too, since the law may or may not be meant to gather it"
 
 
 class Hindrance(Batched):
@@ -93,7 +92,7 @@ class NoNavigation(Batched):
 class Navigator(Batched):
     """Steers teams of `shape` (B, N). Without a `detour`, nothing can be in their way."""
 
-    per_run = "hindrance _detour _jams _has_jammed"
+    per_run = "hindrance _detour _jams"
 
     def __init__(
         self,
@@ -115,8 +114,7 @@ class Navigator(Batched):
         self._limit = limit
         self._gathers = gathers
         self.hindrance = Hindrance(shape)
-        self._jams = Jams(shape[0]) if gathers or passing is Passing.IN_A_JAM else None
-        self._has_jammed = np.zeros((shape[0], 1), dtype=bool)
+        self._jams = Jams(shape[0]) if gathers else None
 
     def __call__(
         self, time: Array, scene: Scene, reference: Reference, bounds: Bounds | None
@@ -128,10 +126,10 @@ class Navigator(Batched):
         if self._jams:
             jammed_for = self._jams(time, scene, reference.goal, self.hindrance.dodging)
         if self._detour:
-            velocity = self._go_round(self._detour, time, scene, reference, jammed_for)
+            velocity = self._go_round(self._detour, time, scene, reference)
             detoured = differ(velocity, reference.velocity)
             self.hindrance.note(time, detoured)
-        if self._gathers and jammed_for is not None and some(jammed_for > 0):
+        if jammed_for is not None and some(jammed_for > 0):
             turn = self._stir(time, scene, jammed_for)
             velocity = rotate(velocity, turn)
             stirred = (turn != 0) & velocity.any(axis=-1)
@@ -143,25 +141,11 @@ class Navigator(Batched):
         nose_first = self._detour.nose_first if self._detour else None
         return Route(velocity, nose_first, detoured, stirred, dodging)
 
-    def _go_round(
-        self,
-        detour: Detour,
-        time: Array,
-        scene: Scene,
-        reference: Reference,
-        jammed_for: Array | None,
-    ) -> Array:
+    def _go_round(self, detour: Detour, time: Array, scene: Scene, reference: Reference) -> Array:
         remaining = reference.remaining
-        edge = self._margin + CLUSTER_REACH
-        watchful: Array | bool = True
-        if self._passing in (Passing.WHEN_HELD, Passing.IN_A_JAM):
-            watchful = self.hindrance.held(time)
-        if self._passing is Passing.IN_A_JAM and jammed_for is not None:
-            self._has_jammed |= jammed_for[:, None] > 0
-            # A robot at the edge of a cluster is where its law wants it.
-            watchful = watchful & self._has_jammed & (remaining > edge)
+        watchful = self.hindrance.held(time) if self._passing is Passing.WHEN_HELD else True
         if self._gathers:  # a leader or a lost robot in the middle is no reason to go round
-            remaining = np.maximum(remaining - edge, 0)
+            remaining = np.maximum(remaining - self._margin - CLUSTER_REACH, 0)
         if reference.to_go is not None:  # the law's path may bend, so only its first part is known
             remaining = np.minimum(remaining, HORIZON)
         remaining = remaining * ~scene.fixed

@@ -130,7 +130,7 @@ class SafetyFilter:
         remaining = MEANT_FOR * np.abs(reference) * is_driving * ~scene.fixed
         velocity = columns(reference.real, reference.imag)
         velocity = self._detour(scene.poses, velocity, remaining, scene.discs, self._to_go)
-        velocity, dodging = dodge(scene, velocity, self._safety.margin, WHEEL_LIMIT)
+        velocity, dodging = dodge(scene, velocity, self._safety.margin, self._safety.limit)
         turned = steer(scene.poses, velocity, self._detour.nose_first)
         return np.where((self._detour.steered | dodging)[..., None], turned, wheels)
 

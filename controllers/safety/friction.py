@@ -38,7 +38,9 @@ class FrictionCompensation(Batched):
 
     per_run = "_owed _meant _moved _pushing"
 
-    def __init__(self, shape: tuple[int, int]) -> None:
+    def __init__(self, shape: tuple[int, int], acceleration_limit: float | None = None) -> None:
+        """Under an `acceleration_limit` (m/s²), the dither and the pushes are only as it allows."""
+        self._acceleration = acceleration_limit
         self._owed = zeros(*shape, 2)  # m
         self._meant = zeros(*shape, 2)  # m/s, by the last command
         self._moved = zeros(*shape, 1, dtype=bool)  # either wheel was meant to turn
@@ -63,9 +65,11 @@ class FrictionCompensation(Batched):
         wide = band > WIDE_BAND
         if some(wide):
             command *= ~(helped & wide & (np.abs(command) < band + DITHER))
-        dither = np.where(wide | estimator.quiet[..., None], DITHER, BLIND_DITHER) * self._signs
-
-        return self._with_pushes(command, dither * helped, np.sign(meant) * helped, estimator)
+        dither = np.where(wide | estimator.quiet[..., None], DITHER, BLIND_DITHER)
+        if self._acceleration:  # from one sign to the other, it may take half of a step's change
+            dither = np.minimum(dither, self._acceleration * seconds / 4)
+        dither = dither * self._signs * helped
+        return self._with_pushes(command, dither, np.sign(meant) * helped, estimator)
 
     def _with_pushes(
         self, command: Array, dither: Array, way: Array, estimator: Estimator
@@ -79,6 +83,8 @@ class FrictionCompensation(Batched):
             return np.asarray(command + dither)
         # In a slow loop, one step of a whole push would carry the wheel past its place.
         push = np.minimum(PUSH, behind / estimator.seconds[:, None, None])
+        if self._acceleration:  # it must be able to stop within what it is behind
+            push = np.minimum(push, np.sqrt(self._acceleration * np.maximum(behind, 0.0)))
         push = np.maximum(push, way * command)
         # A frozen pose would never show that it has caught up, and the barrier has allowed less.
         pushed = self._pushing & ~estimator.may_be_frozen[..., None]

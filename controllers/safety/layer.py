@@ -2,7 +2,8 @@
 
 1. the limits on each wheel's speed, on the forward speed and on acceleration;
 2. the barrier, which keeps those limits;
-3. on imperfect robots, the corrections that make the wheels do what is meant.
+3. on imperfect robots, the corrections that make the wheels do what is meant. They keep the limits
+   too.
 """
 
 import numpy as np
@@ -35,7 +36,7 @@ NOWHERE = 1e3  # m from the arena, where a disc is in nobody's way
 class Safety(Batched):
     """Makes wheel speeds safe, step after step, for the teams that `estimate` has just seen."""
 
-    per_run = "meant rates _sent _has_acted _any_speed _friction _certificate _second_certificate"
+    per_run = "meant rates sent _has_acted _any_speed _friction _certificate _second_certificate"
 
     def __init__(
         self,
@@ -58,8 +59,8 @@ class Safety(Batched):
         self._certificate = Certificate(robots, solver)
         self._second_certificate = Certificate(robots, solver)
         self._has_acted = np.zeros(runs, dtype=bool)  # the barrier changed a team's last command
-        self._friction = FrictionCompensation((runs, robots))
-        self.meant = self._sent = zeros(runs, robots, 2)  # by the last command
+        self._friction = FrictionCompensation((runs, robots), acceleration_limit)
+        self.meant = self.sent = zeros(runs, robots, 2)  # by the last command
         self.rates = zeros(runs, robots, 3)  # of the poses, as the last command meant them
         self._any_speed = np.zeros((runs, robots, 2)) + np.array([-np.inf, np.inf])
 
@@ -130,7 +131,11 @@ class Safety(Batched):
         if estimator:
             sent = self._friction(meant, estimator) if corrects else meant
             if some(estimator.unsure):
-                sent = sent + self._allowed_turns(estimator.test_turns(), constraints, fault)
+                turns = estimator.test_turns(self.acceleration_limit)
+                sent = sent + self._allowed_turns(turns, constraints, fault)
+            if reachable is not None:
+                must_stop = fixed | (fault != Fault.NONE)[:, None]
+                sent = self._ramped(sent, (meant - self.meant) / strength, changed, must_stop)
             sent = clip(sent, -self.limit, self.limit)
             if not every(finite := np.isfinite(estimator.tracked)):
                 fault[(fault == Fault.NONE) & ~finite.all(axis=(1, 2))] = Fault.POSE
@@ -138,9 +143,9 @@ class Safety(Batched):
         clamped = (_faster(wheels)[..., None] > limit + UNCHANGED)[..., 0]
         override = zeros(*fixed.shape, dtype=bool)
         if reachable is not None:
-            override = _faster(sent - self._sent) > self._ramp()[..., 0] + 1e-12
+            override = _faster(sent - self.sent) > self._ramp()[..., 0] + 1e-12
         self.meant = meant
-        self._sent = sent
+        self.sent = sent
         self.rates = rates(self.poses, meant)
         estimate.send(sent)
         return Command(sent, meant, clamped, changed, override, fault, change * changed)
@@ -155,6 +160,19 @@ class Safety(Batched):
         return np.asarray(
             (self.acceleration_limit or np.inf) * self.estimate.seconds[:, None, None]
         )
+
+    def _ramped(self, corrected: Array, change: Array, is_held: Array, must_stop: Array) -> Array:
+        """The `corrected` commands (B, N, 2) within the acceleration limit.
+
+        The `change` that is meant comes first, and the corrections get what it leaves: else they
+        would make it late. It passes the limit only for a robot (B, N) that `is_held` by the
+        barrier, or that `must_stop`.
+        """
+        ramp = self._ramp()
+        change = np.where(is_held[..., None], change, clip(change, -ramp, ramp))
+        spare = np.maximum(ramp - np.abs(change), 0.0)
+        ramped = clip(corrected, self.sent + change - spare, self.sent + change + spare)
+        return np.where(must_stop[..., None] & (corrected == 0), 0.0, ramped)
 
     def _limited(
         self, wheels: Array, constraints: Constraints, strength: Array | float

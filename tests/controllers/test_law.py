@@ -11,6 +11,7 @@ from scipy.spatial.distance import pdist
 from controllers.checks import InputError
 from controllers.consensus import algorithm1_switching_time, spread
 from controllers.lqr import lqr, model
+from controllers.team import Team
 from utils.input_bounds import InputBounds
 
 seeds = st.integers(0, 2**32)
@@ -35,7 +36,9 @@ def test_gains_match_python_control(seed, n, m):
 
 
 def test_bounds_may_differ_by_robot_axis_and_sign():
-    bounds = InputBounds((3, 2), None, [-1, -2], [0.1, 0.2, 0.3]).first
+    bounds = InputBounds(
+        Team.of("single", np.zeros((3, 2)), None, 0), None, [-1, -2], [0.1, 0.2, 0.3]
+    ).first
     assert bounds.project(np.full((3, 2), 9.0)).tolist() == [[0.1] * 2, [0.2] * 2, [0.3] * 2]
     assert bounds.project(np.full((3, 2), -9.0)).tolist() == [[-1, -2]] * 3
 
@@ -56,7 +59,7 @@ def test_algorithm_1s_root():
 
 def test_bounds_of_another_shape_are_refused_with_those_that_would_do():
     with pytest.raises(InputError, match="5 robots, one for each of the 2 inputs"):
-        InputBounds((5, 2), [1, 2, 3], None, None)
+        InputBounds(Team.of("single", np.zeros((5, 2)), None, 0), [1, 2, 3], None, None)
 
 
 def test_a_double_integrator_has_an_axis_for_each_two_states():

@@ -170,3 +170,23 @@ def test_a_users_function_called_relay_in_a_released_record_stays_the_users():
     settings = Scenario(dynamics="double").settings | {"law": "relay"}
     del settings["navigation"]
     assert Scenario.from_settings(settings).own_law.__name__ == "relay"
+
+
+@pytest.mark.slow(but=["line-8-1-10-0.033"])
+@pytest.mark.parametrize(
+    ("graph", "robots", "q", "r", "period"),
+    [
+        ("line", 12, 1, 10, 0.099),
+        ("line", 8, 1, 10, 0.033),
+        ("line", 16, 3, 1, 0.033),
+        ("ring", 10, 1, 100, 0.33),
+        ("star:0", 9, 1, 10, 0.066),
+    ],
+)
+def test_it_is_as_near_the_optimum_as_the_papers_law_on_slow_graphs(graph, robots, q, r, period):
+    start = np.linspace(-0.5, 1, robots) ** 2
+    scenario = Scenario(
+        start=start, graph=graph, q=q, r=r, limit=None, law="relay", network=Network(period=period)
+    )
+    least = np.sqrt(q * r) / 2 * start @ scenario.laplacian @ start
+    assert 1 <= summarise(simulate(scenario))["cost"] / least < 1.01

@@ -19,7 +19,9 @@ from workbench import batch
 
 def alone(law, seconds, start=(-0.8, 0), **more):
     """The rows of one robot under its own `law`."""
-    scenario = Scenario(start=[start], graph=None, law=law, task=Task(seconds), **more)
+    scenario = Scenario(
+        start=[start], graph=None, law=law, navigation=True, task=Task(seconds), **more
+    )
     return batch.replay(scenario, 0).steps
 
 

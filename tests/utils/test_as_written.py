@@ -101,7 +101,7 @@ def test_a_start_of_places_takes_the_headings_and_waypoints_ignore_them():
         ({"start": np.zeros((3, 5))}, "like the initial_conditions of rps"),
         ({"headings": 1}, "has the headings already"),
         ({"virtual_points": True}, "virtual_points needs"),
-        ({"navigation": None}, "navigation is None"),
+        ({"navigation": "no"}, "navigation is 'no'"),
     ],
 )
 def test_bad_unicycles_get_one_line(changes, words):

@@ -46,7 +46,7 @@ CASES = [("star:2", "single"), ("directed-ring", "single"), ("ring", "double")]
 def test_robots_converge_just_inside_the_longest_period_and_not_outside(graph, dynamics):
     steps = int(forecast(gentle(graph, dynamics, q=1)).longest_period / 0.033)
     for stride, stable in ((steps, True), (steps + 1, False)):
-        scenario = gentle(graph, dynamics, q=1, network=Network(period=stride * 0.033))
+        scenario = gentle(graph, dynamics, q=1, law="paper", network=Network(period=stride * 0.033))
         assert (growth(scenario) < 1) == stable
         assert any("longest stable period" in text for text in warnings(scenario)) != stable
 
@@ -75,7 +75,7 @@ def test_the_spread_falls_at_the_predicted_rate(graph):
 def test_a_script_past_a_limit_warns_before_the_robots_move(seen, monkeypatch):
     printed = []
     monkeypatch.setattr("builtins.print", lambda text, **_: printed.append((text, len(seen.poses))))
-    run(Scenario(q=100, time_limit=0.1))
+    run(Scenario(q=100, law="paper", time_limit=0.1))
     assert "longest stable period" in printed[0][0]
     assert printed[0][1] == 0
 
@@ -157,6 +157,6 @@ def test_a_leader_that_is_hardly_heard_has_no_rate_to_trust():
 
 
 def test_an_unstable_loop_has_no_delay_margin():
-    limits = forecast(Scenario(q=100))
+    limits = forecast(Scenario(q=100, law="paper"))
     assert limits.sampled_convergence_rate < 0
     assert limits.sampled_delay_margin == 0

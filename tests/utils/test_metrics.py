@@ -44,7 +44,7 @@ def test_each_axis_and_each_bound_switches_by_itself():
 @pytest.mark.parametrize("model", [simulate, lambda scenario: batch.replay(scenario, 0)])
 def test_switching_marks_lie_on_their_own_bound_in_their_own_panel(model):
     start, offsets = [[-0.8, -0.5], [0.6, 0.1]], [[0, 0], [0.5, 0.3]]
-    bounds = {"lower": [-0.06, -0.03], "upper": [0.05, 0.04]}
+    bounds = {"lower": [[-0.06, -0.03]], "upper": [[0.05, 0.04]]}
     scenario = Scenario(start=start, offsets=offsets, graph="line", q=1, **bounds)
     trace = Trace(model(scenario))
     # Each gap closes at the sum of the two bounds, until it equals the larger one.
@@ -180,7 +180,7 @@ PLAIN = """Q = 6, R = 1: agreed after 4.0 s (simulated)
   timing        a step took 0.0330 s, and the update period was 0.0990 s
   wheels        at most 0.1100 m/s
   messages      246 sent, 56 lost
-  safety        0 collisions, 0 exits, closest pair 0.400 m"""
+  safety        0 collisions, 0 exits, 0 touches, closest pair 0.400 m"""
 EVENTFUL = """Q = [[3, 1], [1, 5]], R = [7, 2]: lost after 0.3 s (by the wall clock)
   why           gone
   start         within 2.6 mm of the one asked for
@@ -193,14 +193,14 @@ EVENTFUL = """Q = [[3, 1], [1, 5]], R = [7, 2]: lost after 0.3 s (by the wall cl
   wheels        at most 0.0800 m/s
   wheel limit   reached: the clamp slowed robots 1
   barrier       acted in 5 steps
-  acceleration  braking or the help for slow wheels overrode its limit in 7 steps
+  acceleration  braking for safety overrode its limit in 6 steps
   bounds        safety took robots 0 past them
   messages      8 sent, 5 lost
   lost          robot 1 for 0.1 s: not tracked, or wheels stuck
   fault         a solver failure stopped robots in 2 steps
-  safety        0 collisions, 0 exits, closest pair 2.053 m
+  safety        0 collisions, 0 exits, 0 touches, closest pair 2.053 m
   failed        robots 0; the numbers are the others'
-  obstacles     0 touches, least clearance 1.064 m
+  obstacles     least clearance 1.064 m
   record        a.npy"""
 
 

@@ -28,7 +28,7 @@ def projected(scenario, time=0.0):
 
 
 def test_the_projector_shows_links_numbers_saturation_and_the_course():
-    disc = Obstacle(lambda time: (-1 + 0.1 * time, 0.5), 0.2)
+    disc = Obstacle(lambda time: (-0.83 + 0.1 * time, 0.5), 0.2)  # for 0.3 s of the one long step
     scenario = Scenario(goal=0.0, obstacles=[disc], failures={1: 1}, name="$5")
     projector, *_, canvas = projected(scenario, 1.98)
     artists = projector.artists

@@ -41,7 +41,9 @@ def at(places):
 
 def swap(start=PAIR, **more):
     task = Task(done=at(-start), name="Swap", detour=more.pop("detour", True))
-    return Scenario(start=start, graph=None, law=towards(-start), task=task, **more)
+    return Scenario(
+        start=start, graph=None, law=towards(-start), task=task, navigation=True, **more
+    )
 
 
 @pytest.mark.slow
@@ -128,7 +130,7 @@ def test_six_cross_a_circle_past_an_obstacle_and_a_failed_robot(hardware):
 
 def test_robots_that_move_as_one_are_not_in_each_others_way():
     start = np.array([[-1.2, 0], [-0.9, 0], [-0.6, 0]])
-    scenario = Scenario(start=start, law=lambda _: [[0.1, 0]] * 3, task=Task(9.9))
+    scenario = Scenario(start=start, law=lambda _: [[0.1, 0]] * 3, task=Task(9.9), navigation=True)
     record = batch.replay(scenario, 0)
     assert record.steps["state"][-1] - start == pytest.approx(np.array([[0.99, 0]] * 3))
 
@@ -170,7 +172,7 @@ def test_cyclic_pursuit_keeps_the_radius_of_sampled_integrators(gain, degrees, h
         wanted = -turn * (view.error @ [1, 1j])
         return np.column_stack([wanted.real, wanted.imag])
 
-    scenario = Scenario(start=start, graph="directed-ring", law=law, task=Task(40))
+    scenario = Scenario(start=start, graph="directed-ring", law=law, navigation=True, task=Task(40))
     record, points = batch.replay(scenario, 0, hardware), start @ [1, 1j]
     for _ in range(404):
         points = points - 0.099 * turn * (points - np.roll(points, 1))

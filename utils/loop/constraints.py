@@ -3,15 +3,46 @@
 import numpy as np
 
 from controllers.arrays import every
+from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.driving import SLACK, forward_speeds
 from controllers.navigation.forms import LawOutput
 from controllers.projection import Bounds
 from controllers.safety.commands import Constraints, Fault
 from controllers.team import Team
+from controllers.unicycle import BRAKE_AFTER
 from utils.tasks.environment import Environment
 
 AT_GOAL = 0.01  # m from its goal, within which a leader without an input is at rest
+GETTING_GOING = 0.2  # s that robots need to be under way again, once they have braked
+KEEPS_UP_FOR = BRAKE_AFTER - GETTING_GOING  # s of one step, for which an obstacle goes on
+
+
+class ObstacleClock(Batched):
+    """Where the obstacles of B runs are. We project them, so they can wait for the robots.
+
+    In a long step the robots brake, and could not leave the path of an obstacle that went on.
+    """
+
+    per_run = "discs _time _waited"
+
+    def __init__(self, environment: Environment, runs: int) -> None:
+        self._environment = environment
+        self._time = np.zeros(runs)  # s in the trial, at the last step
+        self._waited = np.zeros(runs)  # s by which the obstacles are behind that
+        self.discs = environment.obstacles(self._time)  # (B, M, 5), if there are any
+
+    def advance(self, time: Array) -> Array | None:
+        """The `discs` at the step that begins at `time` (B,), in s."""
+        if self.discs is not None:
+            self._waited = self._waited + np.maximum(time - self._time - KEEPS_UP_FOR, 0.0)
+            self._time = time
+            self.discs = self._environment.obstacles(time - self._waited)
+        return self.discs
+
+    def row(self, run: int) -> dict[str, Array]:
+        """One run's part of a record's row."""
+        return {} if self.discs is None else {"obstacles": self.discs[run, :, :3]}
 
 
 class TrialConstraints:
@@ -40,6 +71,7 @@ class TrialConstraints:
         remaining: Array,
         sound: Array,
         running: Array,
+        obstacles: Array | None,
     ) -> Constraints:
         """For robots that have `remaining` (B, N) m to go. A law that is not `sound` stops all."""
         alive = self._environment.alive(time)
@@ -48,7 +80,7 @@ class TrialConstraints:
             still=None if self._all_free else self._still(rates, law, remaining, failed),
             failed=failed,
             forward=self._forward(poses, law.bounds) if self._bounded else None,
-            obstacles=self._environment.obstacles(time),
+            obstacles=obstacles,
             fault=None if every(sound) else np.where(sound, Fault.NONE, Fault.LAW).astype(np.uint8),
             running=running,
         )

@@ -84,8 +84,8 @@ class Phases:
         if safety.acceleration_limit is None:
             return
         # The barrier may keep a robot moving, so there is a deadline too.
-        deadline = self._clock.time + 2 * np.abs(safety.meant).max() / safety.acceleration_limit
-        while np.abs(safety.meant).max() > STOPPED and self._clock.time < deadline:
+        deadline = self._clock.time + 2 * np.abs(safety.sent).max() / safety.acceleration_limit
+        while np.abs(safety.sent).max() > STOPPED and self._clock.time < deadline:
             self._look()
             self._move(Phase.STOPPING, safety(np.zeros_like(safety.meant)))
 

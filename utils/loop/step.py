@@ -21,13 +21,13 @@ from controllers.navigation.navigator import Navigator, NoNavigation
 from controllers.safety.commands import Command
 from controllers.safety.layer import Safety
 from controllers.team import Team
-from utils.loop.constraints import TrialConstraints
+from utils.loop.constraints import ObstacleClock, TrialConstraints
 from utils.loop.senses import Senses
 from utils.loop.team_law import TeamLaw
 from utils.notebook import Entry
 from utils.tasks.environment import Environment
 from utils.tasks.observation import Observation
-from utils.tasks.termination import Termination, Verdict, with_advice
+from utils.tasks.termination import WITHOUT_NAVIGATION, Termination, Verdict, with_advice
 
 BEYOND = 1e-6  # a smaller excess over a bound is rounding
 
@@ -36,7 +36,7 @@ BEYOND = 1e-6  # a smaller excess over a bound is rounding
 class Trial(Batched):
     """B runs of one scenario. The arrays of its parts describe the latest step."""
 
-    per_run = "senses form law termination navigator drive"
+    per_run = "senses form law termination navigator drive obstacles"
 
     team: Team
     environment: Environment
@@ -48,7 +48,9 @@ class Trial(Batched):
     navigator: Navigator | NoNavigation
     drive: Drive
     safety: Safety
+    obstacles: ObstacleClock
     may_lack_a_task: bool  # the law is the user's, and is judged as a rendezvous
+    may_lack_navigation: bool  # it has none, but could
 
     def step(self, time: Array, counts: Array | None = None) -> Command:
         """The command for the poses that have just been seen, `time` (B,) s into the trial.
@@ -72,8 +74,9 @@ class Trial(Batched):
 
         # Navigation.
         reference = self.form.reference(own, law, self.environment.alive(time))
+        discs = self.obstacles.advance(time)
         constraints = self.constraints(
-            time, poses, senses.rates, law, reference.remaining, self.law.sound, running
+            time, poses, senses.rates, law, reference.remaining, self.law.sound, running, discs
         )
         velocity = self.drive.velocity(poses, reference.velocity, senses.rates, estimate.seconds)
         reference = reference._replace(velocity=velocity, goal=self.goal)
@@ -98,6 +101,7 @@ class Trial(Batched):
         beyond = (excess > BEYOND).any(axis=-1)
         return {
             **self.environment.row(float(self._time[run]), goal, bounds),
+            **self.obstacles.row(run),
             **self.senses.row(run),
             **self.route.row(run),
             "points": self.subjects[run],
@@ -123,6 +127,9 @@ class Trial(Batched):
     def verdict(self) -> Verdict:
         """How a trial of one run went, once it has ended."""
         verdict = self.termination.verdict(0)
+        is_held = self.navigator.hindrance.any_held(self._time)[0]
+        if self.may_lack_navigation and is_held and verdict.outcome in ("stalled", "timeout"):
+            return verdict.adding(WITHOUT_NAVIGATION)
         if not (self.may_lack_a_task and self.law.sound[0]):
             return verdict
         return with_advice(verdict, self.law.output.input[0], self._motion[0])

@@ -27,12 +27,13 @@ class Measures(NamedTuple):
 
 
 class Proximity(NamedTuple):
-    """How near the robots are to each other and to the obstacles at one instant."""
+    """How near the robots are to each other, the walls and the obstacles at one instant."""
 
     closest: Array  # (...) m between two collision points
     collisions: Array  # (...) pairs
     clearance: Array  # (...) m from touching an obstacle
     touches: Array  # (...) pairs of a robot and an obstacle
+    exits: Array  # (...) whether a robot is outside the arena
 
 
 def measure(
@@ -91,7 +92,8 @@ def proximity(poses: Array, obstacles: Array | None) -> Proximity:
         clear = arena.clearances(poses, obstacles)
         clearance = clear.min(axis=(-2, -1))
         touches = (clear < 0).sum(axis=(-2, -1))
-    return Proximity(closest, collisions, clearance, touches)
+    exits = np.asarray(arena.outside(poses).any(axis=-1))
+    return Proximity(closest, collisions, clearance, touches, exits)
 
 
 def team_spread(scenario: Scenario, time: Array, states: Array, goal: Array | None = None) -> Array:

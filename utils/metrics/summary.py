@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from controllers import arena
 from controllers.checks import Array
 from controllers.consensus import spread
 from controllers.safety.commands import Fault
@@ -29,6 +28,8 @@ from utils.phase import Phase
 from utils.scenario import Scenario
 
 SUCCESS = ("agreed", "completed")  # the outcomes of a trial that did what it was meant to
+# The counts that must all be 0 in a success, each with what it means.
+HARMS = {"collisions": "collided", "exits": "left the arena", "touches": "touched an obstacle"}
 _OF_AGREEMENT = ("q", "r", "cost", "cost_per_robot", "commanded_cost", "true_cost", "agreement")
 _OF_OUR_CONTROL = ("form", "compensated", "motion_gap", "motion_gap_share", "start_error")
 _OF_A_TRIAL = (
@@ -66,10 +67,12 @@ def summarise(record: Recorded) -> dict[str, Any]:
     if on_robots:
         summary |= _performance(record) | _timing(record) | _safety(record) | _steering(record)
         summary |= _messages(record) | _barrier(record)
-        notes = record.note, _unconverged(scenario, summary), _unsound(scenario, summary)
+        harm = _harm(summary)
+        summary["success"] = record.outcome in SUCCESS and not harm
+        notes = record.note, harm, _unconverged(scenario, summary), _unsound(scenario, summary)
         summary["note"] = "; ".join(filter(None, notes))
     else:
-        summary |= info["result"]
+        summary |= info["result"] | {"success": record.outcome in SUCCESS}
     summary |= dict.fromkeys(summary.keys() & _OF_AGREEMENT if scenario.task else ())
     return summary | dict.fromkeys(_OF_OUR_CONTROL if scenario.is_a_loop else ())
 
@@ -140,6 +143,12 @@ def _costs(record: Recorded) -> dict[str, Any]:
     if record.info["source"] == "batch":  # nothing else knows the truth
         found["true_cost"] = float(over_the_window(rows["state"], rows["motion"])[0][-1].sum())
     return found
+
+
+def _harm(summary: dict[str, Any]) -> str:
+    """What keeps a trial from being a success, however it ended; empty if nothing does."""
+    happened = [words for name, words in HARMS.items() if summary[name]]
+    return f"robots {' and '.join(happened)}" if happened else ""
 
 
 def _unconverged(scenario: Scenario, summary: dict[str, Any]) -> str:
@@ -214,13 +223,13 @@ def _safety(record: Recorded) -> dict[str, Any]:
         "clock": "wall" if record.by_the_wall else "simulated",
         "parked": bool(parking["settled"][-1]) if len(parking) else None,
         "collisions": int(found.collisions.sum()),
-        "exits": int(arena.outside(poses).any(axis=1).sum()),
+        "exits": int(found.exits.sum()),
         "min_distance": _least(found.closest),
         "max_wheel_speed": float(speeds[np.isfinite(speeds)].max(initial=0.0)),
         "over_limit": int(trial["clamped"].any(axis=1).sum()) if record.scenario.is_a_loop else 0,
         "clamped_robots": np.flatnonzero(trial["clamped"].any(axis=0)).tolist(),
         "barrier_steps": int(trial["barrier"].any(axis=1).sum()),
-        "override_steps": int(steps["override"].any(axis=1).sum()),
+        "override_steps": int(trial["override"].any(axis=1).sum()),
         "beyond_bounds": np.flatnonzero(trial["beyond"].any(axis=0)).tolist(),
         "lost_robots": np.flatnonzero(lost_for).tolist(),
         "lost_seconds": lost_for.tolist(),
@@ -247,14 +256,21 @@ def _barrier(record: Recorded) -> dict[str, float | None]:
     return {"barrier_seconds": seconds, "barrier_change": most, "barrier_change_rms": rms}
 
 
-def _steering(record: Recorded) -> dict[str, int | None]:
-    """In how many steps navigation changed some robot's velocity. Earlier formats do not say."""
-    rows = series(record)[0]
-    known = record.version >= 4
-    return {
-        f"{name}_steps": int(rows[name].any(axis=1).sum()) if known else None
-        for name in ("detour", "stir", "dodge")
+def _steering(record: Recorded) -> dict[str, float | None]:
+    """In how many steps navigation changed some robot's velocity, and for what share of the time.
+
+    Earlier formats do not say.
+    """
+    ways = "detour", "stir", "dodge"
+    if record.version < 4:
+        return dict.fromkeys([*(f"{way}_steps" for way in ways), "navigation_share"])
+    found: dict[str, float | None] = {
+        f"{way}_steps": int(series(record)[0][way].any(axis=1).sum()) for way in ways
     }
+    rows, time = window(record)
+    steered = (rows["detour"] | rows["stir"] | rows["dodge"]).any(axis=1)[:-1]
+    seconds = np.diff(time)
+    return found | {"navigation_share": float(seconds @ steered / (seconds.sum() or 1.0))}
 
 
 def _messages(record: Recorded) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from controllers.checks import listed
 from controllers.unicycle import TESTBED_LIMIT
 from utils.metrics.series import Recorded
-from utils.metrics.summary import summarise
+from utils.metrics.summary import SUCCESS, summarise
 from utils.scenario import Scenario
 
 Summary = dict[str, Any]
@@ -18,6 +18,10 @@ NOTABLE = 0.005  # of the input; a smaller gap to the motion would be printed as
 MIXED_FORMS = (
     "in some of these trials the law acts on virtual points, and in others on the robots "
     "themselves, so their times and costs differ for that reason too: set virtual_points alike"
+)
+MIXED_NAVIGATION = (
+    "our navigation may steer the robots in only some of these trials, so their results differ "
+    "for that reason too: set navigation alike"
 )
 
 
@@ -58,12 +62,24 @@ def mixed_forms(scenarios: Sequence[Scenario]) -> bool:
     return len({each.on_points for each in scenarios if each.team.planar}) > 1
 
 
+def mixed_navigation(scenarios: Sequence[Scenario]) -> bool:
+    """Whether some of the trials have navigation, and others that could use it have none."""
+    return len({each.navigates for each in scenarios if each.could_navigate}) > 1
+
+
+def unlike_steering(scenarios: Sequence[Scenario]) -> list[str]:
+    """In words, each way in which more than their laws steer these trials differently."""
+    found = {MIXED_NAVIGATION: mixed_navigation(scenarios), MIXED_FORMS: mixed_forms(scenarios)}
+    return [words for words, is_so in found.items() if is_so]
+
+
 def describe(record: Recorded) -> str:
     """The summary of a trial on robots."""
     s = summarise(record)
     how = ["simulated"] * s["simulated"] + ["by the wall clock"] * (s["clock"] == "wall")
     head = f"{s['name']}: {s['outcome']} after {s['duration']:.1f} s"
     head += f" ({', '.join(how)})" if how else ""
+    head += ", but no success" if s["outcome"] in SUCCESS and not s["success"] else ""
     lines = [("why", s["note"])] if s["note"] else []
     scenario = record.scenario
     signals = [("signal", f"{n} = {value:.6g} at the end") for n, value in s["signals"].items()]
@@ -72,7 +88,7 @@ def describe(record: Recorded) -> str:
     else:
         lines += [] if s["start"] is None else _result(s, scenario)
         lines += [*signals, ("control", compensation_in_words([scenario]))]
-        if not (scenario.navigates or s["barrier_steps"]):
+        if not (scenario.settings["navigation"] or s["barrier_steps"]):
             lines.append(("barrier", "never changed the law"))
         lines += [*_control(s), *_messages(s, scenario), *_safety(s)]
     if s["simulated"] and s["rps"]:
@@ -126,6 +142,7 @@ def _control(s: Summary) -> Lines:
     steered = [f"{way} in {s[f'{n}_steps']} steps" for n, way in ways.items() if s[f"{n}_steps"]]
     if steered:
         yield "steered by", listed(steered)
+        yield "", f"so navigation acted for {s['navigation_share']:.1%} of the time"
     if s["barrier_steps"]:
         yield "barrier", f"acted in {s['barrier_steps']} steps"
     if s["barrier_change"]:
@@ -133,8 +150,7 @@ def _control(s: Summary) -> Lines:
         how_much = f"a wheel by up to {most:.3g} m/s, and by {usual:.3g} m/s RMS"
         yield "", f"for {s['barrier_seconds']:.2f} s it changed the law: {how_much}"
     if steps := s["override_steps"]:
-        who = "braking or the help for slow wheels"
-        yield "acceleration", f"{who} overrode its limit in {steps} steps"
+        yield "acceleration", f"braking for safety overrode its limit in {steps} steps"
     if s["beyond_bounds"]:
         yield "bounds", f"safety took robots {listed(s['beyond_bounds'])} past them"
 
@@ -155,8 +171,11 @@ def _safety(s: Summary) -> Lines:
         if count and fault != "law":  # the note tells of that
             yield "fault", f"a {fault} failure stopped robots in {count} steps"
     closest = "" if s["min_distance"] is None else f", closest pair {s['min_distance']:.3f} m"
-    yield "safety", f"{s['collisions']} collisions, {s['exits']} exits{closest}"
+    yield (
+        "safety",
+        f"{s['collisions']} collisions, {s['exits']} exits, {s['touches']} touches{closest}",
+    )
     if s["failed_robots"]:
         yield "failed", f"robots {listed(s['failed_robots'])}; the numbers are the others'"
     if s["min_clearance"] is not None:
-        yield "obstacles", f"{s['touches']} touches, least clearance {s['min_clearance']:.3f} m"
+        yield "obstacles", f"least clearance {s['min_clearance']:.3f} m"

@@ -31,7 +31,7 @@ NEVER_COMMANDED = (
     "the arena: send them zeros"
 )
 # A sweep of loops has these columns too. A signal of such a name is kept as `own_NAME`.
-OUR_NAMES = (*TAKEN, "duration", "exits", "over_limit", "note")
+OUR_NAMES = (*TAKEN, "duration", "over_limit", "note")
 
 
 def _harmless(method: Callable[..., None]) -> Callable[..., None]:

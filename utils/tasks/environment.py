@@ -86,9 +86,7 @@ class Environment:
     def row(self, time: float, place: Array | None, bounds: Bounds) -> dict[str, Array]:
         """The fields of a record's row for what this trial has, with the goal at `place`."""
         alive = self.alive(time)
-        discs = self.obstacles(np.array(time))
         values = {"goal": place, "failed": None if alive is None else ~alive}
-        values |= {"obstacles": None if discs is None else discs[:, :3]}
         values |= vars(bounds) if self.bounds.vary else {}
         return {name: value for name, value in values.items() if value is not None}
 

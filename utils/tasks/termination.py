@@ -14,6 +14,10 @@ GIVE_UP = 60.0  # s for which a lost robot is waited for
 LAST_WAIT = 3.0  # s; lost for longer at the time limit, it is the reason why the trial ends
 STILL_ASKING = 0.02  # m/s that no law asks of robots that have agreed
 AT_REST = 0.005  # m/s
+WITHOUT_NAVIGATION = (
+    "the law ran as it is written, against the barrier: with navigation=True, we steer robots "
+    "round what is in their way"
+)
 
 
 class Verdict(NamedTuple):
@@ -22,6 +26,10 @@ class Verdict(NamedTuple):
     outcome: str
     note: str = ""  # the reason, or what to try
     stalled: tuple[int, ...] = ()  # the robots that the barrier held
+
+    def adding(self, advice: str) -> "Verdict":
+        """The same, with more in its note."""
+        return self._replace(note="; ".join(filter(None, [self.note, advice])))
 
 
 class OutOfTime(BaseException):
@@ -115,4 +123,4 @@ def with_advice(verdict: Verdict, inputs: Array, motion: Array) -> Verdict:
     else:
         return verdict
     advice = f"{seen}: if its aim is not agreement, give the scenario a Task from utils.tasks"
-    return verdict._replace(note="; ".join(filter(None, [verdict.note, advice])))
+    return verdict.adding(advice)

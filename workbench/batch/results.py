@@ -11,7 +11,7 @@ from controllers.laws.central import Optimal
 from controllers.unicycle import wrap
 from utils.provenance import provenance
 from utils.record import Phase, Record, RowMaker, row_type
-from utils.scenario import Scenario
+from utils.scenario import Scenario, as_it_runs
 from utils.settings import drawn
 from workbench.batch.copying import UNCOPYABLE, pickled
 from workbench.batch.courses import Courses, Sampler
@@ -99,7 +99,7 @@ def _joined(parts: list[Part], count: int) -> Results:
 
 def replay(scenario: Scenario, seed: int, hardware: Hardware | None = None) -> Record:
     """One run of `simulate` as a full record, whose `estimate`, `state` and `motion` are true."""
-    scenario = replace(as_kind("scenario", scenario, Scenario), seed=seed)
+    scenario = as_it_runs(replace(as_kind("scenario", scenario, Scenario), seed=seed))
     runs = Runs(scenario, [seed], hardware, recorded=True)
     row = RowMaker(row_type(scenario, "batch"))
     rows, entries = [], []

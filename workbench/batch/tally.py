@@ -16,7 +16,7 @@ from utils.metrics.measures import (
     team_spread,
     window_has_closed,
 )
-from utils.metrics.summary import SUCCESS
+from utils.metrics.summary import HARMS, SUCCESS
 from utils.scenario import Scenario
 from workbench.batch.courses import COST, SPREAD, Sampler
 from workbench.batch.runs import Runs
@@ -37,8 +37,11 @@ RESULTS = (
     "law_spread",
     "barrier_seconds",
     "barrier_change",
+    "exits",
+    "navigation_share",
+    "success",
 )
-_COUNTS = "collisions", "touches", "messages_sent", "messages_lost"
+_COUNTS = "collisions", "exits", "touches", "messages_sent", "messages_lost"
 
 
 class Integrals(Batched):
@@ -80,7 +83,7 @@ class Tally(Batched):
     J and the energy go by what the robots estimate, as a real run's must. Safety goes by the truth.
     """
 
-    per_run = "_live _closed _seconds _sensed _true _barrier _found _logged"
+    per_run = "_live _closed _seconds _sensed _true _barrier _steered _found _logged"
 
     def __init__(self, scenario: Scenario, runs: Runs, sampler: Sampler) -> None:
         self._scenario = scenario
@@ -93,6 +96,7 @@ class Tally(Batched):
         self._sensed = Integrals(scenario, count)
         self._true = Integrals(scenario, count) if runs.imperfect and not scenario.task else None
         self._barrier = np.zeros((count, 2))  # s for which it has acted, and its largest change
+        self._steered = np.zeros(count)  # s for which navigation has
         self._found = {name: np.full(count, np.nan) for name in RESULTS}
         self._found |= {name: np.zeros(count, dtype=int) for name in _COUNTS}
         self._logged: dict[str, Array] = {}  # each scalar signal's last value within the window
@@ -118,6 +122,10 @@ class Tally(Batched):
         self._closed = closed
         self._live = termination.running
         self._seconds = runs.ticks * STEP * self._live
+        if self._scenario.navigates:
+            route = runs.trial.route
+            steers = (route.detour | route.stir | route.dodge).any(axis=1)
+            self._steered = self._steered + self._seconds * steers
         if some(command.barrier):
             seconds, most = self._barrier.T
             change = command.barrier_change.max(axis=1) * self._live
@@ -131,14 +139,16 @@ class Tally(Batched):
         succeeded = np.isin(termination.outcome, SUCCESS)
         times = np.where(succeeded, termination.settled_at, np.nan)
         found = self._found | {"outcome": termination.outcome, "settling_time": times}
+        found["success"] = succeeded & ~np.any([found[name] for name in HARMS], axis=0)
         return found | self._logged
 
     def _note_safety(self) -> None:
         runs, found, live = self._runs, self._found, self._live
-        now = proximity(runs.poses, self._scenario.environment.obstacles(runs.time))
+        now = proximity(runs.poses, runs.trial.obstacles.discs)
         closest = np.where(live & np.isfinite(now.closest), now.closest, np.nan)
         found["min_distance"] = np.fmin(found["min_distance"], closest)
         found["collisions"] += now.collisions * live
+        found["exits"] += now.exits & live
         found["touches"] += now.touches * live
 
     def _note_totals(self, chosen: Array) -> None:
@@ -148,6 +158,8 @@ class Tally(Batched):
         found["true_cost"][chosen] = (self._true or self._sensed).cost(chosen)
         found["energy"][chosen] = self._sensed.energy(chosen)
         found["barrier_seconds"][chosen], found["barrier_change"][chosen] = self._barrier[chosen].T
+        elapsed = np.maximum(self._runs.time[chosen], STEP)
+        found["navigation_share"][chosen] = self._steered[chosen] / elapsed
         found["messages_sent"][chosen] = channel.sent[chosen]
         found["messages_lost"][chosen] = channel.lost[chosen]
         for name, values in self._signals(chosen).items():

@@ -74,7 +74,7 @@ def simulate(
     start: o.Start = None,
     q: o.Q = "20",
     r: o.R = "1",
-    limit: o.Limit = "0.5",
+    limit: o.Limit = None,
     lower: o.Lower = None,
     upper: o.Upper = None,
     offsets: o.Offsets = None,
@@ -94,11 +94,12 @@ def simulate(
 ) -> None:
     """Run the ideal model, by default on the paper's start and graph, and predict its limits."""
     from utils.scenario import Scenario
+    from utils.settings import DefaultNumber
     from workbench.cli import arguments, printing
     from workbench.formats import to_json
     from workbench.ideal.summary import study
 
-    scenario = arguments.scenario(Scenario(), context.params)
+    scenario = arguments.scenario(Scenario(limit=DefaultNumber(0.5)), context.params)
     record, summary = study(scenario, optimum=optimum)
     print(to_json(summary) if json else printing.ideal(scenario, summary))
     if out is not None:
@@ -267,10 +268,9 @@ def sweep(
     The same command again resumes an interrupted sweep.
     """
     from controllers.checks import as_number
-    from utils.slips import slips
     from workbench.cli import arguments, planning, printing
     from workbench.report import style
-    from workbench.sweep import folder
+    from workbench.sweep import folder, notes
     from workbench.sweep.execution import sweep
     from workbench.sweep.summary import Summary
     from workbench.sweep.writing import write
@@ -280,8 +280,9 @@ def sweep(
         given["time_limit"] = as_number("--duration", duration, 0, 600, above=True)
     robots = arguments.hardware(rough, hardware)
     plan, taken = planning.plan(_any_script(context, script), trial, given, robots)
-    for slip in dict.fromkeys(text for each in plan.trials.values() for text in slips(each)):
-        note(slip)
+    remarks = notes.beforehand(plan)
+    for line in remarks:
+        print(line, file=sys.stderr)
     with folder.locked(out), style.width(column=column):
         try:
             summary = Summary.of(sweep(plan, out, jobs, dask), out)
@@ -291,10 +292,11 @@ def sweep(
         if taken:
             summary.notes.append(f"{taken[0].upper()}{taken[1:]}.")
         header, rows, _ = summary.table()
-        notes = (f"Note: {text}" for text in summary.notes)
+        said = (f"Note: {text}" for text in summary.notes)
         print(
-            printing.table(header, rows), summary.sentence(), *notes, *summary.findings(), sep="\n"
+            printing.table(header, rows), summary.sentence(), *said, *summary.findings(), sep="\n"
         )
+        summary.notes.extend(remarks)
         print(f"Open {write(summary, out)}")
 
 

@@ -42,9 +42,7 @@ Offsets = Annotated[str | None, _text("OFFSETS", "A formation (m), written like 
 Dynamics = Annotated[str | None, _text("MODEL", "single or double integrator.")]
 A = Annotated[str | None, _text("A", 'A of x\' = Ax + Bu, as "0,1;0,0".')]
 B = Annotated[str | None, _text("B", 'B of x\' = Ax + Bu, as "0;1".')]
-Law = Annotated[
-    str | None, _text("LAW", "paper, two-hop, relay, or optimal: the centralised optimum.")
-]
+Law = Annotated[str | None, _text("LAW", "paper (always LQR's gain), two-hop, relay or optimal.")]
 Sensing = Annotated[str | None, _text("FROM", "tracking, or odometry: the law goes by the wheels.")]
 Coupling = Annotated[float | None, _text("C", "A factor on the LQR gain.")]
 Tolerance = Annotated[float | None, _text("M", "Distance (m) within which robots agree.")]

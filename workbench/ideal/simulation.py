@@ -10,7 +10,7 @@ from controllers.laws.relay import Relay
 from utils.forecast import closed_loop
 from utils.network import Network
 from utils.record import Record
-from utils.scenario import Scenario
+from utils.scenario import Scenario, in_continuous_time
 from workbench.ideal.general_flow import GeneralFlow
 from workbench.ideal.papers_flow import PapersFlow
 from workbench.ideal.run import Run
@@ -29,7 +29,7 @@ def simulate(scenario: Scenario) -> Record:
     A loop that is unstable on its graph is followed up to the scenario's `time_limit`.
     A settling time too long to be had to 1 ms is None, and the record's note gives it roughly.
     """
-    as_kind("scenario", scenario, Scenario)
+    scenario = in_continuous_time(as_kind("scenario", scenario, Scenario))
     if scenario.team.kind == "unicycle":
         raise InputError("the ideal model is linear, so it has no unicycles: use workbench.batch")
     if scenario.obstacles:

@@ -70,6 +70,7 @@ def read_start(source: str, note: Note, robots: int | None = None) -> Table:
     remarks = [] if path.suffix.lower() in (".npy", ".mat", ".xlsx") else comments(path)
     if not isinstance(table, Table):
         rows = _by_header(path, units.with_units(trimmed(table)), note)
+        rows = _without_column_numbers(path, rows, robots, note)
         table = from_rows(path, rows, square=False, note=note)
         remarks += [" ".join(row.cells) for row in rows if row.line < table.lines[0]]
     height, width = table.values.shape
@@ -144,11 +145,48 @@ def _in_metres(source: str, table: Table, remarks: list[str], note: Note) -> Tab
     if width == 3 and not table.columns:
         note(f"{source} is read as x, y and z; for poses, put the header x,y,theta above it")
     headings = values[:, heading][:, 0] if heading.any() and width > 1 else None
+    if headings is not None and (largest := np.abs(headings).max()) > 2 * np.pi + 1e-3:
+        label = labels[heading.argmax()]
+        if not re.search("rad|deg|°", label, re.I):
+            raise InputError(
+                f"{source} has a heading of {largest:g}, which is over a full turn in radians: "
+                f"name the unit in the header, as {label} (deg) or {label} (rad)"
+            )
     return Table(
         values[:, ~heading] if width > 1 else values,
         _distinct(source, table.rows),
         headings=headings,
     )
+
+
+def _without_column_numbers(
+    path: Path, rows: list[Row], robots: int | None, note: Note
+) -> list[Row]:
+    """The `rows` without the header 0,1,... that pandas gives to columns that have no names.
+
+    That could be a robot too. Only the graph's number of `robots`, or how the others are written,
+    can tell.
+    """
+    if len(rows) < 2 or rows[0].cells != [str(i) for i in range(len(rows[0].cells))]:
+        return rows
+    top, *below = rows
+    width = len(top.cells)
+    is_sideways = width > max(len(rows), 3)  # which has a message of its own
+    if is_sideways or {len(row.cells) for row in below} != {width}:
+        return rows
+    # pandas writes all of a column as whole numbers, or none of it.
+    columns = zip(*(row.cells for row in below), strict=True)
+    is_typed = any(len({cell.lstrip("-").isdecimal() for cell in each}) > 1 for each in columns)
+    if robots == len(rows) or (is_typed and robots != len(below)):
+        return rows
+    text = ",".join(top.cells)
+    if robots is None:
+        raise InputError(
+            f"{path}, line {top.line}: {text!r} could be a robot, or the header that pandas gives "
+            "to columns without names; put the header x or x,y above the robots, and nothing else"
+        )
+    note(f"{path}, line {top.line}: took {text!r} for the columns' numbers, not for a robot")
+    return below
 
 
 def _by_header(path: Path, rows: list[Row], note: Note) -> list[Row]:

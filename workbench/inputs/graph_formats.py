@@ -134,6 +134,18 @@ def _with_edge_defaults(graphml: Path) -> BytesIO:
     return BytesIO(ElementTree.tostring(root))
 
 
+def _as_gexf_1_2(gexf: Path) -> BytesIO:
+    """networkx 3.4 knows no later version. Nodes, edges and weights are the same in all."""
+    root = ElementTree.parse(gexf).getroot()
+    namespace = root.tag.removesuffix("gexf")
+    for element in root.iter():
+        if element.tag.startswith(namespace) and "}" not in (name := element.tag[len(namespace) :]):
+            element.tag = f"{{http://www.gexf.net/1.2draft}}{name}"
+            if name == "attribute" and element.get("title", "").lower() != "weight":
+                element.set("type", "string")  # of which 1.3 has more, and we need none
+    return BytesIO(ElementTree.tostring(root))
+
+
 def _names(graph: Any) -> list[str]:
     """The nodes' labels or names if each has its own, and else their ids."""
     nodes = [(node, _lower_keys(data)) for node, data in graph.nodes(data=True)]
@@ -158,7 +170,7 @@ def _by_networkx(path: Path, name: str, note: Note) -> Table:
     readers: dict[str, Any] = {
         "GraphML": lambda _: nx.read_graphml(_with_edge_defaults(path)),
         "GML": lambda _: nx.parse_gml(_with_decimal_points(text), label="id"),
-        "GEXF": nx.read_gexf,
+        "GEXF": lambda _: nx.read_gexf(_as_gexf_1_2(path)),
     }
     try:
         graph = readers[name](path)

@@ -40,6 +40,7 @@ def verdict(miss: float) -> str:
 
 def case(graph: str = "star:2", **settings: Any) -> tuple[Scenario, str]:
     """The case study on a named graph or one of ours, with other settings; and that in words."""
+    settings.setdefault("law", "paper")  # LQR's gain, also where the default would be lower
     scenario = Scenario(graph=_OWN_GRAPHS.get(graph, graph), **settings)
     low, high = scenario.bounds.lower.min(), scenario.bounds.upper.max()
     bound = f"±{high:g} m/s" if -low == high > 0 else f"{low + 0.0:g} to {high:g} m/s"

@@ -96,7 +96,12 @@ def _value() -> Iterator[Finding]:
 
 def _gain() -> Iterator[Finding]:
     for graph, mend in (("ring", False), ("directed-ring", False), ("directed-ring", True)):
-        settings: dict[str, Any] = {"dynamics": "double", "q": [3, 1], "start": np.arange(10)}
+        settings: dict[str, Any] = {
+            "dynamics": "double",
+            "q": [3, 1],
+            "start": np.arange(10),
+            "law": "paper",
+        }
         limits = forecast(Scenario(graph=graph, **settings))
         coupling = limits.safe_coupling if limits and mend else 1.0
         limits = forecast(Scenario(graph=graph, coupling=coupling, **settings))
@@ -123,7 +128,9 @@ def _lyapunov() -> Iterator[Finding]:
         claim = "Theorem III.3: saturated robots meet"
         yield Finding(claim, words, measured, verdict(record.outcome != "agreed"))
     for graph in ("ring", "directed-ring"):
-        scenario = Scenario(dynamics="double", graph=graph, start=np.linspace(-1, 1, 6))
+        scenario = Scenario(
+            dynamics="double", graph=graph, start=np.linspace(-1, 1, 6), law="paper"
+        )
         rows = simulate(scenario).steps
         apart = np.interp(60, rows["time"], np.ptp(rows["state"][..., 0], axis=1))
         words = f"6 double integrators within ±1 m, {graph}, (6, 1), ±0.11 m/s²"

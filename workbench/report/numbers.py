@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from utils.metrics.words import MIXED_FORMS, mixed_forms
+from utils.forecast import lowered_gain
+from utils.metrics.summary import SUCCESS
+from utils.metrics.words import unlike_steering
 from workbench import latex
 from workbench.formats import COST_UNIT, energy_unit, shown_by_column
 from workbench.report import style
@@ -22,6 +24,8 @@ _NUMBERS = {
     "true_cost": f"true J ({COST_UNIT})",
     "energy": "energy ∫|u|² ({energy})",
     "collisions": "collisions (count)",
+    "exits": "steps with a robot outside (count)",
+    "touches": "touches (count)",
     "min_distance": "closest pair (m)",
     "max_wheel_speed": "fastest wheel (m/s)",
     "compensated": "robots' delay compensated",
@@ -32,14 +36,13 @@ _IF_ANY = {
     "drift": "largest drift of odometry (m)",
     "barrier_seconds": "barrier acted for (s)",
     "barrier_change": "its largest change to a wheel (m/s)",
-    "touches": "touches (count)",
+    "navigation_share": "steered by navigation (share of the time)",
     "min_clearance": "least clearance (m)",
     "failed_robots": "failed robots",
     "lost_robots": "lost robots",
 }
 _OF_A_LOOP = {
     "duration": "duration (s)",
-    "exits": "steps with a robot outside (count)",
     "over_limit": "steps with a command past the limit (count)",
 }
 _OF_MESSAGES = {
@@ -79,8 +82,11 @@ def add_numbers(page: Page, traces: Sequence[Trace], tex: Path) -> None:
 
 def _notes(traces: Sequence[Trace]) -> list[str]:
     notes = [f"{trace.name}: {trace.summary['note']}." for trace in traces if trace.summary["note"]]
-    if mixed_forms([trace.record.scenario for trace in traces if trace.on_robots]):
-        notes.append(f"Note: {MIXED_FORMS}.")
+    for trace in traces:
+        if lowered := lowered_gain(trace.record.scenario):
+            notes.append(f"{trace.name}: {lowered}.")
+    on_robots = [trace.record.scenario for trace in traces if trace.on_robots]
+    notes += [f"Note: {difference}." for difference in unlike_steering(on_robots)]
     if why := why_costs_differ([trace.record.scenario for trace in traces]):
         notes.append(f"Note: the costs do not compare between trials whose {why} differ.")
     return notes
@@ -89,6 +95,8 @@ def _notes(traces: Sequence[Trace]) -> list[str]:
 def _for_a_table(trace: Trace) -> dict[str, Any]:
     summary: dict[str, Any] = trace.summary | {"name": trace.name}
     summary["compensated"] = {True: "yes", False: "no"}.get(summary["compensated"])
+    if summary["outcome"] in SUCCESS and not summary["success"]:
+        summary["outcome"] += ", but no success"
     summary["drift"] = max(summary.get("drift") or [0.0]) or None
     for name in ("agreement", "motion_gap_share"):
         if summary.get(name) is not None:

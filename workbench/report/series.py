@@ -90,9 +90,11 @@ class Trace:
 
     @cached_property
     def ideal(self) -> "Trace | None":
-        """The ideal model from the measured start; none for a user's own law or ending."""
+        """The ideal model from the measured start; none if that would solve another problem."""
         scenario = self.record.scenario
         if not self.on_robots or scenario.own_law or scenario.ending or not len(self.rows):
+            return None
+        if scenario.acceleration_limit is not None:  # which the ideal model does not have
             return None
         scenario = replace(
             scenario, start=self.rows["state"][0], obstacles=(), send=None, watch=None
@@ -129,7 +131,8 @@ class Trace:
             return "the ideal model" if info["source"] == "ideal" else "the batch simulator"
         if not info.get("simulated"):
             return f"an rps with the {info.get('interface')} interface that is no known simulator"
-        return f"rps {info.get('interface')}{_robots_in(info)}, simulated"
+        rps = info.get("versions", {}).get("rps", info.get("interface"))
+        return f"rps {rps}{_robots_in(info)}, simulated"
 
     @property
     def form(self) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import Array, listed
+from utils.metrics.summary import HARMS
 from utils.metrics.words import compensation_in_words
 from utils.record import Record
 from workbench.formats import as_text, shown, to_json, write_csv
@@ -99,9 +100,11 @@ def _sentence(traces: Sequence[Trace]) -> str:
         result = f"{len(summaries)} trials: {listed(f'{n} {name}' for name, n in counts.items())}"
     else:
         result = _result(summaries[0], is_a_loop=traces[0].record.scenario.is_a_loop)
-    if counted := [s["collisions"] for s in summaries if "collisions" in s]:
-        result += f", and {sum(counted)} collisions"
+    if counted := [s for s in summaries if "collisions" in s]:
+        result += f", and {listed(f'{sum(s[name] for s in counted)} {name}' for name in HARMS)}"
     result += f" ({'; '.join(dict.fromkeys(trace.origin for trace in traces))})."
+    if harmful := sum(any(s[name] for name in HARMS) for s in counted):
+        result += " That is no success." if len(summaries) == 1 else f" So {harmful} failed."
     if controlled := [t.record.scenario for t in traces if t.summary["compensated"] is not None]:
         result += f" {compensation_in_words(controlled).capitalize()}."
     if any(summary["collision_stop"] for summary in summaries):

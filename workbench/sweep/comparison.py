@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from utils.metrics.words import mixed_navigation
 from workbench.formats import told_apart
 from workbench.report import style
 from workbench.sweep import panels
 from workbench.sweep.plan import Plan
-from workbench.sweep.statistics import Estimate
+from workbench.sweep.statistics import OF_ALL_RUNS, Estimate
 from workbench.sweep.wording import Cell, Wording, as_texts, with_interval, with_unit
 from workbench.trials import why_costs_differ
 
@@ -20,7 +21,9 @@ LINE = 0.16  # inches, of the figure's height for a line of a pair's label
 def finding(plan: Plan, words: Wording, pair: Cell) -> str:
     """One `pair` in a sentence."""
     cell = {name: pair[name] for name in plan.cells[0]}
-    ours, theirs = (plan.scenario(cell | {"trial": pair[n]}) for n in ("trial", "against"))
+    ours, theirs = (
+        plan.scenarios[plan.cells.index(cell | {"trial": pair[n]})] for n in ("trial", "against")
+    )
     clauses = {name: _clause(pair, name, words) for name in ("success", *words.labels)}
     if why := why_costs_differ([ours, theirs]):
         clauses["cost"] = f"their {why} differ, so their costs do not compare"
@@ -34,6 +37,8 @@ def finding(plan: Plan, words: Wording, pair: Cell) -> str:
         f"{where and ', at '}{where}, {'in one run of each' if pair['one_run'] else runs}: "
         f"{'; '.join(clauses.values())}."
     )
+    if mixed_navigation([ours, theirs]):
+        line += " Only one has navigation: set navigation alike in both."
     if ours.on_points != theirs.on_points:
         line += " Only one acts on virtual points: set virtual_points alike in both."
     return line
@@ -46,7 +51,8 @@ def table(words: Wording, pairs: list[Cell]) -> tuple[list[str], list[list[objec
     columns += [[texts[pair[axis]] for pair in pairs] for axis, texts in words.values.items()]
     header = list(keys)
     for name, label in _quantities(words, pairs).items():
-        runs = "all seeds" if name == "success" else f"seeds on which both {words.succeeded}"
+        is_of_all = name in ("success", *OF_ALL_RUNS)
+        runs = "all seeds" if is_of_all else f"seeds on which both {words.succeeded}"
         estimates = [_difference(pair, name) for pair in pairs]
         header.append(with_interval(f"mean difference in {label}, of {runs}", estimates))
         columns.append(as_texts(estimates))
@@ -86,8 +92,8 @@ def _draw(words: Wording, pairs: list[Cell], quantities: dict[str, str], path: P
         style.legend(drawing, [], {words.names[trial]: look for trial, look in looks.items()})
     intervals = "" if all(pair["one_run"] for pair in pairs) else ", with 95% intervals"
     return (
-        f"Each law less the first{intervals}. All but success are over the seeds on which "
-        f"both {words.succeeded}.{panels.left_out(len(drawn), len(pairs), 'pairs')}"
+        f"Each law less the first{intervals}. All but success, harm and navigation are over the "
+        f"seeds on which both {words.succeeded}.{panels.left_out(len(drawn), len(pairs), 'pairs')}"
     )
 
 
@@ -122,6 +128,7 @@ def _clause(pair: Cell, name: str, words: Wording) -> str:
         "energy": ("energy", "", "takes {} energy", "less", "more"),
         "messages_sent": ("messages", "", "sends {} messages", "fewer", "more"),
         "barrier_seconds": ("the barrier's time", "s", "needs the barrier {}", "less", "more"),
+        "navigation_share": ("navigation", "of the time", "is steered by us {}", "less", "more"),
     }.get(name, (name, "", f"has a {{}} {name}", "lower", "higher"))
     value, low, high = _difference(pair, name)
     if value is None or (low is None and not pair["one_run"]):

@@ -1,6 +1,6 @@
 """The two files that hold a sweep: its plan in sweep.json, and its rows in runs.csv."""
 
-import csv
+import errno
 import hashlib
 import json
 from collections.abc import Iterator
@@ -27,17 +27,21 @@ from workbench.scripts.script import Script, calling_into
 from workbench.sweep import bands, loop_runs
 from workbench.sweep.loop_plan import LoopPlan
 from workbench.sweep.plan import Plan, combinations, constants_of
-from workbench.sweep.table import ROUNDING, Table
+from workbench.sweep.table import ROUNDING, Table, stored_row
 from workbench.upload.files import beside
 
 VERSION = 6  # the newest
 PACKAGE = "robotarium-rendezvous"
 LOCK = ".sweep.lock"
+NO_LOCKS = errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOLCK, errno.ENOSYS
 
 
 def columns(plan: Plan, version: int) -> list[str]:
     """Our own columns of runs.csv."""
     names = ["row", *plan.own_columns, "seed", *plan.results, "trial", *plan.varied]
+    if version < 6:
+        since = ("success",) if plan.kind == "loop" else ("exits", "navigation_share", "success")
+        names = [name for name in names if name not in since]
     if version < 4:
         names = [name for name in names if name not in RESULTS[RESULTS.index("touches") + 1 :]]
     return names if version > 1 else names[: names.index("messages_lost") + 1]
@@ -55,8 +59,10 @@ def locked(out: Path) -> Iterator[None]:
         raise InputError(
             f"another sweep is running in {out}: wait for it to end, or give a new folder"
         ) from None
-    except NotImplementedError:  # a file system without locks, which is no reason not to sweep
-        pass
+    except (NotImplementedError, OSError) as error:
+        # A drive without locks is no reason not to sweep.
+        if isinstance(error, OSError) and error.errno not in NO_LOCKS:
+            raise
     try:
         yield
     finally:
@@ -88,7 +94,7 @@ def begin(plan: Plan, out: Path) -> tuple[Plan, list[str], Table]:
             )
         earlier = _describe(begun_as, None) | {"law": stored["law"]}
         is_same = earlier | {"drawn": stored.get("drawn", [])} == _describe(plan, version)
-        if not is_same or stored.get("cells") not in (None, _changes(plan)):
+        if not is_same or (stored.get("cells") or _changes(begun_as)) != _changes(plan):
             raise InputError(
                 f"{out} holds a sweep with other settings: repeat its command to resume it, "
                 "or give a new folder"
@@ -194,19 +200,16 @@ def difference(out: Path, row: int, records: list[Record]) -> str | None:
     before, here = (about["versions"].get("rps") for about in (read_stored(out), record.info))
     if before and before != here:
         return f"the sweep ran on rps {before}, but this run on rps {here}"
-    if not (out / "runs.csv").is_file():
-        return None
-    with (out / "runs.csv").open(newline="", encoding="utf-8", errors="replace") as file:
-        stored = next(islice(csv.DictReader(file), row, None), None)
+    stored = stored_row(out / "runs.csv", row)
     name, label = ("energy", "an energy of") if record.scenario.task else ("cost", "J =")
-    if not stored or not stored[name]:
+    if not stored or not stored.get(name):
         return None
-    then = float(stored[name])
+    then = float(stored[name].replace(",", "."))  # a spreadsheet may have saved it again
     now = sum(summarise(each)[name] for each in records)
-    if stored["outcome"] == record.outcome and np.isclose(then, now, ROUNDING, atol=0):
+    if stored.get("outcome") == record.outcome and np.isclose(then, now, ROUNDING, atol=0):
         return None
     return (
-        f"the row has {stored['outcome']} and {label} {then:.6g}, but this run has "
+        f"the row has {stored.get('outcome')} and {label} {then:.6g}, but this run has "
         f"{record.outcome} and {label} {now:.6g}: the hardware, the release or "
         "something that the script reads is another"
     )

@@ -78,6 +78,8 @@ def _users_frame(error: Exception) -> traceback.FrameSummary | None:
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return str(int(value))
     if isinstance(value, float):
         return f"{value:.12g}" if value == value else ""
     # A cell holds no comma or quote, so that a row can be told whole by its commas.

@@ -10,6 +10,7 @@ from controllers import arena
 from controllers.checks import Array, InputError
 from controllers.consensus import spread
 from utils.metrics import summarise
+from utils.metrics.summary import HARMS
 from utils.record import Record
 from utils.tasks.termination import Verdict
 from workbench.batch.courses import CLOSEST, SPREAD, Courses, instants_until
@@ -20,7 +21,7 @@ from workbench.scripts.request import Request
 # Of each run, in runs.csv. As for any task, `settling_time` is the duration of a completed run.
 RESULTS = (
     *("outcome", "duration", "collisions", "min_distance", "exits", "over_limit", "energy"),
-    *("settling_time", "note"),
+    *("settling_time", "note", "success"),
 )
 _ADDED_UP = "duration", "collisions", "exits", "over_limit", "energy"
 
@@ -70,6 +71,8 @@ def numbers(records: list[Record], verdict: Verdict) -> dict[str, Any]:
     notes = [summary["note"] for summary in summaries if summary["note"]]
     found["note"] = "; ".join(notes) or verdict.note
     found["settling_time"] = found["duration"] if verdict.outcome == "completed" else None
+    is_harmless = not any(summary[name] for summary in summaries for name in HARMS)
+    found["success"] = verdict.outcome == "completed" and is_harmless
     return found | {name: v for summary in summaries for name, v in summary["signals"].items()}
 
 

@@ -6,15 +6,19 @@ from dataclasses import fields
 import numpy as np
 
 from controllers.checks import Array, listed
-from utils.metrics.words import MIXED_FORMS, mixed_forms
+from utils.forecast import remarks
+from utils.metrics.words import unlike_steering
 from utils.network import Network
 from utils.provenance import __version__
+from utils.scenario import Scenario
+from utils.tasks.termination import WITHOUT_NAVIGATION
 from workbench.sweep.plan import Plan
 from workbench.sweep.statistics import are_alike
 from workbench.sweep.wording import Cell, Wording
 from workbench.trials import symbol, why_costs_differ
 
 COMPARED = 200  # the first seeds of each cell, by which its motion is known
+MOST_REMARKS = 20
 MOST_ENDINGS = 3  # runs.csv has the others
 NEARLY_ALL = 0.9  # of those; on imperfect robots, a longer confirmation changes a few verdicts
 
@@ -48,8 +52,11 @@ def notes(
         )
     if why := why_costs_differ(plan.scenarios):
         yield f"The costs do not compare between rows whose {why} differ: J is another function."
-    if mixed_forms(plan.scenarios):
-        yield f"{MIXED_FORMS[0].upper()}{MIXED_FORMS[1:]}."
+    for difference in unlike_steering(plan.scenarios):
+        yield f"{difference[0].upper()}{difference[1:]}."
+    pairs = zip(cells, plan.scenarios, strict=True)
+    if held := [words.name(cell) for cell, each in pairs if _is_held(cell, each)]:
+        yield f"In unfinished runs ({'; '.join(held[:4])}), {WITHOUT_NAVIGATION}."
     if any(release != __version__ for _, release in releases):
         whose = (f"rows {rows[0]} to {rows[-1]} by {name}" for rows, name in releases)
         yield (
@@ -57,6 +64,22 @@ def notes(
             "control and other measures. For rows and curves that are all alike, sweep into a new "
             "folder."
         )
+
+
+def beforehand(plan: Plan) -> list[str]:
+    """What `run` would say of the cells before it began. A plain loop's settings are its own."""
+    if plan.kind == "loop":
+        return []
+    words = Wording.of(plan, [])
+    lines = remarks(plan.scenarios, [words.name(cell) for cell in plan.cells])
+    if len(lines) > MOST_REMARKS:
+        lines[MOST_REMARKS:] = [f"There are {len(lines) - MOST_REMARKS} more such lines."]
+    return lines
+
+
+def _is_held(cell: Cell, scenario: Scenario) -> bool:
+    """Whether runs of that cell have ended against the barrier, for want of navigation."""
+    return bool(cell["held"] and scenario.could_navigate and not scenario.navigates)
 
 
 def of_endings(endings: dict[str, list[int]]) -> list[str]:

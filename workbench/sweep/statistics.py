@@ -15,11 +15,12 @@ from scipy.special import bdtr, ndtri, stdtrit
 from controllers.checks import Array
 from utils.forecast import forecast
 from utils.metrics.measures import is_unconverged
-from utils.metrics.summary import form_of
+from utils.metrics.summary import HARMS, form_of, plain
 from utils.scenario import Scenario
 
 SHARE = 0.95  # of runs that should agree
 PAIRED = ("settling_time", "cost", "energy")  # besides success, and any further quantities
+OF_ALL_RUNS = (*HARMS, "navigation_share")  # of the other means, only the successes count
 Z = float(ndtri(0.975))  # standard deviations to either side that hold 95% of a normal variable
 ALIKE = 1e-9  # the share by which two numbers in runs.csv may differ through rounding alone
 STAIRS = 200  # at most, in a distribution
@@ -106,7 +107,10 @@ def of_cell(scenario: Scenario, runs: Array, more: Sequence[str] = ()) -> dict[s
         "runs": len(runs),
         "one_run": one_run,
         "agreed": len(agreed),
-        "collided": int(np.count_nonzero(runs["collisions"] > 0)),
+        "collided": _count(runs["collisions"]),
+        "left": _count(runs["exits"]),
+        "touched": _count(runs["touches"]),
+        "held": int((np.isnan(runs["settling_time"]) & (runs["barrier_seconds"] > 0)).sum()),
         "unconverged": int(is_unconverged(scenario, agreed["law_spread"]).sum()),
         "success_rate": len(agreed) / len(runs),
         "success_low": low,
@@ -114,14 +118,29 @@ def of_cell(scenario: Scenario, runs: Array, more: Sequence[str] = ()) -> dict[s
         "predicted_delay_margin": margin,
         "min_distance": None if np.isnan(closest) else closest,
         "form": None if scenario.is_a_loop else form_of(scenario),
+        "navigation": None if scenario.is_a_loop else scenario.navigates,
+        "gain": None if scenario.own_law else plain(scenario.gain),
         "compensated": None if scenario.is_a_loop else bool(scenario.compensate),
     }
     for name in (*PAIRED, "true_cost", *more):
-        value, *ends = median(runs[name]) if name == "settling_time" else mean(agreed[name])
+        counted = runs if name in OF_ALL_RUNS else agreed
+        value, *ends = median(runs[name]) if name == "settling_time" else mean(counted[name])
         key = statistic(name)
         found[key] = value
         found[f"low_{key}"], found[f"high_{key}"] = (None, None) if one_run else ends
     return found
+
+
+def _count(column: Array) -> int | None:
+    """Of the runs in which something happened; None if that was not counted."""
+    return None if np.isnan(column).all() else int(np.count_nonzero(column > 0))
+
+
+def without_the_harmful(runs: Array) -> Array:
+    """The `runs`, in which one that has done any harm has no settling time, as if unfinished."""
+    runs = runs.copy()
+    runs["settling_time"][np.any([runs[name] > 0 for name in HARMS], axis=0)] = np.nan
+    return runs
 
 
 def distributions(runs: Array) -> dict[str, Array]:
@@ -154,7 +173,8 @@ def paired(runs: Array, baseline: Array, more: Sequence[str] = ()) -> dict[str, 
     gained = (wins - losses) / len(runs)
     estimates = {"success": Estimate(gained, max(middle - half, -1.0), min(middle + half, 1.0))}
     for name in (*PAIRED, *more):
-        one, other = runs[name][both], baseline[name][both]
+        counted = slice(None) if name in OF_ALL_RUNS else both
+        one, other = runs[name][counted], baseline[name][counted]
         with np.errstate(invalid="ignore"):  # a signal may be infinite
             estimates[name] = mean((one - other) * ~are_alike(one, other) + 0.0)
     one_run = is_one_run(runs) and is_one_run(baseline)

@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from controllers.checks import Array
-from utils.metrics.words import compensation_in_words, mixed_forms
+from utils.metrics.summary import HARMS
+from utils.metrics.words import compensation_in_words, mixed_forms, mixed_navigation
 from workbench.formats import told_apart
 from workbench.sweep import comparison, folder, notes, statistics, table
 from workbench.sweep.loop_plan import LoopPlan
@@ -36,7 +40,8 @@ class Summary:
         ours = len(folder.columns(plan, folder.read_stored(out)["version"]))
         words = Wording.of(plan, table.signals_of(path, ours))
         more = list(words.more)
-        for index, runs in enumerate(table.read_cells(path, ours, len(plan.cells), plan.runs)):
+        stored = table.read_cells(path, ours, len(plan.cells), plan.runs)
+        for index, runs in enumerate(map(statistics.without_the_harmful, stored)):
             cell, scenario = plan.cells[index], plan.scenarios[index]
             name = {"name": words.names[cell["trial"]]}
             cells.append(plan.labels(cell) | name | statistics.of_cell(scenario, runs, more))
@@ -60,14 +65,14 @@ class Summary:
         plan, cells, words = self.plan, self.cells, self.words
         limits = {scenario.time_limit for scenario in plan.scenarios}
         within = f"{limits.pop():g} s" if len(limits) == 1 else "their time limits"
-        succeeded, collided = (sum(cell[name] for cell in cells) for name in ("agreed", "collided"))
+        succeeded = sum(cell["agreed"] for cell in cells)
         robots = " on imperfect hardware" if plan.hardware else ""
         if isinstance(plan, LoopPlan) and plan.rps:
             robots += f" (rps {plan.rps})"
         form = f" ({words.form})" if words.form else ""
         sentence = (
             f"{succeeded:,} of {plan.rows:,} simulated runs{robots}{form} {words.succeeded} "
-            f"within {within}, and {collided} collided; {self._how_sure()}."
+            f"within {within}, and {self._harm()}; {self._how_sure()}."
         )
         if isinstance(plan, LoopPlan):
             return sentence
@@ -88,6 +93,12 @@ class Summary:
         for name in unvaried + ["form"] * mixed_forms(plan.scenarios) + ["compensated"]:
             if len({cell[name] for cell in cells} - {None}) > 1:
                 columns.append((with_unit(name), told_apart([cell[name] for cell in cells])))
+        if mixed_navigation(plan.scenarios):
+            columns.append(
+                ("navigation", ["on" if cell["navigation"] else "off" for cell in cells])
+            )
+        if any(scenario.lowered_from for scenario in plan.scenarios):
+            columns.append(("gain K", told_apart([_gain(cell["gain"]) for cell in cells])))
         keys = len(columns)
         for quantity in self._quantities():
             estimates = [statistics.estimate(cell, quantity) for cell in cells]
@@ -102,8 +113,19 @@ class Summary:
         header, texts_by_column = zip(*columns, strict=True)
         return list(header), [list(row) for row in zip(*texts_by_column, strict=True)], keys
 
+    def _harm(self) -> str:
+        """How many runs have done each kind, as far as that was counted."""
+        parts = []
+        for name, words in zip(("collided", "left", "touched"), HARMS.values(), strict=True):
+            if counts := [cell[name] for cell in self.cells if cell[name] is not None]:
+                parts.append(f"{sum(counts):,} {words}")
+        any_harm = any(not part.startswith("0 ") for part in parts)
+        return (", ".join(parts) or "none began") + (", which is no success" if any_harm else "")
+
     def _quantities(self) -> list[str]:
         names = ["success", *self.words.labels]
+        if not any(cell.get("mean_navigation_share") for cell in self.cells):
+            names = [name for name in names if name != "navigation_share"]
         if self.plan.hardware and "cost" in names:  # perfect robots know the truth
             names.insert(names.index("cost") + 1, "true_cost")
         return names
@@ -127,3 +149,10 @@ class Summary:
         if len(random) < len(self.cells):
             sure += "; a cell without intervals is one run, the same on all seeds"
         return sure
+
+
+def _gain(gain: Any) -> Any:
+    """One number for a multiple of the identity, as in the plane."""
+    if np.ndim(gain) == 2 and np.allclose(gain, gain[0][0] * np.eye(*np.shape(gain))):
+        return gain[0][0]
+    return gain

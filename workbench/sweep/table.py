@@ -17,7 +17,7 @@ from workbench.output import part_of
 
 NUMBERS = (
     *("settling_time", "cost", "energy", "collisions", "min_distance", "messages_sent"),
-    *("true_cost", "law_spread", "barrier_seconds", "exits"),
+    *("true_cost", "law_spread", "barrier_seconds", "exits", "touches", "navigation_share"),
 )
 ROUNDING = 1e-6  # the share by which a run's numbers may differ on another computer
 
@@ -101,7 +101,8 @@ class Table:
 
     def _changed(self, line: int) -> InputError:
         return InputError(
-            f"{self._path}, line {line} has been changed: restore it, or give a new folder"
+            f"{self._path}, line {line} has been changed, as by a spreadsheet that saved it: "
+            "restore it, or give a new folder"
         )
 
     def _widen(self, signals: list[str]) -> None:
@@ -127,6 +128,23 @@ def signals_of(path: Path, ours: int) -> list[str]:
     """The signals in the table at `path`, which has so many columns of `ours` before them."""
     with path.open("rb") as file:
         return _signals_in(file.readline(), ours)
+
+
+def stored_row(path: Path, row: int) -> dict[str, str] | None:
+    """The cells of that `row` by their columns, if the table at `path` still has it.
+
+    A spreadsheet may have sorted the table, and saved it with semicolons or tabs.
+    """
+    if not path.is_file():
+        return None
+    with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+        mark = max(",;\t", key=file.readline().count)
+        file.seek(0)
+        try:
+            rows = csv.DictReader(file, delimiter=mark)
+            return next((cells for cells in rows if cells.get("row") == str(row)), None)
+        except csv.Error:
+            return None
 
 
 def endings(path: Path) -> dict[str, list[int]]:

@@ -108,10 +108,9 @@ class _Bench:
         batches = (seeds[first : first + size] for first in range(0, runs, size))
         with calling_into(self.script):
             parts = [batch.simulate(scenario, some, self.hardware) for some in batches]
-        times, energy = (
-            np.concatenate([p[name] for p in parts]) for name in ("settling_time", "energy")
-        )
-        times = np.where(np.isnan(times), np.inf, times)
+        names = "success", "settling_time", "energy"
+        success, times, energy = (np.concatenate([p[name] for p in parts]) for name in names)
+        times = np.where(success, times, np.inf)
         is_one_run = all(are_alike(values, values[0]).all() for values in (times, energy))
         return Sample(scenario, times, float(energy.mean()), is_one_run)
 
@@ -172,12 +171,17 @@ def _search(base: Scenario, settle: float, runs: int, bench: _Bench) -> list[Sam
         return 1, sample.reach, -sample.settled(base.time_limit)
 
     coarse = zip(COARSE, bench.weighted(base, COARSE), strict=True)
-    ratios = [ratio for ratio, scenario in coarse if _worth_trying(scenario)]
+    ratios = [
+        ratio for ratio, scenario in coarse if _worth_trying(scenario) and not scenario.lowered_from
+    ]
     step = COARSE[1] / COARSE[0]
     samples = []
     with progress(f"Runs of {base.time_limit:g} s", len(ratios) + 2 * FINE) as advance:
         for level, size in enumerate((COARSE_RUNS, runs, runs)):
-            work = (delayed(bench.sample)(each, size) for each in bench.weighted(base, ratios))
+            tried = dict(zip(ratios, bench.weighted(base, ratios), strict=True))
+            # Where the gain is lowered, some lower Q/R has just the gain that would run.
+            ratios = [ratio for ratio in ratios if not tried[ratio].lowered_from]
+            work = (delayed(bench.sample)(tried[ratio], size) for ratio in ratios)
             found = []
             for sample in Parallel(return_as="generator")(work):
                 found.append(sample)

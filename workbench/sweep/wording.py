@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from utils.metrics.words import form_in_words
+from utils.scenario import Scenario
 from workbench.formats import COST_UNIT, UNITS, Number, energy_unit, told_apart
 from workbench.sweep.loop_plan import LoopPlan
 from workbench.sweep.plan import Plan
-from workbench.sweep.statistics import Estimate
+from workbench.sweep.statistics import OF_ALL_RUNS, Estimate
 from workbench.trials import distinct, flat_settings, in_words, law_name, symbol
 
 Cell = dict[str, Any]
@@ -45,8 +46,10 @@ class Wording:
         more = {"messages_sent": "messages sent"} if sends else {}
         if isinstance(plan, LoopPlan):
             more |= {"collisions": "collisions", "exits": "exits"}
-        elif not all(trial.navigates for trial in plan.trials.values()):
+        elif any(_runs_as_written(trial) for trial in plan.trials.values()):
             more["barrier_seconds"] = "time under the barrier (s)"
+        if any(trial.navigates for trial in plan.trials.values()):
+            more["navigation_share"] = "share of the time steered by navigation"
         more |= {name: f"final {name}" for name in signals}
         values = {
             axis: dict(zip(plan.values[axis], told_apart(plan.values[axis]), strict=True))
@@ -67,6 +70,8 @@ class Wording:
         label = (self.labels | {"true_cost": f"true J ({COST_UNIT})"})[quantity]
         if quantity == "settling_time":
             return f"median {label} of all runs"
+        if quantity in OF_ALL_RUNS:
+            return f"mean {label} of all runs"
         return f"mean {label} of runs that {self.succeeded}"
 
     def where(self, cell: Cell, without: Collection[str] = ()) -> str:
@@ -103,6 +108,11 @@ def bracketed(value: str, ends: list[str]) -> str:
 def with_interval(heading: str, estimates: list[Estimate]) -> str:
     """The `heading` of that column."""
     return heading + " [95% interval]" * any(each.low is not None for each in estimates)
+
+
+def _runs_as_written(trial: Scenario) -> bool:
+    """Whether only the barrier keeps its robots apart, where they could meet."""
+    return not trial.navigates and (trial.team.axes == 2 or bool(trial.obstacles))
 
 
 def _names(plan: Plan) -> dict[int, str]:

@@ -10,7 +10,7 @@ from controllers import arena
 from controllers.checks import Array, InputError, listed
 from controllers.safety.commands import Fault
 from controllers.unicycle import BRAKE_AFTER, STEP
-from utils.metrics.summary import SUCCESS, best_poses
+from utils.metrics.summary import SUCCESS, best_poses, summarise
 from utils.record import Record
 from utils.record.recording import NEVER_COMMANDED
 from utils.starts import check_poses
@@ -115,6 +115,8 @@ def _judge_record(record: Record, verdict: Verdict) -> None:
                 f"robots get NaN from {time:.2f} s: send only finite velocities"
             )
         return
+    if touches := summarise(record)["touches"]:
+        verdict.warnings.append(f"{title}: robots touch an obstacle {touches} times")
     if record.outcome not in (*SUCCESS, "failed", "interrupted"):
         verdict.warnings.append(f"{title}: {record.outcome}")
     if (stopped := record.trial["fault"] == Fault.LAW).any():
@@ -191,7 +193,7 @@ def _judge_log(verdict: Verdict) -> None:
         )
     with last_output().open(encoding="utf-8", errors="replace") as lines:
         for line in map(str.rstrip, lines):
-            if line.startswith(("Warning", "Going on without")):
+            if line.startswith(("Warning", "Note (", "Going on without")):
                 verdict.warnings.append(line.removeprefix("Warning").strip(" :"))
             elif line.startswith(("No errors", "No hard errors", "Errors detected")):
                 verdict.facts.append(f"the simulator says: {' '.join(line.split())}")

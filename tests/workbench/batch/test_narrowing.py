@@ -25,6 +25,7 @@ OWN = {
     "start": lambda seed: scatter(3, seed),
     "graph": "complete",
     "law": lambda view: -view.error,
+    "navigation": True,
     "send": count_updates,
     "task": Task(done=lambda view: np.ptp(view.state, axis=0).max() < 0.8),
     "network": Network(loss=0.2, delay=0.2, jitter=0.1, burst=2),

@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 from scipy.spatial.distance import pdist
 
 from controllers.checks import InputError
+from utils.forecast import warnings
 from utils.metrics import summarise
 from utils.scenario import Scenario
 from workbench.cli import printing
@@ -148,7 +149,8 @@ def test_the_offered_coupling_mends_an_unstable_graph(command):
     assert (broken["outcome"], broken["cost"]) == ("timeout", None)
     assert f"coupling of {broken['safe_coupling']}" in broken["warnings"][0]
     mended = json.loads(command(*options, "--coupling", broken["safe_coupling"]).out)
-    assert (mended["outcome"], mended["warnings"]) == ("agreed", [])
+    assert mended["outcome"] == "agreed"
+    assert not any("coupling" in warning for warning in mended["warnings"])
 
 
 def test_an_unstable_a_outruns_bounded_inputs(command):
@@ -285,4 +287,5 @@ def test_the_printed_summary():
         f"  convergence rate  2 per second; {sampled:.4g} with updates every 0.099 s",
         "  longest period    1 s between updates is still stable",
         "  delay margin      0.7854 s around the loop; 0.693 s with updates every 0.099 s",
+        f"  warning           {warnings(scenario)[0]}",
     ]

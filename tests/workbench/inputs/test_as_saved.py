@@ -86,3 +86,47 @@ def test_a_field_of_a_matlab_struct_is_read(command):
         read_start("p.mat:problem.start", print)
     savemat("p.mat", {"problem": problem, "x0": [[1.0], [2.0]]})
     assert read_start("p.mat", print).values.tolist() == [[1], [2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "clean"),
+    [
+        ("0\n-0.2\n0.1\n0.3\n", [[-0.2], [0.1], [0.3]]),
+        ("0,1\n-0.5,0.0\n0.0,0.2\n0.5,0.4\n", [[-0.5, 0], [0, 0.2], [0.5, 0.4]]),
+    ],
+)
+def test_the_header_that_pandas_numbers_never_becomes_a_robot(text, clean):
+    Path("start.csv").write_text(text)
+    with pytest.raises(InputError, match=r"line 1: .* could be a robot, or the header that pandas"):
+        read_start("start.csv", print)
+    assert read_start("start.csv", print, 3).values.tolist() == clean
+    assert len(read_start("start.csv", print, 4).values) == 4
+
+
+@pytest.mark.parametrize("text", ["x\n0\n0.1\n1\n", "0.0\n0.1\n1.0\n", "0\n0.1\n1\n"])
+def test_a_first_robot_at_0_is_read_where_pandas_cannot_have_written_it(text):
+    Path("start.csv").write_text(text)
+    assert read_start("start.csv", print).values.tolist() == [[0], [0.1], [1]]
+
+
+@pytest.mark.parametrize("text", ["x,y,{}\n0,0,90\n1,0,270\n", "x,0,1\ny,0,0\n{},90,270\n"])
+def test_headings_of_over_a_turn_need_a_unit(text):
+    Path("start.csv").write_text(text.format("theta"))
+    with pytest.raises(InputError, match=r"heading of 270.* theta \(deg\)"):
+        read_start("start.csv", print)
+    for unit, first in (("deg", np.pi / 2), ("rad", 90)):
+        Path("start.csv").write_text(text.format(f"theta ({unit})"))
+        assert read_start("start.csv", print).headings[0] == pytest.approx(first)
+
+
+@pytest.mark.parametrize("space", ["http://gexf.net/1.3", "http://www.gexf.net/1.1draft"])
+def test_every_version_of_gexf_is_read(space):
+    Path("graph.gexf").write_text(
+        f'<gexf xmlns="{space}" xmlns:viz="{space}/viz" version="1.3">'
+        '<graph defaultedgetype="directed"><attributes class="node">'
+        '<attribute id="0" title="size" type="short"/></attributes><nodes><node id="a" label="a">'
+        '<attvalues><attvalue for="0" value="2"/></attvalues><viz:size value="3"/></node>'
+        '<node id="b" label="b"/></nodes>'
+        '<edges><edge source="a" target="b" weight="2.5"/></edges></graph></gexf>'
+    )
+    assert read_graph("graph.gexf", print).values.toarray().tolist() == [[0, 0], [2.5, 0]]

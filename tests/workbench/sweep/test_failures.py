@@ -1,5 +1,6 @@
 """A sweep that meets another, or a machine that lets it down, names the true cause."""
 
+import errno
 import signal
 from pathlib import Path
 
@@ -65,3 +66,23 @@ def test_a_failure_of_our_own_code_is_not_laid_on_the_user(command, monkeypatch)
     monkeypatch.setattr("workbench.batch.results.Runs", None)
     result = command("sweep", *QUICK)
     assert ("a worker failed (TypeError" in result.err, "mend it" in result.err) == (True, False)
+
+
+@pytest.mark.parametrize("number", [errno.ENOTSUP, errno.ENOLCK])
+def test_a_drive_without_locks_does_not_stop_a_sweep(number, command, monkeypatch):
+    def refuse(*_):
+        raise OSError(number, "no locks here")
+
+    monkeypatch.setattr(folder.FileLock, "acquire", refuse)
+    assert command("sweep", *QUICK).code == 0
+
+
+@pytest.mark.parametrize("mark", [";", "\t"])
+def test_a_table_that_a_spreadsheet_has_saved_again_is_still_replayed(mark, command):
+    assert command("sweep", *QUICK, "--q", "1,6").code == 0
+    header, *rows = Path("out/runs.csv").read_text().splitlines()
+    text = "\r\n".join([header, *reversed(rows)]).replace(",", mark).replace(".", ",")
+    Path("out/runs.csv").write_text(text, encoding="utf-8-sig")
+    same = command("replay", "out", "--row", 1)
+    assert (same.code, same.err) == (0, "")
+    assert "but this run has" in command("replay", "out", "--row", 1, "--rough").err

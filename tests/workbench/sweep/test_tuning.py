@@ -24,7 +24,8 @@ def formula(monkeypatch):
         ratio = float(scenario.q / scenario.r)
         time = 2 + 12 / ratio
         time = time if ratio <= 8 and time + 1 <= scenario.time_limit else np.nan
-        return {"settling_time": np.full(len(seeds), time), "energy": np.full(len(seeds), ratio)}
+        numbers = {"settling_time": time, "energy": ratio, "success": np.isfinite(time)}
+        return {name: np.full(len(seeds), value) for name, value in numbers.items()}
 
     monkeypatch.setattr(batch, "simulate", simulate)
     return calls
@@ -33,7 +34,7 @@ def formula(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("settle", [5, 14])
 def test_the_search_finds_a_known_answer_to_5_percent(formula, settle, capsys):
-    advice = tuning.tune(Scenario(q=3, r=4, seed=3), settle, 200)
+    advice = tuning.tune(Scenario(q=3, r=4, seed=3, law="paper"), settle, 200)
     least = 12 / (settle - 2)
     assert advice.met
     assert least <= advice.sample.scenario.q / 4 <= 1.05 * least
@@ -86,7 +87,8 @@ def test_weights_with_which_only_half_ever_settle_are_not_pursued(monkeypatch):
 
     def simulate(scenario, seeds, hardware):
         sizes.add(len(seeds))
-        return {"settling_time": np.resize([3, np.nan], len(seeds)), "energy": np.ones(len(seeds))}
+        numbers = {"settling_time": 3, "energy": 1, "success": [True, False]}
+        return {name: np.resize(value, len(seeds)) for name, value in numbers.items()}
 
     monkeypatch.setattr(batch, "simulate", simulate)
     assert "No time is within reach" in tuning.tune(Scenario(), 5, 200).words(5)
@@ -95,7 +97,10 @@ def test_weights_with_which_only_half_ever_settle_are_not_pursued(monkeypatch):
 
 def test_hopeless_gains_are_not_tried():
     # The slowest rate is K, and the longest stable period 1 / (2 K).
-    tried = [tuning._worth_trying(Scenario(q=k**2, time_limit=10)) for k in (0.04, 0.06, 10, 10.2)]
+    tried = [
+        tuning._worth_trying(Scenario(q=k**2, law="paper", time_limit=10))
+        for k in (0.04, 0.06, 10, 10.2)
+    ]
     assert tried == [False, True, True, False]
 
 
@@ -156,3 +161,8 @@ def test_tune_checks_its_choice_on_seeds_that_it_did_not_search(monkeypatch):
     again = simulate(advice.sample.scenario, used[-1][1])
     assert advice.sample.energy == pytest.approx(again["energy"].mean())
     assert f"{(again['settling_time'] <= 6).sum()} of 100" in advice.words(6)
+
+
+def test_no_weights_are_tried_whose_gain_would_be_lowered(formula):
+    assert tuning.tune(Scenario(start=np.arange(5) / 9, graph="complete"), 4, 100).met
+    assert 6 <= max(scenario.q for scenario, _ in formula) <= (0.9 * 2 / (5 * 0.099)) ** 2
