@@ -189,8 +189,11 @@ class Planner:
     @cached_property
     def _P(self) -> Array:
         """(m, N, N). M is singular, and a little is added so that its root is well defined."""
-        roots = [sqrtm(M + 1e-12 * np.abs(M).max() * np.eye(len(M)) + 1e-300).real for M in self._M]
-        return np.asarray(np.sqrt(self.r)[:, None, None] * roots)
+        identity = np.eye(len(self.L))
+        roots = [sqrtm(M + 1e-12 * (np.abs(M).max() or 1.0) * identity).real for M in self._M]
+        # That little must not move a leader, which hears nobody.
+        listens = self._M.any(axis=2, keepdims=True)
+        return np.asarray(np.sqrt(self.r)[:, None, None] * roots * listens)
 
     @cached_property
     def _stages(self) -> tuple[Array, Array]:

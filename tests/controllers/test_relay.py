@@ -190,3 +190,16 @@ def test_it_is_as_near_the_optimum_as_the_papers_law_on_slow_graphs(graph, robot
     )
     least = np.sqrt(q * r) / 2 * start @ scenario.laplacian @ start
     assert 1 <= summarise(simulate(scenario))["cost"] / least < 1.01
+
+
+def test_a_leader_stays_where_it_is_while_the_others_form_up_round_it():
+    links = np.ones((7, 7)) - np.eye(7)
+    links[0] = 0
+    links[2, 5] = links[4, 1] = 0
+    start = scatter(7, 3)
+    scenario = Scenario(
+        start=start, offsets=circle(7), graph=links, q=3, r=0.1, law="relay", time_limit=8
+    )
+    record = batch.replay(scenario, 1, Hardware.measured())
+    assert not record.steps["wheels"][:, 0].any()
+    assert record.steps["wheels"][:, 1:].any(axis=(0, 2)).all()

@@ -58,7 +58,11 @@ def gain(**settings):
         ({"q": 20, "goal": 0.1}, 1 / (5 * H)),
         ({"q": 20, "graph": "line"}, 20**0.5),
         (
-            {"q": 25, "graph": "line", "network": Network(schedule=[(1, np.zeros((4, 4))), (1, "ring")])},
+            {
+                "q": 25,
+                "graph": "line",
+                "network": Network(schedule=[(1, np.zeros((4, 4))), (1, "ring")]),
+            },
             1 / (4 * H),
         ),
         ({"q": 100, "graph": "directed-ring"}, 0.5 / H),

@@ -14,6 +14,7 @@ from controllers.unicycle import BRAKE_AFTER
 from utils.tasks.environment import Environment
 
 AT_GOAL = 0.01  # m from its goal, within which a leader without an input is at rest
+NO_INPUT = 1e-12  # a smaller one is rounding
 GETTING_GOING = 0.2  # s that robots need to be under way again, once they have braked
 KEEPS_UP_FOR = BRAKE_AFTER - GETTING_GOING  # s of one step, for which an obstacle goes on
 
@@ -98,7 +99,7 @@ class TrialConstraints:
 
     def _still(self, rates: Array, law: LawOutput, remaining: Array, failed: Array | None) -> Array:
         """The robots (B, N) that the barrier must not move: failed ones, and leaders at rest."""
-        idle = ~law.input.any(axis=-1) & (remaining < AT_GOAL)
+        idle = (np.abs(law.input) < NO_INPUT).all(axis=-1) & (remaining < AT_GOAL)
         if self._accelerates:
             idle &= rates[..., 0] == 0
         still = self._leaders & idle | (law.bounds.lower == law.bounds.upper).all(axis=-1)
