@@ -180,7 +180,12 @@ def test_an_interrupt_reaches_the_script_once_and_its_run_is_reported(whom):
     text = Path(a_loop(steps=10**9, body="step == 5 and Path('going').touch()")).read_text()
     write({"loop.py": text, "mine.py": "try: import loop\nfinally: open('saved', 'w').write('1')"})
     command = [sys.executable, "-m", "workbench", "run", "mine.py"]
-    with subprocess.Popen(command, start_new_session=True) as process:
+    with subprocess.Popen(
+        command,
+        start_new_session=True,
+        # A shell's background job ignores SIGINT and hands that down.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
         while not Path("going").exists() and process.poll() is None:
             time.sleep(0.05)
         (os.kill if whom == "the command" else os.killpg)(process.pid, signal.SIGINT)
