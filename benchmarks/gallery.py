@@ -21,8 +21,8 @@ from utils.testbed import interface, simulator
 from workbench import batch
 from workbench.scripts.finding import find
 from workbench.scripts.reading import scenarios
-from workbench.sweep.execution import sweep
-from workbench.sweep.plan import Plan
+from workbench.sweeps.execution import sweep
+from workbench.sweeps.plan import Plan
 
 NAMES = ("event_triggered", "resilient", "containment", "voronoi_coverage", "transport")
 AS_WRITTEN = ("flocking", "connectivity", "delivery")

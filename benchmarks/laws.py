@@ -17,7 +17,7 @@ from joblib import Parallel, delayed
 from scipy.sparse.csgraph import connected_components
 
 from controllers.arena import HALF_SIZE
-from utils import assembly
+from utils.loop import assembly
 from utils.network import Network
 from utils.scenario import Scenario
 from utils.starts import circle, scatter

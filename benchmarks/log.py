@@ -21,7 +21,7 @@ from utils.scenario import Scenario
 from utils.starts import circle, scatter
 from workbench import batch
 from workbench.hardware import Hardware
-from workbench.report import gather
+from workbench.inputs.returned import gather
 
 MOST_MB = 2.0  # a minute, for ten robots
 MOST_MS = 0.5  # a step on average, for ten robots

@@ -18,18 +18,18 @@ from unittest.mock import patch
 
 import numpy as np
 
-from utils.provenance import provenance
 from utils.record.recording import SavedRecording
 from utils.scenario import Scenario
 from utils.starts import circle, scatter
 from utils.testbed import interface, simulator
 from utils.testbed.installed import release
+from utils.testbed.provenance import provenance
 from utils.testbed.simulated import simulated
 from workbench import batch
 from workbench.hardware import Hardware
 from workbench.hardware.team import imperfect
 from workbench.scripts.script import Script
-from workbench.sweep.loop_plan import LoopPlan
+from workbench.sweeps.loop_plan import LoopPlan
 
 MOST_MS = 0.3  # a step
 MOST_RATIO = 1.3

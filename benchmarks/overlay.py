@@ -15,14 +15,14 @@ from matplotlib import pyplot
 from controllers.estimation.odometry import Odometer
 from controllers.estimation.state import StateEstimate
 from controllers.unicycle import STEP
-from utils.assembly import safety_for, trial_for
-from utils.drawing import MOST
-from utils.notebook import Notebook
+from utils.loop.assembly import safety_for, trial_for
 from utils.obstacles import Obstacle
+from utils.record.signals import Signals
 from utils.runner import overlay_for
 from utils.scenario import Scenario
 from utils.starts import scatter, start_poses
 from utils.testbed import interface, overlay, simulator
+from utils.testbed.drawings import MOST
 from utils.testbed.window import Window
 
 
@@ -51,21 +51,21 @@ def ring(count, step):
     return 0.8 * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
-def curve(notebook, step):
-    notebook.draw("curve", ring(MOST["points"], step))
+def curve(signals, step):
+    signals.draw("curve", ring(MOST["points"], step))
 
 
-def fill(notebook, step):
-    notebook.draw("fill", ring(MOST["points"] - 1, step), "fill")
+def fill(signals, step):
+    signals.draw("fill", ring(MOST["points"] - 1, step), "fill")
 
 
-def text(notebook, step):
+def text(signals, step):
     labels = [f"{step + label:010d}" for label in range(MOST["letters"] // 10)]
-    notebook.draw("text", ring(len(labels), step), "text", text=labels)
+    signals.draw("text", ring(len(labels), step), "text", text=labels)
 
 
-def image(notebook, step):
-    notebook.draw("image", np.random.default_rng(step).random((100, MOST["cells"] // 100)), "image")
+def image(signals, step):
+    signals.draw("image", np.random.default_rng(step).random((100, MOST["cells"] // 100)), "image")
 
 
 # The largest of each kind that a user may draw. They change all the time.
@@ -82,10 +82,10 @@ def main():
         sys.exit("There is no display.")
     overlay.SLOW = np.inf  # measure it whole
     projector, seconds = overlay_for(scenario, axes), ([], [])
-    notebook = Notebook(keeps=True)
+    signals = Signals(keeps=True)
     for step in range(600):
-        DRAWINGS[sys.argv[1] if sys.argv[1:] else "curve"](notebook, step)
-        drawings = notebook.take(step * STEP).get("draw", {})
+        DRAWINGS[sys.argv[1] if sys.argv[1:] else "curve"](signals, step)
+        drawings = signals.take(step * STEP).get("draw", {})
         estimate.see(poses[None], np.ones(1))
         trial.step(np.array([step * STEP]))
         shown = step // 30 % 2
@@ -97,7 +97,7 @@ def main():
             projector.draw(estimate, row, trial.links_in_use)
         draw(poses)
         seconds[shown].append(time.perf_counter() - began)
-        poses = poses + STEP * trial.senses.rates[0]
+        poses = poses + STEP * trial.measurements.rates[0]
     bare, full = (1000 * np.mean(part[30:]) for part in seconds)
     print(
         f"rps {interface()}: a frame takes {bare:.1f} ms without the overlay, {full:.1f} ms with it"

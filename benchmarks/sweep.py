@@ -25,8 +25,8 @@ from utils.scenario import Scenario
 from utils.starts import circle, scatter, start_poses
 from utils.testbed import interface, simulator
 from workbench import batch
-from workbench.sweep.execution import sweep
-from workbench.sweep.plan import Plan
+from workbench.sweeps.execution import sweep
+from workbench.sweeps.plan import Plan
 
 # On Linux a child's peak memory starts at its parent's, so a small process stands in between.
 WEIGH = """import resource, subprocess, sys

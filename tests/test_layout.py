@@ -145,8 +145,15 @@ def test_no_imports_go_in_a_circle():
 def test_no_part_knows_of_a_scenario():
     users = nx.ancestors(import_graph(), "utils.scenario")
     parts = ("controllers", "utils.loop", "utils.network", "utils.tasks", "utils.testbed")
-    assert "utils.assembly" in users
-    assert [name for name in users if name.startswith(parts)] == []
+    assert [name for name in users if name.startswith(parts)] == ["utils.loop.assembly"]
+
+
+@pytest.mark.parametrize(
+    ("package", "loose"),
+    [("utils", "forecast obstacles recorder runner starts"), ("workbench", "optimum")],
+)
+def test_only_the_modules_of_the_manual_lie_loose(package, loose):
+    assert sorted(path.stem for path in (ROOT / package).glob("[!_]*.py")) == loose.split()
 
 
 def test_an_init_file_holds_only_a_docstring_and_names():

@@ -12,7 +12,7 @@ from comparing import differences
 from support import runs
 from utils.metrics import summarise
 from workbench.hardware import Hardware
-from workbench.report import gather
+from workbench.inputs.returned import gather
 from workbench.scripts.finding import EXPERIMENTS, ROOT, find
 from workbench.upload import static_libraries
 from workbench.upload.files import collect

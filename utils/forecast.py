@@ -12,7 +12,7 @@ from controllers.checks import Array, as_kind, listed
 from controllers.graph import is_directed, leading_groups, spectra, with_leader
 from controllers.laws.two_hop import TwoHop
 from utils.scenario import Scenario
-from utils.slips import slips
+from utils.scenario.warnings import likely_mistakes
 
 MAX_ROBOTS = 2000  # the Laplacian's spectrum is dense work: seconds here, minutes at 10,000
 MOST_NAMED = 4  # trials or cells, in one line
@@ -121,9 +121,9 @@ def _may_wind_up(scenario: Scenario) -> bool:
 
 
 def warnings(scenario: Scenario) -> list[str]:
-    """The settings of a trial on robots that are past a predicted limit, or look like slips."""
+    """The settings of a trial on robots that are past a predicted limit, or look like mistakes."""
     limits = forecast(scenario)
-    found = [*slips(scenario), *model_warnings(scenario, limits)]
+    found = [*likely_mistakes(scenario), *model_warnings(scenario, limits)]
     if scenario.task and (scenario.task.duration or 0) > scenario.time_limit:
         found.append(f"the task is longer than the time_limit of {scenario.time_limit:g} s")
     if limits and limits.trusted and limits.convergence_rate > 0 and not scenario.network.schedule:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from controllers.checks import Array, InputError, as_array, as_number, brief
-from utils.timeline import Timeline
+from controllers.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)

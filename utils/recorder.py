@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from utils.provenance import is_headless, is_upload
 from utils.record.recording import Recording, SavedRecording
 from utils.testbed.installed import simulator
+from utils.testbed.provenance import is_headless, is_upload
 from utils.testbed.robots import about_the_robots, robotarium
 from utils.testbed.script_clock import ScriptClock
 from utils.testbed.simulated import Conditions, Observer

@@ -14,20 +14,20 @@ from typing import Any
 import numpy as np
 
 from controllers.checks import InputError, brief, listed
-from utils import assembly
 from utils.forecast import remarks
+from utils.loop import assembly
 from utils.loop.phases import Phases
 from utils.metrics import describe
 from utils.metrics.words import unlike_steering
-from utils.provenance import is_headless, is_upload, say
 from utils.record import Record, Writer
 from utils.record.reader import written_by
 from utils.record.writer import new_stem, records_folder
 from utils.scenario import Scenario
-from utils.settings import DefaultNumber
+from utils.scenario.settings import DefaultNumber
 from utils.starts import start_poses
 from utils.tasks.termination import Verdict, verdict_on
 from utils.testbed.overlay import Overlay
+from utils.testbed.provenance import is_headless, is_upload, say
 from utils.testbed.robots import Testbed, about_the_robots, robotarium
 
 PARKING_AGAIN = 6.0  # s for each robot of a team that may have to cross the whole arena

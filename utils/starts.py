@@ -6,11 +6,11 @@ import numpy as np
 
 from controllers import arena
 from controllers.checks import Array, InputError, as_count, as_number
+from controllers.dynamics.team import Team
 from controllers.navigation.clearance import ROOM
-from controllers.team import Team
 from controllers.unicycle import STEP, wrap
 from utils.scenario import Scenario
-from utils.settings import MAX_SEED, drawn
+from utils.scenario.settings import MAX_SEED, drawn
 
 # The testbed's drive-in keeps points 5 cm ahead of the axles at least 0.25 m apart, and closes
 # the last centimetres ever more slowly. Starts nearer than DRIVE_IN_SPACING make it loop forever.

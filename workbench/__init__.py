@@ -1,5 +1,5 @@
 """The desk side: the command, models, sweeps and reports. It is never uploaded."""
 
-from workbench.plotting import plot
+from workbench.report.plotting import plot
 
 __all__ = ["plot"]

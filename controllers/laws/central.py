@@ -10,9 +10,9 @@ import numpy as np
 from scipy.optimize import Bounds as Box
 from scipy.optimize import minimize
 
+from controllers.analysis.cost import Cost
 from controllers.checks import Array
 from controllers.consensus import times
-from controllers.cost import Cost
 from controllers.law import Law, View
 from controllers.lqr import lqr
 from controllers.projection import Bounds

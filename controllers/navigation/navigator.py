@@ -26,7 +26,7 @@ STIR = np.radians(60)  # at 80 degrees they no longer close up
 STIR_EACH_WAY = 4.0  # s
 
 
-class Passing(Enum):
+class DetourRule(Enum):
     """When robots steer round their teammates. They always go round obstacles."""
 
     NEVER = "they are to meet, or keep to lanes"
@@ -97,7 +97,7 @@ class Navigator(Batched):
     def __init__(
         self,
         shape: tuple[int, int],
-        passing: Passing,
+        rule: DetourRule,
         detour: Detour | None,
         *,
         margin: float,
@@ -108,7 +108,7 @@ class Navigator(Batched):
 
         A team that `gathers` is stirred in a jam, and stops short of its common goal.
         """
-        self._passing = passing
+        self._rule = rule
         self._detour = detour
         self._margin = margin
         self._limit = limit
@@ -143,7 +143,7 @@ class Navigator(Batched):
 
     def _go_round(self, detour: Detour, time: Array, scene: Scene, reference: Reference) -> Array:
         remaining = reference.remaining
-        watchful = self.hindrance.held(time) if self._passing is Passing.WHEN_HELD else True
+        watchful = self.hindrance.held(time) if self._rule is DetourRule.WHEN_HELD else True
         if self._gathers:  # a leader or a lost robot in the middle is no reason to go round
             remaining = np.maximum(remaining - self._margin - CLUSTER_REACH, 0)
         if reference.to_go is not None:  # the law's path may bend, so only its first part is known

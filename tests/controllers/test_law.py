@@ -10,9 +10,9 @@ from scipy.spatial.distance import pdist
 
 from controllers.checks import InputError
 from controllers.consensus import algorithm1_switching_time, spread
+from controllers.dynamics.team import Team
 from controllers.lqr import lqr, model
-from controllers.team import Team
-from utils.input_bounds import InputBounds
+from utils.tasks.input_bounds import InputBounds
 
 seeds = st.integers(0, 2**32)
 

@@ -6,7 +6,7 @@ import pytest
 from controllers.navigation.detour import Detour
 from controllers.navigation.forms import Reference
 from controllers.navigation.jams import Jams
-from controllers.navigation.navigator import Navigator, Passing
+from controllers.navigation.navigator import DetourRule, Navigator
 from controllers.navigation.scene import Scene
 from controllers.safety import SafetyFilter
 from controllers.unicycle import rates, steer, to_wheels
@@ -77,7 +77,7 @@ def test_a_robot_that_goes_round_a_disc_is_not_stirred_back_into_it():
     crowd = scene([[-0.2, 0], [0, 0.2], [0.2, 0.2]], discs=np.array([[[0, 0, 0.085]]]))
     reference = Reference(np.full((1, 3, 2), [0.1, 0]), np.array([[0.7, 0.1, 0.1]]))
     detour = Detour((1, 3), team=False)
-    navigator = Navigator((1, 3), Passing.NEVER, detour, margin=0.17, limit=0.11, gathers=True)
+    navigator = Navigator((1, 3), DetourRule.NEVER, detour, margin=0.17, limit=0.11, gathers=True)
     for time in np.arange(0, 2.5, 0.5)[:, None]:
         navigator.hindrance.note(time, np.ones((1, 3), dtype=bool))
         route = navigator(time, crowd, reference, None)

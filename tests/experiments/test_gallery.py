@@ -12,9 +12,9 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from support import assert_safe, records
-from utils.drawing import points_of
 from utils.metrics import summarise
 from utils.testbed import interface, simulator
+from utils.testbed.drawings import points_of
 from workbench import batch
 from workbench.hardware import Hardware
 from workbench.scripts.finding import EXPERIMENTS, find

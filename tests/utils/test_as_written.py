@@ -22,7 +22,7 @@ from utils.starts import scatter
 from utils.tasks import Task
 from workbench import batch, ideal, plot
 from workbench.hardware import Hardware
-from workbench.report import report
+from workbench.report.writing import report
 
 POSES = [[-1.0, -0.4, 0.3], [0.1, 0.5, 3.0], [1.0, -0.3, -2.9]]
 ASKED = np.array([[0.06, 0.25], [-0.03, 0.9], [0.0, -0.4]])

@@ -23,7 +23,8 @@ from utils.network import Network
 from utils.obstacles import Obstacle
 from utils.record import load
 from utils.runner import run
-from utils.scenario import Scenario, redesigned
+from utils.scenario import Scenario
+from utils.scenario.scenario import redesigned
 from utils.starts import circle, scatter
 from utils.tasks import Task
 from workbench import batch, ideal

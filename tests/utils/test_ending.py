@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from controllers.estimation.odometry import Odometer
 from controllers.estimation.state import StateEstimate
 from controllers.safety.layer import Safety
-from utils.assembly import trial_for
+from utils.loop.assembly import trial_for
 from utils.metrics import summarise
 from utils.network import Network
 from utils.runner import run

@@ -10,18 +10,18 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from support import Tags
-from utils.drawing import levels_of
-from utils.notebook import Notebook
 from utils.obstacles import Obstacle
 from utils.record import entries, load
+from utils.record.signals import Signals
 from utils.runner import overlay_for
 from utils.scenario import Scenario
-from utils.sketching import Sketches
 from utils.tasks import Task
+from utils.testbed.artists import DrawingArtists
+from utils.testbed.drawings import levels_of
 from workbench import batch, plot
-from workbench.report import report
 from workbench.report.film import film
 from workbench.report.series import Trace
+from workbench.report.writing import report
 
 ODD = "</script><b>$\\frac$"
 
@@ -73,9 +73,9 @@ def test_drawings_never_move_the_projectors_view():
     axes = Figure().add_subplot()
     axes.plot([0, 0.1], [0, 0.1])
     before = axes.axis()
-    (notebook := Notebook(keeps=True)).draw("far", [[5, 5], [6, 6]])
-    watch(SimpleNamespace(time=0, draw=notebook.draw))
-    Sketches(axes).show(notebook.take()["draw"])
+    (signals := Signals(keeps=True)).draw("far", [[5, 5], [6, 6]])
+    watch(SimpleNamespace(time=0, draw=signals.draw))
+    DrawingArtists(axes).show(signals.take()["draw"])
     assert axes.axis() == before
 
 
@@ -135,8 +135,8 @@ def test_an_image_that_keeps_changing_does_not_flood_the_log_and_its_last_state_
     ],
 )
 def test_a_bad_one_is_left_out_with_the_cause(arguments, options, words, capsys):
-    (notebook := Notebook(keeps=True)).draw("a", *arguments, **options)
-    assert (notebook.take(), words in capsys.readouterr().out) == ({}, True)
+    (signals := Signals(keeps=True)).draw("a", *arguments, **options)
+    assert (signals.take(), words in capsys.readouterr().out) == ({}, True)
 
 
 @pytest.mark.parametrize("kind", ["fill", "text", "image"])

@@ -24,7 +24,7 @@ from utils.testbed import simulator
 from workbench import batch, ideal
 from workbench.hardware import Hardware
 from workbench.optimum import optimal_cost
-from workbench.report import report
+from workbench.report.writing import report
 
 NUMBERS = "settling_time", "cost", "energy", "messages_sent", "messages_lost"
 

@@ -11,7 +11,7 @@ from controllers.checks import InputError
 from controllers.laws.central import Central
 from controllers.laws.two_hop import shortfall
 from controllers.projection import Bounds
-from utils.assembly import channel_for
+from utils.loop.assembly import channel_for
 from utils.loop.team_law import TeamLaw
 from utils.metrics import summarise
 from utils.network import Network

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controllers.checks import InputError
-from utils.assembly import channel_for
+from utils.loop.assembly import channel_for
 from utils.network import Message, Network
 from utils.scenario import Scenario
 from workbench import batch

@@ -9,7 +9,7 @@ from controllers.estimation.odometry import Odometer
 from controllers.estimation.state import StateEstimate
 from controllers.safety.layer import Safety
 from support import DOUBLE
-from utils.assembly import trial_for
+from utils.loop.assembly import trial_for
 from utils.obstacles import Obstacle
 from utils.runner import overlay_for
 from utils.scenario import Scenario

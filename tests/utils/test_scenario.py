@@ -14,7 +14,8 @@ from utils.forecast import forecast
 from utils.metrics import summarise
 from utils.network import Network
 from utils.obstacles import Obstacle
-from utils.scenario import Scenario, redesigned
+from utils.scenario import Scenario
+from utils.scenario.scenario import redesigned
 from utils.starts import scatter, start_poses
 from utils.tasks import Task
 from workbench import batch

@@ -16,19 +16,20 @@ from matplotlib.figure import Figure
 from controllers.checks import InputError
 from controllers.consensus import View
 from support import DOUBLE, SEEDED, Tags, posix, records
-from utils.drawing import points_of
 from utils.metrics import describe, summarise
-from utils.notebook import Notebook
 from utils.record import entries, load
 from utils.record.reader import parse
+from utils.record.signals import Signals
 from utils.runner import overlay_for, run
 from utils.scenario import Scenario
 from utils.tasks import Task
+from utils.testbed.drawings import points_of
 from workbench import batch, ideal, plot
 from workbench.hardware import Hardware
-from workbench.report import gather, report
+from workbench.inputs.returned import gather
 from workbench.report.film import film
 from workbench.report.series import Trace
+from workbench.report.writing import report
 
 ODD = '=1+<b>"é",$x_{'
 
@@ -124,14 +125,14 @@ def test_no_signal_can_be_taken_for_a_column_of_a_sweep():
     later = {"true_cost": 7.0, "law_spread": 8.0, "barrier_seconds": 9.0, "barrier_change": 1.0}
     for name in {*batch.RESULTS, "row", "q", "r", "loss", "delay", "seed", "trial"} - {*later}:
         with pytest.raises(InputError, match="clashes"):
-            Notebook(keeps=False).log({name: 1})
+            Signals(keeps=False).log({name: 1})
     found = batch.simulate(Scenario(watch=lambda view: view.log(**later), time_limit=0.1), [0])
     assert {name: found[name][0] for name in later} == later
 
 
 def drawn(*arguments, **options):
-    (notebook := Notebook(keeps=True)).draw(*arguments, **options)
-    return notebook.take().get("draw")
+    (signals := Signals(keeps=True)).draw(*arguments, **options)
+    return signals.take().get("draw")
 
 
 def test_lines_dots_and_outlines_of_one_part_or_many():

@@ -23,8 +23,8 @@ from utils.starts import circle, scatter
 from utils.tasks import Task
 from workbench import batch, ideal, plot
 from workbench.hardware import Hardware
-from workbench.report import report
 from workbench.report.series import Trace
+from workbench.report.writing import report
 
 PAIR = np.array([[-0.6, 0.0], [0.6, 0.0]])
 OF_AGREEMENT = re.compile(r"agree|\b[QRJ]\b|\bcost", re.I)

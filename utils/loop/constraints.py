@@ -5,11 +5,11 @@ import numpy as np
 from controllers.arrays import every
 from controllers.batched import Batched
 from controllers.checks import Array
-from controllers.driving import SLACK, forward_speeds
+from controllers.dynamics.driving import SLACK, forward_speeds
+from controllers.dynamics.team import Team
 from controllers.navigation.forms import LawOutput
 from controllers.projection import Bounds
 from controllers.safety.commands import Constraints, Fault
-from controllers.team import Team
 from controllers.unicycle import BRAKE_AFTER
 from utils.tasks.environment import Environment
 

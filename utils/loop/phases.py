@@ -13,8 +13,8 @@ from controllers.safety.commands import Command
 from controllers.safety.layer import Safety
 from utils.loop.approach import Approach
 from utils.loop.step import Trial
-from utils.notebook import Entry
-from utils.phase import Phase
+from utils.record.signals import Entry
+from utils.tasks.phase import Phase
 from utils.tasks.termination import Verdict
 from utils.testbed.overlay import Overlay
 from utils.testbed.robots import Testbed
@@ -40,7 +40,7 @@ class Phases:
         """Park, and run the `trial` to its end. Each step's row and entry go to `write`."""
         self._overlay = overlay
         self._write = write
-        self._reckons = trial.senses.reckons
+        self._reckons = trial.measurements.reckons
         self._park(approach)
         began = self._clock.time
         while trial.termination.running[0]:

@@ -4,7 +4,7 @@
                                  └→ task: over, and how?
 
 The testbed runs it for one team on its tracked poses, and the batch simulator for thousands at
-once. `utils.assembly` builds its parts from a scenario.
+once. `utils.loop.assembly` builds its parts from a scenario.
 """
 
 from dataclasses import dataclass
@@ -15,16 +15,16 @@ import numpy as np
 
 from controllers.batched import Batched
 from controllers.checks import Array
-from controllers.driving import Drive
+from controllers.dynamics.driving import Drive
+from controllers.dynamics.team import Team
 from controllers.navigation.forms import Direct
 from controllers.navigation.navigator import Navigator, NoNavigation
 from controllers.safety.commands import Command
 from controllers.safety.layer import Safety
-from controllers.team import Team
 from utils.loop.constraints import ObstacleClock, TrialConstraints
-from utils.loop.senses import Senses
+from utils.loop.measurements import Measurements
 from utils.loop.team_law import TeamLaw
-from utils.notebook import Entry
+from utils.record.signals import Entry
 from utils.tasks.environment import Environment
 from utils.tasks.observation import Observation
 from utils.tasks.termination import WITHOUT_NAVIGATION, Termination, Verdict, with_advice
@@ -36,11 +36,11 @@ BEYOND = 1e-6  # a smaller excess over a bound is rounding
 class Trial(Batched):
     """B runs of one scenario. The arrays of its parts describe the latest step."""
 
-    per_run = "senses form law termination navigator drive obstacles"
+    per_run = "measurements form law termination navigator drive obstacles"
 
     team: Team
     environment: Environment
-    senses: Senses
+    measurements: Measurements
     form: Direct
     law: TeamLaw
     termination: Termination
@@ -57,14 +57,14 @@ class Trial(Batched):
 
         With odometry, `counts` (B, N, 2) are the encoders'.
         """
-        senses, estimate, poses = self.senses, self.safety.estimate, self.safety.poses
+        measurements, estimate, poses = self.measurements, self.safety.estimate, self.safety.poses
         self._time = time
-        self._motion = senses.applied
+        self._motion = measurements.applied
         self.goal = self.termination.monitor.goal.place(time)
 
         # Estimate, network, law and projection.
-        believed = senses.believe(counts)
-        own = self.team.states(believed, senses.rates)
+        believed = measurements.believe(counts)
+        own = self.team.states(believed, measurements.rates)
         self.subjects = self.form.subjects(time, own, self.law.output)
         law = self.law(time, self.subjects, believed, poses, self.goal, self.termination.running)
 
@@ -76,9 +76,18 @@ class Trial(Batched):
         reference = self.form.reference(own, law, self.environment.alive(time))
         discs = self.obstacles.advance(time)
         constraints = self.constraints(
-            time, poses, senses.rates, law, reference.remaining, self.law.sound, running, discs
+            time,
+            poses,
+            measurements.rates,
+            law,
+            reference.remaining,
+            self.law.sound,
+            running,
+            discs,
         )
-        velocity = self.drive.velocity(poses, reference.velocity, senses.rates, estimate.seconds)
+        velocity = self.drive.velocity(
+            poses, reference.velocity, measurements.rates, estimate.seconds
+        )
         reference = reference._replace(velocity=velocity, goal=self.goal)
         reference = reference.only_in(self.termination.driving)
         scene = self.safety.scene(constraints)
@@ -88,21 +97,21 @@ class Trial(Batched):
         wheels = self.drive.wheels(poses, self.route, estimate)
         command = self.safety(wheels, constraints.giving_way(self.route.dodge))
         self.navigator.hindrance.note(time, command.barrier)
-        senses.account()
+        measurements.account()
         return command
 
     def row(self, run: int) -> dict[str, Any]:
         """One run's part of a record's row."""
         law, channel = self.law.output, self.law.channel
         bounds = self.environment.bounds.pick(law.bounds, run)
-        applied = self.senses.applied[run]
+        applied = self.measurements.applied[run]
         goal = None if self.goal is None else self.goal[run]
         excess = np.maximum(applied - bounds.upper, bounds.lower - applied)
         beyond = (excess > BEYOND).any(axis=-1)
         return {
             **self.environment.row(float(self._time[run]), goal, bounds),
             **self.obstacles.row(run),
-            **self.senses.row(run),
+            **self.measurements.row(run),
             **self.route.row(run),
             "points": self.subjects[run],
             "demand": law.demand[run],
@@ -118,7 +127,7 @@ class Trial(Batched):
     def entry(self) -> Entry:
         """What the user's functions have logged and drawn in the first run, since the last call."""
         is_over = not self.termination.running[0]
-        return self.law.notebooks[0].take(np.inf if is_over else float(self._time[0]))
+        return self.law.signals[0].take(np.inf if is_over else float(self._time[0]))
 
     def links_in_use(self) -> Array:
         """The first run's weights (N, N): 0 where a robot has no recent message from another."""
@@ -136,7 +145,7 @@ class Trial(Batched):
 
     def _observation(self) -> Observation:
         time, termination, estimate = self._time, self.termination, self.safety.estimate
-        states = self.team.states(estimate.pose, self.senses.rates)
+        states = self.team.states(estimate.pose, self.measurements.rates)
         return Observation(
             self.team,
             self.environment,

@@ -15,14 +15,14 @@ from utils.network.channel import Channel
 from utils.network.links import Inbox
 from utils.network.messages import Send, Sender
 from utils.network.views import Views, ask_law, show
-from utils.notebook import Notebook
+from utils.record.signals import Signals
 from utils.tasks.environment import Environment
 
 
 class TeamLaw(Batched):
     """The `law` of B runs, evaluated once in each of the `channel`'s update periods."""
 
-    per_run = "channel notebooks sound updated views"
+    per_run = "channel signals sound updated views"
 
     def __init__(
         self,
@@ -30,20 +30,20 @@ class TeamLaw(Batched):
         channel: Channel,
         environment: Environment,
         axes: int,
-        notebooks: Sequence[Notebook],
+        signals: Sequence[Signals],
         rngs: Sequence[np.random.Generator | None],
         send: Send | None = None,
         watch: Callable[[View], object] | None = None,
     ) -> None:
         """A place has so many `axes`. The user's `send` comes before the law, and `watch` after.
 
-        Each run has one of the `notebooks` and one of the `rngs`, for the user's functions.
+        Each run has one of the `signals` and one of the `rngs`, for the user's functions.
         """
         self._law = law
         self.channel = channel
         self._environment = environment
         self._axes = axes
-        self.notebooks = notebooks
+        self.signals = signals
         self._sender = Sender(law, send)
         self._watch = watch
         runs = len(channel.update)
@@ -69,7 +69,7 @@ class TeamLaw(Batched):
             inbox=inbox,
             memories=memories,
             rngs=rngs,
-            notes=notebooks,
+            notes=signals,
             last_sent=channel.last_sent,
             last_error=states,
             bounds=bounds,

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers import arena
+from controllers.analysis.cost import Cost
 from controllers.checks import Array
 from controllers.consensus import penalty, spread, squared_size
-from controllers.cost import Cost
 from utils.scenario import Scenario
 from utils.tasks.confirmation import STRAYING
 from utils.tasks.goals import together

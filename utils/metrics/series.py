@@ -7,8 +7,8 @@ import numpy as np
 
 from controllers.checks import Array, InputError, brief
 from utils.metrics.measures import measure, step_cost, window_has_closed
-from utils.phase import Phase
 from utils.scenario import Scenario
+from utils.tasks.phase import Phase
 
 
 class Recorded(Protocol):

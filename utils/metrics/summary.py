@@ -24,8 +24,8 @@ from utils.metrics.series import (
     switches,
     window,
 )
-from utils.phase import Phase
 from utils.scenario import Scenario
+from utils.tasks.phase import Phase
 
 SUCCESS = ("agreed", "completed")  # the outcomes of a trial that did what it was meant to
 # The counts that must all be 0 in a success, each with what it means.

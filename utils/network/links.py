@@ -12,7 +12,7 @@ from scipy import sparse
 from controllers.batched import Batched, kept
 from controllers.checks import Array, Sparse
 from controllers.consensus import combine
-from controllers.team import Team
+from controllers.dynamics.team import Team
 from controllers.unicycle import wrap
 
 

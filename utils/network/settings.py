@@ -17,11 +17,11 @@ from controllers.checks import (
     as_array,
     as_number,
     brief,
+    checks_keywords,
     without_text,
 )
-from controllers.keywords import checks_keywords
+from controllers.timeline import Timed, Timeline
 from controllers.unicycle import STEP
-from utils.timeline import Timed, Timeline
 
 DELAY_MODELS = ("neighbours", "loop")
 MAX_DELAY = 10.0  # s

@@ -1,7 +1,7 @@
 """A record's entries: what the user logged and drew, as one line of JSON for each update.
 
-An entry is as `utils.notebook` describes it, with the `time` of its step added. While a trial runs,
-the lines go to a file beside the record. When it is closed they move into the record itself.
+An entry is as `signals` describes it, with the `time` of its step added. While a trial runs, the
+lines go to a file beside the record. When it is closed they move into the record itself.
 """
 
 import json
@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from controllers.checks import Array
-from utils import drawing as drawings
-from utils.notebook import MOST_NUMBERS, MOST_SIGNALS, Entry, as_logged
+from utils.record.signals import MOST_NUMBERS, MOST_SIGNALS, Entry, as_logged
+from utils.testbed import drawings
 
 FIELD = "entries"  # of the record's file
 

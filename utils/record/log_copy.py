@@ -6,7 +6,7 @@ The copy is a series of pieces. Each is compressed, and printed as lines of the 
 
 The kinds `open` and `close` hold the record without its steps, and `steps` holds the rows from
 number FIRST on. The pieces of `entries` hold what the user logged and drew, and `last` counts them.
-docs/formats.md has the details, and `workbench.report.log_pieces` reads them.
+docs/formats.md has the details, and `workbench.inputs.log_pieces` reads them.
 """
 
 import base64
@@ -16,7 +16,7 @@ import zlib
 import numpy as np
 
 from controllers.checks import Array
-from utils.provenance import say
+from utils.testbed.provenance import say
 
 MARK = "@rendezvous"
 FORMAT = 1

@@ -6,9 +6,9 @@ from controllers.checks import Array
 from controllers.estimation.estimator import Estimator
 from controllers.estimation.motors import MotorModels
 from controllers.unicycle import BASE, STEP, rates
-from utils.phase import Phase
 from utils.record.rows import row_type
 from utils.scenario import Scenario
+from utils.tasks.phase import Phase
 
 
 def migrated(scenario: Scenario, old: Array, time: Array) -> Array:

@@ -6,13 +6,12 @@ import numpy as np
 
 from controllers.arrays import columns
 from controllers.checks import Array
+from controllers.dynamics.team import Team
 from controllers.safety.commands import Fault
-from controllers.team import Team
 from controllers.unicycle import STEP, TESTBED_LIMIT, apart, from_wheels, to_wheels
-from utils import stored
-from utils.phase import Phase
-from utils.scenario import Scenario
+from utils.scenario import Scenario, stored
 from utils.tasks import Task
+from utils.tasks.phase import Phase
 
 ROUNDING = 1e-9  # m/s past the limit, which is no excess
 

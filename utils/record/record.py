@@ -12,13 +12,13 @@ from controllers.checks import Array
 from utils.metrics import significant, summarise
 from utils.metrics.series import series
 from utils.metrics.summary import SUCCESS
-from utils.notebook import Entry
-from utils.phase import Phase
 from utils.record.entries import tables
 from utils.record.migration import migrated
 from utils.record.rows import VERSION, newest_format, row_type
+from utils.record.signals import Entry
 from utils.record.writer import Writer
 from utils.scenario import Scenario
+from utils.tasks.phase import Phase
 
 OUTCOMES = (*SUCCESS, "violated", "stalled", "lost", "timeout", "interrupted", "failed")
 

@@ -18,13 +18,13 @@ import numpy as np
 from controllers.checks import Array, InputError, listed
 from controllers.unicycle import STEP, TESTBED_LIMIT, to_wheels
 from utils.metrics import describe
-from utils.notebook import TAKEN, Entry, Notebook
-from utils.provenance import is_upload, say, script_name
 from utils.record.own_loop import Step, fields_of, scenario_of_a_loop
 from utils.record.reader import written_by
+from utils.record.signals import TAKEN, Entry, Signals
 from utils.record.writer import Writer, new_stem, records_folder
 from utils.tasks.termination import Verdict, verdict_on
 from utils.testbed.clock import Clock
+from utils.testbed.provenance import is_upload, say, script_name
 
 NEVER_COMMANDED = (
     "never got a command, so on the testbed they keep the last one of the drive-in, and can leave "
@@ -64,7 +64,7 @@ class Recording:
         self._command: Array | None = None  # (2, N), which holds until it is set again
         self._is_commanded = np.zeros(0, dtype=bool)  # (N,)
         self._early: list[tuple[Any, Array]] = []  # commands from before the first poses
-        self._notebook = Notebook(keeps=True)
+        self._signals = Signals(keeps=True)
         self._warned: set[str] = set()
 
     @property
@@ -130,7 +130,7 @@ class Recording:
                 self._warn(name, f"Warning: the signal {name!r} is kept as 'own_{name}'")
                 name = f"own_{name}"
             try:
-                self._notebook.log({name: value})
+                self._signals.log({name: value})
             except InputError as error:
                 self._warn(name, f"Going on without a signal, since {error}")
 
@@ -142,7 +142,7 @@ class Recording:
             self._keep_what_was_logged()
             self._is_open = False
             self.keep_ending(self._verdict(error))
-        elif self._notebook.take():
+        elif self._signals.take():
             say("Going on without what was logged after debug(): call that last")
 
     def debug(self) -> None:
@@ -165,7 +165,7 @@ class Recording:
             self.command(ids, velocities)
 
     def _keep_what_was_logged(self) -> None:
-        if self._is_open and (entry := self._notebook.take()):
+        if self._is_open and (entry := self._signals.take()):
             self.keep_entry({"time": self._latest.time, **entry})
 
     def _verdict(self, error: BaseException | None) -> Verdict:

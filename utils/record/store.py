@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO
 
 from controllers.checks import InputError
-from utils.provenance import say
+from utils.testbed.provenance import say
 
 
 class Store:

@@ -19,13 +19,13 @@ import numpy as np
 from numpy.lib import format as npy
 
 from controllers.checks import Array, InputError
-from utils.notebook import Entry
-from utils.provenance import script_name
 from utils.record import entries
 from utils.record.log_copy import LogCopy
 from utils.record.rows import RowMaker, make_row, newest_format, row_type
+from utils.record.signals import Entry
 from utils.record.store import Store
 from utils.scenario import Scenario
+from utils.testbed.provenance import script_name
 
 FORMAT = b"robotarium-rendezvous"
 HEADER_BYTES = 1536  # fixed, so that the rows stay where they are as their count gains digits

@@ -7,12 +7,12 @@ import numpy as np
 
 from controllers.arena import moving_discs
 from controllers.checks import Array, InputError, as_number, as_robot, as_robots, brief
+from controllers.dynamics.team import Team
 from controllers.projection import Bounds
-from controllers.team import Team
+from controllers.timeline import Timed, Timeline
 from controllers.unicycle import STEP
-from utils.input_bounds import InputBounds
 from utils.obstacles import Obstacle
-from utils.timeline import Timed, Timeline
+from utils.tasks.input_bounds import InputBounds
 
 
 class Environment:

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from controllers.checks import Array
+from controllers.dynamics.team import Team
 from controllers.estimation.state import StateEstimate
 from controllers.navigation.navigator import Hindrance
-from controllers.team import Team
 from utils.network.views import Views
 from utils.tasks.environment import Environment
 

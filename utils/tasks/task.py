@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from controllers.checks import InputError, as_flag, as_number, brief
-from controllers.keywords import checks_keywords
+from controllers.checks import InputError, as_flag, as_number, brief, checks_keywords
 from controllers.law import View
 
 

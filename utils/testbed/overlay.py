@@ -12,10 +12,10 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from controllers.checks import Array
 from controllers.estimation.state import StateEstimate
 from controllers.unicycle import STEP
-from utils.drawing import Drawing
-from utils.palette import colours, dark
-from utils.provenance import say
-from utils.sketching import Sketches, lettering, outline
+from utils.testbed.artists import DrawingArtists, lettering, outline
+from utils.testbed.drawings import Drawing
+from utils.testbed.palette import colours, dark
+from utils.testbed.provenance import say
 
 EVERY = 3  # steps between changes to the picture
 TRAIL = 12  # points, two pictures apart: about 2.5 s
@@ -88,7 +88,7 @@ class Overlay:
     def _create(self) -> None:
         axes, artists, discs = self._axes, self.artists, self._obstacles
         colour = list(map(dark, colours(len(self._labels))))
-        self._sketches = Sketches(axes, antialiased=False)
+        self._drawing_artists = DrawingArtists(axes, antialiased=False)
         artists["names"], artists["title"] = lettering(axes), lettering(axes)
         artists["names"].set(paths=list(map(outline, self._labels)), facecolor=colour)
         corners = [(-1.55, 0.9), (-1.55, -0.95)]
@@ -136,8 +136,12 @@ class Overlay:
 
     def _show_drawings(self) -> None:
         drawings = self._drawings.items()
-        self._sketches.show({name: d | {"colour": dark(d["colour"])} for name, d in drawings})
-        self.artists |= {f"drawing {name}": each for name, each in self._sketches.artists.items()}
+        self._drawing_artists.show(
+            {name: d | {"colour": dark(d["colour"])} for name, d in drawings}
+        )
+        self.artists |= {
+            f"drawing {name}": each for name, each in self._drawing_artists.artists.items()
+        }
         self._drawings = {}
 
     def _show_trial(self, points: Array, row: dict[str, Any], weights: Array) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 
 from controllers.checks import Array
 from controllers.unicycle import from_wheels
-from utils.provenance import is_headless, provenance
 from utils.testbed.clock import Clock
 from utils.testbed.installed import interface, is_simulated, release, simulator
+from utils.testbed.provenance import is_headless, provenance
 from utils.testbed.simulated import Conditions, simulated
 
 

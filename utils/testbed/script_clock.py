@@ -20,7 +20,7 @@ from utils.testbed.replacing import module_globals, rebind
 READING = 1e-4  # s that it takes to read the clock
 
 _CLOCKS = "time", "monotonic", "perf_counter"
-_OURS = "utils.testbed.", "utils.record.", "utils.provenance", "workbench."
+_OURS = "utils.testbed.", "utils.record.", "workbench."
 _LIBRARIES = {*sys.stdlib_module_names, "rps", "matplotlib", "joblib", "numba", "tqdm"}
 _wall, _sleep = time.perf_counter, time.sleep
 

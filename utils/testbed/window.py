@@ -9,7 +9,7 @@ import numpy as np
 from controllers.arena import HALF_SIZE
 from controllers.checks import Array
 from controllers.unicycle import STEP
-from utils.provenance import say
+from utils.testbed.provenance import say
 
 _BODY = np.array([-4 - 5j, 5 - 5j, 8, 5 + 5j, -4 + 5j]) / 100  # m, about the axle, heading along x
 LONGEST_CATCH_UP = 0.25  # s; a slow frame is made up for by skipping the next, but no long pause

@@ -9,14 +9,15 @@ import numpy as np
 from controllers.checks import Array, InputError, as_kind
 from controllers.laws.central import Optimal
 from controllers.unicycle import wrap
-from utils.provenance import provenance
 from utils.record import Phase, Record, RowMaker, row_type
-from utils.scenario import Scenario, as_it_runs
-from utils.settings import drawn
+from utils.scenario import Scenario
+from utils.scenario.scenario import as_it_runs
+from utils.scenario.settings import drawn
+from utils.testbed.provenance import provenance
 from workbench.batch.copying import UNCOPYABLE, pickled
-from workbench.batch.courses import Courses, Sampler
 from workbench.batch.runs import Runs
 from workbench.batch.tally import RESULTS, Tally
+from workbench.batch.time_series import Sampler, TimeSeries
 from workbench.hardware import Hardware
 
 Results = dict[str, Array]
@@ -30,16 +31,16 @@ def simulate(scenario: Scenario, seeds: Sequence[int], hardware: Hardware | None
     NaN. Without `hardware` the robots are perfect, and begin exactly at the start. A run depends on
     nothing but `scenario`, `hardware` and its seed.
     """
-    return simulate_and_follow(scenario, seeds, hardware, 0)[0]
+    return simulate_with_series(scenario, seeds, hardware, 0)[0]
 
 
-def simulate_and_follow(
+def simulate_with_series(
     scenario: Scenario, seeds: Sequence[int], hardware: Hardware | None, followed: int
-) -> tuple[Results, list[Courses]]:
-    """What `simulate` gives, and the courses of the first so many runs, in parts."""
+) -> tuple[Results, list[TimeSeries]]:
+    """What `simulate` gives, and the time series of the first so many runs, in parts."""
     if not as_kind("scenario", scenario, Scenario).functions:
         return _simulate(scenario, seeds, hardware, followed)
-    results, courses = _simulate(_copied(scenario), seeds, hardware, followed)
+    results, series = _simulate(_copied(scenario), seeds, hardware, followed)
     # All the runs share any state that a user's function keeps, so one that is made alone differs.
     alone = _simulate(_copied(scenario), seeds[-1:], hardware, 0)[0]
     last = {name: repr(column[-1]) for name, column in results.items()}  # so NaN equals NaN
@@ -49,7 +50,7 @@ def simulate_and_follow(
             "a file or np.random), which all runs would share: keep it in view.memory, and draw "
             "random numbers from view.rng"
         )
-    return results, courses
+    return results, series
 
 
 def _copied(scenario: Scenario) -> Scenario:
@@ -63,17 +64,17 @@ def _copied(scenario: Scenario) -> Scenario:
 
 def _simulate(
     scenario: Scenario, seeds: Sequence[int], hardware: Hardware | None, followed: int
-) -> tuple[Results, list[Courses]]:
+) -> tuple[Results, list[TimeSeries]]:
     runs = Runs(scenario, seeds, hardware)
     parts: list[Part] = []
     if callable(scenario.start) and isinstance(scenario.controller, Optimal):
-        courses = []
+        series = []
         for run, seed in enumerate(seeds):  # that law is planned from the start of each
             one = replace(scenario, start=drawn(scenario.start, seed))
-            results, course = _simulate(one, [seed], hardware, int(run < followed))
+            results, its_series = _simulate(one, [seed], hardware, int(run < followed))
             parts.append((np.array([run]), results))
-            courses += course
-        return _joined(parts, len(seeds)), courses
+            series += its_series
+        return _joined(parts, len(seeds)), series
     sampler = Sampler(followed)
     tally = Tally(scenario, runs, sampler)
     for command in runs:
@@ -83,7 +84,7 @@ def _simulate(
             runs.keep(going_on)
             tally.keep(going_on)
     parts.append((runs.places, tally.results()))
-    return _joined(parts, len(seeds)), [sampler.courses()] if followed else []
+    return _joined(parts, len(seeds)), [sampler.series()] if followed else []
 
 
 def _joined(parts: list[Part], count: int) -> Results:

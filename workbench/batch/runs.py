@@ -13,9 +13,9 @@ from controllers.estimation.state import StateEstimate
 from controllers.navigation.detour import Detour
 from controllers.safety.commands import Command
 from controllers.unicycle import STEP
-from utils import assembly
+from utils.loop import assembly
 from utils.scenario import Scenario
-from utils.settings import MAX_SEED
+from utils.scenario.settings import MAX_SEED
 from utils.starts import start_poses_for
 from utils.testbed.encoders import Encoders
 from workbench.hardware import Hardware, Robots
@@ -71,8 +71,8 @@ class Runs(Batched):
         self.poses = np.asfortranarray(np.broadcast_to(start, (*shape, 3)))
         self.time = np.zeros(len(seeds))  # s
         self.ticks = np.ones(len(seeds))  # how many times 0.033 s the step takes
-        self.state = self.trial.senses.state
-        self.motion = self.trial.senses.motion
+        self.state = self.trial.measurements.state
+        self.motion = self.trial.measurements.motion
         self.places = np.arange(len(seeds))  # among the seeds, of the runs that are still here
         self._rates = np.zeros_like(self.poses)  # of the true poses, in the last step
         self._elapsed = np.zeros(len(seeds))  # ticks
@@ -120,7 +120,7 @@ class Runs(Batched):
         """Show the estimator this step's poses; returns the encoders' counts, if they are used."""
         robots = self._robots
         self.estimate.see(robots.track(self.poses) if robots else self.poses, self.ticks)
-        if not self.trial.senses.reckons:
+        if not self.trial.measurements.reckons:
             return None
         if robots:
             return robots.counts()

@@ -18,8 +18,8 @@ from utils.metrics.measures import (
 )
 from utils.metrics.summary import HARMS, SUCCESS
 from utils.scenario import Scenario
-from workbench.batch.courses import COST, SPREAD, Sampler
 from workbench.batch.runs import Runs
+from workbench.batch.time_series import COST, SPREAD, Sampler
 
 RESULTS = (
     "outcome",
@@ -104,8 +104,10 @@ class Tally(Batched):
     def add(self, command: Command) -> None:
         """Take in the step that the runs have just made, under this `command`."""
         runs = self._runs
-        senses, termination = runs.trial.senses, runs.trial.termination
-        self._sensed.add(self._seconds, runs.time, senses.state, senses.motion, runs.trial.goal)
+        measurements, termination = runs.trial.measurements, runs.trial.termination
+        self._sensed.add(
+            self._seconds, runs.time, measurements.state, measurements.motion, runs.trial.goal
+        )
         if self._true:
             self._true.add(self._seconds, runs.time, runs.state, runs.motion, runs.trial.goal)
         self._note_safety()
@@ -165,12 +167,14 @@ class Tally(Batched):
         for name, values in self._signals(chosen).items():
             self._logged.setdefault(name, np.full(len(self._live), np.nan))[chosen] = values
         if (followed := chosen[self._runs.places[chosen] < self._sampler.runs]).size:
-            self._sampler.close(*self._course(followed))
+            self._sampler.close(*self._latest(followed))
 
     def _note_ending(self, chosen: Array) -> None:
         scenario, found, trial = self._scenario, self._found, self._runs.trial
         time = self._runs.time[chosen]
-        found["final_spread"][chosen] = team_spread(scenario, time, trial.senses.state[chosen])
+        found["final_spread"][chosen] = team_spread(
+            scenario, time, trial.measurements.state[chosen]
+        )
         found["true_spread"][chosen] = team_spread(scenario, time, self._runs.state[chosen])
         if scenario.on_points:
             points, inputs = trial.subjects[chosen], trial.law.output.input[chosen]
@@ -182,11 +186,11 @@ class Tally(Batched):
         count = np.searchsorted(places, self._sampler.runs)
         due = self._live[:count] & self._sampler.is_due(places[:count], time[:count])
         if due.any():
-            self._sampler.add(*self._course(due.nonzero()[0]))
+            self._sampler.add(*self._latest(due.nonzero()[0]))
 
-    def _course(self, chosen: Array) -> tuple[Array, Array, dict[str, Array]]:
+    def _latest(self, chosen: Array) -> tuple[Array, Array, dict[str, Array]]:
         """The places of the `chosen` runs among the seeds, their times, and what they are at."""
-        time, states = self._runs.time[chosen], self._runs.trial.senses.state[chosen]
+        time, states = self._runs.time[chosen], self._runs.trial.measurements.state[chosen]
         apart = team_spread(self._scenario, time, states, self._goal(chosen))
         values = {SPREAD: apart, COST: self._sensed.cost(chosen)}
         return self._runs.places[chosen], time, values | self._signals(chosen)
@@ -199,8 +203,8 @@ class Tally(Batched):
         """Each scalar signal's latest value in the `chosen` runs."""
         if not self._scenario.functions:
             return {}
-        notebooks = self._runs.trial.law.notebooks
-        logged = [notebooks[run].last for run in chosen.tolist()]
+        signals = self._runs.trial.law.signals
+        logged = [signals[run].last for run in chosen.tolist()]
         names = sorted(set().union(*logged))
         return {name: np.array([last.get(name, np.nan) for last in logged]) for name in names}
 

@@ -11,12 +11,13 @@ import numpy as np
 from controllers.checks import Array, InputError
 from controllers.graph import NAMES
 from utils.network import Network
-from utils.scenario import Scenario, redesigned
+from utils.scenario import Scenario
+from utils.scenario.scenario import redesigned
 from workbench.hardware import Hardware
 from workbench.inputs import graph_and_start
 from workbench.inputs.hardware_file import read_hardware
 from workbench.inputs.tables import Table
-from workbench.output import note
+from workbench.results.output import note
 
 
 def expanded(paths: list[Path]) -> list[Path]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from workbench.cli import options as o
-from workbench.output import note
+from workbench.results.output import note
 
 if TYPE_CHECKING:
     from utils.record import Record
@@ -25,7 +25,7 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from utils.provenance import __version__
+        from utils.testbed.provenance import __version__
 
         print(f"robotarium-rendezvous {__version__}")
         raise typer.Exit
@@ -94,10 +94,10 @@ def simulate(
 ) -> None:
     """Run the ideal model, by default on the paper's start and graph, and predict its limits."""
     from utils.scenario import Scenario
-    from utils.settings import DefaultNumber
+    from utils.scenario.settings import DefaultNumber
     from workbench.cli import arguments, printing
-    from workbench.formats import to_json
     from workbench.ideal.summary import study
+    from workbench.results.formats import to_json
 
     scenario = arguments.scenario(Scenario(limit=DefaultNumber(0.5)), context.params)
     record, summary = study(scenario, optimum=optimum)
@@ -130,7 +130,8 @@ def run(
     """Run a script on the simulator, a plain rps loop too, and draw its figures."""
     from controllers.checks import InputError
     from workbench.cli import arguments
-    from workbench.report import gather, report
+    from workbench.inputs.returned import gather
+    from workbench.report.writing import report
     from workbench.scripts.running import run_script
 
     started, robots = _script(context, script), arguments.hardware(rough, hardware)
@@ -181,7 +182,8 @@ def report(
 ) -> None:
     """Turn records, or the portal's log.txt, into figures, time series and a page."""
     from workbench.cli.arguments import expanded
-    from workbench.report import gather, report
+    from workbench.inputs.returned import gather
+    from workbench.report.writing import report
 
     found, errors = gather(expanded(records), note)
     if found:
@@ -203,9 +205,10 @@ def fit(
     from workbench.cli import arguments, printing
     from workbench.hardware.fit import fit
     from workbench.inputs.hardware_file import write_hardware
-    from workbench.output import results_in
-    from workbench.report import gather, hardware_fit
-    from workbench.report.log_records import unbroken
+    from workbench.inputs.log_records import unbroken
+    from workbench.inputs.returned import gather
+    from workbench.report import hardware_fit
+    from workbench.results.output import results_in
 
     if out.is_dir():
         raise InputError(f"--out {out} is a folder: give a file's name, as hardware.json")
@@ -270,10 +273,10 @@ def sweep(
     from controllers.checks import as_number
     from workbench.cli import arguments, planning, printing
     from workbench.report import style
-    from workbench.sweep import folder, notes
-    from workbench.sweep.execution import sweep
-    from workbench.sweep.summary import Summary
-    from workbench.sweep.writing import write
+    from workbench.report.sweep.writing import write
+    from workbench.sweeps import folder, notes
+    from workbench.sweeps.execution import sweep
+    from workbench.sweeps.summary import Summary
 
     given = dict(context.params)
     if duration is not None:
@@ -315,7 +318,7 @@ def replay(
     """
     from utils.metrics import describe
     from workbench.cli import arguments
-    from workbench.sweep.folder import difference, replay
+    from workbench.sweeps.folder import difference, replay
 
     records = replay(folder, row, arguments.hardware(rough, hardware))
     if differs := difference(folder, row, records):
@@ -355,8 +358,8 @@ def tune(
 ) -> None:
     """Find the Q/R with the least energy that settles in time."""
     from workbench.cli import arguments, planning
-    from workbench.sweep.tuning import tune
-    from workbench.sweep.workers import workers
+    from workbench.sweeps.tuning import tune
+    from workbench.sweeps.workers import workers
 
     scenario, its_script, taken = planning.trial(
         _any_script(context, script), trial, context.params
@@ -425,7 +428,7 @@ def _any_script(context: typer.Context, name: str | None) -> "Script | None":
 def _save_and_report(records: "list[Record]", out: Path, stem: str, column: bool) -> Path:
     from dataclasses import replace
 
-    from workbench.report import report
+    from workbench.report.writing import report
 
     out.mkdir(parents=True, exist_ok=True)
     saved = [replace(record, path=record.save(out, stem)) for record in records]

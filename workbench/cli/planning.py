@@ -6,15 +6,16 @@ from typing import Any
 
 from controllers.checks import InputError, as_array, listed
 from utils.network import Network
-from utils.scenario import Scenario, redesigned
+from utils.scenario import Scenario
+from utils.scenario.scenario import redesigned
 from workbench.cli.arguments import changes_to, grid
 from workbench.hardware import Hardware
 from workbench.scripts import constants
 from workbench.scripts.launcher import ScriptError
 from workbench.scripts.reading import Reading, read
 from workbench.scripts.script import Script, calling_into
-from workbench.sweep.loop_plan import LoopPlan
-from workbench.sweep.plan import (
+from workbench.sweeps.loop_plan import LoopPlan
+from workbench.sweeps.plan import (
     AXES,
     SETTINGS,
     Plan,

@@ -7,9 +7,9 @@ from controllers.checks import listed
 from utils.forecast import MAX_ROBOTS, who_leads
 from utils.metrics import numbers, significant
 from utils.scenario import Scenario
-from workbench.formats import in_lines
 from workbench.hardware import Hardware
 from workbench.hardware.settings import extremes
+from workbench.results.formats import in_lines
 
 COLUMN_WIDTH = 20  # characters
 

@@ -7,8 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controllers.checks import Array, InputError, as_array, as_number, brief
-from controllers.keywords import checks_keywords
+from controllers.checks import Array, InputError, as_array, as_number, brief, checks_keywords
 from controllers.unicycle import BASE, STEP
 
 DROPOUTS = ("frozen", "zeroed", "flipped", "swapped", "nan", "stuck")

@@ -6,10 +6,10 @@ import numpy as np
 
 from controllers.checks import Array
 from utils.metrics.summary import SUCCESS, outcome_numbers, plain
-from utils.provenance import provenance
 from utils.record import Phase, Record, RowMaker, row_type
 from utils.scenario import Scenario
 from utils.tasks.termination import Verdict, with_advice
+from utils.testbed.provenance import provenance
 from workbench.ideal.events import NODES, WEIGHTS, Settling, Switches
 from workbench.ideal.flow import Flow, Instants, Step
 

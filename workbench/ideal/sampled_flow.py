@@ -9,7 +9,7 @@ import numpy as np
 from controllers.checks import Array
 from controllers.consensus import spread
 from controllers.navigation.forms import LawOutput
-from utils import assembly
+from utils.loop import assembly
 from utils.metrics.measures import measure
 from utils.scenario import Scenario
 from utils.tasks.termination import Verdict

@@ -10,7 +10,8 @@ from controllers.laws.relay import Relay
 from utils.forecast import closed_loop
 from utils.network import Network
 from utils.record import Record
-from utils.scenario import Scenario, in_continuous_time
+from utils.scenario import Scenario
+from utils.scenario.scenario import in_continuous_time
 from workbench.ideal.general_flow import GeneralFlow
 from workbench.ideal.papers_flow import PapersFlow
 from workbench.ideal.run import Run

@@ -9,7 +9,7 @@ from controllers.checks import Array, InputError
 from controllers.projection import Bounds
 from utils.metrics.measures import measure
 from utils.network.views import BatchView, Views, ask_law, ask_whether, show
-from utils.notebook import Entry, Notebook
+from utils.record.signals import Entry, Signals
 from utils.scenario import Scenario
 from utils.tasks.goals import at_waypoint, together
 from utils.tasks.monitors import is_over
@@ -69,7 +69,7 @@ class IdealTeam:
         scenario = self._scenario
         goals = self._environment.goals
         found = []
-        notebook = Notebook(keeps=True)
+        signals = Signals(keeps=True)
         memory = dict[Any, Any]()
         rng = np.random.default_rng(scenario.seed)
         one_run = np.ones(1, dtype=bool)
@@ -78,14 +78,14 @@ class IdealTeam:
             if goals is not None and self._environment.last_waypoint:
                 leg = Leg(leg.began, int((goals == row["goal"]).all(axis=1).argmax()))
             views = self._views(leg, np.array([leg.began]), row["state"][None])
-            views = replace(views, notes=[notebook])
+            views = replace(views, notes=[signals])
             if scenario.own_law:
                 self._demand(leg, views)
             show(scenario.watch, replace(views, memories=[memory], rngs=[rng]), one_run)
             if task := scenario.ending:
                 ask_whether("violated", task.violated, views, one_run)
                 ask_whether(task.setting, task.done, views, one_run)
-            if entry := notebook.take(np.inf if leg.began == rows["time"][-1] else leg.began):
+            if entry := signals.take(np.inf if leg.began == rows["time"][-1] else leg.began):
                 found.append({"time": leg.began, **entry})
         return tuple(found)
 

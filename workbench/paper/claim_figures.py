@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from controllers.consensus import feedback
-from utils.palette import colours
 from utils.scenario import Scenario
-from workbench.formats import COST_UNIT
+from utils.testbed.palette import colours
 from workbench.ideal import simulate
 from workbench.paper import theorems
 from workbench.paper.finding import case
 from workbench.report import style
+from workbench.results.formats import COST_UNIT
 
 GRAPHS = ("star:2", "line", "ring", "complete", "directed-ring")
 DEPTHS = (1.0, 2.0, 4.0, 8.0, 16.0)  # the largest demand at the start, over the bound

@@ -8,17 +8,19 @@ from pathlib import Path
 from utils.metrics.words import compensation_in_words
 from utils.record import Record
 from utils.scenario import Scenario
-from workbench.formats import to_json, write_csv
 from workbench.hardware import Hardware
 from workbench.ideal import simulate
-from workbench.output import results_in
 from workbench.paper import case_study, claim_figures, theorems
 from workbench.paper.finding import EXACT, NEAR, Finding
 from workbench.paper.trials import simulated_trials
-from workbench.progress import progress
-from workbench.report import add_numbers, add_origins, curves, figures, floor, spread
+from workbench.report import curves, figures, floor, spread
+from workbench.report.numbers import add_numbers
 from workbench.report.page import NAME, Page
 from workbench.report.series import Trace
+from workbench.report.writing import add_origins
+from workbench.results.formats import to_json, write_csv
+from workbench.results.output import results_in
+from workbench.results.progress import progress
 
 IDEAL_WEIGHTS = (3, 1), (1, 5), (20, 1)
 IDEAL_LIMIT = 0.5  # m/s

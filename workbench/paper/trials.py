@@ -6,7 +6,7 @@ from pathlib import Path
 from controllers.checks import InputError, listed
 from utils.record import Record, load
 from workbench.hardware import Hardware
-from workbench.report import gather
+from workbench.inputs.returned import gather
 from workbench.scripts.finding import EXPERIMENTS
 from workbench.scripts.launcher import check
 from workbench.scripts.reading import scenarios

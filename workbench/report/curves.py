@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from controllers import arena
 from controllers.checks import Array
 from utils.metrics.series import bounds_of, drift, field, switches
-from utils.palette import colours
-from workbench.formats import COST_UNIT
+from utils.testbed.palette import colours
 from workbench.report import style
 from workbench.report.series import MOST_ROBOTS, Trace, labels_of
+from workbench.results.formats import COST_UNIT
 
 MOST_ROWS = 4  # coordinates of one quantity
 LABEL_WIDTH = 16  # characters in a line of an axis's label

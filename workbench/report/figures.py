@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from controllers.checks import InputError, as_kind, brief, listed
-from utils.palette import DISTINCT
 from utils.record import Record, load
+from utils.testbed.palette import DISTINCT
 from workbench.report import curves, floor, signals, spread, style
 from workbench.report.series import Trace, labels_of, traces_of
 

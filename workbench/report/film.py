@@ -13,12 +13,12 @@ from matplotlib.patches import Rectangle
 
 from controllers.arena import HALF_SIZE
 from utils.metrics.series import field
-from utils.palette import MOST_DISTINCT, colours
-from utils.sketching import Sketches
-from workbench.progress import progress
+from utils.testbed.artists import DrawingArtists
+from utils.testbed.palette import MOST_DISTINCT, colours
 from workbench.report import style
 from workbench.report.floor import BODY
 from workbench.report.series import Trace
+from workbench.results.progress import progress
 
 MOST_ANIMATED = 60  # robots
 SHORTEST, LONGEST = 2.0, 30.0  # s; between these, a trial plays in real time
@@ -118,7 +118,7 @@ class _Stage:
         self._links: Any = axes.add_collection(LineCollection([], colors="0.85", linewidths=1))
         self._trails: Any = axes.add_collection(LineCollection([], colors=shades, linewidths=1.2))
         (self._goal,) = axes.plot([], [], zorder=1, **style.WAYPOINT)
-        self._sketches = Sketches(axes, style.OF_THE_PROJECTOR)
+        self._drawing_artists = DrawingArtists(axes, style.OF_THE_PROJECTOR)
         self._obstacles = discs(np.reshape(data["obstacles"][0], (-1, 3))[:, 2], color="0.65")
         self._rings = discs(1.3 * self._radius, facecolors="none", zorder=3)
         self._bodies = discs(self._radius, color=shades, zorder=3)
@@ -141,7 +141,9 @@ class _Stage:
         self._goal.set_data(np.reshape(data["goals"][frame], (-1, 2)).T)
         self._obstacles.set_offsets(np.reshape(data["obstacles"][frame], (-1, 3))[:, :2])
         floor = enumerate(data["floors"][frame])  # a drawing keeps its place in it
-        self._sketches.show({str(place): data["drawings"][number] for place, number in floor})
+        self._drawing_artists.show(
+            {str(place): data["drawings"][number] for place, number in floor}
+        )
         self._bodies.set_offsets(places)
         self._rings.set_offsets(places)
         self._rings.set_edgecolor(np.array(["none", *STATES.values()])[data["rings"][frame]])

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
 from controllers.arena import HALF_SIZE
-from utils.drawing import points_of
 from utils.metrics.series import field
-from utils.palette import MOST_DISTINCT, colours
 from utils.scenario import Scenario
-from utils.sketching import Sketches
+from utils.testbed.artists import DrawingArtists
+from utils.testbed.drawings import points_of
+from utils.testbed.palette import MOST_DISTINCT, colours
 from workbench.report import style
 from workbench.report.series import MOST_ROBOTS, Trace, labels_of
 
@@ -52,7 +52,7 @@ def panel(axes: Any, trace: Trace) -> style.Keys:
         axes.add_collection(LineCollection(lines, colors=shades, **style.IDEAL))
         keys["ideal model"] = style.IDEAL
     drawings = trace.drawings(trace.time[-1:])[0]
-    Sketches(axes, style.OF_THE_PROJECTOR).show(drawings)
+    DrawingArtists(axes, style.OF_THE_PROJECTOR).show(drawings)
     for drawing in drawings.values():
         axes.update_datalim(points_of(drawing))
     failed = field(trace.rows, "failed")

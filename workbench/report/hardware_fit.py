@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from utils.palette import colours
+from utils.testbed.palette import colours
 from workbench.hardware.fit import Fit
 from workbench.report import style
 

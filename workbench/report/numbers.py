@@ -9,12 +9,11 @@ import numpy as np
 from utils.forecast import lowered_gain
 from utils.metrics.summary import SUCCESS
 from utils.metrics.words import unlike_steering
-from workbench import latex
-from workbench.formats import COST_UNIT, energy_unit, shown_by_column
-from workbench.report import style
+from workbench.report import latex, style
 from workbench.report.page import Page
 from workbench.report.series import Trace
-from workbench.trials import why_costs_differ
+from workbench.results.formats import COST_UNIT, energy_unit, shown_by_column
+from workbench.results.trials import why_costs_differ
 
 _NUMBERS = {
     "outcome": "outcome",

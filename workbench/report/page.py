@@ -9,9 +9,9 @@ from string import Template
 
 import numpy as np
 
-from workbench.formats import Number, in_lines, shown_by_column
 from workbench.report.film import film
 from workbench.report.series import Trace
+from workbench.results.formats import Number, in_lines, shown_by_column
 
 NAME = "index.html"
 FRAMES = 300  # of each animation, at most

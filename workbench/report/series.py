@@ -14,13 +14,13 @@ from controllers.unicycle import wrap
 from utils.metrics import cost_curve, summarise
 from utils.metrics.series import series
 from utils.metrics.words import form_in_words
-from utils.notebook import Entry
-from utils.palette import colours
 from utils.record import Record
 from utils.record.entries import floor_at
+from utils.record.signals import Entry
+from utils.testbed.palette import colours
 from workbench.hardware import Hardware
 from workbench.ideal import simulate, smallest_tolerance
-from workbench.trials import titles
+from workbench.results.trials import titles
 
 MOST_ROBOTS = 40  # curves in a panel; more are shown as a band around a sample of this many
 SMOOTHING = 2  # steps on either side, over which a velocity is measured from the poses

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from utils.palette import colours
-from workbench.formats import as_text, write_csv
+from utils.testbed.palette import colours
 from workbench.report import style
 from workbench.report.curves import Quantity
 from workbench.report.series import MOST_ROBOTS, Trace
+from workbench.results.formats import as_text, write_csv
 
 MOST_PANELS = 8  # in the report's figure; `plot` draws any signal by its name
 

@@ -11,7 +11,7 @@ from controllers.checks import Array
 from utils.forecast import forecast
 from utils.metrics.measures import team_spread
 from utils.metrics.series import field
-from utils.palette import colours
+from utils.testbed.palette import colours
 from workbench.report import style
 from workbench.report.series import Trace
 

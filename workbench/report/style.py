@@ -18,8 +18,8 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
 from controllers.checks import Array
-from utils.palette import MOST_DISTINCT, colours, fonts, marks
-from workbench.formats import in_lines
+from utils.testbed.palette import MOST_DISTINCT, colours, fonts, marks
+from workbench.results.formats import in_lines
 
 SOLID: dict[str, Any] = {"linewidth": 1.5, "zorder": 3}
 # Wide, so that it still shows where the robots follow it exactly.

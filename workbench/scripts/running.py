@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from controllers.checks import InputError, as_number
-from utils.provenance import is_headless
+from utils.testbed.provenance import is_headless
 from workbench.hardware import Hardware
 from workbench.scripts.launcher import launch
 from workbench.scripts.request import LONGEST_RUN, Request, Result

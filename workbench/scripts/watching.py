@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib._pylab_helpers import Gcf
 
 from controllers.unicycle import STEP
-from utils.notebook import Entry
-from utils.provenance import script_name
 from utils.record import Record, row_type
 from utils.record.own_loop import Step, fields_of, scenario_of_a_loop
 from utils.record.recording import Recording, SavedRecording
+from utils.record.signals import Entry
 from utils.tasks.termination import OutOfTime, Verdict, verdict_on
+from utils.testbed.provenance import script_name
 from utils.testbed.script_clock import ScriptClock
 from utils.testbed.simulated import Observer, SimulatedTestbed
 from workbench.scripts.request import Request, Result

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from utils.provenance import __version__
+from utils.testbed.provenance import __version__
 from workbench.scripts.finding import ROOT
 
 PACKAGES = ("controllers", "utils")  # those that can be uploaded

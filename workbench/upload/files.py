@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from controllers.checks import InputError
-from utils import graph_files
+from utils.scenario import graph_files
 from workbench.scripts.finding import ROOT, renaming
 from workbench.upload import carrier, folder
 from workbench.upload.source import Source, imports

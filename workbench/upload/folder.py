@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from controllers.checks import InputError, listed
-from workbench.output import free_name, note
+from workbench.results.output import free_name, note
 
 _SIGNATURE = b"# Written by `rendezvous bundle`. "
 _MARK = _SIGNATURE + b"Digest of this folder: "

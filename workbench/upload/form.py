@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from controllers import arena
-from utils.assembly import longest_overtime
+from utils.loop.assembly import longest_overtime
 from utils.scenario import Scenario
 from workbench.upload import portal
 

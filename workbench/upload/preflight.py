@@ -15,7 +15,7 @@ from utils.record import Record
 from utils.record.recording import NEVER_COMMANDED
 from utils.starts import check_poses
 from workbench.hardware import Hardware
-from workbench.report import log_records
+from workbench.inputs import log_records
 from workbench.scripts.finding import renaming
 from workbench.scripts.launcher import last_output, launch
 from workbench.scripts.request import LONGEST_RUN, SILENCE, Request, Result

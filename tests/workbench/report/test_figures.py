@@ -22,9 +22,10 @@ from utils.obstacles import Obstacle
 from utils.scenario import Scenario
 from utils.starts import scatter
 from workbench import batch, plot
-from workbench.report import report, style
+from workbench.report import style
 from workbench.report.film import film
 from workbench.report.series import Trace
+from workbench.report.writing import report
 
 
 @pytest.fixture(scope="module")

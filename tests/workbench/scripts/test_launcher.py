@@ -18,8 +18,8 @@ from utils.testbed.installed import release
 from workbench.scripts.launcher import launch
 from workbench.scripts.request import Request
 from workbench.scripts.script import Script
-from workbench.sweep import folder
-from workbench.sweep.summary import Summary
+from workbench.sweeps import folder
+from workbench.sweeps.summary import Summary
 
 ONCE = "--runs", 1, "--jobs", 1, "--out", "out"
 

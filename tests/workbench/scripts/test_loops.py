@@ -17,8 +17,8 @@ from utils.record import load
 from utils.testbed import interface
 from utils.testbed.installed import release
 from workbench.scripts import constants, request, running
-from workbench.sweep import folder
-from workbench.sweep.summary import Summary
+from workbench.sweeps import folder
+from workbench.sweeps.summary import Summary
 
 LOOP = """\
 import random

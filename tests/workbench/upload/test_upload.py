@@ -151,7 +151,7 @@ def test_an_import_that_would_fail_there_is_refused(text, own, words, bundle):
 @pytest.mark.slow
 @pytest.mark.parametrize("text", ["import utils.record", "import controllers.lqr", "import numpy"])
 def test_only_an_untouched_upload_is_replaced(text, bundle):
-    assert bundle("import utils.palette, law", law="").code == 0
+    assert bundle("import utils.testbed.palette, law", law="").code == 0
     assert bundle(text).code == bundle(text + "  # edited").code == 0
     assert not Path("upload/law.py").exists()
     for name in [*os.listdir("upload"), "result.npy"]:

@@ -1,0 +1,109 @@
+"""A table as LaTeX, in the style of booktabs, to be \\input into a paper."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from workbench.results.formats import Number, in_lines, shown_by_column
+
+HEADER_WIDTH = 13  # characters, at which a column's name is broken into lines if its cells allow
+CELL_SHARE = 0.24  # of the table's width, at which a cell is broken into lines
+LETTER, GAP = 4.3, 8.0  # points: a character, and between two columns
+
+Column = tuple[list[str], ...]  # the lines of its name, and then those of each cell
+_NUMBER = re.compile(r"(?<!e)-(?=\d)")
+
+# What would be a command or a ligature, or has no place in pdfLaTeX's usual fonts.
+_SIGNS = {
+    **{sign: f"\\{sign}" for sign in "#$%&_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*`'"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "–": "--",
+    "…": r"\ldots{}",
+    "²": "$^2$",
+    "³": "$^3$",
+    "·": r"$\cdot$",
+    "×": r"$\times$",
+    "±": r"$\pm$",
+    "°": r"$^\circ$",
+    "∞": r"$\infty$",
+    "∫": r"$\int$",
+}
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
+_GREEK += " - pi rho varsigma sigma tau upsilon phi chi psi omega"
+_SIGNS |= {chr(0x3B1 + k): f"$\\{name}$" for k, name in enumerate(_GREEK.split()) if name != "-"}
+_ACCENTED = re.compile(r"[À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿ]")  # which LaTeX takes as they are
+
+
+def write(
+    path: Path,
+    header: Sequence[str],
+    rows: Sequence[Sequence[object]],
+    keys: int,
+    inches: float = 7.16,
+) -> None:
+    """Write the table, in parts if wider than `inches`. Each repeats the first `keys` columns."""
+    points = 72.27 * inches
+    letters = int(CELL_SHARE * points / LETTER)
+    table = zip(header, *shown_by_column(rows), strict=True)
+    columns = [_column(name, cells, letters) for name, *cells in table]
+    lines = [r"% Needs \usepackage{booktabs}."]
+    for part in _parts(columns[:keys], columns[keys:], points):
+        sides = ["l", *"r" * (len(part) - 1)]
+        names, *cells = zip(*part, strict=True)
+        lines += [r"{\footnotesize\setlength{\tabcolsep}{4pt}"]
+        lines += [rf"\begin{{tabular}}{{{''.join(sides)}}}", r"\toprule"]
+        lines += [_row(names, sides, "b"), r"\midrule"]
+        lines += [_row(row, sides, "t") for row in cells]
+        lines += [r"\bottomrule", r"\end{tabular}\par}\medskip", ""]
+    path.write_text("\n".join(lines), encoding="utf-8")
+
+
+def _column(name: str, cells: list[str], letters: int) -> Column:
+    broken = [in_lines(cell, letters) for cell in cells]
+    widest = max((len(line) for lines in broken for line in lines), default=0)
+    return in_lines(name, max(widest, HEADER_WIDTH)), *broken
+
+
+def _parts(keys: list[Column], others: list[Column], points: float) -> list[list[Column]]:
+    """The `keys` with as many of the `others` as fit into so many `points`, again and again."""
+    parts = [[*keys, *others[:1]]]
+    for column in others[1:]:
+        if sum(map(_width, [*parts[-1], column])) > points:
+            parts.append(list(keys))
+        parts[-1].append(column)
+    return parts
+
+
+def _width(column: Column) -> float:
+    """About how many points a column takes."""
+    return GAP + LETTER * max((len(line) for lines in column for line in lines), default=0)
+
+
+def _escaped(text: str) -> str:
+    """A letter that LaTeX may lack is given by its code point."""
+    escaped = "".join(map(_letter, " ".join(text.split())))
+    return _NUMBER.sub("$-$", escaped) if isinstance(text, Number) else escaped
+
+
+def _letter(letter: str) -> str:
+    if letter in _SIGNS:
+        return _SIGNS[letter]
+    is_plain = (letter.isascii() and letter.isprintable()) or _ACCENTED.match(letter)
+    return letter if is_plain else f"{{[U+{ord(letter):04X}]}}"
+
+
+def _row(cells: Sequence[list[str]], sides: list[str], level: str) -> str:
+    """Cells of several lines are set `level` with the others at their top (t) or bottom (b)."""
+    found = []
+    for lines, side in zip(cells, sides, strict=True):
+        text = r"\\".join(map(_escaped, lines))
+        stack = rf"\begin{{tabular}}[{level}]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}"
+        found.append(stack if len(lines) > 1 else text)
+    return " & ".join(found) + r" \\"

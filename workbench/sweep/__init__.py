@@ -1,1 +1,0 @@
-"""Many seeded runs over a grid of settings: the plan, its execution, its summary, and tuning."""

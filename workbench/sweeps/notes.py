@@ -1,0 +1,109 @@
+"""What a reader must know before publishing a sweep's table."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+
+import numpy as np
+
+from controllers.checks import Array, listed
+from utils.forecast import remarks
+from utils.metrics.words import unlike_steering
+from utils.network import Network
+from utils.scenario import Scenario
+from utils.tasks.termination import WITHOUT_NAVIGATION
+from utils.testbed.provenance import __version__
+from workbench.results.statistics import are_alike
+from workbench.results.trials import symbol, why_costs_differ
+from workbench.sweeps.plan import Plan
+from workbench.sweeps.wording import Cell, Wording
+
+COMPARED = 200  # the first seeds of each cell, by which its motion is known
+MOST_REMARKS = 20
+MOST_ENDINGS = 3  # runs.csv has the others
+NEARLY_ALL = 0.9  # of those; on imperfect robots, a longer confirmation changes a few verdicts
+
+_ROUND_THE_NETWORK = (
+    " A law that reads its neighbours from view.poses or view.state goes round the network: "
+    "use view.differences or view.error."
+)
+
+
+def motion_of(runs: Array) -> Array:
+    """Numbers (2, K) that show how a cell's first `runs` moved, whatever the weights."""
+    return np.array([runs[name][:COMPARED] for name in ("settling_time", "energy")])
+
+
+def notes(
+    plan: Plan,
+    words: Wording,
+    cells: list[Cell],
+    motions: list[Array],
+    releases: list[tuple[range, str]],
+) -> Iterator[str]:
+    """From the `cells`, the `motion_of` each, and the rows that each release has run."""
+    yield from _same_motion(plan, words, motions)
+    if unconverged := [cell for cell in cells if cell["unconverged"]]:
+        runs = sum(cell["unconverged"] for cell in unconverged)
+        where = "; ".join(words.name(cell) for cell in unconverged[:4])
+        where += "; …" if len(unconverged) > 4 else ""
+        yield (
+            f"In {runs:,} runs that {words.succeeded} ({where}), the law itself had not converged: "
+            "its virtual points were still apart. See law_spread in runs.csv."
+        )
+    if why := why_costs_differ(plan.scenarios):
+        yield f"The costs do not compare between rows whose {why} differ: J is another function."
+    for difference in unlike_steering(plan.scenarios):
+        yield f"{difference[0].upper()}{difference[1:]}."
+    pairs = zip(cells, plan.scenarios, strict=True)
+    if held := [words.name(cell) for cell, each in pairs if _is_held(cell, each)]:
+        yield f"In unfinished runs ({'; '.join(held[:4])}), {WITHOUT_NAVIGATION}."
+    if any(release != __version__ for _, release in releases):
+        whose = (f"rows {rows[0]} to {rows[-1]} by {name}" for rows, name in releases)
+        yield (
+            f"Some or all of this sweep was run by another release ({listed(whose)}), with another "
+            "control and other measures. For rows and curves that are all alike, sweep into a new "
+            "folder."
+        )
+
+
+def beforehand(plan: Plan) -> list[str]:
+    """What `run` would say of the cells before it began. A plain loop's settings are its own."""
+    if plan.kind == "loop":
+        return []
+    words = Wording.of(plan, [])
+    lines = remarks(plan.scenarios, [words.name(cell) for cell in plan.cells])
+    if len(lines) > MOST_REMARKS:
+        lines[MOST_REMARKS:] = [f"There are {len(lines) - MOST_REMARKS} more such lines."]
+    return lines
+
+
+def _is_held(cell: Cell, scenario: Scenario) -> bool:
+    """Whether runs of that cell have ended against the barrier, for want of navigation."""
+    return bool(cell["held"] and scenario.could_navigate and not scenario.navigates)
+
+
+def of_endings(endings: dict[str, list[int]]) -> list[str]:
+    """For the commonest of the `endings` of loops that have a note, each with its rows."""
+    commonest = sorted(endings.items(), key=lambda item: -len(item[1]))[:MOST_ENDINGS]
+    return [f"Rows {listed(rows, 5)}: {how.rstrip('.')}." for how, rows in commonest]
+
+
+def _same_motion(plan: Plan, words: Wording, motions: list[Array]) -> Iterator[str]:
+    """A note for each varied setting or constant that makes no difference to some law."""
+    for axis in plan.axes:
+        firsts: dict[str, Array] = {}
+        shares: dict[int, list[float]] = {number: [] for number in plan.trials}
+        for cell, motion in zip(plan.cells, motions, strict=True):
+            first = firsts.setdefault(str(cell | {axis: None}), motion)
+            is_same = are_alike(motion, first).all(axis=0) & np.isfinite(motion[1])
+            shares[cell["trial"]].append(is_same.mean())
+        if same := [number for number in plan.trials if min(shares[number]) >= NEARLY_ALL]:
+            seeds = "every" if all(min(shares[number]) == 1 for number in same) else "nearly every"
+            is_networks = axis.lower() in (field.name for field in fields(Network))
+            trials = (plan.trials[number] for number in same)
+            goes_round = is_networks and any(t.own_law and not t.is_a_loop for t in trials)
+            yield (
+                f"All values of {symbol(axis)} give the same motion under "
+                f"{' and '.join(words.names[number] for number in same)}: the same time and energy "
+                f"on {seeds} seed.{_ROUND_THE_NETWORK * goes_round}"
+            )

@@ -1,0 +1,192 @@
+"""runs.csv: a row for each run, with our columns and then one for each scalar signal."""
+
+import csv
+import io
+import math
+import os
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.checks import Array, InputError
+from workbench.results.formats import as_text, from_text
+from workbench.results.output import part_of
+
+NUMBERS = (
+    *("settling_time", "cost", "energy", "collisions", "min_distance", "messages_sent"),
+    *("true_cost", "law_spread", "barrier_seconds", "exits", "touches", "navigation_share"),
+)
+ROUNDING = 1e-6  # the share by which a run's numbers may differ on another computer
+
+
+class Rows(NamedTuple):
+    """A batch's part of the table, as text."""
+
+    lines: list[str]  # the cells of our own columns, joined by commas
+    signals: dict[str, list[str]]  # each signal's cells
+
+
+class Table:
+    """The file at `path`, whose first `columns` are ours.
+
+    A signal's name is known only once some run has logged it, so the file then gains a column.
+    """
+
+    def __init__(self, path: Path, columns: Sequence[str], most: int) -> None:
+        """Make it ready for up to `most` rows in all. A row that a kill cut off is dropped."""
+        self._path = path
+        self._columns = list(columns)
+        self._signals: list[str] = []
+        self.rows = 0
+        with path.open("a+b") as file:
+            file.seek(0)
+            header = file.readline()
+            if header.endswith(b"\n"):
+                self._signals = _signals_in(header, len(columns))
+                file.truncate(self._checked_size(header, file, most))
+            else:
+                file.truncate(0)
+                file.write(self._header())
+
+    def append(self, rows: Rows) -> None:
+        """Add the next `rows`."""
+        if new := rows.signals.keys() - set(self._signals):
+            self._widen(sorted([*self._signals, *new]))
+        blank = [""] * len(rows.lines)
+        cells = zip(rows.lines, *(rows.signals.get(n, blank) for n in self._signals), strict=True)
+        with self._path.open("ab") as file:
+            file.write("".join(",".join(row) + "\n" for row in cells).encode())
+        self.rows += len(rows.lines)
+
+    def read(self, rows: Sequence[int]) -> list[dict[str, str]]:
+        """The cells of these `rows` by their columns, in the file's order."""
+        with self._path.open(encoding="utf-8", errors="replace") as file:
+            lines = [line for row, line in enumerate(islice(file, 1, None)) if row in rows]
+        names = self._columns + self._signals
+        return [dict(zip(names, line.rstrip("\n").split(","), strict=True)) for line in lines]
+
+    def difference(self, stored: dict[str, str], again: Rows) -> str:
+        """In words, how a row that was run `again` differs from the `stored` one, if at all."""
+        now = dict(zip(self._columns, again.lines[0].split(","), strict=True))
+        now |= {name: cells[0] for name, cells in again.signals.items()}
+        for name in (name for name in stored | now if name != "note"):  # it may hold an address
+            before, after = stored.get(name, ""), now.get(name, "")
+            if not _are_alike(before, after):
+                return f"{name} was {before or 'empty'}, and is {after or 'empty'}"
+        return ""
+
+    def _header(self) -> bytes:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerow(
+            self._columns + list(map(as_text, self._signals))
+        )
+        return text.getvalue().encode()
+
+    def _checked_size(self, header: bytes, lines: Iterator[bytes], most: int) -> int:
+        """Count the whole rows; returns the bytes up to their end."""
+        size = len(header)
+        commas = len(self._columns) + len(self._signals) - 1
+        if header != self._header():
+            raise self._changed(1)
+        for line in (line for line in lines if line.endswith(b"\n")):
+            in_place = line.startswith(b"%d," % self.rows) and self.rows < most
+            if not in_place or line.count(b",") != commas:
+                raise self._changed(self.rows + 2)
+            self.rows += 1
+            size += len(line)
+        return size
+
+    def _changed(self, line: int) -> InputError:
+        return InputError(
+            f"{self._path}, line {line} has been changed, as by a spreadsheet that saved it: "
+            "restore it, or give a new folder"
+        )
+
+    def _widen(self, signals: list[str]) -> None:
+        """Write the table anew with these `signals`. It is whole whenever the process dies."""
+        for name in {*signals} & {*self._columns}:
+            raise InputError(
+                f"the signal {name!r} clashes with a varied value: log it by another name"
+            )
+        before = self._signals
+        ours = len(self._columns)
+        self._signals = signals
+        wider = part_of(self._path)
+        with self._path.open("rb") as old, wider.open("wb") as new:
+            new.write(self._header())
+            for line in islice(old, 1, None):
+                cells = line.rstrip(b"\n").split(b",")
+                logged = dict(zip(before, cells[ours:], strict=True))
+                new.write(b",".join(cells[:ours] + [logged.get(n, b"") for n in signals]) + b"\n")
+        os.replace(wider, self._path)
+
+
+def signals_of(path: Path, ours: int) -> list[str]:
+    """The signals in the table at `path`, which has so many columns of `ours` before them."""
+    with path.open("rb") as file:
+        return _signals_in(file.readline(), ours)
+
+
+def stored_row(path: Path, row: int) -> dict[str, str] | None:
+    """The cells of that `row` by their columns, if the table at `path` still has it.
+
+    A spreadsheet may have sorted the table, and saved it with semicolons or tabs.
+    """
+    if not path.is_file():
+        return None
+    with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+        mark = max(",;\t", key=file.readline().count)
+        file.seek(0)
+        try:
+            rows = csv.DictReader(file, delimiter=mark)
+            return next((cells for cells in rows if cells.get("row") == str(row)), None)
+        except csv.Error:
+            return None
+
+
+def endings(path: Path) -> dict[str, list[int]]:
+    """The rows of a sweep of loops that have a note, by how they ended."""
+    found: dict[str, list[int]] = {}
+    with path.open(newline="", encoding="utf-8") as file:
+        for row in (row for row in csv.DictReader(file) if row["note"]):
+            found.setdefault(f"{row['outcome']}, {row['note']}", []).append(int(row["row"]))
+    return found
+
+
+def read_cells(path: Path, ours: int, cells: int, runs: int) -> Iterator[Array]:
+    """One cell at a time: its runs' NUMBERS and signals as a structured array; NaN for none."""
+    signals = signals_of(path, ours)
+    with path.open(newline="", encoding="utf-8") as file:
+        reader = csv.reader(file)
+        header = next(reader)[:ours]
+        places = [header.index(name) if name in header else None for name in NUMBERS]
+        places += range(ours, ours + len(signals))
+        # In an earlier format, a signal may have the name of what is now a column of ours.
+        columns = dict(zip((*NUMBERS, *signals), places, strict=True))
+        dtype = [(name, float) for name in columns]
+        for _ in range(cells):
+            rows = islice(reader, runs)
+            yield np.fromiter(
+                (tuple(_number(row, i) for i in columns.values()) for row in rows), dtype
+            )
+
+
+def _are_alike(one: str, other: str) -> bool:
+    try:
+        return math.isclose(float(one), float(other), rel_tol=ROUNDING, abs_tol=1e-15)
+    except ValueError:
+        return one == other
+
+
+def _number(row: list[str], place: int | None) -> float:
+    return float(row[place]) if place is not None and row[place] else np.nan
+
+
+def _signals_in(header: bytes, ours: int) -> list[str]:
+    cells = next(
+        csv.reader([header.decode(errors="replace").rstrip("\r\n").replace("\r", " ")]), []
+    )
+    return [from_text(cell) for cell in cells[ours:]]
