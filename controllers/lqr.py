@@ -1,6 +1,6 @@
 """One robot's linear model x' = A x + B u, and its LQR gain."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,29 +8,11 @@ from scipy.linalg import expm, solve_continuous_are
 
 from controllers.checks import Array, InputError, as_array, brief
 
-Dynamics: TypeAlias = Literal["single", "double", "unicycle"] | tuple[ArrayLike, ArrayLike]
 
-
-def model(dynamics: Dynamics, columns: int = 1) -> tuple[Array, Array]:
-    """A (n, n) and B (n, m) of `"single"`, `"double"`, `"unicycle"` or a pair `(A, B)`.
-
-    `columns` is the number of values that each robot starts with. A single integrator has one
-    axis for each. A double integrator's state is its positions, then its velocities. A unicycle
-    is linearised at rest, with a heading of 0.
-    """
-    if isinstance(dynamics, str) and dynamics == "single":
-        return np.zeros((columns, columns)), np.eye(columns)
-    if isinstance(dynamics, str) and dynamics == "double":
-        axes = np.eye(max(columns // 2, 1))
-        return np.kron([[0.0, 1.0], [0.0, 0.0]], axes), np.kron([[0.0], [1.0]], axes)
-    if isinstance(dynamics, str) and dynamics == "unicycle":
-        return np.zeros((3, 3)), np.array([[1.0, 0.0], [0.0, 0.0], [0.0, 1.0]])
-    if not isinstance(dynamics, tuple | list) or len(dynamics) != 2:
-        raise InputError(
-            f"dynamics is {brief(dynamics)}: give 'single', 'double', 'unicycle' or a pair (A, B)"
-        )
-    A = np.atleast_2d(as_array("A", dynamics[0]))
-    B = as_array("B", dynamics[1])
+def as_system(A: ArrayLike, B: ArrayLike) -> tuple[Array, Array]:
+    """A as (n, n) and B as (n, m). B may be given as (n,), for one input."""
+    A = np.atleast_2d(as_array("A", A))
+    B = as_array("B", B)
     B = B.reshape(-1, 1) if B.ndim < 2 else B
     if A.shape != (len(A), len(A)) or B.ndim != 2 or len(B) != len(A) or not B.size:
         raise InputError(f"A has shape {A.shape} and B {B.shape}: give A as n x n and B as n x m")
@@ -66,7 +48,7 @@ def lqr(A: ArrayLike, B: ArrayLike, Q: ArrayLike, R: ArrayLike) -> tuple[Array, 
     B may be (n,) for one input; Q and R are scalars, diagonals or matrices.
     For A = 0 and B = I, K = sqrt(Q / R).
     """
-    A, B = model((A, B))
+    A, B = as_system(A, B)
     Qn = weight("Q", Q, len(A), definite=False)
     Rm = weight("R", R, B.shape[1], definite=True)
     if (mode := _hidden_mode(A, B)) is not None:

@@ -37,7 +37,7 @@ def closed_loop(scenario: Scenario) -> Loop | None:
     if gain is None or scenario.task or scenario.robots > MAX_ROBOTS:
         return None
     links = scenario.adjacency
-    K = team.fitted_gain(np.atleast_2d(gain))
+    K = team.dynamics.as_gain(np.atleast_2d(gain))
     if scenario.goal is not None:
         links = with_leader(links, scenario.environment.informed)
     loop, shaken = (Loop(team.A, team.B, K, values[1:]) for values in spectra(links))
@@ -116,7 +116,7 @@ def _may_wind_up(scenario: Scenario) -> bool:
     """
     team = scenario.team
     coasts = team.A.any() and np.linalg.eigvals(team.A).real.max() > -1e-6
-    is_proved = team.kind == "double" and not is_directed(scenario.adjacency)
+    is_proved = team.dynamics.accelerates and not is_directed(scenario.adjacency)
     return bool(scenario.environment.bounds.widest.finite and coasts and not is_proved)
 
 
@@ -186,7 +186,7 @@ def _of_the_network(scenario: Scenario, limits: Forecast) -> list[str]:
         )
     elif (
         (late or network.lossy or scenario.send)
-        and scenario.team.kind == "single"
+        and scenario.team.are_single_integrators
         and own_share >= 1
     ):
         found.append(

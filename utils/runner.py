@@ -134,7 +134,7 @@ def overlay_for(scenario: Scenario, floor: Any) -> Overlay:
     """What is projected on the `floor`'s matplotlib axes; nothing if they are None."""
     obstacles = scenario.environment.obstacles(np.zeros(()))
     return Overlay(
-        floor, scenario.title, scenario.labels, obstacles, planar=scenario.team.axes == 2
+        floor, scenario.title, scenario.labels, obstacles, in_plane=scenario.team.in_plane
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from controllers import arena
 from controllers.checks import Array, InputError, as_count, as_number
+from controllers.dynamics.models import RobotDynamics
 from controllers.dynamics.team import Team
 from controllers.navigation.clearance import ROOM
 from controllers.unicycle import STEP, wrap
@@ -37,7 +38,7 @@ def circle(robots: int, spacing: float = 0.25) -> Array:
 
 def start_poses(scenario: Scenario) -> Array:
     """The (N, 3) poses from which `scenario` starts; refuses one that robots cannot run."""
-    return _poses(scenario, scenario.x0)
+    return _poses(scenario, scenario.team)
 
 
 def start_poses_for(scenario: Scenario, seeds: Sequence[int]) -> Array:
@@ -48,36 +49,34 @@ def start_poses_for(scenario: Scenario, seeds: Sequence[int]) -> Array:
     for seed in seeds:
         start = drawn(scenario.start, seed)
         try:
-            x0 = Team.of(scenario.dynamics, start, None, scenario.headings).start
-            if x0.shape != scenario.x0.shape:
+            team = Team.of(scenario.dynamics, start, None, scenario.headings)
+            if team.start.shape != scenario.x0.shape:
                 raise InputError(f"start has shape {start.shape}: return one shape for all seeds")
-            found.append(_poses(scenario, x0))
+            found.append(_poses(scenario, team))
         except InputError as error:
             raise InputError(f"with the seed {seed}, {error}") from error
     return np.array(found)
 
 
-def _poses(scenario: Scenario, x0: Array) -> Array:
-    kind = scenario.team.kind
-    robots, axes = scenario.team.input_shape
-    if (kind, axes) == ("single", 3):
+def _poses(scenario: Scenario, team: Team) -> Array:
+    dynamics, robots, x0 = team.dynamics, team.robots, team.start
+    if team.are_single_integrators and team.axes == 3:
         raise InputError(
             "start has three columns, which robots cannot agree on. If they are poses, give "
             "start=poses[:, :2] and headings=poses[:, 2]; for those of rps, transpose them first"
         )
-    if (kind, axes) not in (("single", 1), ("single", 2), ("double", 1), ("unicycle", 2)):
+    if not isinstance(dynamics, RobotDynamics) or team.axes > (1 if dynamics.accelerates else 2):
         raise InputError(
-            f"robots cannot run {kind} dynamics with {x0.shape[1]} states: use 'single' "
+            f"robots cannot run {dynamics.name} dynamics with {x0.shape[1]} states: use 'single' "
             "in lanes or in the plane, 'double' in lanes, 'unicycle', or the ideal model"
         )
-    if kind == "double" and x0[:, 1].any():
+    if dynamics.accelerates and x0[:, team.axes :].any():
         raise InputError("start holds velocities, but robots start at rest: give positions only")
     if robots > arena.MAX_ROBOTS:
         raise InputError(f"start has {robots} robots: the testbed takes {arena.MAX_ROBOTS} at most")
-    if kind == "unicycle":
-        poses = np.column_stack([x0[:, :2], wrap(x0[:, 2])])
-    elif axes == 2:
-        poses = np.column_stack([x0, np.broadcast_to(scenario.headings, robots)])
+    if team.in_plane:
+        headings = np.where(np.abs(team.headings) > np.pi, wrap(team.headings), team.headings)
+        poses = np.column_stack([x0[:, :2], headings])
     else:
         lanes = scenario.lane_gap * (np.arange(robots) - (robots - 1) / 2)
         if lanes[-1] > arena.HALF_SIZE[1] - WALL_MARGIN + 1e-9:

@@ -10,8 +10,9 @@ from scipy.spatial.distance import pdist
 
 from controllers.checks import InputError
 from controllers.consensus import algorithm1_switching_time, spread
+from controllers.dynamics.models import DoubleIntegrator
 from controllers.dynamics.team import Team
-from controllers.lqr import lqr, model
+from controllers.lqr import lqr
 from utils.tasks.input_bounds import InputBounds
 
 seeds = st.integers(0, 2**32)
@@ -19,12 +20,12 @@ seeds = st.integers(0, 2**32)
 
 @given(st.floats(1e-3, 1e3), st.floats(1e-3, 1e3))
 def test_a_single_integrators_gain_is_the_root_of_q_over_r(q, r):
-    K, P = lqr(*model("single"), q, r)
+    K, P = lqr(0, 1, q, r)
     assert (K.item(), P.item()) == pytest.approx((np.sqrt(q / r), np.sqrt(q * r)))
 
 
 def test_the_double_integrators_gain():
-    assert lqr(*model("double", 2), [3, 1], 1)[0][0] == pytest.approx([1.73205081, 2.11284207])
+    assert lqr([[0, 1], [0, 0]], [0, 1], [3, 1], 1)[0][0] == pytest.approx([1.73205081, 2.11284207])
 
 
 @given(seeds, st.integers(1, 4), st.integers(1, 3))
@@ -63,5 +64,5 @@ def test_bounds_of_another_shape_are_refused_with_those_that_would_do():
 
 
 def test_a_double_integrator_has_an_axis_for_each_two_states():
-    A, B = model("double", 4)
+    A, B = DoubleIntegrator(2).A, DoubleIntegrator(2).B
     assert np.array_equal(A @ [1, 2, 3, 4] + B @ [5, 6], [3, 4, 5, 6])

@@ -151,7 +151,7 @@ def test_a_record_of_format_5_opens_whole():
     record = load(DATA / "format5_testbed.npy")
     assert record.steps.tobytes() == np.load(record.path)["steps"].tobytes()
     assert (record.version, record.outcome) == (5, "violated")
-    assert (record.scenario.team.kind, summarise(record)["barrier_change"] > 0.01) == (
+    assert (record.scenario.team.dynamics.name, summarise(record)["barrier_change"] > 0.01) == (
         "unicycle",
         True,
     )

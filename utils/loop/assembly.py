@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers.checks import Array
-from controllers.dynamics.driving import AsWritten, Drive, InLanes, InThePlane
+from controllers.dynamics.spaces import Lanes, Plane, Space
 from controllers.estimation.estimator import Estimator
 from controllers.estimation.excitation import FULL_TURN, WARM_UP
 from controllers.estimation.odometry import Odometer
@@ -92,7 +92,7 @@ def trial_for(
         Termination(_monitor(scenario, law.channel, runs), shape, scenario.time_limit),
         TrialConstraints(team, environment, scenario.leaders, scenario.wheel_limit),
         _navigator(scenario, safety, detour) if scenario.navigates else NoNavigation(shape),
-        _drive(scenario, shape),
+        _space(scenario, shape),
         safety,
         ObstacleClock(environment, runs),
         may_lack_a_task=scenario.may_lack_a_task,
@@ -116,7 +116,7 @@ def law_for(scenario: Scenario, seeds: Sequence[int], *, recorded: bool) -> Team
 
 def channel_for(scenario: Scenario, seeds: Sequence[int]) -> Channel:
     """The network of a run for each of the `seeds`."""
-    measured = scenario.team.axes + int(scenario.team.angles.sum())
+    measured = scenario.team.axes + int(scenario.team.dynamics.angles.sum())
     return Channel(scenario.network, scenario.links, measured, seeds)
 
 
@@ -124,7 +124,7 @@ def goal_for(scenario: Scenario, runs: int = 1) -> Agree:
     """What it means for these robots to meet."""
     if scenario.clusters:
         return Gather(scenario.environment, runs, scenario.margin, scenario.time_limit)
-    kind = AgreeInThePlane if scenario.team.planar else Agree
+    kind = AgreeInThePlane if scenario.team.steers_in_plane else Agree
     return kind(scenario.environment, runs, scenario.tolerance)
 
 
@@ -154,7 +154,9 @@ def _range_bound(scenario: Scenario, channel: Channel) -> RangeBound | None:
     law, network, gain = scenario.controller, scenario.network, scenario.controller.gain
     if gain is None or scenario.own_law or scenario.send or network.noise or network.quantum:
         return None
-    if scenario.team.kind != "single" or not np.array_equal(gain, np.diag(gain.diagonal().clip(0))):
+    if not scenario.team.are_single_integrators or not np.array_equal(
+        gain, np.diag(gain.diagonal().clip(0))
+    ):
         return None
     pull = float(gain.max() * scenario.degree.max())
     # The two-hop law is the paper's only while nothing saturates.
@@ -165,19 +167,16 @@ def _range_bound(scenario: Scenario, channel: Channel) -> RangeBound | None:
     return RangeBound(channel, network.update_period * pull)
 
 
-def _drive(scenario: Scenario, shape: tuple[int, int]) -> Drive:
-    team = scenario.team
-    if team.kind == "unicycle":
-        return AsWritten()
-    if team.planar:
-        return InThePlane(shape, scenario.wheel_limit, leads=not scenario.on_points)
-    return InLanes(start_poses(scenario)[:, 1], accelerates=team.kind == "double")
+def _space(scenario: Scenario, shape: tuple[int, int]) -> Space:
+    if scenario.team.in_plane:
+        return Plane(shape, scenario.wheel_limit, leads=not scenario.on_points)
+    return Lanes(start_poses(scenario)[:, 1])
 
 
 def _form(scenario: Scenario, runs: int) -> Direct:
     team, environment, degree = scenario.team, scenario.environment, scenario.degree
     if not scenario.on_points:
-        guesses = team.planar and scenario.navigates and _aim_is_unknown(scenario)
+        guesses = team.steers_in_plane and scenario.navigates and _aim_is_unknown(scenario)
         return FittedDistance((runs, team.robots)) if guesses else Direct(degree)
     tied = environment.goals is not None or scenario.leaders.any()
     if tied or scenario.task or _aim_is_unknown(scenario):
@@ -195,7 +194,7 @@ def _aim_is_unknown(scenario: Scenario) -> bool:
 
 def _detour_rule(scenario: Scenario) -> DetourRule:
     task = scenario.task
-    if not scenario.team.planar or (task and not task.detour):
+    if not scenario.team.steers_in_plane or (task and not task.detour):
         return DetourRule.NEVER
     if _aim_is_unknown(scenario):
         return DetourRule.WHEN_HELD
@@ -209,7 +208,7 @@ def _navigator(scenario: Scenario, safety: Safety, kind: type[Detour]) -> Naviga
     # A robot that is lost, leads or has failed stands in the way like an obstacle.
     may_be_lost = isinstance(estimate, Estimator)
     some_stay = may_be_lost or scenario.leaders.any() or not scenario.environment.steady
-    needed = passes or scenario.obstacles or (scenario.team.planar and some_stay)
+    needed = passes or scenario.obstacles or (scenario.team.steers_in_plane and some_stay)
     runs, robots = estimate.lost.shape
     detour = kind((runs, robots), scenario.margin, team=passes) if needed else None
     gathers = scenario.clusters and not passes and not _aim_is_unknown(scenario)

@@ -5,7 +5,6 @@ import numpy as np
 from controllers.arrays import every
 from controllers.batched import Batched
 from controllers.checks import Array
-from controllers.dynamics.driving import SLACK, forward_speeds
 from controllers.dynamics.team import Team
 from controllers.navigation.forms import LawOutput
 from controllers.projection import Bounds
@@ -54,14 +53,13 @@ class TrialConstraints:
     ) -> None:
         self._environment = environment
         self._leaders = leaders
-        self._accelerates = team.kind == "double"
-        self._planar = team.planar
-        self._is_unicycle = team.kind == "unicycle"
+        self._team = team
+        self._robot = team.robot
         self._all_free = environment.steady and not leaders.any()
         # Whether the velocity has bounds that the wheel limit does not see to anyway.
         first = environment.bounds.first
         narrow = min(first.upper.min(), -first.lower.max()) < wheel_limit
-        self._bounded = team.kind != "double" and (narrow or environment.bounds.vary)
+        self._bounded = not self._robot.accelerates and (narrow or environment.bounds.vary)
 
     def __call__(
         self,
@@ -80,7 +78,7 @@ class TrialConstraints:
         return Constraints(
             still=None if self._all_free else self._still(rates, law, remaining, failed),
             failed=failed,
-            forward=self._forward(poses, law.bounds) if self._bounded else None,
+            forward=self._robot.forward_speeds(poses, law.bounds) if self._bounded else None,
             obstacles=obstacles,
             fault=None if every(sound) else np.where(sound, Fault.NONE, Fault.LAW).astype(np.uint8),
             running=running,
@@ -88,19 +86,12 @@ class TrialConstraints:
 
     def on_velocity(self, law: LawOutput) -> Bounds | None:
         """The bounds that a detour must keep to, if any."""
-        return law.bounds if self._bounded and self._planar else None
-
-    def _forward(self, poses: Array, bounds: Bounds) -> Array:
-        """The lowest and highest forward speed (B, N, 2) that the `bounds` on the input allow."""
-        if not self._is_unicycle:
-            return forward_speeds(poses, bounds)
-        speeds = np.stack([bounds.lower[..., 0] - SLACK, bounds.upper[..., 0] + SLACK], axis=-1)
-        return speeds + np.zeros((*poses.shape[:-1], 2))
+        return law.bounds if self._bounded and self._team.steers_in_plane else None
 
     def _still(self, rates: Array, law: LawOutput, remaining: Array, failed: Array | None) -> Array:
         """The robots (B, N) that the barrier must not move: failed ones, and leaders at rest."""
         idle = (np.abs(law.input) < NO_INPUT).all(axis=-1) & (remaining < AT_GOAL)
-        if self._accelerates:
-            idle &= rates[..., 0] == 0
+        if self._robot.accelerates:
+            idle &= (rates[..., : self._team.axes] == 0).all(axis=-1)
         still = self._leaders & idle | (law.bounds.lower == law.bounds.upper).all(axis=-1)
         return np.asarray(still if failed is None else still | failed)

@@ -19,7 +19,7 @@ class Measurements(Batched):
     per_run = "rates _moved state applied motion"
 
     def __init__(self, team: Team, safety: Safety, odometer: Odometer | None) -> None:
-        self._team = team
+        self._robot = team.robot
         self._safety = safety
         self._odometer = odometer
         self.reckons = odometer is not None
@@ -34,7 +34,7 @@ class Measurements(Batched):
     def believe(self, counts: Array | None) -> Array:
         """The poses (B, N, 3) that the law goes by, given any encoders' `counts` (B, N, 2)."""
         estimate, poses = self._safety.estimate, self._safety.poses
-        self.state = self._team.states(estimate.pose, self._moved)
+        self.state = self._robot.states(estimate.pose, self._moved)
         if self._odometer is None or counts is None:
             return poses
         if not self._reckoning:
@@ -45,18 +45,20 @@ class Measurements(Batched):
 
     def account(self) -> None:
         """Work out the inputs that the command just sent stands for."""
-        team, estimate = self._team, self._safety.estimate
+        estimate = self._safety.estimate
         seconds = estimate.seconds[:, None, None]
         before = self.rates
         self.rates = self._safety.rates
-        self.applied = self.motion = team.inputs(self._safety.poses, self.rates, before, seconds)
+        self.applied = self.motion = self._robot.inputs(
+            self._safety.poses, self.rates, before, seconds
+        )
         before = self._moved
         self._moved = self.rates
         if estimate.imperfect:
             self._moved = rates(estimate.pose, estimate.speeds)
             # An acceleration from the cameras would be mostly noise.
-            moved = estimate.motion(self._moved) if team.kind != "double" else self._moved
-            self.motion = team.inputs(estimate.pose, moved, before, seconds)
+            moved = self._moved if self._robot.accelerates else estimate.motion(self._moved)
+            self.motion = self._robot.inputs(estimate.pose, moved, before, seconds)
 
     def row(self, run: int) -> dict[str, Any]:
         """One run's part of a record's row."""

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from controllers.arrays import clip
 from controllers.batched import Batched
 from controllers.checks import Array
-from controllers.dynamics.driving import Drive
+from controllers.dynamics.spaces import Space
 from controllers.dynamics.team import Team
 from controllers.navigation.forms import Direct
 from controllers.navigation.navigator import Navigator, NoNavigation
@@ -29,6 +30,7 @@ from utils.tasks.environment import Environment
 from utils.tasks.observation import Observation
 from utils.tasks.termination import WITHOUT_NAVIGATION, Termination, Verdict, with_advice
 
+HUGE = 1e6  # an unbounded input is cut to this, so that nothing overflows
 BEYOND = 1e-6  # a smaller excess over a bound is rounding
 
 
@@ -36,7 +38,7 @@ BEYOND = 1e-6  # a smaller excess over a bound is rounding
 class Trial(Batched):
     """B runs of one scenario. The arrays of its parts describe the latest step."""
 
-    per_run = "measurements form law termination navigator drive obstacles"
+    per_run = "measurements form law termination navigator space obstacles"
 
     team: Team
     environment: Environment
@@ -46,7 +48,7 @@ class Trial(Batched):
     termination: Termination
     constraints: TrialConstraints
     navigator: Navigator | NoNavigation
-    drive: Drive
+    space: Space
     safety: Safety
     obstacles: ObstacleClock
     may_lack_a_task: bool  # the law is the user's, and is judged as a rendezvous
@@ -58,13 +60,14 @@ class Trial(Batched):
         With odometry, `counts` (B, N, 2) are the encoders'.
         """
         measurements, estimate, poses = self.measurements, self.safety.estimate, self.safety.poses
+        robot = self.team.robot
         self._time = time
         self._motion = measurements.applied
         self.goal = self.termination.monitor.goal.place(time)
 
         # Estimate, network, law and projection.
         believed = measurements.believe(counts)
-        own = self.team.states(believed, measurements.rates)
+        own = robot.states(believed, measurements.rates)
         self.subjects = self.form.subjects(time, own, self.law.output)
         law = self.law(time, self.subjects, believed, poses, self.goal, self.termination.running)
 
@@ -85,16 +88,16 @@ class Trial(Batched):
             running,
             discs,
         )
-        velocity = self.drive.velocity(
-            poses, reference.velocity, measurements.rates, estimate.seconds
-        )
+        inputs = clip(reference.velocity, -HUGE, HUGE)
+        velocity = robot.velocity(inputs, measurements.rates, estimate.seconds)
+        velocity = self.space.on_the_floor(poses, velocity)
         reference = reference._replace(velocity=velocity, goal=self.goal)
         reference = reference.only_in(self.termination.driving)
         scene = self.safety.scene(constraints)
         self.route = self.navigator(time, scene, reference, self.constraints.on_velocity(law))
 
         # Wheels and safety.
-        wheels = self.drive.wheels(poses, self.route, estimate)
+        wheels = robot.wheels(poses, self.route, self.space, estimate)
         command = self.safety(wheels, constraints.giving_way(self.route.dodge))
         self.navigator.hindrance.note(time, command.barrier)
         measurements.account()
@@ -145,7 +148,7 @@ class Trial(Batched):
 
     def _observation(self) -> Observation:
         time, termination, estimate = self._time, self.termination, self.safety.estimate
-        states = self.team.states(estimate.pose, self.measurements.rates)
+        states = self.team.robot.states(estimate.pose, self.measurements.rates)
         return Observation(
             self.team,
             self.environment,

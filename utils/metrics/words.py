@@ -52,14 +52,14 @@ def compensation_in_words(scenarios: Sequence[Scenario]) -> str:
 
 def form_in_words(scenario: Scenario) -> str:
     """What the law acts on; empty in lanes, where that is always the robots."""
-    if not scenario.team.planar:
+    if not scenario.team.steers_in_plane:
         return ""
     return "law on virtual points" if scenario.on_points else "law directly on the robots"
 
 
 def mixed_forms(scenarios: Sequence[Scenario]) -> bool:
     """Whether trials in the plane, which may be compared, differ in what their laws act on."""
-    return len({each.on_points for each in scenarios if each.team.planar}) > 1
+    return len({each.on_points for each in scenarios if each.team.steers_in_plane}) > 1
 
 
 def mixed_navigation(scenarios: Sequence[Scenario]) -> bool:
@@ -121,7 +121,7 @@ def _result(s: Summary, scenario: Scenario) -> Lines:
     if s["cost"] is not None:
         yield "cost J", significant(s["cost"])
     if (s["motion_gap_share"] or 0) >= NOTABLE:
-        unit = {"single": "m/s", "double": "m/s²"}.get(scenario.team.kind, "m/s and rad/s")
+        unit = scenario.team.dynamics.input_unit
         gap, share = s["motion_gap"], s["motion_gap_share"]
         yield "motion", f"differed from the input by {gap:.4f} {unit} RMS ({share:.0%})"
     if s["drift"]:

@@ -24,7 +24,7 @@ class Links:
         self.robots = team.robots
         self.offsets = offsets = team.offsets
         self._team = team
-        self._has_angles = bool(team.angles.any())
+        self._has_angles = bool(team.dynamics.angles.any())
         self._informed = informed
         union = sparse.csr_array(sum(graphs[1:], graphs[0]), copy=True)
         union.sort_indices()
@@ -57,7 +57,7 @@ class Links:
     def differences(self, own: Array, heard: Array) -> Array:
         """The hearers' `own` states (E, B, n) less those `heard`, and less the offsets."""
         gaps: Array = own - heard - self.offset_gaps
-        return np.where(self._team.angles, wrap(gaps), gaps) if self._has_angles else gaps
+        return np.where(self._team.dynamics.angles, wrap(gaps), gaps) if self._has_angles else gaps
 
     def table(self, values: Array, runs: Array | slice) -> Array:
         """The `values` (E, B, ...) of these `runs` as (runs, N, N, ...), with 0 off the links."""

@@ -43,5 +43,5 @@ def estimate(scenario: Scenario, rows: Array, time: Array) -> None:
             break
     before = np.concatenate([0 * moving[:1], moving[:-1]])
     rows["points"] = rows["state"]
-    rows["state"] = scenario.team.states(rows["estimate"], before)
-    rows["motion"] = scenario.team.inputs(rows["estimate"], moving, before)
+    rows["state"] = scenario.team.robot.states(rows["estimate"], before)
+    rows["motion"] = scenario.team.robot.inputs(rows["estimate"], moving, before)

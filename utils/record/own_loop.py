@@ -60,7 +60,7 @@ def fields_of(step: Step, team: Team) -> dict[str, Any]:
         "estimate": step.estimate,
         "state": step.estimate,
         "points": step.estimate,
-        "motion": team.inputs(step.before, rates, rates, STEP),
+        "motion": team.robot.inputs(step.before, rates, rates, STEP),
         "demand": step.command,
         "input": step.command,
         "applied": applied,

@@ -39,7 +39,7 @@ def _paper(problem: Problem) -> Law:
 
 def _two_hop(problem: Problem) -> Law:
     gain = problem.gain
-    if problem.team.kind != "single" or not np.allclose(gain, np.diag(gain.diagonal())):
+    if not problem.team.are_single_integrators or not np.allclose(gain, np.diag(gain.diagonal())):
         raise InputError("the two-hop law needs single integrators, and diagonal Q and R")
     weights = np.concatenate([links.data for links in problem.graphs])
     return TwoHop(gain, float(weights.mean()) if weights.size else 1.0)
@@ -50,7 +50,7 @@ def _relay(problem: Problem) -> Law:
     is_diagonal = all(np.array_equal(W, np.diag(W.diagonal())) for W in (cost.Q, cost.R))
     is_own_late = network.delay_model == "loop" and np.any(network.delay)
     needs = {
-        "single integrators, and diagonal Q and R": team.kind == "single" and is_diagonal,
+        "single integrators, and diagonal Q and R": team.are_single_integrators and is_diagonal,
         "a fixed graph, so no schedule or radio_range": (
             cost.laplacians[0].nnz and not (network.schedule or network.radio_range)
         ),
@@ -68,7 +68,7 @@ def _relay(problem: Problem) -> Law:
 
 def _optimal(problem: Problem) -> Law:
     team, environment = problem.team, problem.environment
-    if team.kind != "single" or not environment.steady:
+    if not team.are_single_integrators or not environment.steady:
         raise InputError(
             "the optimal law needs single integrators, and no goal, failure or changing bound"
         )

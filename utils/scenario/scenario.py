@@ -23,9 +23,10 @@ from controllers.checks import (
     checks_keywords,
 )
 from controllers.consensus import Consensus
+from controllers.dynamics.models import DynamicsLike, RobotDynamics
 from controllers.dynamics.team import Team
 from controllers.law import Law, LawFunction, Message, OwnLaw, View
-from controllers.lqr import Dynamics, lqr, weight
+from controllers.lqr import lqr, weight
 from controllers.projection import Bounds
 from controllers.timeline import Timed
 from controllers.unicycle import WHEEL_LIMIT
@@ -92,7 +93,9 @@ class Scenario:
     limit: Timed | Bounds | None = PAPERS_LIMIT  # on each input, either sign; None for no bound
     lower: Timed | None = None  # replaces -limit
     upper: Timed | None = None  # replaces +limit
-    dynamics: Dynamics = "single"  # "double" (in m/s²), "unicycle", or (A, B) for the ideal model
+    dynamics: DynamicsLike = (
+        "single"  # "double" (in m/s²), "unicycle", or (A, B) for the ideal model
+    )
     coupling: float = 1.0  # a factor on the law, and so on its gain
     offsets: ArrayLike | None = None  # m, shaped like start: a formation to agree on
     law: LawFunction | str | None = None  # Consensus(K), a function, or a name, such as "paper"
@@ -230,7 +233,7 @@ class Scenario:
         """The (m, n) K of `Consensus(K)`. None if it is LQR's, which makes it the paper's law."""
         if type(self.law) is not Consensus:
             return None
-        given = self.team.fitted_gain(self.law.gain)
+        given = self.team.dynamics.as_gain(self.law.gain)
         return None if np.allclose(given, self.lqr_gain, rtol=1e-12, atol=0) else given
 
     @cached_property
@@ -282,12 +285,12 @@ class Scenario:
     @property
     def may_lack_a_task(self) -> bool:
         """Whether a user's law for the robots' velocities is judged as a rendezvous."""
-        return self.own_law is not None and self.task is None and self.team.kind == "single"
+        return self.own_law is not None and self.task is None and self.team.are_single_integrators
 
     @property
     def suits_robots(self) -> bool:
         """Whether the testbed has such robots, and so many. Other trials are the ideal model's."""
-        return self.team.kind != "general" and self.robots <= MAX_ROBOTS
+        return isinstance(self.team.dynamics, RobotDynamics) and self.robots <= MAX_ROBOTS
 
     @property
     def navigates(self) -> bool:
@@ -297,12 +300,12 @@ class Scenario:
     @property
     def could_navigate(self) -> bool:
         """Whether navigation would have anything to do. In lanes only an obstacle is in the way."""
-        return self.team.planar or (bool(self.obstacles) and self.team.kind != "unicycle")
+        return self.team.dynamics.is_steerable and (self.team.in_plane or bool(self.obstacles))
 
     @property
     def clusters(self) -> bool:
         """Whether robots that meet form a cluster: they have bodies, and no lanes or offsets."""
-        return self.team.planar and self.offsets is None and self.robots > 1
+        return self.team.steers_in_plane and self.offsets is None and self.robots > 1
 
     @cached_property
     def leaders(self) -> Array:
@@ -325,7 +328,7 @@ class Scenario:
         sparse = not complete or network.schedule or network.radio_range or self.leaders.any()
         places = self.goal is not None or self.offsets is not None
         hindered = sparse or places or self.obstacles or self.failures
-        return bool(self.team.planar and self.navigates and self.own_law is None and hindered)
+        return bool(self._may_use_points and self.own_law is None and hindered)
 
     # For people and for records.
 
@@ -369,6 +372,10 @@ class Scenario:
         return dict(stored.plain(values))
 
     @property
+    def _may_use_points(self) -> bool:
+        return self.team.are_single_integrators and self.team.in_plane and self.navigates
+
+    @property
     def _has_navigation(self) -> bool:
         if self.navigation is None:  # virtual points are a part of it
             return self.own_law is None or bool(self.virtual_points)
@@ -377,7 +384,7 @@ class Scenario:
     @cached_property
     def _limits(self) -> dict[str, Any]:
         # The default would hold a unicycle's turn rate to 0.11 rad/s.
-        is_free = self.team.kind == "unicycle" and isinstance(self.limit, DefaultNumber)
+        is_free = isinstance(self.limit, DefaultNumber) and not self.team.dynamics.has_alike_inputs
         return spelt_out(None if is_free else self.limit, self.lower, self.upper)
 
     @cached_property
@@ -435,13 +442,13 @@ def _check_team(scenario: Scenario) -> None:
             "the number of robots is 1, which cannot agree: give 2 to 10,000, or a Task"
         )
     graphs.check_size(max(robots, 2), 0)
-    if scenario.virtual_points and not (scenario.team.planar and scenario.navigates):
+    if scenario.virtual_points and not scenario._may_use_points:
         raise InputError(
             "virtual_points needs single integrators in the plane, and navigation: leave it out"
         )
     if not isinstance(names, Sized) or len(names) not in (0, robots):
         raise InputError(f"robot_names is {brief(names)}: give {robots} names")
-    if scenario.team.kind == "unicycle" and not (scenario.own_law and scenario.task):
+    if not scenario.team.dynamics.is_linear and not (scenario.own_law and scenario.task):
         raise InputError(
             "unicycles need a law and a Task of your own: give law=, a function of the view that "
             "returns (N, 2) speeds and turn rates, and task="

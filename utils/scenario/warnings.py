@@ -28,20 +28,20 @@ def likely_mistakes(scenario: Scenario) -> Iterator[str]:
         )
 
     bounds = np.abs([scenario.bounds.lower, scenario.bounds.upper])
-    bounds = bounds[..., 0] if team.kind == "unicycle" else bounds  # its turn rate is no speed
+    if not team.dynamics.has_alike_inputs:  # a turn rate is no speed
+        bounds = bounds[..., 0]
     bound = bounds[np.isfinite(bounds)].max(initial=0.0)
     # A default is no mistake.
     is_typed = not isinstance(scenario.limit, DefaultNumber) or bound != scenario.limit
-    if is_typed and team.kind == "single" and bound > scenario.wheel_limit * (1 + 1e-9):
+    if is_typed and team.are_single_integrators and bound > scenario.wheel_limit * (1 + 1e-9):
         yield (
             f"a bound is {bound:g} m/s, but the wheel_limit of {scenario.wheel_limit:g} m/s holds "
             "the robots back first: bounds are in m/s, so 11 cm/s is 0.11"
         )
-    elif team.kind != "single" and bound > HARD:
+    elif not team.are_single_integrators and bound > HARD:
         yield f"a bound is {bound:g}, which the robots never reach: bounds are in SI units"
 
-    headings = scenario.x0[:, 2] if team.kind == "unicycle" else np.asarray(scenario.headings)
-    if (heading := np.abs(headings).max()) > 2 * np.pi + 1e-9:
+    if (heading := np.abs(team.headings).max()) > 2 * np.pi + 1e-9:
         yield f"a heading is {heading:g} rad, over a full turn: for degrees, give np.radians(...)"
 
     size = np.ptp(team.offsets[:, : team.axes], axis=0)
@@ -52,7 +52,7 @@ def likely_mistakes(scenario: Scenario) -> Iterator[str]:
         )
 
     needed = scenario.margin + OFFSET_ROOM
-    if team.planar and scenario.offsets is not None:
+    if team.steers_in_plane and scenario.offsets is not None:
         gap = float(arena.closest(team.offsets))
         if gap < needed - 1e-6:
             yield (

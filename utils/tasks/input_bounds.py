@@ -17,7 +17,7 @@ class InputBounds:
     def __init__(self, team: Team, limit: Any, lower: Any, upper: Any) -> None:
         """Each setting is numbers, a Timeline or None, as `spelt_out` leaves it."""
         self._shape = shape = team.input_shape
-        if team.kind != "unicycle":  # whose two inputs are so unlike that nobody would mix them up
+        if team.dynamics.has_alike_inputs:  # nobody would take a turn rate for a robot's speed
             for name, value in {"limit": limit, "lower": lower, "upper": upper}.items():
                 _refuse_if_ambiguous(name, value, shape)
         both = _side("limit", np.inf if limit is None else limit, shape, +1)

@@ -30,14 +30,20 @@ class Overlay:
     """Links, numbers, trails, the goal and obstacles. The experiment never depends on it."""
 
     def __init__(
-        self, axes: Any, title: str, labels: Sequence[str], obstacles: Array | None, *, planar: bool
+        self,
+        axes: Any,
+        title: str,
+        labels: Sequence[str],
+        obstacles: Array | None,
+        *,
+        in_plane: bool,
     ) -> None:
         """On the floor's `axes`, if there are any. `obstacles` (M, 3) are as at the start."""
         self._axes = axes
         self._title = title
         self._labels = labels
         self._obstacles = obstacles
-        self._planar = planar
+        self._in_plane = in_plane
         self.artists: dict[str, Any] = {}
         self._trail: deque[Array] = deque(maxlen=2 * TRAIL)
         self._called_at: deque[float] = deque(maxlen=WATCHED)
@@ -114,7 +120,7 @@ class Overlay:
             ),
             ("rings", "o", ring),
             ("crosses", "x", ring | {"color": "k", "zorder": 6}),
-            ("goal", "*" if self._planar else "--", {"markersize": 20, "lw": 3, "color": GREEN}),
+            ("goal", "*" if self._in_plane else "--", {"markersize": 20, "lw": 3, "color": GREEN}),
         ):
             (artists[name],) = axes.plot([], [], form, scalex=False, scaley=False, **look)
 
@@ -153,7 +159,7 @@ class Overlay:
         artists["rings"].set_data(*points[(row["demand"] != row["input"]).any(axis=1)].T)
         if "obstacles" in row:
             artists["obstacles"].set_offsets(row["obstacles"][:, :2])
-        if "goal" in row and self._planar:
+        if "goal" in row and self._in_plane:
             artists["goal"].set_data(*row["goal"][:, None])
         elif "goal" in row:
             artists["goal"].set_data([row["goal"][0]] * 2, [-1, 1])

@@ -62,7 +62,7 @@ class Runs(Batched):
         self._odometer = Odometer(*shape)
         self._safety = assembly.safety_for(scenario, self.estimate, _solve)
         detour = Detour
-        if scenario.team.planar:
+        if scenario.team.steers_in_plane:
             from workbench.batch.compiled_detour import CompiledDetour as detour
         self.trial = assembly.trial_for(
             scenario, seeds, self._safety, self._odometer, detour, recorded=recorded
@@ -96,8 +96,10 @@ class Runs(Batched):
         team, before = self.trial.team, self._rates
         command = self.trial.step(self.time, self._look())
         self._rates = self._move(command)
-        self.state = team.states(self.poses, before)
-        self.motion = team.inputs(self.poses, self._rates, before, STEP * self.ticks[:, None, None])
+        self.state = team.robot.states(self.poses, before)
+        self.motion = team.robot.inputs(
+            self.poses, self._rates, before, STEP * self.ticks[:, None, None]
+        )
         return command
 
     def _prepare(self, usual_step: float) -> None:

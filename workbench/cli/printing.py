@@ -17,7 +17,7 @@ COLUMN_WIDTH = 20  # characters
 def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
     """The summary `s` of `rendezvous simulate`."""
     graph = name if isinstance(name := scenario.settings["graph"], str) else "your graph"
-    single = scenario.team.kind == "single"
+    single = scenario.team.are_single_integrators
     rows = [("why", s["note"])] if s["note"] else []
     rows += [("directed graph", leads)] if (leads := who_leads(scenario)) else []
     rows += [("law", s["law"])] if s["law"] else []

@@ -31,7 +31,7 @@ def simulate(scenario: Scenario) -> Record:
     A settling time too long to be had to 1 ms is None, and the record's note gives it roughly.
     """
     scenario = in_continuous_time(as_kind("scenario", scenario, Scenario))
-    if scenario.team.kind == "unicycle":
+    if not scenario.team.dynamics.is_linear:
         raise InputError("the ideal model is linear, so it has no unicycles: use workbench.batch")
     if scenario.obstacles:
         raise InputError("the ideal model has no bodies, so no obstacles: use workbench.batch")
@@ -59,7 +59,7 @@ def simulate(scenario: Scenario) -> Record:
 def _timed(scenario: Scenario) -> Record:
     """The paper's law on a fixed graph, in ever finer steps until the settling time is sure."""
     # With LQR's gain, single integrators are stable on every graph that a Scenario accepts.
-    is_stable = scenario.team.kind == "single" and scenario.own_gain is None
+    is_stable = scenario.team.are_single_integrators and scenario.own_gain is None
     loop = None if is_stable else closed_loop(scenario)
     unstable = loop is not None and loop.trusted and loop.rate() <= 0
     until = scenario.time_limit if unstable else np.inf

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from controllers import arena
 from controllers.checks import Array
+from controllers.dynamics.models import RobotDynamics
 from utils.metrics.series import bounds_of, drift, field, switches
 from utils.testbed.palette import colours
 from workbench.report import style
@@ -21,7 +22,6 @@ from workbench.results.formats import COST_UNIT
 
 MOST_ROWS = 4  # coordinates of one quantity
 LABEL_WIDTH = 16  # characters in a line of an axis's label
-OF_A_UNICYCLE = "speed (m/s)", "turn rate (rad/s)"
 
 
 @dataclass(frozen=True)
@@ -41,37 +41,32 @@ Rows = Callable[[Trace], list[Quantity]]
 
 
 def positions(trace: Trace) -> list[Quantity]:
-    """An integrator's coordinates, or any other model's states."""
-    scenario = trace.record.scenario
-    if scenario.team.kind == "general":
-        names = [f"state {k} (the model's unit)" for k in range(scenario.x0.shape[1])]
-    else:
-        names = [f"{_axis(k)} (m)" for k in range(trace.axes)]
-    found = [
-        Quantity(name, lambda t: t.rows["state"], k, "position")
-        for k, name in enumerate(names[:MOST_ROWS])
-    ]
-    heading = Quantity("heading (rad)", lambda t: np.unwrap(t.rows["state"], axis=0), 2)
-    return found + [heading] * (scenario.team.kind == "unicycle")
+    """The states that say where a robot is."""
+    dynamics = trace.record.scenario.team.dynamics
+    found = []
+    for k, label in enumerate(dynamics.state_labels[:MOST_ROWS]):
+        if dynamics.angles[k]:
+            found.append(Quantity(label, lambda t: np.unwrap(t.rows["state"], axis=0), k))
+        else:
+            found.append(Quantity(label, lambda t: t.rows["state"], k, "position"))
+    return found
 
 
 def velocities(trace: Trace, *, measured: bool = True) -> list[Quantity]:
     """The commanded velocity, the one that the poses show, and the input if that is another."""
-    kind = trace.record.scenario.team.kind
+    dynamics = trace.record.scenario.team.dynamics
     velocity = attrgetter("velocity")
     found = []
-    bounded = "input" if kind in ("single", "unicycle") else ""
-    for k in range(min(trace.axes, MOST_ROWS)):
-        name = OF_A_UNICYCLE[k] if kind == "unicycle" else f"{_axis(k)} velocity (m/s)"
-        if kind != "general":
-            label = f"commanded {name}" if trace.on_robots else name
-            found.append(Quantity(label, velocity, k, bounded))
+    for k, input_label in enumerate(dynamics.input_labels[:MOST_ROWS]):
+        label = dynamics.velocity_labels[k] if isinstance(dynamics, RobotDynamics) else ""
+        kind = "input" if label == input_label else ""
+        if label:
+            commanded = f"commanded {label}" if trace.on_robots else label
+            found.append(Quantity(commanded, velocity, k, kind))
         if trace.on_robots and measured:
-            found.append(Quantity(f"measured {name}", attrgetter("measured"), k, bounded, velocity))
-        if not bounded:
-            label = f"{_axis(k)} acceleration (m/s²)"
-            label = f"input {k} (the model's unit)" if kind == "general" else label
-            found.append(Quantity(label, lambda t: t.rows["applied"], k, "input"))
+            found.append(Quantity(f"measured {label}", attrgetter("measured"), k, kind, velocity))
+        if label != input_label:
+            found.append(Quantity(input_label, lambda t: t.rows["applied"], k, "input"))
     return found
 
 
@@ -161,11 +156,7 @@ def _by_robot(
     count = min(count, int(np.searchsorted(trace.time, end)) + 1)
     time = trace.time[:count]
     values = quantity.series(trace)[:count, :, quantity.column]
-    if (
-        not trace.on_robots
-        and trace.summary["outcome"] == "agreed"
-        and scenario.team.kind == "single"
-    ):
+    if not trace.on_robots and trace.summary["outcome"] == "agreed" and not scenario.team.A.any():
         time = np.append(time, max(end, time[-1]))
         values = np.vstack([values, values[-1]])
     shades = np.array(colours(scenario.robots))
@@ -178,7 +169,7 @@ def _by_robot(
         keys[f"range of all; {len(robots)} drawn"] = {"color": "0.88", "linewidth": 7}
     ideal = trace.ideal
     if ideal and (wanted := (quantity.ideal or quantity.series)(ideal)) is not None:
-        times = np.linspace(0, trace.end if scenario.team.kind == "single" else ideal.time[-1], 400)
+        times = np.linspace(0, ideal.time[-1] if scenario.team.A.any() else trace.end, 400)
         _lines(
             axes, times, ideal.at(times, wanted[..., quantity.column]), shades, style.IDEAL | thin
         )
@@ -231,7 +222,3 @@ def _events(axes: Any, trace: Trace, quantity: Quantity, time: Array, values: Ar
 def _lines(axes: Any, time: Array, values: Array, shades: Array, look: dict[str, Any]) -> None:
     lines = [np.column_stack([time, curve]) for curve in values.T]
     axes.add_collection(LineCollection(lines, colors=shades, **look))
-
-
-def _axis(index: int) -> str:
-    return "xyzw"[index] if index < MOST_ROWS else ""

@@ -12,8 +12,8 @@ from utils.metrics.words import unlike_steering
 from workbench.report import latex, style
 from workbench.report.page import Page
 from workbench.report.series import Trace
-from workbench.results.formats import COST_UNIT, energy_unit, shown_by_column
-from workbench.results.trials import why_costs_differ
+from workbench.results.formats import COST_UNIT, shown_by_column
+from workbench.results.trials import energy_unit, why_costs_differ
 
 _NUMBERS = {
     "outcome": "outcome",
@@ -107,7 +107,7 @@ def _for_a_table(trace: Trace) -> dict[str, Any]:
 
 def _columns(traces: Sequence[Trace], summaries: list[dict[str, Any]]) -> dict[str, str]:
     """The keys of the summaries that have something to show, and their headings."""
-    unit = energy_unit(trace.record.scenario.team.kind for trace in traces)
+    unit = energy_unit(trace.record.scenario for trace in traces)
     names = {name: words.format(energy=unit) for name, words in _NUMBERS.items()}
     if all(s["task"] for s in summaries):
         names["settling_time"] = "completed after (s)"

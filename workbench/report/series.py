@@ -66,20 +66,21 @@ class Trace:
     @property
     def velocity(self) -> Array:
         """The commanded velocity (m/s) of an integrator; a unicycle's speed and turn rate."""
-        is_the_input = self.record.scenario.team.kind in ("single", "unicycle")
+        if self.record.scenario.team.dynamics.accelerates:
+            return np.asarray(self.rows["state"][..., self.axes :])
         sent = "input" if self.record.scenario.is_a_loop else "applied"  # even past the limit
-        return self.rows[sent] if is_the_input else self.rows["state"][..., self.axes :]
+        return np.asarray(self.rows[sent])
 
     @cached_property
     def measured(self) -> Array:
         """The same as the poses show it."""
         index = np.arange(len(self.rows))
-        team, states = self.record.scenario.team, self.rows["state"]
+        robot, states = self.record.scenario.team.robot, self.rows["state"]
         early, late = (np.clip(index + side, 0, len(index) - 1) for side in (-SMOOTHING, SMOOTHING))
         seconds = np.maximum(self.time[late] - self.time[early], 1e-9)
         shift = states[late] - states[early]
-        rates = np.where(team.angles, wrap(shift), shift) / seconds[:, None, None]
-        return team.inputs(states, rates, rates) if team.angles.any() else rates[..., : self.axes]
+        rates = np.where(robot.angles, wrap(shift), shift) / seconds[:, None, None]
+        return rates[..., : self.axes] if robot.accelerates else robot.inputs(states, rates, rates)
 
     @cached_property
     def end(self) -> float:
@@ -110,7 +111,7 @@ class Trace:
         summary["missing_steps"] = self.record.info.get("missing_steps", [])
         if ideal := self.ideal:
             # Past its last row, only an ideal team with A = 0 is known: it stands still.
-            known = (self.time <= ideal.time[-1]) | (self.record.scenario.team.kind == "single")
+            known = (self.time <= ideal.time[-1]) | (not self.record.scenario.team.A.any())
             gaps = self.rows["state"][known] - ideal.at(self.time[known], ideal.rows["state"])
             distance = np.linalg.norm(gaps[..., : self.axes], axis=-1)
             numbers = {name: ideal.summary[name] for name in ("cost", "agreement", "settling_time")}

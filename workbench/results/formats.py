@@ -105,10 +105,3 @@ def as_cell(value: object) -> object:
 def from_text(cell: str) -> str:
     """The reverse of `as_text`."""
     return cell[1:] if as_text(cell[1:]) == cell else cell
-
-
-def energy_unit(kinds: Iterable[str]) -> str:
-    """The unit of ∫|u|² for trials with these kinds of dynamics."""
-    units = {"single": "m²/s", "double": "m²/s³", "general": "the model's unit"}
-    units["unicycle"] = "m²/s + rad²/s"
-    return " or ".join(dict.fromkeys(units[kind] for kind in kinds))

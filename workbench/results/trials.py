@@ -1,6 +1,6 @@
 """Trials side by side: names that tell them apart, and whether their costs can be compared."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -90,3 +90,8 @@ def _differences(flat: Sequence[dict[str, Any]]) -> list[list[str]]:
             for words, value, text in zip(found, values, told_apart(values), strict=True):
                 words += [] if value is None else [in_words(setting, text)]
     return [words[:MOST_DIFFERENCES] for words in found]
+
+
+def energy_unit(scenarios: Iterable[Scenario]) -> str:
+    """The unit of ∫|u|² in these trials."""
+    return " or ".join(dict.fromkeys(each.team.dynamics.energy_unit for each in scenarios))

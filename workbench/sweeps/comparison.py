@@ -1,7 +1,5 @@
 """Each later trial against the first, on the same seeds: in words, and as a table."""
 
-
-
 from utils.metrics.words import mixed_navigation
 from workbench.results.formats import told_apart
 from workbench.results.statistics import OF_ALL_RUNS, Estimate

@@ -108,7 +108,7 @@ class Summary:
                 heading = with_interval(words.heading(quantity), estimates)
                 columns.append((heading, texts_of(estimates)))
         # In lanes, robots stay a lane apart.
-        if any(each.team.axes == 2 and each.robots > 1 for each in plan.scenarios):
+        if any(each.team.in_plane and each.robots > 1 for each in plan.scenarios):
             closest = told_apart([cell["min_distance"] for cell in cells])
             columns.append(("closest pair (m) in all runs", closest))
         header, texts_by_column = zip(*columns, strict=True)

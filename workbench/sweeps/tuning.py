@@ -207,7 +207,7 @@ def _worth_trying(scenario: Scenario) -> bool:
 
 def _why_not(base: Scenario, settle: float, reached: Sample | None) -> str:
     network = base.network
-    if base.team.kind == "single":
+    if base.team.are_single_integrators:
         bounds = base.environment.bounds.widest
         fastest = np.linalg.norm(np.maximum(bounds.upper, -bounds.lower), axis=1).max()
         speed = min(fastest, base.wheel_limit)

@@ -6,9 +6,16 @@ from typing import Any
 
 from utils.metrics.words import form_in_words
 from utils.scenario import Scenario
-from workbench.results.formats import COST_UNIT, UNITS, Number, energy_unit, told_apart
+from workbench.results.formats import COST_UNIT, UNITS, Number, told_apart
 from workbench.results.statistics import OF_ALL_RUNS, Estimate
-from workbench.results.trials import distinct, flat_settings, in_words, law_name, symbol
+from workbench.results.trials import (
+    distinct,
+    energy_unit,
+    flat_settings,
+    in_words,
+    law_name,
+    symbol,
+)
 from workbench.sweeps.loop_plan import LoopPlan
 from workbench.sweeps.plan import Plan
 
@@ -39,7 +46,7 @@ class Wording:
             words = "completed", "completes", "time to complete", "finishes"
         elif any(tasks):
             words = "succeeded", "succeeds", "time to succeed", "finishes"
-        unit = energy_unit(trial.team.kind for trial in plan.trials.values())
+        unit = energy_unit(plan.trials.values())
         forms = {form_in_words(scenario) for scenario in plan.scenarios} - {""}
         form = "the forms of the law differ" if len(forms) > 1 else "".join(forms)
         sends = any(trial.send for trial in plan.trials.values())
@@ -112,7 +119,7 @@ def with_interval(heading: str, estimates: list[Estimate]) -> str:
 
 def _runs_as_written(trial: Scenario) -> bool:
     """Whether only the barrier keeps its robots apart, where they could meet."""
-    return not trial.navigates and (trial.team.axes == 2 or bool(trial.obstacles))
+    return not trial.navigates and (trial.team.in_plane or bool(trial.obstacles))
 
 
 def _names(plan: Plan) -> dict[int, str]:

@@ -48,7 +48,7 @@ LAWS = [
     lambda scenario: None,
     lambda scenario: Consensus(scenario.lqr_gain * (1 + 1e-14)),
     lambda scenario: Consensus(scenario.lqr_gain / 2),
-    lambda scenario: "two-hop" if scenario.team.kind == "single" else "paper",
+    lambda scenario: "two-hop" if scenario.team.are_single_integrators else "paper",
 ]
 NETWORKS = [
     Network(),

@@ -1,4 +1,4 @@
-"""How a unicycle carries out a law's input: an integrator's, in a lane or the plane, or its own.
+"""Where the robots move, in lanes or in the plane, and how they are steered there.
 
 Arrays are (B, N, ...) for B teams of N robots.
 """
@@ -10,13 +10,10 @@ from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.estimation.state import StateEstimate
 from controllers.navigation.navigator import Route
-from controllers.projection import Bounds
-from controllers.unicycle import WHEEL_LIMIT, facing, look_ahead, steer, to_wheels
+from controllers.unicycle import look_ahead, steer
 
 LANE_RETURN = 0.4  # m of travel over which a robot steers back into its lane
 FINAL_APPROACH = 0.012  # m/s; a slower robot leads with its tracked point, if that is off centre
-HUGE = 1e6  # an unbounded input is cut to this, so that nothing overflows
-SLACK = 1e-7  # m/s beyond a bound, without which a bound of 0 would leave the barrier no room
 
 LEAD_TIME = 0.9  # s over which the wanted direction's rate of turn is averaged
 MOST_LEAD = 0.6  # enough for a curve of 1.3 rad/s; on a sharper one it would only add speed
@@ -24,28 +21,24 @@ CORNER = 0.5  # rad; a larger change of direction in one step is no part of a cu
 LEAST_SPEED = 0.005  # m/s; a slower robot's direction is mostly noise
 
 
-class InLanes:
+class Lanes:
     """Each robot moves along x, and keeps to its own y in `lanes` (N,), in m."""
 
-    def __init__(self, lanes: Array, *, accelerates: bool) -> None:
-        """If a robot `accelerates`, its input is that of a double integrator."""
+    def __init__(self, lanes: Array) -> None:
         self._lanes = lanes
-        self._accelerates = accelerates
 
-    def velocity(self, poses: Array, inputs: Array, rates: Array, seconds: Array) -> Array:
-        """The velocity (B, N, 2) for the `inputs`, `seconds` (B,) after the poses had `rates`."""
-        along = clip(inputs[..., 0], -HUGE, HUGE)
-        if self._accelerates:
-            along = rates[..., 0] + along * seconds[:, None]
+    def on_the_floor(self, poses: Array, velocity: Array) -> Array:
+        """The `velocity` (B, N, 1) along the lanes as (B, N, 2), with any way back into them."""
+        along = velocity[..., 0]
         return columns(along, np.abs(along) * (self._lanes - poses[..., 1]) / LANE_RETURN)
 
-    def wheels(self, poses: Array, route: Route, estimate: StateEstimate) -> Array:
+    def steer(self, poses: Array, route: Route, estimate: StateEstimate) -> Array:
         """The wheel speeds (B, N, 2) for the `route`."""
         return steer(poses, route.velocity, route.nose_first)
 
 
-class InThePlane(Batched):
-    """The input is the velocity of the axle's centre.
+class Plane(Batched):
+    """The velocity is that of the axle's centre.
 
     `steer` moves a point at the distance d ahead of the axle. Where the wanted velocity v turns at
     the rate ω, the axle's own velocity then trails it by the angle d ω / |v|, and a law that
@@ -62,11 +55,11 @@ class InThePlane(Batched):
         self._lead = zeros(*shape)  # rad
         self._direction = zeros(*shape) + np.nan  # rad, wanted in the last step
 
-    def velocity(self, poses: Array, inputs: Array, rates: Array, seconds: Array) -> Array:
-        """The velocity (B, N, 2) for the `inputs`."""
-        return clip(inputs, -HUGE, HUGE)
+    def on_the_floor(self, poses: Array, velocity: Array) -> Array:
+        """The `velocity` (B, N, 2), as it is."""
+        return velocity
 
-    def wheels(self, poses: Array, route: Route, estimate: StateEstimate) -> Array:
+    def steer(self, poses: Array, route: Route, estimate: StateEstimate) -> Array:
         """The wheel speeds (B, N, 2) for the `route`."""
         velocity, nose_first = route.velocity, route.nose_first
         x, y = velocity[..., 0], velocity[..., 1]
@@ -95,27 +88,4 @@ class InThePlane(Batched):
         return self._lead
 
 
-class AsWritten:
-    """The input is the unicycle's own: its speed (m/s) and its turn rate (rad/s)."""
-
-    def velocity(self, poses: Array, inputs: Array, rates: Array, seconds: Array) -> Array:
-        """The `inputs` (B, N, 2) themselves, since no navigation can come between."""
-        return clip(inputs, -HUGE, HUGE)
-
-    def wheels(self, poses: Array, route: Route, estimate: StateEstimate) -> Array:
-        """The wheel speeds (B, N, 2) for the `route`."""
-        return to_wheels(route.velocity[..., 0], route.velocity[..., 1])
-
-
-Drive = InLanes | InThePlane | AsWritten
-
-
-def forward_speeds(poses: Array, bounds: Bounds) -> Array:
-    """The lowest and highest forward speed (B, N, 2) at which the bounds on the velocity hold."""
-    axes = bounds.upper.shape[-1]
-    ahead = columns(*facing(poses))[..., :axes]
-    # A unicycle cannot keep exactly off one axis, so that bound is 1% of the wheel limit.
-    slack = np.where(bounds.lower == bounds.upper, WHEEL_LIMIT / 100, SLACK)
-    ends = np.array([np.minimum(bounds.lower, -slack), np.maximum(bounds.upper, slack)])
-    ends = ends.reshape(2, -1, *ends.shape[-2:]) / np.copysign(np.abs(ahead) + 1e-12, ahead)
-    return columns(ends.min(axis=0).max(axis=-1), ends.max(axis=0).min(axis=-1))
+Space = Lanes | Plane
