@@ -1,13 +1,12 @@
 """The least cost that any controller could reach, knowing every robot's state."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+import piqp
 from scipy import sparse
 from scipy.linalg import block_diag, expm, schur, solve_continuous_are
 from scipy.optimize import linprog
-from scipy.sparse.linalg import splu
 
 from controllers.checks import Array, InputError, Sparse, as_kind
 from controllers.lqr import lqr, sampled
@@ -15,6 +14,7 @@ from controllers.nearest import SolverError
 from utils.scenario import Scenario
 
 ACCURACY = 1e-3  # of the optimum, relatively
+PRECISION = 1e-8  # of the QP's solver
 MAX_ROBOTS = 2000  # without bounds
 MAX_STATES = 60  # of all robots together, with bounds
 MAX_UNKNOWNS = 200_000  # in one QP
@@ -146,7 +146,10 @@ def _out_of_reach(scenario: Scenario, start: Array) -> bool:
     A, B, bounds = scenario.team.A, scenario.team.B, scenario.bounds
     box = np.stack([bounds.lower.ravel(), bounds.upper.ravel()], axis=-1)
     cone = np.where(box, [-np.inf, np.inf], 0.0)
-    for least, allowed in [(1e-6, box)] + [(-1e-9, cone)] * (not box.all()):
+    cases = [(1e-6, box)]  # the least rate of the modes, and the inputs that may cancel them
+    if not box.all():
+        cases.append((-1e-9, cone))
+    for least, allowed in cases:
         S, Z, count = schur(A.T, sort=lambda real, _, least=least: real > least)
         S = S[:count, :count].T
         Z = Z[:, :count]
@@ -203,7 +206,6 @@ def _converge(scenario: Scenario, free: _Unbounded, start: Array) -> float:
                 pace = max(4 / time, swing, rates.real.max() / 2)
                 lengths.append(lengths[-1] * (2 if 2 * lengths[-1] * pace <= 1 else 1))
                 time += lengths[-1]
-            cost *= 1 + time * fastest  # only a guess, and a high one does least harm
         if parts * len(lengths) > most:
             break
         program = _Program(scenario, free, start, np.repeat(lengths, parts) / parts)
@@ -217,7 +219,7 @@ def _converge(scenario: Scenario, free: _Unbounded, start: Array) -> float:
             # Stages that are all too long agree with each other too. So the changes must be
             # shrinking, and the same stages must find the unbounded optimum, which is known.
             shrinking = before <= 4 and abs(last) <= min(0.6, 0.6 * before + 0.002)
-            if shrinking and program.unbounded() - free.cost(start) <= ACCURACY * cost:
+            if shrinking and program.unbounded(cost) - free.cost(start) <= ACCURACY * cost:
                 return cost - (costs[-2] - cost) / 3  # the error falls with the length squared
         parts *= 2
     raise SolverError(TOO_STIFF)
@@ -278,27 +280,41 @@ class _Program:
 
         self._lower = each(scenario.bounds.lower, -np.inf)
         self._upper = each(scenario.bounds.upper, np.inf)
-        peaks = np.abs(free.inputs(start)).max(axis=(0, 1))
-        self._typical = each(np.tile(np.maximum(peaks, 1e-6 * peaks.max()), robots), 0.0)
+        self._unit = float(np.abs(start).max())
 
     def solve(self, guess: float) -> tuple[float, Array]:
         """The least J, which is about `guess`, and the states (stages + 1, N, n) on the way."""
-        z = np.zeros(len(self._lower))
-        moving = self._lower < self._upper
-        lower, upper = self._lower[moving], self._upper[moving]
-        inset = np.minimum(self._typical[moving], upper - lower) / 4
-        inside = np.clip(0.0, lower + inset, upper - inset)
-        H = self._H[moving][:, moving]
-        E = self._E[:, moving]
-        z[moving] = _interior_point(H, E, self._b, lower, upper, inside, guess)
+        z = self._minimiser(self._lower, self._upper, guess)
         states = np.pad(z[self._is_state].reshape(self._shape), ((0, 0), (1, 0), (0, 0)))
         return float(z @ (self._H @ z) / 2), states
 
-    def unbounded(self) -> float:
-        """The least J over the same stages without bounds."""
-        z = np.zeros(len(self._lower))
-        z = _Newton(self._H, self._E).factor(z)(z, self._b)[0]
+    def unbounded(self, guess: float) -> float:
+        """The least J, which is about `guess`, over the same stages without bounds."""
+        free = np.full(len(self._lower), np.inf)
+        z = self._minimiser(-free, free, guess)
         return float(z @ (self._H @ z) / 2)
+
+    def _minimiser(self, lower: Array, upper: Array, guess: float) -> Array:
+        """The z within these bounds that has E z = b and the least ½ zᵀHz, about `guess`."""
+        # The solver's tolerances suit numbers of about 1, so z is measured in the start's size, and
+        # J in the `guess`. An input whose bounds are both 0 is no unknown.
+        z = np.zeros(len(lower))
+        moves = lower < upper
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = PRECISION
+        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = PRECISION
+        solver.setup(
+            P=sparse.csc_matrix(self._H[moves][:, moves] * self._unit**2 / guess),
+            c=z[moves],
+            A=sparse.csc_matrix(self._E[:, moves]),
+            b=self._b / self._unit,
+            x_l=lower[moves] / self._unit,
+            x_u=upper[moves] / self._unit,
+        )
+        if solver.solve() != piqp.PIQP_SOLVED:
+            raise SolverError(TOO_STIFF)
+        z[moves] = self._unit * solver.result.x
+        return z
 
 
 def _stage_weight(A: Array, B: Array, Q: Array, length: float) -> Array:
@@ -317,75 +333,3 @@ def _stage_weight(A: Array, B: Array, Q: Array, length: float) -> Array:
         W = W + flow.T @ W @ flow
         flow = flow @ flow
     return W
-
-
-class _Newton:
-    """The linear system of a QP with the Hessian H and the equations E z = b."""
-
-    def __init__(self, H: Sparse, E: Sparse) -> None:
-        self._diagonal = H.diagonal()
-        self._squares = E.power(2)
-        self._system = sparse.block_array([[H, E.T], [E, None]], format="csc")
-
-    def factor(self, barrier: Array) -> Callable[[Array, Array], list[Array]]:
-        """What solves (H + diag(barrier)) z + Eᵀy = f and E z = g for z and y."""
-        # Over a very long stage, the cost of moving all robots together is lost in rounding.
-        barrier = barrier + 1e-14 * self._diagonal
-        # Scaled so that the pivots do not depend on units, or on a stage's length.
-        diagonal = self._diagonal + barrier
-        sizes = 1 / np.where(diagonal > 0, diagonal, diagonal[diagonal > 0].min())
-        scale = np.sqrt(np.append(sizes, 1 / (self._squares @ sizes)))
-        added = np.append(barrier, np.zeros(self._squares.shape[0]))
-        system = self._system + sparse.diags_array(added, format="csc")
-        system.data *= scale[system.indices] * np.repeat(scale, np.diff(system.indptr))
-        lu = splu(system)
-
-        def solve(f: Array, g: Array) -> list[Array]:
-            answer = lu.solve(right := scale * np.append(f, g))
-            answer += lu.solve(right - system @ answer)
-            return np.split(scale * answer, [len(f)])
-
-        return solve
-
-
-def _interior_point(
-    H: Sparse, E: Sparse, b: Array, lower: Array, upper: Array, z: Array, guess: float
-) -> Array:
-    """The z that minimises ½ zᵀHz, about `guess`, with E z = b, from one strictly within bounds.
-
-    This is Mehrotra's method, with every error weighed by what it costs. A library's tests on the
-    norms of residuals would let a bound of 10⁻³ go unseen beside one of 10⁴.
-    """
-    eye = sparse.eye_array(len(z))
-    h = np.append(upper, -lower)
-    G = sparse.vstack([eye, -eye]).tocsr()[np.isfinite(h)]
-    h = h[np.isfinite(h)]
-    newton = _Newton(H, E)
-    Gt = G.T
-    Et = E.T
-    slack = h - G @ z
-    y = np.zeros(len(b))
-    left = 1.0
-    price = guess / slack
-    for _ in range(150):
-        unmet = b - E @ z
-        slope = H @ z + Et @ y + Gt @ price
-        gap = slack @ price
-        cost = z @ (H @ z) / 2
-        if left < 1e-9 and gap <= 1e-8 * cost:
-            if np.abs(y) @ np.abs(unmet) + abs(z @ slope) <= 1e-5 * cost:
-                return z
-            break
-        solve = newton.factor(abs(Gt) @ (price / slack))
-        aim = np.zeros(len(h))
-        for corrected in (False, True):
-            dz, dy = solve(-slope - Gt @ (aim / slack - price), unmet)
-            ds = -(G @ dz)
-            dp = (aim - price * ds) / slack - price
-            step = 1 / np.append(-ds / slack, -dp / price).max(initial=0.99) * 0.99
-            if not corrected and len(h):
-                reached = (slack + step * ds) @ (price + step * dp)
-                aim = (reached / gap) ** 3 * gap / len(h) - step * ds * dp
-        z, y, slack, price = z + step * dz, y + step * dy, slack + step * ds, price + step * dp
-        left *= 1 - step  # of the first residuals
-    raise SolverError(TOO_STIFF)

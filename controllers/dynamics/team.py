@@ -32,12 +32,6 @@ class Team:
             raise InputError(f"start is {brief(start)}: give a number or a row for each robot")
         robots = len(given)
         model = dynamics_of(dynamics, given.size // robots)
-        looks_like_poses = robots == 3 and given.size > 9
-        if looks_like_poses and isinstance(model, RobotDynamics) and not model.accelerates:
-            raise InputError(
-                f"start has shape {given.shape}, like the initial_conditions of rps, with a column "
-                "a robot: give start=poses[:2].T and headings=poses[2]"
-            )
         headings = as_array("headings", headings)
         if headings.shape not in ((), (robots,)):
             raise InputError(f"headings is {brief(headings)}: give 1 or {robots} angles")

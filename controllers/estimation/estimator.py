@@ -97,6 +97,10 @@ class Estimator(StateEstimate):
         return self._repeats() > REPEATS
 
     @property
+    def lacks_a_robot(self) -> Array:
+        return np.asarray(~self.tracking.located.all(axis=-1) & self.imperfect)
+
+    @property
     def is_stale(self) -> Array:
         return np.asarray(self._repeats().all(axis=-1))
 
@@ -147,7 +151,7 @@ class Estimator(StateEstimate):
         poses[unsure] = pose
         room[unsure] = np.hypot(halfway[:, 0], halfway[:, 1]) + drift
         # One that has never been seen is only about where the drive-in was to leave it.
-        return poses, room + LOST_ROOM * self.lost + DRIVE_IN[0] / 2 * ~self.tracking.met
+        return poses, room + LOST_ROOM * self.lost + DRIVE_IN[0] / 2 * ~self.tracking.seen_before
 
     def motion(self, modelled: Array) -> Array:
         # Quiet cameras know better than the model, although they tell of the step before.
@@ -195,10 +199,10 @@ class Estimator(StateEstimate):
             as_commanded = self.perfect & (np.abs(innovation) < EXACT).all(axis=-1)
             is_new |= as_commanded
             accepted |= as_commanded
-            first_sight = accepted & ~tracking.met
+            first_sight = accepted & ~tracking.seen_before
             self.perfect &= as_commanded | first_sight
             self.imperfect = not every(self.perfect)
-        restarted = accepted & ~tracking.met
+        restarted = accepted & ~tracking.seen_before
         if some(rejected := is_new & ~accepted):
             restarted |= tracking.confirm(tracked, innovation, noise, rejected, self.seconds)
             accepted |= restarted

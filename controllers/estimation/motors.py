@@ -34,11 +34,7 @@ SCHEDULE = (300, 2, 8), (np.inf, 6, 24)
 
 KEEP = np.exp(-STEP / np.maximum(LAGS, 1e-9))  # the share of its speed that a motor keeps a tick
 _COASTING = KEEP / (1 - KEEP)  # ticks at its last speed that it then runs on for
-_EACH_BAND = np.tile(BANDS, len(LAGS))
-_EACH_KEEP = KEEP.repeat(len(BANDS))
-_MODELS = len(_EACH_BAND)  # for each latency
-_AGES = np.arange(LATENCIES)
-_PLACES_BY_AGE = (_AGES[:, None] - _AGES) % LATENCIES * _MODELS  # in a ring, for each newest place
+_AGES = np.arange(LATENCIES)  # ticks
 
 # Until the data says otherwise: about 4 ticks late, and no dead band. In units of the variance.
 _LATE = _AGES[:, None] + LAGS / STEP
@@ -50,28 +46,25 @@ class MotorModels(Batched):
     """The bank for teams of `shape` (B, N). Wheel arrays are (B, N, 2): left and right."""
 
     per_run = (
-        "motors travel now cross power latency lag band gain speeds pending expected _tracked "
-        "_sent _ticks _behind _fed _first_places _arriving _to_come"
+        "motors travel cross power latency lag band gain speeds pending expected _tracked _sent "
+        "_ticks _behind _fed"
     )
 
     def __init__(self, shape: tuple[int, int]) -> None:
         wheels = (*shape, 2)
-        # Rings over the last ticks. A late model is a prompt one, read further back.
+        # The history of each model without latency, newest first. A model that is k ticks late
+        # does now what that one did k ticks ago, so the same axis counts the latency.
         self.motors = np.zeros((*wheels, LATENCIES, len(LAGS), len(BANDS)))  # m/s
         self.travel = np.zeros_like(self.motors)  # m, leaky
-        self.now = np.zeros(shape[0], dtype=int)  # the newest place in each team's rings
         # The evidence: sums of each model's travel times the tracked travel, and times itself.
         self.cross = np.zeros_like(self.motors)
         self.power = np.zeros_like(self.motors)
-        # Making arrays of this size anew would take longer than the arithmetic on them.
-        self._scratch = np.zeros((2, *self.motors.shape[1:]))
 
         # The chosen model. It begins as the perfect one.
         self.latency = np.zeros(shape, dtype=int)  # ticks
         self.lag = np.zeros(shape, dtype=int)  # a place in LAGS
         self.band = np.zeros(wheels, dtype=int)  # a place in BANDS
         self.gain = np.ones(wheels)
-        self._index_chosen()
         # What it says.
         self.speeds = np.zeros(wheels)  # m/s, at which the wheels turn in the last tick
         self.pending = np.zeros(wheels)  # m that they will still travel if told to stop now
@@ -129,27 +122,19 @@ class MotorModels(Batched):
     def feed(self, wheels: Array, runs: Array) -> None:
         """Move every model of the `runs` (indices) on by one tick under the commands `wheels`."""
         for run in runs.tolist():
-            # With a wheel's models in one row, NumPy's inner loops are long.
-            motors = self.motors[run].reshape(-1, 2, LATENCIES, _MODELS)
-            travel = self.travel[run].reshape(motors.shape)
-            before = int(self.now[run])
-            now = self.now[run] = (before + 1) % LATENCIES
-            asked = wheels[run, ..., None]
-            passed = asked * (np.abs(asked) >= _EACH_BAND)
-            motors[:, :, now] = speeds = passed + (motors[:, :, before] - passed) * _EACH_KEEP
-            travel[:, :, now] = LEAK * travel[:, :, before] + STEP * speeds
+            motors, travel = self.motors[run], self.travel[run]
+            asked = wheels[run, :, :, None, None]
+            passed = asked * (np.abs(asked) >= BANDS)  # the dead band
+            speeds = passed + (motors[:, :, 0] - passed) * KEEP[:, None]  # the first-order lag
+            _push(travel, LEAK * travel[:, :, 0] + STEP * speeds)
+            _push(motors, speeds)
             self._read_chosen(run)
 
     def weigh(self, tracked: Array, weight: Array) -> None:
         """Add one sample of `tracked` travel, with its `weight`, to every model's sums."""
-        models, weighted = self._scratch
-        for run, now in enumerate(self.now.tolist()):
-            self.travel[run].take(now - _AGES, axis=2, out=models, mode="wrap")
-            np.multiply(models, weight[run, ..., None, None, None], out=weighted)
-            models *= weighted
-            self.power[run] += models
-            weighted *= tracked[run, ..., None, None, None]
-            self.cross[run] += weighted
+        weighted = self.travel * weight[..., None, None, None]
+        self.power += self.travel * weighted
+        self.cross += weighted * tracked[..., None, None, None]
 
     def choose(self, variance: Array, perfect: Array) -> None:
         """Take the model that fits best, given the `variance` (B, N) of the tracked travel."""
@@ -168,24 +153,22 @@ class MotorModels(Batched):
         model = *np.indices(self.gain.shape), self.latency[..., None], self.lag[..., None]
         self.band = fit[model].argmax(axis=-1) * ~perfect[..., None]
         self.gain = np.where(perfect[..., None], 1.0, gain[(*model, self.band)])
-        self._index_chosen()
 
     def _read_chosen(self, run: int) -> None:
         """Work out what the chosen models of one run say now."""
-        by_age = self._first_places[run] + _PLACES_BY_AGE[self.now[run]]  # in the flat bank
-        recent = self.motors[run].take(by_age)
-        arriving = by_age.take(self._arriving[run])
-        self.speeds[run] = self.gain[run] * self.motors[run].take(arriving)
-        self.expected[run] = self.gain[run] * self.travel[run].take(arriving)
-        self.pending[run] = (recent * self._to_come[run]).sum(axis=-1)
+        robot, wheel = np.indices(self.gain.shape[1:], sparse=True)
+        latency, lag = self.latency[run, :, None], self.lag[run, :, None]
+        band, gain = self.band[run], self.gain[run]
+        history = self.motors[run, robot, wheel, :, lag, band]  # (N, 2, ages) m/s
+        self.speeds[run] = gain * history[robot, wheel, latency]
+        self.expected[run] = gain * self.travel[run, robot, wheel, latency, lag, band]
 
-    def _index_chosen(self) -> None:
-        """Work out, once for each choice, where the chosen models are found and what they weigh."""
-        wheel = np.arange(self.gain[0].size).reshape(-1, 2)
-        latency, lag = self.latency[..., None], self.lag[..., None]
-        first = wheel * (LATENCIES * _MODELS) + lag * len(BANDS) + self.band
-        self._first_places = first[..., None]
-        self._arriving = wheel * LATENCIES + latency
-        # For each age, the ticks for which the speed of then is yet to show.
-        ticks = (latency > _AGES) + (_AGES == 0) * _COASTING[lag]
-        self._to_come = STEP * self.gain[..., None] * ticks[:, :, None]
+        # Still to come are the speeds that are younger than the latency, and the coasting after.
+        in_flight = (history * (latency[..., None] > _AGES)).sum(axis=-1)
+        self.pending[run] = gain * STEP * (in_flight + history[..., 0] * _COASTING[lag])
+
+
+def _push(history: Array, newest: Array) -> None:
+    """Make a team's `history` (N, 2, ages, ...) a tick older, and add the `newest`."""
+    history[:, :, 1:] = history[:, :, :-1]
+    history[:, :, 0] = newest

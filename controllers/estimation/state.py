@@ -53,6 +53,11 @@ class StateEstimate(Batched):
         return self.status >= Status.DISPLACED
 
     @property
+    def lacks_a_robot(self) -> Array:
+        """The teams (B,) with a robot of which nothing is known about where it is."""
+        return np.zeros(len(self.status), dtype=bool)
+
+    @property
     def is_stale(self) -> Array:
         """The teams (B,) of which the cameras have only repeated the last poses."""
         return np.zeros(len(self.status), dtype=bool)

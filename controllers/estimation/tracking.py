@@ -55,14 +55,14 @@ class TrackingMonitor(Batched):
     """
 
     per_run = (
-        "state met blind steady_for unchanged_for has_second_place second_place heading "
+        "state seen_before blind steady_for unchanged_for has_second_place second_place heading "
         "_displacement _was_unseen _last _was_moving _repeats"
     )
 
     def __init__(self, shape: tuple[int, int], *, start_known: bool) -> None:
         self._start_known = start_known
         self.state = zeros(*shape, dtype=np.int8)  # a Tracking
-        self.met = zeros(*shape, dtype=bool)  # the robot has been seen at all
+        self.seen_before = zeros(*shape, dtype=bool)
         self.blind = zeros(*shape, 2)  # its dead-reckoned travel since it was last seen
         self.steady_for = zeros(*shape)  # s for which a displaced pose has followed the wheels
         self.unchanged_for = zeros(*shape, dtype=int)  # steps of the same pose, to the last bit
@@ -88,7 +88,7 @@ class TrackingMonitor(Batched):
     @property
     def located(self) -> Array:
         """The robots (B, N) of which anything is known about where they are."""
-        return self.met | self._start_known
+        return self.seen_before | self._start_known
 
     def is_new(self, tracked: Array, predicted: Array, noise: Array) -> Array:
         """Whether (B, N) each `tracked` pose is a new measurement at all."""
@@ -105,7 +105,7 @@ class TrackingMonitor(Batched):
             # would be believed in the end of a robot that has no room for its test turn.
             at_origin = (tracked[..., 0] == 0) & (tracked[..., 1] == 0)
             is_expected = (_size(apart(tracked, predicted)) <= GATE).all(axis=-1)
-            is_new &= ~(at_origin & self.met & ~is_expected)
+            is_new &= ~(at_origin & self.seen_before & ~is_expected)
         return np.asarray(is_new)
 
     def in_gate(
@@ -119,17 +119,29 @@ class TrackingMonitor(Batched):
         if not every(near):
             far = np.nonzero(~near)
             gate = GATE + GATE_NOISE * noise[far] + DRIFT * self.blind[far]
-            gate += DRIVE_IN * ~self.met[far][:, None]
+            gate += DRIVE_IN * ~self.seen_before[far][:, None]
             gate += BRAKE_AFTER * pace[far]  # the step may have lasted longer than we know
             predicted = tracked[far] - innovation[far]
             near[far] = _within(gate, tracked[far], predicted, wheels.missing(far))
             # A flip may pass for a half turn that the wheels were asked for, and never made.
-            self.heading.begin(near & self.met & (np.abs(innovation[..., 2]) > FLIP))
-        if not every(self.met):
-            # An rps that ignores the start that it was given must not lose the whole team.
-            all_astray = ~(near | self.met).any(axis=-1, keepdims=True) & (near.shape[-1] > 2)
-            near |= ~self.met & (all_astray | (not self._start_known))
+            self.heading.begin(near & self.seen_before & (np.abs(innovation[..., 2]) > FLIP))
+        if not every(self.seen_before):
+            near |= self._believed_at_first_sight(near)
         return near
+
+    def _believed_at_first_sight(self, near: Array) -> Array:
+        """The robots (B, N) that are seen for the first time, and believed wherever that is.
+
+        They are if nobody knows where they were to start. They also are if none of a team of
+        three or more is `near` its start: then the rps has ignored the start that it was given,
+        which is far likelier than that the cameras are wrong about every robot.
+        """
+        is_new = ~self.seen_before
+        if not self._start_known:
+            return is_new
+        is_anyone_in_place = (near | self.seen_before).any(axis=-1, keepdims=True)
+        is_large_enough = near.shape[-1] >= 3
+        return np.asarray(is_new & ~is_anyone_in_place & is_large_enough)
 
     def confirm(
         self, tracked: Array, innovation: Array, noise: Array, rejected: Array, seconds: Array
@@ -162,7 +174,7 @@ class TrackingMonitor(Batched):
 
         `was_frozen` are the robots whose pose, a step ago, was too still to be new.
         """
-        self.met |= accepted
+        self.seen_before |= accepted
         self.has_second_place[accepted] = False
         self._was_unseen[accepted] = False
         self.state[accepted] = Tracking.TRACKED

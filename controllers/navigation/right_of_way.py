@@ -3,7 +3,7 @@
 | From         | When                                             | To           | Its side  |
 |--------------|--------------------------------------------------|--------------|-----------|
 | any          | it needs no detour, or has arrived               | GOING_ROUND  | right     |
-| GOING_ROUND  | it is ASTRAY further from its goal than it was   | TURNED_BACK  | the other |
+| GOING_ROUND  | it is STRAYED further from its goal than it was  | TURNED_BACK  | the other |
 | TURNED_BACK  | it is NEARER than it ever was                    | GOING_ROUND  | the same  |
 | either       | it has come no nearer for PATIENCE, longest in   | RIGHT_OF_WAY | the same  |
 |              | its team, and no teammate has the right of way   |              |           |
@@ -25,7 +25,7 @@ from controllers.unicycle import WHEEL_LIMIT
 PATIENCE = 4.0  # s
 EXPIRY = 6.0  # s
 NEARER = 0.02  # m
-ASTRAY = 0.2  # m
+STRAYED = 0.2  # m
 RIGHT = -1.0  # the sign of a turn to that side
 
 
@@ -59,12 +59,12 @@ class DetourStates(Batched):
         chosen, expired, keeps_it = self._right_of_way(done)
         afresh = chosen | expired | done | (to_go < self._best - NEARER)
         going_round = self.stage == Stage.GOING_ROUND.value
-        astray = going_round & ~afresh & (to_go > self._best + ASTRAY)
+        turns_back = going_round & ~afresh & (to_go > self._best + STRAYED)
 
         self.stage[afresh] = Stage.GOING_ROUND.value
-        self.stage[astray] = Stage.TURNED_BACK.value
+        self.stage[turns_back] = Stage.TURNED_BACK.value
         self.stage[keeps_it | chosen] = Stage.RIGHT_OF_WAY.value
-        self.side = np.where(done, RIGHT, np.where(expired | astray, -self.side, self.side))
+        self.side = np.where(done, RIGHT, np.where(expired | turns_back, -self.side, self.side))
         self._best = np.where(afresh, to_go, self._best)
         self.waited *= ~afresh
 

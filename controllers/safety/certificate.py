@@ -1,13 +1,18 @@
 """A control barrier function for robots, walls and obstacles, as one QP in the wheel speeds.
 
-With d the distance from a robot's collision point to another's, to a wall or to an obstacle, and
-h = d - safe distance, it keeps
+Each pair of robots, and each robot with each wall and obstacle, has a barrier function of the
+robots' collision points p:
 
-    h' >= -BARRIER_GAIN h
+    h(p) = distance - safe distance,      which must stay at or above 0.
 
-and otherwise changes the wheel speeds as little as it can. This is the safety barrier certificate
-of the Robotarium's own `rps.utilities.barrier_certificates`, but with the wheel limits inside the
-QP. So send its output as it is: clamping it would void the guarantee.
+It does if h' ≥ -γ h, where γ is BARRIER_GAIN. A point moves as p' = J w, with w the speeds of its
+robot's two wheels. So h' = ∇h · J w, and the condition is one linear row in the wheel speeds:
+
+    -∇h · J w ≤ γ h
+
+The QP finds the wheel speeds that meet all rows and are nearest to those that are wanted. This is
+the safety barrier certificate of the Robotarium's own `rps.utilities.barrier_certificates`, but
+with the wheel limits inside the QP. So send its output as it is: clamping would void the guarantee.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,22 +29,20 @@ from controllers.arena import (
     closest,
     outside,
     pairs,
+    points_ahead,
 )
 from controllers.arrays import every
 from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.nearest import nearest
-from controllers.unicycle import BASE
+from controllers.unicycle import BASE, facing
 
 RETREAT = 0.03  # m/s, the most that is asked of robots inside the margin
 SLIGHT = 0.01  # m inside the margin, up to which backing apart keeps to an acceleration limit
 STILL = 1e-6  # m/s of closing speed that is always allowed, for the solver's rounding
 
-# Points are complex numbers here, which halves the number of NumPy calls.
-_WHEEL_EFFECT = 0.5 + np.array([-1j, 1j]) * COLLISION_OFFSET / BASE  # on the point, heading along x
-_WALL_NORMALS = np.array([1, 1j, -1, -1j])
-_WALL_DIRECTIONS = np.array([_WALL_NORMALS.real, _WALL_NORMALS.imag])
-_WALL_LIMITS = np.tile(HALF_SIZE, 2) - WALL_DISTANCE
+OUTWARDS = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])  # the four walls' normals
+TIE_BREAK = np.array([1e-30, 0.0])  # m; points that coincide exactly are parted along x
 
 
 class BarrierProblem(NamedTuple):
@@ -83,17 +86,17 @@ def solve(
     """
     solved = np.ones(len(runs), dtype=bool)
     for place, run in enumerate(runs.tolist()):
-        ids, G, h = _rows(problem, relaxation, run)
+        used, G, limits = _rows(problem, relaxation, run)
         wanted = problem.wanted[run].ravel()
-        if every(G.dot(wanted) <= h):
+        if every(G.dot(wanted) <= limits):
             continue
         remembered = binding[run]
-        result, bound = nearest(wanted, G, h, remembered[ids])
+        result, bound = nearest(wanted, G, limits, remembered[used])
         if result is None:
             solved[place] = False
         else:
             remembered.fill(False)
-            remembered[ids] = bound
+            remembered[used] = bound
             safe[run] = result.reshape(-1, 2) * ~problem.fixed[run, :, None]
     return solved
 
@@ -113,8 +116,9 @@ class Certificate(Batched):
     ) -> tuple[Array, Array]:
         """Safe wheel speeds within ±`limit` (B, N, 2) for the `runs`, and those that have none."""
         safe = problem.wanted.copy(order="K")
-        layout = _layout(self._robots, problem.obstacles.shape[1])
-        shape = len(safe), len(layout.signs) + len(layout.speed_rows)
+        robots, obstacles = self._robots, problem.obstacles.shape[1]
+        barriers = len(pairs(robots)[0]) + robots * (len(OUTWARDS) + obstacles)
+        shape = len(safe), barriers + len(_speed_rows(robots))
         if self._binding is None or self._binding.shape != shape:
             self._binding = np.zeros(shape, dtype=bool)
         for relaxation in _relaxations(limit, reachable, bool(problem.obstacles.size)):
@@ -150,84 +154,105 @@ def _relaxations(limit: Array, reachable: Reachable, obstacles: bool) -> Iterato
         yield Relaxation(-limit, limit, -STILL, flee=flee)
 
 
-class _Layout(NamedTuple):
-    """What is the same at every step. The gaps are those of pairs, then walls, then obstacles."""
+class Barriers(NamedTuple):
+    """K barrier functions of one team's collision points (N, 2)."""
 
-    involved: Array  # (gaps, N) 1 where a robot has a part in a gap
-    signs: Array  # (gaps, 2 N) with which each wheel enters that gap's row
-    wall_normals: Array  # (4 N,)
-    speed_rows: Array  # (6 N, 2 N) that bound each forward speed and each wheel, from both sides
+    h: Array  # (K,) m
+    gradient: Array  # (K, N, 2) ∂h/∂p
+    approach: Array  # (K,) m/s at which h falls by itself, because an obstacle comes nearer
 
 
-@cache
-def _layout(robots: int, obstacles: int) -> _Layout:
-    first, second = pairs(robots)
-    eye = np.eye(robots)
-    wheel = np.eye(2 * robots)
-    parts = eye[second] - eye[first], eye.repeat(4, axis=0), eye.repeat(obstacles, axis=0)
-    signs = np.vstack(parts)
-    forward = eye.repeat(2, axis=1) / 2
-    speed_rows = np.vstack([forward, -forward, wheel, -wheel])
-    wall_normals = np.tile(_WALL_NORMALS, robots)
-    return _Layout(np.abs(signs), signs.repeat(2, axis=1), wall_normals, speed_rows)
+def between_robots(points: Array, room: Array, margin: float) -> Barriers:
+    """h = |p_i - p_j| - margin for each pair, less the `room` (N,) in m that either needs."""
+    i, j = pairs(len(points))
+    apart = points[i] - points[j] + TIE_BREAK
+    distance = np.hypot(apart[:, 0], apart[:, 1])
+    h = distance - margin - room[i] - room[j]
+
+    row = np.arange(len(h))
+    gradient = np.zeros((len(h), *points.shape))
+    gradient[row, i] = apart / distance[:, None]
+    gradient[row, j] = -gradient[row, i]
+    return Barriers(h, gradient, np.zeros(len(h)))
+
+
+def off_the_walls(points: Array, room: Array) -> Barriers:
+    """h = the distance to the wall - WALL_DISTANCE, for each robot and each of the four walls."""
+    distance = np.abs(OUTWARDS) @ HALF_SIZE - points @ OUTWARDS.T  # (N, 4)
+    h = distance - WALL_DISTANCE - room[:, None]
+    return _of_single_robots(h, gradient=-OUTWARDS, approach=np.zeros(h.shape))
+
+
+def off_the_obstacles(points: Array, room: Array, margin: float, obstacles: Array) -> Barriers:
+    """h = |p - centre| - radius - margin / 2, for each robot and each of the `obstacles` (M, 5)."""
+    centres, radii, velocities = obstacles[:, :2], obstacles[:, 2], obstacles[:, 3:]
+    away = points[:, None] - centres - TIE_BREAK  # (N, M, 2)
+    distance = np.hypot(away[..., 0], away[..., 1])
+    h = distance - radii - margin / 2 - room[:, None]
+    gradient = away / distance[..., None]
+    approach = np.maximum((gradient * velocities).sum(axis=-1), 0.0)
+    return _of_single_robots(h, gradient, approach)
+
+
+def _of_single_robots(h: Array, gradient: Array, approach: Array) -> Barriers:
+    """From M functions for each robot, (N, M), whose `gradient` (N, M, 2) is by its own point."""
+    robots = np.arange(len(h))
+    by_all_points = np.zeros((*h.shape, len(robots), 2))
+    by_all_points[robots, :, robots] = gradient
+    return Barriers(h.ravel(), by_all_points.reshape(-1, len(robots), 2), approach.ravel())
+
+
+def jacobians(poses: Array) -> Array:
+    """J (N, 2, 2), by which the left and the right wheel's speeds move a collision point."""
+    cos, sin = facing(poses)
+    forward = np.column_stack([cos, sin])
+    leftward = np.column_stack([-sin, cos])
+    # The robot drives at (left + right) / 2, and turns at (right - left) / BASE.
+    swing = leftward * COLLISION_OFFSET / BASE
+    return np.stack([forward / 2 - swing, forward / 2 + swing], axis=-1)
 
 
 def _rows(problem: BarrierProblem, relaxation: Relaxation, run: int) -> tuple[Array, Array, Array]:
-    """The rows that can bind in one team: their ids, G and h."""
-    poses = problem.poses[run]
-    free = ~problem.fixed[run]
-    layout = _layout(len(poses), problem.obstacles.shape[1])
-    heading = np.exp(1j * poses[:, 2])
-    points = poses[:, 0] + 1j * poses[:, 1] + COLLISION_OFFSET * heading
-    normal, allowed = _closing_speeds(problem, relaxation, run, points, layout)
+    """The rows G w ≤ limits that can bind in one team: which of all they are, G and the limits."""
+    poses, room, is_free = problem.poses[run], problem.room[run], ~problem.fixed[run]
+    points = points_ahead(poses)
+    kinds = [between_robots(points, room, problem.margin), off_the_walls(points, room)]
+    if problem.obstacles.size:
+        kinds.append(off_the_obstacles(points, room, problem.margin, problem.obstacles[run]))
+    h, gradient, approach = (np.concatenate(parts) for parts in zip(*kinds, strict=True))
 
-    # A collision point is never faster than the faster wheel, so a row that allows this much
-    # closing speed cannot bind. Nor can a row be helped whose robots are all fixed.
-    high, backwards = relaxation.high[run], -relaxation.low[run]
-    top_speeds = np.maximum(high, backwards)
-    fastest = np.maximum(top_speeds[:, 0], top_speeds[:, 1]) * free
-    near = (np.maximum(allowed, 0.0) < layout.involved.dot(fastest)).nonzero()[0]
-    effect = ((heading * free)[:, None] * _WHEEL_EFFECT).ravel()
-    G = _xy(normal[near]).dot(_xy(effect).T) * layout.signs.take(near, axis=0)
+    # h may fall at γ h. Where that asks robots to back out of the margin, it is eased.
+    may_fall = BARRIER_GAIN * h
+    within_slight = np.minimum(BARRIER_GAIN * (h + relaxation.slight), STILL)
+    may_fall = np.maximum(np.maximum(may_fall, within_slight), -relaxation.retreat)
+    may_fall -= relaxation.flee * approach
 
+    # A collision point is never faster than the faster wheel, so a row that allows more than
+    # that cannot bind. Nor can a row be helped whose robots are all fixed.
+    low, high = relaxation.low[run], relaxation.high[run]
+    fastest = np.maximum(high, -low).max(axis=1) * is_free
+    takes_part = (gradient[..., 0] != 0) | (gradient[..., 1] != 0)
+    can_bind = np.maximum(may_fall, 0.0) < takes_part @ fastest
+
+    J = jacobians(poses) * is_free[:, None, None]
+    h_by_wheels = np.einsum("kia,iaw->kiw", gradient[can_bind], J)  # ∇h · J, (K, N, 2)
+    G = -h_by_wheels.reshape(-1, low.size)
+
+    # The limits on each robot's forward speed and on each wheel, from above and from below.
     ahead, astern = problem.forward[run, :, 1], -problem.forward[run, :, 0]
-    bounds = np.concatenate([ahead, astern, high.ravel(), backwards.ravel()])
-    wheels = free.repeat(2)
-    held = np.concatenate([ahead < fastest, astern < fastest, wheels, wheels]).nonzero()[0]
+    speed_limits = np.concatenate([ahead, astern, high.ravel(), -low.ravel()])
+    free_wheels = is_free.repeat(2)
+    is_limited = np.concatenate([ahead < fastest, astern < fastest, free_wheels, free_wheels])
     return (
-        np.concatenate([near, len(allowed) + held]),
-        np.concatenate([G, layout.speed_rows.take(held, axis=0)]),
-        np.concatenate([allowed[near], bounds[held]]),
+        np.concatenate([can_bind, is_limited]),
+        np.concatenate([G, _speed_rows(len(poses))[is_limited]]),
+        np.concatenate([may_fall[can_bind], speed_limits[is_limited]]),
     )
 
 
-def _closing_speeds(
-    problem: BarrierProblem, relaxation: Relaxation, run: int, points: Array, layout: _Layout
-) -> tuple[Array, Array]:
-    """Each gap's direction, and how fast (m/s) it may close, for these collision `points` (N,)."""
-    first, second = pairs(len(points))
-    discs = problem.obstacles[run]
-    apart = points[first] - points[second] + 1e-30  # coincident: part along x
-    distance = np.abs(apart)
-    walls = _WALL_LIMITS - _xy(points).dot(_WALL_DIRECTIONS)
-    normals = [apart / distance, layout.wall_normals]
-    gaps = [distance - problem.margin, walls.ravel()]
-    if len(discs):
-        towards = discs[:, 0] + 1j * discs[:, 1] - points[:, None] + 1e-30
-        normals.append((towards / np.abs(towards)).ravel())
-        gaps.append((np.abs(towards) - discs[:, 2] - problem.margin / 2).ravel())
-
-    allowed = BARRIER_GAIN * (np.concatenate(gaps) - layout.involved.dot(problem.room[run]))
-    if relaxation.slight:
-        allowed = np.maximum(allowed, np.minimum(allowed + BARRIER_GAIN * relaxation.slight, STILL))
-    allowed = np.maximum(allowed, -relaxation.retreat)
-    if len(discs):
-        velocity = np.tile(discs[:, 3] + 1j * discs[:, 4], len(points))
-        approach = np.maximum(-(velocity * normals[-1].conj()).real, 0.0)
-        allowed[-len(velocity) :] -= relaxation.flee * approach
-    return np.concatenate(normals), allowed
-
-
-def _xy(points: Array) -> Array:
-    """K complex `points` as real ones, (K, 2)."""
-    return points.view(float).reshape(-1, 2)
+@cache
+def _speed_rows(robots: int) -> Array:
+    """(6 N, 2 N): each forward speed, its negative, each wheel's speed, and its negative."""
+    forward = np.eye(robots).repeat(2, axis=1) / 2
+    wheel = np.eye(2 * robots)
+    return np.vstack([forward, -forward, wheel, -wheel])

@@ -8,7 +8,7 @@
 
 import numpy as np
 
-from controllers.arena import COLLISION_DISTANCE, MARGIN, points_ahead
+from controllers.arena import MARGIN, points_ahead
 from controllers.arrays import clip, every, some, zeros
 from controllers.batched import Batched
 from controllers.checks import Array
@@ -24,11 +24,10 @@ from controllers.safety.certificate import (
     within_reach,
 )
 from controllers.safety.commands import UNCONSTRAINED, Command, Constraints, Fault
-from controllers.safety.friction import FrictionCompensation
+from controllers.safety.corrections import TEST_ROOM, Corrections, NoCorrections
 from controllers.unicycle import TESTBED_LIMIT, WHEEL_LIMIT, clamp, rates
 
 UNCHANGED = 1e-6  # m/s; a smaller change is rounding, not an intervention
-TEST_ROOM = 0.02  # m beyond a collision, without which a lost robot does not try its wheels
 TOP_LIMIT = TESTBED_LIMIT * (1 - 1e-13)  # m/s; rps would count a rounding error past its limit
 NOWHERE = 1e3  # m from the arena, where a disc is in nobody's way
 
@@ -36,7 +35,7 @@ NOWHERE = 1e3  # m from the arena, where a disc is in nobody's way
 class Safety(Batched):
     """Makes wheel speeds safe, step after step, for the teams that `estimate` has just seen."""
 
-    per_run = "meant rates sent _has_acted _any_speed _friction _certificate _second_certificate"
+    per_run = "meant rates sent _has_acted _any_speed _corrections _certificate _second_certificate"
 
     def __init__(
         self,
@@ -59,7 +58,9 @@ class Safety(Batched):
         self._certificate = Certificate(robots, solver)
         self._second_certificate = Certificate(robots, solver)
         self._has_acted = np.zeros(runs, dtype=bool)  # the barrier changed a team's last command
-        self._friction = FrictionCompensation((runs, robots), acceleration_limit)
+        self._corrections = NoCorrections()
+        if isinstance(estimate, Estimator):
+            self._corrections = Corrections(estimate, acceleration_limit, compensate=compensate)
         self.meant = self.sent = zeros(runs, robots, 2)  # by the last command
         self.rates = zeros(runs, robots, 3)  # of the poses, as the last command meant them
         self._any_speed = np.zeros((runs, robots, 2)) + np.array([-np.inf, np.inf])
@@ -97,58 +98,41 @@ class Safety(Batched):
 
     def __call__(self, wheels: Array, constraints: Constraints = UNCONSTRAINED) -> Command:
         """The safe command nearest to `wheels` (B, N, 2)."""
-        estimate = self.estimate
-        fixed = self._fixed(constraints)
-        estimator = estimate if isinstance(estimate, Estimator) and estimate.imperfect else None
-        corrects = self._compensate and not constraints.plain
-        if estimator and not every(estimator.tracking.located):
-            # A robot that has never been seen could be anywhere, so its team stands still.
-            fixed = fixed | ~estimator.tracking.located.all(axis=-1, keepdims=True)
-
-        # 1. The limits.
-        strength: Array | float = 1.0  # the share of them that the weaker wheel can reach
-        if estimator and corrects:
-            gain = estimator.motors.gain
-            strength = np.minimum(np.minimum(gain[..., :1], gain[..., 1:]), 1.0)
-        limit = self.limit * strength
+        # A robot that has never been seen could be anywhere, so its team stands still.
+        fixed = self._fixed(constraints) | self.estimate.lacks_a_robot[:, None]
         if constraints.running is not None and not every(constraints.running):
             wheels = wheels * constraints.running[:, None, None]
-        wanted, reachable = self._limited(wheels, constraints, strength)
-        if some(fixed):
-            wanted[fixed] = 0.0
+        strength = self._corrections.strength(constraints)
+        limit = self.limit * strength
 
-        # 2. The barrier.
+        wanted, reachable = self._limited(wheels, fixed, constraints, strength)
         meant, fault = self._certified(wanted, fixed, constraints, limit, reachable)
-        change = zeros(*fixed.shape) if meant is wanted else _faster(meant - wanted)
-        changed = change > UNCHANGED
-        if some(fault):
-            meant[fault != Fault.NONE] = 0.0
-            changed[fault != Fault.NONE] = False
-        self._has_acted = np.asarray(changed.any(axis=-1))
+        sent = self._corrections(meant, constraints, fault)
 
-        # 3. The corrections.
-        sent = meant
-        if estimator:
-            sent = self._friction(meant, estimator) if corrects else meant
-            if some(estimator.unsure):
-                turns = estimator.test_turns(self.acceleration_limit)
-                sent = sent + self._allowed_turns(turns, constraints, fault)
-            if reachable is not None:
-                must_stop = fixed | (fault != Fault.NONE)[:, None]
-                sent = self._ramped(sent, (meant - self.meant) / strength, changed, must_stop)
-            sent = clip(sent, -self.limit, self.limit)
-            if not every(finite := np.isfinite(estimator.tracked)):
-                fault[(fault == Fault.NONE) & ~finite.all(axis=(1, 2))] = Fault.POSE
-
+        change = _barriers_change(wanted, meant, fault)
+        is_held = change > 0
+        if self.estimate.imperfect:
+            must_stop = fixed | (fault != Fault.NONE)[:, None]
+            sent = self._within_limits(sent, (meant - self.meant) / strength, is_held, must_stop)
+            is_unseen = ~np.isfinite(self.estimate.tracked).all(axis=(1, 2))
+            fault[is_unseen & (fault == Fault.NONE)] = Fault.POSE
         clamped = (_faster(wheels)[..., None] > limit + UNCHANGED)[..., 0]
-        override = zeros(*fixed.shape, dtype=bool)
-        if reachable is not None:
-            override = _faster(sent - self.sent) > self._ramp()[..., 0] + 1e-12
-        self.meant = meant
-        self.sent = sent
-        self.rates = rates(self.poses, meant)
-        estimate.send(sent)
-        return Command(sent, meant, clamped, changed, override, fault, change * changed)
+        command = Command(sent, meant, clamped, is_held, self._overrides(sent), fault, change)
+        self._remember(command)
+        return command
+
+    def _remember(self, command: Command) -> None:
+        self.meant = command.meant
+        self.sent = command.wheels
+        self.rates = rates(self.poses, command.meant)
+        self._has_acted = np.asarray(command.barrier.any(axis=-1))
+        self.estimate.send(command.wheels)
+
+    def _overrides(self, sent: Array) -> Array:
+        """The robots (B, N) for which these commands change faster than the acceleration limit."""
+        if self.acceleration_limit is None:
+            return zeros(*sent.shape[:2], dtype=bool)
+        return np.asarray(_faster(sent - self.sent) > self._ramp()[..., 0] + 1e-12)
 
     def _fixed(self, constraints: Constraints) -> Array:
         """The robots (B, N) that will not move."""
@@ -161,35 +145,46 @@ class Safety(Batched):
             (self.acceleration_limit or np.inf) * self.estimate.seconds[:, None, None]
         )
 
-    def _ramped(self, corrected: Array, change: Array, is_held: Array, must_stop: Array) -> Array:
-        """The `corrected` commands (B, N, 2) within the acceleration limit.
+    def _within_limits(
+        self, corrected: Array, change: Array, is_held: Array, must_stop: Array
+    ) -> Array:
+        """The `corrected` commands (B, N, 2) within the limits on speed and acceleration.
 
         The `change` that is meant comes first, and the corrections get what it leaves: else they
-        would make it late. It passes the limit only for a robot (B, N) that `is_held` by the
-        barrier, or that `must_stop`.
+        would make it late. It passes the acceleration limit only for a robot (B, N) that
+        `is_held` by the barrier, or that `must_stop`.
         """
+        if self.acceleration_limit is None:
+            return clip(corrected, -self.limit, self.limit)
         ramp = self._ramp()
         change = np.where(is_held[..., None], change, clip(change, -ramp, ramp))
         spare = np.maximum(ramp - np.abs(change), 0.0)
         ramped = clip(corrected, self.sent + change - spare, self.sent + change + spare)
-        return np.where(must_stop[..., None] & (corrected == 0), 0.0, ramped)
+        ramped = np.where(must_stop[..., None] & (corrected == 0), 0.0, ramped)
+        return clip(ramped, -self.limit, self.limit)
 
     def _limited(
-        self, wheels: Array, constraints: Constraints, strength: Array | float
+        self, wheels: Array, fixed: Array, constraints: Constraints, strength: Array | float
     ) -> tuple[Array, Reachable]:
-        """`wheels` within the limits on speed and acceleration, each times `strength`."""
+        """`wheels` within the limits on speed and acceleration, each times `strength`.
+
+        The `fixed` robots (B, N) get 0.
+        """
         limit = self.limit * strength
         wanted = clamp(wheels, limit)
         if constraints.forward is not None:
             speed = (wanted[..., 0] + wanted[..., 1]) / 2
             allowed = clip(speed, constraints.forward[..., 0], constraints.forward[..., 1])
             wanted = wanted + (allowed - speed)[..., None]
-        if self.acceleration_limit is None:
-            return wanted, None
-        ramp = self._ramp() * strength
-        before = clip(self.meant, -limit, limit)
-        reachable = np.maximum(before - ramp, -limit), np.minimum(before + ramp, limit)
-        return clip(before + clamp(wanted - before, ramp), *reachable), reachable
+        reachable = None
+        if self.acceleration_limit is not None:
+            ramp = self._ramp() * strength
+            before = clip(self.meant, -limit, limit)
+            reachable = np.maximum(before - ramp, -limit), np.minimum(before + ramp, limit)
+            wanted = clip(before + clamp(wanted - before, ramp), *reachable)
+        if some(fixed):
+            wanted[fixed] = 0.0
+        return wanted, reachable
 
     def _certified(
         self,
@@ -199,11 +194,12 @@ class Safety(Batched):
         limit: Array | float,
         reachable: Reachable,
     ) -> tuple[Array, Array]:
-        """The barrier's answer to `wanted`, and each team's (B,) Fault so far."""
+        """The barrier's answer to `wanted`, and each team's (B,) Fault, which stops it."""
         poses, room = self.estimate.whereabouts(self.poses)
         fault = np.zeros(len(wanted), np.uint8)
         if constraints.fault is not None:
             fault = constraints.fault.copy()
+            wanted = np.where((fault != Fault.NONE)[:, None, None], 0.0, wanted)
         needed = self._may_be_needed(poses, constraints)
         if not some(needed):
             return wanted, fault
@@ -223,6 +219,7 @@ class Safety(Batched):
         else:
             meant, unsolved = self._certificate(problem, limit, reachable, needed.nonzero()[0])
         fault[unsolved] = Fault.SOLVER.value
+        meant[unsolved] = 0.0
         return meant, fault
 
     def _solve_in_turn(
@@ -276,28 +273,13 @@ class Safety(Batched):
         discs[..., 2] = self.margin / 2 + TEST_ROOM
         return discs
 
-    def _allowed_turns(self, turns: Array, constraints: Constraints, fault: Array) -> Array:
-        """The test `turns` (B, N, 2) of those robots that have not failed, and have room."""
-        estimate = self.estimate
-        allowed = (turns[..., 0] != 0) & (fault == Fault.NONE)[:, None]
-        # A leader at rest turns too, or a doubt about its wheels could never be cleared.
-        if constraints.failed is not None:
-            allowed &= ~constraints.failed
-        # But it skips the warm-up, so its model is too coarse to judge a displaced pose by.
-        if constraints.still is not None:
-            allowed &= ~(constraints.still & estimate.displaced)
-        run, robot = np.nonzero(allowed)
-        teams = points_ahead(estimate.pose[run])  # (K, N, 2), a row for each robot that would turn
-        own = np.arange(len(run)), robot
-        shown = np.where(
-            estimate.displaced[run, :, None], estimate.second_place[run], estimate.pose[run]
-        )
-        # A displaced robot may be in either of two places.
-        places = np.array([teams[own], points_ahead(shown)[own]])
-        gaps = np.linalg.norm(places[:, :, None] - teams, axis=-1).min(axis=0)
-        gaps[own] = np.inf
-        allowed[run, robot] = gaps.min(axis=-1) > COLLISION_DISTANCE + TEST_ROOM
-        return np.asarray(turns * allowed[..., None])
+
+def _barriers_change(wanted: Array, meant: Array, fault: Array) -> Array:
+    """By how much (B, N) in m/s the barrier changed a command; 0 if a `fault` stopped it."""
+    if meant is wanted:  # as in most steps in lanes
+        return zeros(*meant.shape[:2])
+    change = _faster(meant - wanted)
+    return np.asarray(change * ((change > UNCHANGED) & (fault == Fault.NONE)[:, None]))
 
 
 def _faster(wheels: Array) -> Array:

@@ -22,6 +22,7 @@ from utils.metrics import describe, summarise
 from utils.network import Network
 from utils.obstacles import Obstacle
 from utils.record import load
+from utils.record.migration import todays_settings
 from utils.runner import run
 from utils.scenario import Scenario
 from utils.scenario.scenario import redesigned
@@ -99,7 +100,7 @@ def test_all_that_is_said_of_a_run_goes_by_the_gain_that_ran(seen, capsys):
     said = capsys.readouterr().out
     assert said.count("the gain is lowered to K = 2.525, since LQR's 7 would not") == 1
     assert "Warning" not in said
-    for scenario in (record.scenario, load(DATA / "format5_lowered.npy").scenario):
+    for scenario in (record.scenario, load(DATA / "format7_testbed.npy").scenario):
         assert scenario.gain == pytest.approx(1 / (4 * H))
         assert forecast(scenario).longest_period == pytest.approx(2 * H)
     assert summarise(ideal.simulate(Scenario(q=49)))["gain"] == pytest.approx(7)
@@ -116,9 +117,9 @@ def test_a_stored_trial_keeps_the_meaning_that_it_ran_with():
     stored = Scenario(start=[[0, 0], [1, 0]], limit=0.1, law=lambda view: 0).settings
     stored |= {"limit": [0.02, 0.1]}
     del stored["navigation"], stored["lowered_from"]
-    scenario = Scenario.from_settings(stored)
+    scenario = Scenario.from_settings(todays_settings(stored))
     assert (scenario.bounds.upper.tolist(), scenario.navigates) == ([[0.02, 0.1]] * 2, True)
-    old = Scenario.from_settings(stored | {"law": None, "q": 400})
+    old = Scenario.from_settings(todays_settings(stored | {"law": None, "q": 400}))
     assert old.gain[0, 0] == pytest.approx(20)
     assert redesigned(old, coupling=2.0).gain[0, 0] == pytest.approx(40)
 

@@ -12,6 +12,7 @@ from utils.metrics import cost_curve, describe, numbers, summarise
 from utils.metrics.series import switches
 from utils.obstacles import Obstacle
 from utils.record import load, row_type
+from utils.record.migration import missing_fields, todays_steps
 from utils.runner import run
 from utils.scenario import Scenario
 from workbench import batch
@@ -160,12 +161,13 @@ def test_a_rough_record_of_format_1_is_costed_by_its_motion():
     scenario = Scenario(compensate=False, q=1, r=5, time_limit=8)
     hardware = Hardware(gain=0.8, dropouts=0, dead_band=0, stretch=(0, 0))
     true = batch.replay(scenario, 1, hardware)
-    kept = row_type(true.scenario, "testbed", 1)
+    kept = row_type(true.scenario, "testbed", missing_fields(1))
     old = np.zeros(len(true.steps), kept)
     for name in kept.names:
         old[name] = true.steps[name]
     old["state"] = old["poses"][..., :1]
-    found = summarise(replace(true, steps=old, info={"source": "testbed", "simulated": True}))
+    info, steps = todays_steps(1, true.scenario, {"source": "testbed", "simulated": True}, old)
+    found = summarise(replace(true, steps=steps, info=info))
     energy = (np.diff(true.steps["estimate"][..., 0], axis=0) ** 2).sum() / 0.033
     assert found["energy"] == pytest.approx(energy, 0.08)
     assert found["commanded_energy"] > 1.4 * energy

@@ -16,6 +16,7 @@ from utils.loop.team_law import TeamLaw
 from utils.metrics import summarise
 from utils.network import Network
 from utils.record import load
+from utils.record.migration import todays_settings
 from utils.runner import run
 from utils.scenario import Scenario
 from utils.starts import scatter
@@ -134,9 +135,9 @@ def test_a_users_function_never_comes_back_as_the_law_of_that_name():
         return -view.error
 
     now = Scenario(law=optimal).settings
-    released = {name: value for name, value in now.items() if name != "sensing"}
+    released = {name: value for name, value in now.items() if name not in ("sensing", "navigation")}
     for stored in (now, released | {"law": "optimal"}):
-        assert Scenario.from_settings(stored).own_law is not None
+        assert Scenario.from_settings(todays_settings(stored)).own_law is not None
 
 
 @pytest.mark.parametrize(

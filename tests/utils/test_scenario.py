@@ -14,6 +14,7 @@ from utils.forecast import forecast
 from utils.metrics import summarise
 from utils.network import Network
 from utils.obstacles import Obstacle
+from utils.record.migration import todays_settings
 from utils.scenario import Scenario
 from utils.scenario.scenario import redesigned
 from utils.starts import scatter, start_poses
@@ -206,7 +207,8 @@ def test_the_coupling_is_a_factor_on_a_law_however_that_is_written(law):
 
 def test_a_record_that_was_saved_with_none_for_off_still_opens():
     saved = Scenario().settings | {"compensate": None}
-    assert Scenario.from_settings(saved).compensate is False
+    del saved["lowered_from"]
+    assert Scenario.from_settings(todays_settings(saved)).compensate is False
 
 
 def test_a_function_of_time_stays_as_it_is_from_the_time_limit_on():

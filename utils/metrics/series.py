@@ -29,25 +29,23 @@ class Recorded(Protocol):
     @property
     def entries(self) -> tuple[dict[str, Any], ...]: ...
     @property
-    def version(self) -> int: ...
-    @property
     def by_the_wall(self) -> bool: ...
     @property
-    def clocked(self) -> tuple[Array, Array]: ...
+    def steps(self) -> Array: ...
 
 
 def as_record(record: Recorded) -> Recorded:
     """`record`, if it is one."""
-    if not hasattr(record, "clocked"):
+    if not hasattr(record, "steps"):
         raise InputError(f"record is {brief(record)}: give a Record")
     return record
 
 
 def series(record: Recorded) -> tuple[Array, Array]:
     """The rows of the trial itself, and their times (s) from the first."""
-    rows, time = as_record(record).clocked
-    trial = rows["phase"] == Phase.TRIAL
-    return rows[trial], time[trial] - time[trial][:1].sum()
+    steps = as_record(record).steps
+    rows = steps[steps["phase"] == Phase.TRIAL]
+    return rows, rows["time"] - rows["time"][:1].sum()
 
 
 def settled_from(rows: Array) -> int:

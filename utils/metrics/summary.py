@@ -209,7 +209,7 @@ def _unseen(steps: Array) -> Array:
 
 
 def _safety(record: Recorded) -> dict[str, Any]:
-    steps, time = record.clocked
+    steps, time = record.steps, record.steps["time"]
     in_trial = steps["phase"] == Phase.TRIAL
     parking = steps[steps["phase"] == Phase.PARKING]
     trial = steps[in_trial]
@@ -244,7 +244,7 @@ def _safety(record: Recorded) -> dict[str, Any]:
 def _barrier(record: Recorded) -> dict[str, float | None]:
     """For how long (s) the barrier changed some robot's command, and by how much (m/s) a wheel's.
 
-    The RMS is over the robots and the time in which it did. Earlier formats do not say how much.
+    The RMS is over the robots and the time in which it did.
     """
     rows, time = window(record)
     acting = rows["barrier"][:-1] * np.diff(time)[:, None]  # (rows, N) s
@@ -257,12 +257,9 @@ def _barrier(record: Recorded) -> dict[str, float | None]:
 
 
 def _steering(record: Recorded) -> dict[str, float | None]:
-    """In how many steps navigation changed some robot's velocity, and for what share of the time.
-
-    Earlier formats do not say.
-    """
+    """In how many steps navigation changed some robot's velocity, and for what share of time."""
     ways = "detour", "stir", "dodge"
-    if record.version < 4:
+    if field(record.steps, "detour") is None:
         return dict.fromkeys([*(f"{way}_steps" for way in ways), "navigation_share"])
     found: dict[str, float | None] = {
         f"{way}_steps": int(series(record)[0][way].any(axis=1).sum()) for way in ways
@@ -276,13 +273,15 @@ def _steering(record: Recorded) -> dict[str, float | None]:
 def _messages(record: Recorded) -> dict[str, Any]:
     """How many there were, how often each robot sent, and the least time (s) between its two."""
     rows, time = window(record)
-    sent = rows["broadcast"].T
-    gaps = np.concatenate([np.diff(time[steps]) for steps in sent])
+    counts = shortest = None
+    if (sent := field(rows, "broadcast")) is not None:
+        counts = sent.sum(axis=0).tolist()
+        shortest = _least(np.concatenate([np.diff(time[steps]) for steps in sent.T]))
     return {
         "messages_sent": int(rows["sent"].max(initial=0)),
         "messages_lost": int(rows["lost"].max(initial=0)),
-        "broadcasts": sent.sum(axis=1).tolist() if record.version >= 4 else None,
-        "min_broadcast_interval": _least(gaps),
+        "broadcasts": counts,
+        "min_broadcast_interval": shortest,
     }
 
 

@@ -76,9 +76,11 @@ def unlike_steering(scenarios: Sequence[Scenario]) -> list[str]:
 def describe(record: Recorded) -> str:
     """The summary of a trial on robots."""
     s = summarise(record)
-    how = ["simulated"] * s["simulated"] + ["by the wall clock"] * (s["clock"] == "wall")
     head = f"{s['name']}: {s['outcome']} after {s['duration']:.1f} s"
-    head += f" ({', '.join(how)})" if how else ""
+    if s["simulated"]:
+        head += " (simulated)"
+    elif s["clock"] == "wall":
+        head += " (by the wall clock)"
     head += ", but no success" if s["outcome"] in SUCCESS and not s["success"] else ""
     lines = [("why", s["note"])] if s["note"] else []
     scenario = record.scenario

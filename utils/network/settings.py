@@ -46,7 +46,9 @@ class Network:
     silence: float = 1.0  # s without news after which a neighbour is dropped
 
     def __post_init__(self) -> None:
-        as_given = ("delay_model", "schedule", *["loss"] * callable(self.loss))
+        as_given = ["delay_model", "schedule"]
+        if callable(self.loss):
+            as_given.append("loss")
         for name in (f.name for f in fields(self) if f.name not in as_given):
             object.__setattr__(self, name, without_text(name, getattr(self, name)))
         as_number("period", self.period, STEP / 2, MAX_DELAY, above=True)

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from controllers.checks import Array, InputError, listed
-from utils.record import entries
+from utils.record import entries, migration
 from utils.record.damage import spans, zeroed_rows
 from utils.record.record import OUTCOMES, Record
 from utils.record.rows import VERSION, row_type
@@ -44,10 +44,12 @@ def written_by(writer: Writer) -> Record:
     return replace(parse(writer.store.reopened(), writer.path), path=None)
 
 
-def parse(file: IO[bytes], path: Path, lines: Iterable[bytes] = ()) -> Record:
+def parse(
+    file: IO[bytes], path: Path, lines: Iterable[bytes] = (), steps: Array | None = None
+) -> Record:
     """The record in an open `file`, which came from `path`. It is checked as by `load`.
 
-    `lines` are its entries, unless it holds them itself.
+    `lines` are its entries, unless it holds them itself. `steps` take the place of its own.
     """
     data, entries_size = _read(file, path)
     entries_lost = False
@@ -60,19 +62,31 @@ def parse(file: IO[bytes], path: Path, lines: Iterable[bytes] = ()) -> Record:
             yield line
 
     try:
-        scenario = Scenario.from_settings(json.loads(data["scenario"].item()))
+        version = int(data["version"])
+        settings = migration.todays_settings(json.loads(data["scenario"].item()))
+        scenario = Scenario.from_settings(settings)
         info = json.loads(data["info"].item())
         outcome = data["outcome"].item().decode()
-        rows = row_type(scenario, info["source"], int(data["version"]))
+        lacking = [*migration.missing_fields(version), *info.get("unrecorded", ())]
+        rows = row_type(scenario, info["source"], lacking)
         if data["steps"].dtype != rows or outcome not in OUTCOMES:
             raise ValueError("its steps or outcome do not fit its scenario")
         note = data["note"].item().decode(errors="ignore")
         stalled = tuple(np.flatnonzero(data["stalled"]).tolist())
         logged = entries.decoded(before_any_zeros())
-    except (KeyError, TypeError, ValueError) as error:
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}): download or copy it again") from error
     record = Record(scenario, info, data["steps"], outcome, note, stalled, path, logged)
-    return _salvaged(record, entries_lost=entries_lost)
+    record = _salvaged(record, entries_lost=entries_lost)
+    stored = record.steps if steps is None else steps
+    info, steps = migration.todays_steps(version, scenario, record.info, stored)
+    return replace(record, info=info, steps=steps)
+
+
+def stored_row_type(file: IO[bytes], path: Path) -> np.dtype[Any]:
+    """The fields of a step as they lie in an open `file`."""
+    row: np.dtype[Any] = _read(file, path)[0]["steps"].dtype
+    return row
 
 
 def _lines_in(file: IO[bytes], size: int) -> Iterator[bytes]:
@@ -89,7 +103,8 @@ def _salvaged(record: Record, *, entries_lost: bool) -> Record:
         return record
     gaps = spans(zeroed)
     lost = [f"steps {first} to {end - 1}" for first, end in gaps]
-    lost += ["its last signals and drawings"] * entries_lost
+    if entries_lost:
+        lost.append("its last signals and drawings")
     damage = f"the file holds zeros in place of {listed(lost, 6)}, as after a power cut"
     info = record.info | {"damage": damage} | ({"missing_steps": gaps} if gaps else {})
     record = replace(record, steps=record.steps[~zeroed])
@@ -117,11 +132,11 @@ def _read(file: IO[bytes], path: Path) -> tuple[Array, int]:
         shape, _, dtype = read_header(file)
     except Exception:  # NumPy's header parser raises many kinds on arbitrary bytes
         raise foreign from None
-    if shape or dtype.hasobject or (dtype.names or ())[:2] != ("format", "version"):
+    names = dtype.names or ()
+    if shape or dtype.hasobject or names[:2] != ("format", "version") or "steps" not in names:
         raise foreign
     if size < file.tell() + dtype.itemsize:
         raise truncated
-    names = dtype.names or ()
     without = np.dtype([(name, dtype[name]) for name in names if name != entries.FIELD])
     data: Array = np.frombuffer(bytearray(file.read(without.itemsize)), without).reshape(())
     if data["format"].item() != FORMAT or dtype["version"].kind != "i":

@@ -13,8 +13,6 @@ from utils.metrics import significant, summarise
 from utils.metrics.series import series
 from utils.metrics.summary import SUCCESS
 from utils.record.entries import tables
-from utils.record.migration import migrated
-from utils.record.rows import VERSION, newest_format, row_type
 from utils.record.signals import Entry
 from utils.record.writer import Writer
 from utils.scenario import Scenario
@@ -63,32 +61,16 @@ class Record:
         is_shown = self.scenario.is_a_loop or self.trial["settled"][-1:].any()
         return self.outcome in SUCCESS and not is_shown
 
-    @cached_property
-    def version(self) -> int:
-        """The newest format that has exactly the fields of these steps."""
-        source = self.info["source"]
-        formats = range(1, 1 + (newest_format(source) if source == "ideal" else VERSION))
-        return max(v for v in formats if self.steps.dtype == row_type(self.scenario, source, v))
-
     @property
     def by_the_wall(self) -> bool:
         """Whether its time is the wall clock's. A simulator waits, however slow the computer."""
         if self.info.get("simulated", True) or not self.info.get("real_time"):
             return False
-        if self.version < 3 or not len(self.steps):
+        if not len(self.steps):
             return True
         # An unknown rps may have turned out to be a simulator, and been timed by its steps.
         last = self.steps[-1]
         return bool(np.isclose(last["time"], last["wall_time"], rtol=0.05, atol=0.1))
-
-    @cached_property
-    def clocked(self) -> tuple[Array, Array]:
-        """Every row, with at least the fields of format 4, and the time (s) of each."""
-        if self.version >= 4:
-            return self.steps, self.steps["time"]
-        # Before format 3, each short step was rounded up in `time`.
-        time = self.steps["wall_time" if self.version < 3 and self.by_the_wall else "time"]
-        return migrated(self.scenario, self.steps, time), time
 
     @cached_property
     def signals(self) -> dict[str, Array]:
@@ -102,7 +84,7 @@ class Record:
 
     def save(self, folder: str | Path, stem: str) -> Path:
         """Write a new file in `folder`, named after `stem`, and return its path."""
-        writer = Writer(Path(folder), stem, self.scenario, self.info, self.version)
+        writer = Writer(Path(folder), stem, self.scenario, self.info)
         writer.extend(self.steps)
         if self.entries:
             writer.add_entries(self.entries)

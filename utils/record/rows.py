@@ -1,5 +1,6 @@
-"""The fields of one step, in each format of the record. docs/formats.md says what they hold."""
+"""The fields of one step of a record. docs/formats.md says what they hold."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -7,17 +8,11 @@ import numpy as np
 from controllers.checks import Array
 from utils.scenario import Scenario
 
-VERSION = 6
+VERSION = 7  # of the format; `migration` has the earlier ones
 
 
-def newest_format(source: str) -> int:
-    """The format in which this `source` is written: the last that added a field that it has."""
-    return {"ideal": 4, "batch": 6}.get(source, 5)
-
-
-def row_type(scenario: Scenario, source: str, version: int | None = None) -> np.dtype[Any]:
-    """The fields of one step of a record from this `source`: testbed, batch or ideal."""
-    version = version or newest_format(source)
+def row_type(scenario: Scenario, source: str, without: Collection[str] = ()) -> np.dtype[Any]:
+    """The fields of one step, `without` some. The `source` is testbed, batch or ideal."""
     robots = scenario.robots
     n, m = scenario.team.B.shape
     environment = scenario.environment
@@ -42,23 +37,18 @@ def row_type(scenario: Scenario, source: str, version: int | None = None) -> np.
     add("clamped barrier override", "?", robots)
     add("fault", "u1")
     add("sent lost", "<i8")
-    if version >= 2:
-        add("estimate", "<f8", robots, 3)
-        add("points", "<f8", robots, n)
-        add("motion", "<f8", robots, m)
-        add("untracked beyond", "?", robots)
-        add("odometry", "<f8", robots, 3, wanted=reckons)
-    if version >= 3:
-        add("updated", "?")
-        add("wheel_base", "<f8", robots, wanted=reckons)
-    if version >= 4:
-        add("detour stir dodge broadcast", "?", robots)
-    if version >= 5:
-        add("barrier_change", "<f8", robots)
-    if version >= 6:
-        add("sensed_state", "<f8", robots, n)
-        add("sensed_motion", "<f8", robots, m)
-    return np.dtype(fields)
+    add("estimate", "<f8", robots, 3)
+    add("points", "<f8", robots, n)
+    add("motion", "<f8", robots, m)
+    add("untracked beyond", "?", robots)
+    add("odometry", "<f8", robots, 3, wanted=reckons)
+    add("updated", "?")
+    add("wheel_base", "<f8", robots, wanted=reckons)
+    add("detour stir dodge broadcast", "?", robots)
+    add("barrier_change", "<f8", robots)
+    add("sensed_state", "<f8", robots, n, wanted=source == "batch")
+    add("sensed_motion", "<f8", robots, m, wanted=source == "batch")
+    return np.dtype([field for field in fields if field[0] not in without])
 
 
 class RowMaker:

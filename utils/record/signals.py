@@ -20,12 +20,12 @@ Entry = dict[str, Any]
 MOST_SIGNALS = 64
 MOST_NUMBERS = 2000  # in all signals together
 LONGEST_NAME = 80  # characters
-# A signal's name becomes a column beside these, in a report's CSV file and in a sweep's. Columns
-# that came later are not listed, so that no script breaks: a signal of that name takes their place.
+# A signal's name becomes a column beside these, in a report's CSV file and in a sweep's.
 TAKEN = (
     *("time", "row", "trial", "seed", "q", "r", "loss", "delay", "outcome", "success"),
     *("settling_time", "cost", "energy", "final_spread", "true_spread", "collisions", "touches"),
     *("min_distance", "messages_sent", "messages_lost", "exits", "navigation_share"),
+    *("true_cost", "law_spread", "barrier_seconds", "barrier_change"),
 )
 
 CELLS_A_SECOND = 5000  # of an image that keeps changing, which is 0.6 MB a minute in the log

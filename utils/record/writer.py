@@ -21,7 +21,7 @@ from numpy.lib import format as npy
 from controllers.checks import Array, InputError
 from utils.record import entries
 from utils.record.log_copy import LogCopy
-from utils.record.rows import RowMaker, make_row, newest_format, row_type
+from utils.record.rows import VERSION, RowMaker, make_row, row_type
 from utils.record.signals import Entry
 from utils.record.store import Store
 from utils.scenario import Scenario
@@ -45,12 +45,10 @@ class Writer:
         stem: str,
         scenario: Scenario,
         info: dict[str, Any],
-        version: int | None = None,
         *,
         logged: bool = False,
     ) -> None:
-        version = version or newest_format(info["source"])
-        self.dtype = row_type(scenario, info["source"], version)
+        self.dtype = row_type(scenario, info["source"], info.get("unrecorded", ()))
         settings = json.dumps(scenario.settings).encode()
         about = json.dumps(info).encode()
         self._head = make_row(
@@ -67,7 +65,7 @@ class Writer:
                 ]
             ),
             format=FORMAT,
-            version=version,
+            version=VERSION,
             seed=scenario.seed,
             scenario=settings,
             info=about,

@@ -38,45 +38,20 @@ def _paper(problem: Problem) -> Law:
 
 
 def _two_hop(problem: Problem) -> Law:
-    gain = problem.gain
-    if not problem.team.are_single_integrators or not np.allclose(gain, np.diag(gain.diagonal())):
-        raise InputError("the two-hop law needs single integrators, and diagonal Q and R")
     weights = np.concatenate([links.data for links in problem.graphs])
-    return TwoHop(gain, float(weights.mean()) if weights.size else 1.0)
+    return TwoHop(problem.gain, float(weights.mean()) if weights.size else 1.0)
 
 
 def _relay(problem: Problem) -> Law:
-    team, cost, network = problem.team, problem.cost, problem.network
-    is_diagonal = all(np.array_equal(W, np.diag(W.diagonal())) for W in (cost.Q, cost.R))
-    is_own_late = network.delay_model == "loop" and np.any(network.delay)
-    needs = {
-        "single integrators, and diagonal Q and R": team.are_single_integrators and is_diagonal,
-        "a fixed graph, so no schedule or radio_range": (
-            cost.laplacians[0].nnz and not (network.schedule or network.radio_range)
-        ),
-        "a steady problem, so no goal, failure or changing bound": problem.environment.steady,
-        "a robot's own position on time, so no delay_model='loop'": not is_own_late,
-        "its own messages, so no send": not problem.has_a_sender,
-        f"at most {MAX_ROBOTS} robots": team.robots <= MAX_ROBOTS,
-    }
-    for need in (need for need, is_met in needs.items() if not is_met):
-        raise InputError(f"the relay law needs {need}: change that, or the law")
+    cost, period = problem.cost, problem.network.update_period
     q = problem.coupling**2 * cost.Q.diagonal()  # the gain is √(Q/R)
     L, bounds = cost.laplacians[0].toarray(), problem.environment.bounds.first
-    return Relay(L, q, cost.R.diagonal(), bounds, team.offsets, network.update_period)
+    return Relay(L, q, cost.R.diagonal(), bounds, problem.team.offsets, period)
 
 
 def _optimal(problem: Problem) -> Law:
-    team, environment = problem.team, problem.environment
-    if not team.are_single_integrators or not environment.steady:
-        raise InputError(
-            "the optimal law needs single integrators, and no goal, failure or changing bound"
-        )
-    if not problem.cost.laplacians[0].nnz:
-        raise InputError("the optimal law needs a graph, by which its cost is measured: give one")
-    if team.start.size > MOST_PLANNED:
-        raise InputError(f"the optimal law takes {MOST_PLANNED} states at most: use fewer robots")
-    return Optimal(problem.cost, environment.bounds.first, team.start, problem.coupling)
+    bounds = problem.environment.bounds.first
+    return Optimal(problem.cost, bounds, problem.team.start, problem.coupling)
 
 
 LAWS: dict[str, Callable[[Problem], Law]] = {
@@ -85,3 +60,36 @@ LAWS: dict[str, Callable[[Problem], Law]] = {
     "relay": _relay,
     "optimal": _optimal,
 }
+
+
+def check_needs(name: str, problem: Problem) -> None:
+    """Refuse a `problem` for which the law of that `name` is not made."""
+    team, cost, network = problem.team, problem.cost, problem.network
+    has_links = bool(cost.laplacians[0].nnz)
+    is_diagonal = all(np.array_equal(W, np.diag(W.diagonal())) for W in (cost.Q, cost.R))
+    has_diagonal_gain = np.allclose(problem.gain, problem.gain * np.eye(*problem.gain.shape))
+    is_own_late = network.delay_model == "loop" and np.any(network.delay)
+    axis_by_axis = "single integrators, and diagonal Q and R"
+    steady = {"a steady problem, so no goal, failure or changing bound": problem.environment.steady}
+    needs = {
+        "two-hop": {axis_by_axis: team.are_single_integrators and has_diagonal_gain},
+        "relay": {
+            axis_by_axis: team.are_single_integrators and is_diagonal,
+            "a fixed graph, so no schedule or radio_range": (
+                has_links and not (network.schedule or network.radio_range)
+            ),
+            **steady,
+            "a robot's own position on time, so no delay_model='loop'": not is_own_late,
+            "its own messages, so no send": not problem.has_a_sender,
+            f"at most {MAX_ROBOTS} robots": team.robots <= MAX_ROBOTS,
+        },
+        "optimal": {
+            "single integrators": team.are_single_integrators,
+            **steady,
+            "a graph, by which its cost is measured": has_links,
+            f"{MOST_PLANNED} states at most": team.start.size <= MOST_PLANNED,
+        },
+    }
+    for need, is_met in needs.get(name, {}).items():
+        if not is_met:
+            raise InputError(f"the {name} law needs {need}: change that, or the law")

@@ -19,6 +19,7 @@ from controllers.checks import (
     GraphLike,
     InputError,
     Sparse,
+    as_array,
     brief,
     checks_keywords,
 )
@@ -34,7 +35,7 @@ from utils.network import Network
 from utils.network.links import Links
 from utils.obstacles import Obstacle
 from utils.scenario import graph_files, stored
-from utils.scenario.named_laws import LAWS, Problem
+from utils.scenario.named_laws import LAWS, Problem, check_needs
 from utils.scenario.settings import (
     ONE_MINUTE,
     PAPERS_LIMIT,
@@ -46,7 +47,7 @@ from utils.scenario.settings import (
 )
 from utils.tasks import Task
 from utils.tasks.environment import Environment
-from utils.tasks.input_bounds import InputBounds, spelt_out
+from utils.tasks.input_bounds import InputBounds, refuse_if_ambiguous, spelt_out
 from utils.tasks.task import Until
 
 # The types of the settings that hold numbers, and so can be varied in a sweep.
@@ -129,15 +130,24 @@ class Scenario:
         numeric = [f.name for f in fields(self) if f.type in NUMERIC]
         for name, value in checked(given, numeric).items():
             object.__setattr__(self, name, value)
+        _check_start(self)
         _check_team(self)
         _check_graphs(self)
+        if isinstance(self.law, str):
+            check_needs(self.law, self._problem)
         # Computing the rest now finds any error before a robot moves.
         _ = self.cost, self.controller, self.settings
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "Scenario":
-        """The scenario that `settings` came from. A user's law is only a name, and cannot run."""
-        return cls(**stored.arguments(settings))
+        """The scenario that `settings` came from. A user's law is only a name, and cannot run.
+
+        It is not held to today's rules until it is changed by `replace`, as it is before it runs.
+        """
+        scenario: Scenario = stored.unchecked(cls, stored.arguments(settings))
+        vars(scenario)["settings"] = settings
+        _ = scenario.cost, scenario.links  # which finds any damage
+        return scenario
 
     # Each setting in its one form.
 
@@ -179,11 +189,7 @@ class Scenario:
         """The law, in whichever way it was given."""
         if self.own_law is not None:
             return OwnLaw(self.own_law, self.coupling)
-        in_turn = self.network.graphs(self.adjacency)
-        cost = replace(self.cost, laplacians=[self.laplacian])
-        design = cost, in_turn, self.gain, self.coupling
-        problem = Problem(self.team, self.environment, *design, self.network, bool(self.send))
-        return LAWS[self.law if isinstance(self.law, str) else "paper"](problem)
+        return LAWS[self.law if isinstance(self.law, str) else "paper"](self._problem)
 
     @cached_property
     def ending(self) -> Task | None:
@@ -382,6 +388,19 @@ class Scenario:
         return bool(self.navigation)
 
     @cached_property
+    def _problem(self) -> Problem:
+        return Problem(
+            team=self.team,
+            environment=self.environment,
+            cost=replace(self.cost, laplacians=[self.laplacian]),
+            graphs=self.network.graphs(self.adjacency),
+            gain=self.gain,
+            coupling=self.coupling,
+            network=self.network,
+            has_a_sender=bool(self.send),
+        )
+
+    @cached_property
     def _limits(self) -> dict[str, Any]:
         # The default would hold a unicycle's turn rate to 0.11 rad/s.
         is_free = isinstance(self.limit, DefaultNumber) and not self.team.dynamics.has_alike_inputs
@@ -434,9 +453,23 @@ def as_it_runs(scenario: Scenario) -> Scenario:
     return replace(scenario, coupling=stored.FixedCoupling(scenario.factor, scenario.coupling))
 
 
+def _check_start(scenario: Scenario) -> None:
+    """Refuse the poses of rps, which would pass for three robots on many axes."""
+    start = as_array("start", scenario._start)
+    takes_places = isinstance(scenario.dynamics, str) and scenario.dynamics != "double"
+    if takes_places and start.ndim == 2 and len(start) == 3 < start.shape[1]:
+        raise InputError(
+            f"start has shape {start.shape}, like the initial_conditions of rps, with a column "
+            "a robot: give start=poses[:2].T and headings=poses[2]"
+        )
+
+
 def _check_team(scenario: Scenario) -> None:
     """Check the settings that depend on the number of robots."""
-    robots, names = scenario.robots, scenario.robot_names
+    team, robots, names = scenario.team, scenario.robots, scenario.robot_names
+    if team.dynamics.has_alike_inputs:  # nobody would take a turn rate for a robot's speed
+        for name, bound in scenario._limits.items():
+            refuse_if_ambiguous(name, bound, team.input_shape)
     if robots == 1 and not scenario.task:
         raise InputError(
             "the number of robots is 1, which cannot agree: give 2 to 10,000, or a Task"

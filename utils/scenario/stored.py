@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from controllers.checks import InputError, Sparse
+from controllers.checks import InputError, Sparse, as_number, listed
 from controllers.consensus import Consensus
-from controllers.dynamics.team import Team
 from controllers.law import LawFunction, View
 from controllers.timeline import Timeline, restored
 from utils.network import Network
@@ -64,45 +63,46 @@ def name_of(function: object) -> str:
     return f"{name}()" if name in LAWS else name  # or it would come back as ours
 
 
+def unchecked(kind: Any, values: Mapping[str, Any]) -> Any:
+    """A frozen dataclass of settings with these `values`, whatever today's rules say of them.
+
+    What has run once must always open. Only text in place of a number is refused, as damage.
+    """
+    made = object.__new__(kind)
+    if unknown := values.keys() - {field.name for field in fields(kind)}:
+        raise ValueError(f"{listed(sorted(unknown))} is no setting of {kind.__name__}")
+    for field in fields(kind):
+        value = values.get(field.name, field.default)
+        if field.type in (int, float) or (field.type == float | None and value is not None):
+            as_number(field.name, value, -np.inf)
+        object.__setattr__(made, field.name, value)
+    return made
+
+
 def arguments(settings: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of the Scenario that these `settings`, of any release, came from."""
-    robots, network = len(settings["start"]), dict(settings["network"])
+    """The fields of the Scenario that these `settings` came from."""
+    values = dict(settings)
+    robots = len(values["start"])
+    values["coupling"] = FixedCoupling(values["coupling"], values.pop("lowered_from"))
+    values["graph"] = _graph(values["graph"], robots)
+    values["law"] = _law(values["law"])
+    values["failures"] = {int(robot): time for robot, time in values["failures"].items()}
+    values["obstacles"] = [
+        unchecked(Obstacle, disc | {"centre": restored(disc["centre"])})
+        for disc in values["obstacles"]
+    ]
+    for name in TIMED:
+        values[name] = restored(values[name])
+    for name in ("until", "send", "watch"):
+        values[name] = absent(values[name])
+    if task := values["task"]:
+        functions = {name: absent(task.get(name)) for name in ("done", "violated")}
+        values["task"] = unchecked(Task, task | functions)
+
+    network = dict(values["network"])
     network["schedule"] = [(time, _graph(graph, robots)) for time, graph in network["schedule"]]
     network["loss"] = restored(network["loss"])
-    task = settings.get("task")
-    settings = dict(settings)
-    coupling = FixedCoupling(settings["coupling"], settings.pop("lowered_from", None))
-    timed = {name: restored(settings.get(name)) for name in TIMED}
-    return settings | {
-        **{name: _by_axis(timed[name], settings) for name in ("limit", "lower", "upper")},
-        "goal": timed["goal"],
-        "coupling": coupling,
-        "navigation": settings.get("navigation", True),  # every law had it, before it was a setting
-        "graph": _graph(settings["graph"], robots),
-        "law": _law(settings),
-        "network": Network(**network),
-        "obstacles": [
-            Obstacle(restored(disc["centre"]), disc["radius"])
-            for disc in settings.get("obstacles", ())
-        ],
-        "failures": {int(robot): time for robot, time in settings.get("failures", {}).items()},
-        **{name: absent(settings.get(name)) for name in ("until", "send", "watch")},
-        "task": task and Task(**task | {n: absent(task.get(n)) for n in ("done", "violated")}),
-        "compensate": bool(settings.get("compensate", True)),  # None was once taken for off
-        # Before this was a setting, the law always acted on the robots themselves.
-        "virtual_points": settings.get("virtual_points", False),
-    }
-
-
-def _by_axis(bound: Any, settings: dict[str, Any]) -> Any:
-    """With as many robots as axes, a vector of bounds ran as one for each axis."""
-    shape = np.shape(bound.values[0] if isinstance(bound, Timeline) else bound)
-    robots, dynamics = len(settings["start"]), settings["dynamics"]
-    if shape != (robots,) or dynamics == "unicycle":
-        return bound
-    if Team.of(dynamics, settings["start"], None, 0.0).input_shape != (robots, robots):
-        return bound
-    return bound.reshaped((1, robots)) if isinstance(bound, Timeline) else [bound]
+    return values | {"network": unchecked(Network, network)}
 
 
 def _graph(graph: Any, robots: int) -> Any:
@@ -112,14 +112,10 @@ def _graph(graph: Any, robots: int) -> Any:
     return sparse.csr_array((graph["weight"], where), shape=(robots, robots))
 
 
-def _law(settings: dict[str, Any]) -> Any:
-    law = settings.get("law")
+def _law(law: Any) -> Any:
     if isinstance(law, dict):
         return Consensus(law["gain"])
-    # Laws have had names for as long as `sensing` has been a setting. Before `navigation` was one,
-    # "relay" could only be a user's function.
-    is_named = ("navigation" if law == "relay" else "sensing") in settings
-    return law if is_named and law in LAWS else absent(law)
+    return law if law in LAWS else absent(law)
 
 
 def absent(name: str | None) -> LawFunction | None:

@@ -94,7 +94,7 @@ class Environment:
         axes = team.axes
         line = Timeline.held("goal", goal)
         points = line.values[0]
-        shapes = [(axes,)] + [()] * (axes == 1)
+        shapes = [(axes,), ()] if axes == 1 else [(axes,)]
         are_waypoints = not callable(goal) and points.shape[1:] in shapes and points.size
         if points.shape not in shapes and not are_waypoints:
             point = {1: "one x", 2: "(x, y)"}.get(axes, f"{axes} coordinates")

@@ -17,9 +17,6 @@ class InputBounds:
     def __init__(self, team: Team, limit: Any, lower: Any, upper: Any) -> None:
         """Each setting is numbers, a Timeline or None, as `spelt_out` leaves it."""
         self._shape = shape = team.input_shape
-        if team.dynamics.has_alike_inputs:  # nobody would take a turn rate for a robot's speed
-            for name, value in {"limit": limit, "lower": lower, "upper": upper}.items():
-                _refuse_if_ambiguous(name, value, shape)
         both = _side("limit", np.inf if limit is None else limit, shape, +1)
         self._lower = both.negated() if lower is None else _side("lower", lower, shape, -1)
         self._upper = both if upper is None else _side("upper", upper, shape, +1)
@@ -55,7 +52,7 @@ def spelt_out(limit: Any, lower: Any, upper: Any) -> dict[str, Any]:
     return {"limit": limit, "lower": lower, "upper": upper}
 
 
-def _refuse_if_ambiguous(name: str, value: Any, shape: tuple[int, int]) -> None:
+def refuse_if_ambiguous(name: str, value: Any, shape: tuple[int, int]) -> None:
     """With as many robots as inputs, a vector could have a bound for each of either."""
     if value is None or shape[0] != shape[1]:
         return

@@ -40,7 +40,7 @@ def _solve_all(arrays, asked, constants, runs, safe, binding):
     wanted = arrays[1]
     most = binding.shape[1]
     size = 2 * wanted.shape[1]
-    # Row k reads  values[k] · w[places[k]] <= limits[k],  and is the layout's row ids[k].
+    # Row k reads  values[k] · w[places[k]] <= limits[k],  and is row ids[k] of all.
     rows = np.empty((most, 4), np.int64), np.empty((most, 4)), np.empty(most)
     ids = np.empty(most, np.int64)
     active = np.empty(size + 1, np.int64)

@@ -25,10 +25,12 @@ _PRIORS = *_UNLIKELY, bank.FORGET, bank.GAIN_SPREAD, *bank.GAINS
 class CompiledMotorModels(MotorModels):
     """The same bank, with the same results."""
 
-    per_run = f"{MotorModels.per_run} _rings_in_use _then _ticks_waiting _samples_waiting"
+    per_run = f"{MotorModels.per_run} now _rings_in_use _then _ticks_waiting _samples_waiting"
 
     def __init__(self, shape: tuple[int, int]) -> None:
         super().__init__(shape)
+        # Here the histories are rings, so that nothing is moved. This is each run's newest place.
+        self.now = np.zeros(shape[0], dtype=int)
         # The rings of the chosen models alone: their speeds (m/s), and their leaky travel (m).
         self._rings_in_use = np.zeros((*shape, 2, 2, bank.LATENCIES))
         self._then = self.now.copy()  # the newest place in the rings of the whole bank

@@ -3,6 +3,7 @@
 import errno
 import io
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +15,7 @@ from workbench.results.output import note
 if TYPE_CHECKING:
     from utils.record import Record
     from workbench.scripts.script import Script
+    from workbench.sweeps.summary import Summary
 
 app = typer.Typer(
     help="LQR consensus under input saturation: experiments for the Robotarium.",
@@ -175,17 +177,28 @@ def bundle(
 
 @app.command()
 def report(
-    records: Annotated[list[Path], typer.Argument(help="Records, logs, or folders with them.")],
+    records: Annotated[
+        list[Path], typer.Argument(help="Records, logs, their folders, or a sweep's.")
+    ],
     out: o.Out = Path("results/report"),
     video: o.Video = False,
     column: o.Column = False,
 ) -> None:
-    """Turn records, or the portal's log.txt, into figures, time series and a page."""
+    """Turn records, the portal's log.txt or a sweep into figures, tables and a page."""
+    from controllers.checks import InputError
     from workbench.cli.arguments import expanded
     from workbench.inputs.returned import gather
     from workbench.report.writing import report
+    from workbench.sweeps import stored
+    from workbench.sweeps.summary import Summary
 
-    found, errors = gather(expanded(records), note)
+    paths = expanded(records)
+    if sweeps := [path for path in paths if stored.is_sweep(path)]:
+        if len(paths) > 1 or video:
+            raise InputError(f"{sweeps[0]} holds a sweep: report it by itself, and without --video")
+        _show_sweep(Summary.of(stored.read(sweeps[0])), out, column)
+        return
+    found, errors = gather(paths, note)
     if found:
         print(f"Open {report(found, out, video=video, column=column)}")
     for error in errors:
@@ -232,9 +245,9 @@ def fit(
 
 
 @app.command()
+@o.of_many_runs
 def sweep(
     context: typer.Context,
-    script: o.BaseScript = None,
     out: o.Out = Path("results/sweep"),
     q: o.Qs = None,
     r: o.Rs = None,
@@ -242,65 +255,40 @@ def sweep(
     delay: o.Delays = None,
     runs: o.Runs = 200,
     duration: o.Duration = None,
-    delay_model: o.DelayModel = None,
-    period: o.Period = None,
-    jitter: o.Jitter = None,
-    burst: o.Burst = None,
-    noise: o.Noise = None,
-    quantum: o.Quantum = None,
-    rate: o.Rate = None,
-    radio_range: o.RadioRange = None,
-    graph: o.Graph = None,
-    start: o.Start = None,
-    limit: o.Limit = None,
-    tolerance: o.Tolerance = None,
-    acceleration_limit: o.Acceleration = None,
-    law: o.Law = None,
-    sensing: o.Sensing = None,
     vary: o.Vary = None,
     trial: o.Trials = "1",
-    rough: o.Rough = False,
-    hardware: o.HardwareFile = None,
-    seed: o.FirstSeed = None,
-    jobs: o.Jobs = None,
     dask: o.Dask = None,
     column: o.Column = False,
+    **shared: Any,
 ) -> None:
     """Run many seeds over a grid of settings, and compare trials on them.
 
     The same command again resumes an interrupted sweep.
     """
     from controllers.checks import as_number
-    from workbench.cli import arguments, planning, printing
-    from workbench.report import style
-    from workbench.report.sweep.writing import write
-    from workbench.sweeps import folder, notes
+    from workbench.cli import arguments, planning
+    from workbench.sweeps import folder, notes, stored
     from workbench.sweeps.execution import sweep
     from workbench.sweeps.summary import Summary
 
     given = dict(context.params)
     if duration is not None:
         given["time_limit"] = as_number("--duration", duration, 0, 600, above=True)
-    robots = arguments.hardware(rough, hardware)
-    plan, taken = planning.plan(_any_script(context, script), trial, given, robots)
+    robots = arguments.hardware(shared["rough"], shared["hardware"])
+    plan, taken = planning.plan(_any_script(context, shared["script"]), trial, given, robots)
     remarks = notes.beforehand(plan)
     for line in remarks:
         print(line, file=sys.stderr)
-    with folder.locked(out), style.width(column=column):
+    with folder.locked(out):
         try:
-            summary = Summary.of(sweep(plan, out, jobs, dask), out)
+            sweep(plan, out, shared["jobs"], dask)
         except (KeyboardInterrupt, SystemExit):
             note(f"the finished rows are in {out}; the same command resumes")
             raise
+        summary = Summary.of(stored.read(out), plan)
         if taken:
             summary.notes.append(f"{taken[0].upper()}{taken[1:]}.")
-        header, rows, _ = summary.table()
-        said = (f"Note: {text}" for text in summary.notes)
-        print(
-            printing.table(header, rows), summary.sentence(), *said, *summary.findings(), sep="\n"
-        )
-        summary.notes.extend(remarks)
-        print(f"Open {write(summary, out)}")
+        _show_sweep(summary, out, column, remarks, is_new=True)
 
 
 @app.command()
@@ -318,54 +306,38 @@ def replay(
     """
     from utils.metrics import describe
     from workbench.cli import arguments
-    from workbench.sweeps.folder import difference, replay
+    from workbench.sweeps import stored
+    from workbench.sweeps.replay import difference, replay
 
-    records = replay(folder, row, arguments.hardware(rough, hardware))
-    if differs := difference(folder, row, records):
+    sweep = stored.read(folder)
+    records = replay(sweep, row, arguments.hardware(rough, hardware))
+    if differs := difference(sweep, row, records):
         note(differs)
     print(*map(describe, records), sep="\n")
     print(f"Open {_save_and_report(records, out, f'row{row}', column)}")
 
 
 @app.command()
+@o.of_many_runs
 def tune(
     context: typer.Context,
     settle: Annotated[float, typer.Option(metavar="S", help="Time (s) in which to settle.")],
-    script: o.BaseScript = None,
     loss: o.Loss = None,
     delay: o.Delay = None,
     runs: o.Runs = 1000,
-    delay_model: o.DelayModel = None,
-    period: o.Period = None,
-    jitter: o.Jitter = None,
-    burst: o.Burst = None,
-    noise: o.Noise = None,
-    quantum: o.Quantum = None,
-    rate: o.Rate = None,
-    radio_range: o.RadioRange = None,
-    graph: o.Graph = None,
-    start: o.Start = None,
-    limit: o.Limit = None,
-    tolerance: o.Tolerance = None,
-    acceleration_limit: o.Acceleration = None,
-    law: o.Law = None,
-    sensing: o.Sensing = None,
     trial: o.Trial = 1,
-    rough: o.Rough = False,
-    hardware: o.HardwareFile = None,
-    seed: o.FirstSeed = None,
-    jobs: o.Jobs = None,
+    **shared: Any,
 ) -> None:
     """Find the Q/R with the least energy that settles in time."""
     from workbench.cli import arguments, planning
     from workbench.sweeps.tuning import tune
     from workbench.sweeps.workers import workers
 
-    scenario, its_script, taken = planning.trial(
-        _any_script(context, script), trial, context.params
-    )
-    with workers(jobs):
-        advice = tune(scenario, settle, runs, arguments.hardware(rough, hardware), its_script)
+    script = _any_script(context, shared["script"])
+    scenario, its_script, taken = planning.trial(script, trial, context.params)
+    robots = arguments.hardware(shared["rough"], shared["hardware"])
+    with workers(shared["jobs"]):
+        advice = tune(scenario, settle, runs, robots, its_script)
     if taken:
         note(taken)
     print(advice.words(settle))
@@ -423,6 +395,22 @@ def _any_script(context: typer.Context, name: str | None) -> "Script | None":
     if name is None and context.obj:
         raise typer.BadParameter("what follows -- goes to a script, but none is given")
     return None if name is None else _script(context, name)
+
+
+def _show_sweep(
+    summary: "Summary", out: Path, column: bool, said: Sequence[str] = (), *, is_new: bool = False
+) -> None:
+    """Print a sweep's results, and write them to `out` with what was `said` before it ran."""
+    from workbench.cli import printing
+    from workbench.report import style
+    from workbench.report.sweep.writing import write
+
+    header, rows, _ = summary.table()
+    notes = [f"Note: {text}" for text in summary.notes]
+    print(printing.table(header, rows), summary.sentence(), *notes, *summary.findings(), sep="\n")
+    summary.notes.extend(said)
+    with style.width(column=column):
+        print(f"Open {write(summary, out, animated=is_new)}")
 
 
 def _save_and_report(records: "list[Record]", out: Path, stem: str, column: bool) -> Path:

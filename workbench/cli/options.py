@@ -3,6 +3,7 @@
 An option that is None leaves the scenario's own setting alone.
 """
 
+from inspect import Parameter, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -76,3 +77,39 @@ HardwareFile = Annotated[
     str | None,
     _text("measured|FILE", "Simulate the testbed's robots as measured, or those that fit wrote."),
 ]
+
+
+def _of_many_runs(
+    *,
+    script: BaseScript = None,
+    delay_model: DelayModel = None,
+    period: Period = None,
+    jitter: Jitter = None,
+    burst: Burst = None,
+    noise: Noise = None,
+    quantum: Quantum = None,
+    rate: Rate = None,
+    radio_range: RadioRange = None,
+    graph: Graph = None,
+    start: Start = None,
+    limit: Limit = None,
+    tolerance: Tolerance = None,
+    acceleration_limit: Acceleration = None,
+    law: Law = None,
+    sensing: Sensing = None,
+    rough: Rough = False,
+    hardware: HardwareFile = None,
+    seed: FirstSeed = None,
+    jobs: Jobs = None,
+) -> None:
+    """The options that `sweep` and `tune` share."""
+
+
+def of_many_runs(command: Any) -> Any:
+    """Give those options to a `command`, which takes them as its `**shared`."""
+    own = signature(command)
+    named = [each for each in own.parameters.values() if each.kind != Parameter.VAR_KEYWORD]
+    shared = signature(_of_many_runs).parameters.values()
+    command.__signature__ = own.replace(parameters=[*named, *shared])  # which Typer goes by
+    command.__annotations__ |= _of_many_runs.__annotations__
+    return command

@@ -57,9 +57,7 @@ class Cameras(Batched):
         distance = drawn(hardware.marker_offset, rngs, robots)
         bearing = drawn(hardware.marker_bearing, rngs, robots)[..., 0]
         self.marker = rotate(distance * [1, 0], bearing)  # (B, N, 2) m ahead and to the left
-        # A stream of its own, so that what is drawn after this stays as in earlier releases.
-        own = [np.random.default_rng([10, seed]) for seed in seeds]
-        self.bias = drawn(hardware.heading_bias, own, robots)[..., 0]  # (B, N) rad
+        self.bias = drawn(hardware.heading_bias, rngs, robots)[..., 0]  # (B, N) rad
         steps = extremes(hardware.tracking_delay)[1] / extremes(hardware.step)[0]
         self._past: deque[tuple[Array, Array]] = deque(maxlen=int(np.ceil(steps)) + 1)
         self._noises = Draws(seeds, 4, lambda rng, count: rng.normal(size=(count, 3, robots)))

@@ -8,7 +8,8 @@ import numpy as np
 
 from controllers.checks import Array, InputError, listed
 from controllers.unicycle import BASE, STEP, TESTBED_LIMIT
-from utils.record import Record, migration
+from utils.record import Record
+from utils.record.estimates import add_estimates
 from workbench.hardware import Between, Hardware
 from workbench.hardware.robots import LONG_STEP
 from workbench.hardware.searches import (
@@ -89,11 +90,11 @@ def _joined(records: Sequence[Record]) -> tuple[Array, Array, Array]:
 
 def _tracked(record: Record) -> tuple[Array, Array]:
     """A record's rows and times (s). A plain loop had no estimator, which is run for it now."""
-    rows, time = record.clocked
+    rows, time = record.steps, record.steps["time"]
     if record.scenario.is_a_loop and len(rows):
         rows = rows.copy()
         rows["wheels"] = np.nan_to_num(rows["wheels"]).clip(-TESTBED_LIMIT, TESTBED_LIMIT)
-        migration.estimate(record.scenario, rows, time)
+        add_estimates(record.scenario, rows)
     return rows, time
 
 

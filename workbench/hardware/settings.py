@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from controllers.checks import Array, InputError, as_array, as_number, brief, checks_keywords
 from controllers.unicycle import BASE, STEP
+from utils.scenario.stored import unchecked
 
 DROPOUTS = ("frozen", "zeroed", "flipped", "swapped", "nan", "stuck")
 
@@ -112,17 +113,18 @@ class Hardware:
     @classmethod
     def measured(cls, **changes: Any) -> "Hardware":
         """The testbed's robots, by their firmware and public recordings; with any `changes`."""
-        return cls(**_MEASURED | _SINCE_4_0 | changes)
-
-    @property
-    def is_measured(self) -> bool:
-        """Whether it is what `measured` gives, or gave in an earlier release."""
-        return self.settings in (Hardware.measured().settings, Hardware(**_MEASURED).settings)
+        return cls(**_MEASURED | changes)
 
     @property
     def settings(self) -> dict[str, Any]:
         """Plain data for JSON, in which a range is {"low": ..., "high": ...}."""
         return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+
+    @classmethod
+    def as_stored(cls, settings: dict[str, Any]) -> "Hardware":
+        """The hardware that a sweep ran on, whatever today's limits are."""
+        hardware: Hardware = unchecked(cls, {n: _restored(value) for n, value in settings.items()})
+        return hardware
 
     @classmethod
     def from_settings(cls, settings: object) -> "Hardware":
@@ -160,9 +162,6 @@ _MEASURED: dict[str, Any] = {
     "encoder_period": 1 / 12,
     "encoder_start": 100_000,
     "step": Between(0.028, 0.038),
-    "stretch": (0.02, 0.0),
-}
-_SINCE_4_0: dict[str, Any] = {
     "stretch": (0.004, 0.0),
     "long_steps": 0.0065,
     "team_repeat_period": 0.5,

@@ -58,7 +58,7 @@ class SampledFlow:
 
     def ending(self, time: float, *, settled: bool) -> Verdict:
         """The verdict if the steps have run out at `time` (s)."""
-        if outcome := self._outcome or "agreed" * settled:
+        if outcome := self._outcome or ("agreed" if settled else ""):
             return Verdict(outcome)
         return Verdict("timeout", f"not done after {time:.4g} s")
 

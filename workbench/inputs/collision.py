@@ -20,7 +20,7 @@ def with_collision(record: Record, printed: int | None) -> Record:
     """
     words = f'the log says "{COLLISION}"'
     stop = dict.fromkeys(("time", "robots", "distance"))
-    rows, time = record.clocked
+    rows, time = record.steps, record.steps["time"]
     if len(rows) and record.scenario.robots > 1:
         # A stop ends the run. If it went on, the message came at some step of the next piece.
         went_on = printed is not None and len(rows) - printed > PIECE_STEPS

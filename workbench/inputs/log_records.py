@@ -9,7 +9,7 @@ import numpy as np
 from controllers.checks import Array, InputError, listed
 from controllers.unicycle import STEP
 from utils.record import Record
-from utils.record.reader import parse
+from utils.record.reader import parse, stored_row_type
 from workbench.inputs import log_pieces
 from workbench.inputs.log_pieces import Printed
 
@@ -69,9 +69,9 @@ def _assemble(printed: Printed, path: Path, number: int) -> Copy:
     name, _, blank = heading.data.partition(b"\n")
     entries = (piece for piece in printed.pieces if piece.kind == "entries")
     lines = (line for piece in entries for line in io.BytesIO(piece.data))
-    record = parse(io.BytesIO(blank), path, lines)
-    steps, gaps = _steps(printed, record.steps.dtype, closing.first if closing else 0)
-    record = replace(record, steps=steps)
+    dtype = stored_row_type(io.BytesIO(blank), path)
+    steps, gaps = _steps(printed, dtype, closing.first if closing else 0)
+    record = parse(io.BytesIO(blank), path, lines, steps)
 
     lacks = [f"steps {listed(_spans(gaps, steps), 6)}"] if gaps else []
     lacks += [] if closing else [f"the trial's end, after its first {_count(steps, gaps)} steps"]

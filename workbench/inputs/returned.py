@@ -47,6 +47,8 @@ class _Found:
         """Read a file, or all in a folder that may be a record or a log."""
         inside = (p for p in given.rglob("*") if p.suffix.lower() in (".npy", *_LOG_TYPES))
         self._groups.append([])
+        for sweep in given.rglob("sweep.json"):
+            self._note(f"skipped the sweep in {sweep.parent}: report that folder by itself")
         for path in sorted(p for p in inside if p.is_file()) if given.is_dir() else [given]:
             if path.resolve() not in self._seen:
                 self._seen.add(path.resolve())

@@ -4,7 +4,6 @@ import csv
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from json import detect_encoding
 from pathlib import Path
 
 from bs4 import UnicodeDammit
@@ -136,18 +135,19 @@ def _value(cell: str) -> float:
 
 
 def decode(path: Path) -> str:
-    """The text of a file, in whichever encoding it was saved."""
+    """The text of a file in UTF-8, in Windows-1252, or in what its byte-order mark says."""
     if path.stat().st_size > MAX_BYTES:
         raise InputError(
             f"{path} is over {MAX_BYTES // 10**6} MB: give an edge list or a .mat file"
         )
-    data = path.read_bytes()
-    if not data:
-        return ""  # which the library would report as a failure to decode
-    # Without a byte-order mark, UTF-16 shows in the last letter, which is a digit or a line's end.
-    text = UnicodeDammit(data, user_encodings=[detect_encoding(data[-2:]), "cp1252"]).unicode_markup
-    if text is None or re.search(r"[\x00-\x08]", text):
-        raise InputError(f"{path} is not a text file: save it as CSV, .xlsx, .npy or .mat")
+    # The line's end is for an empty file, which the library would report as a failure.
+    read = UnicodeDammit(path.read_bytes() or b"\n", user_encodings=["utf-8", "cp1252"])
+    text = read.unicode_markup
+    if text is None or re.search("[\x00-\x08\ufffd]", text):
+        raise InputError(
+            f"{path} is not text in an encoding that can be told: save it as CSV in UTF-8, or as "
+            ".xlsx, .npy or .mat"
+        )
     return text
 
 

@@ -84,7 +84,8 @@ def _trade() -> Iterator[Finding]:
         faster = None not in times and all(a > b for a, b in pairwise(times))
         yield Finding(
             claim,
-            f"star:2, Q/R of {list(ratios)}, ±0.11 m/s" + ", simulated robots" * on_robots,
+            f"star:2, Q/R of {list(ratios)}, ±0.11 m/s"
+            + (", simulated robots" if on_robots else ""),
             f"settles in {numbers(times, 2)} s, with energies of {numbers(energies)} m²/s",
             verdict(not (faster and all(a < b for a, b in pairwise(energies)))),
         )

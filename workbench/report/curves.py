@@ -82,7 +82,7 @@ def drifts(trace: Trace) -> list[Quantity]:
     def series(one: Trace) -> Array | None:
         return None if (off := drift(one.rows)) is None else 1000 * off[..., None]
 
-    return [Quantity("drift of odometry (mm)", series)] * (series(trace) is not None)
+    return [] if series(trace) is None else [Quantity("drift of odometry (mm)", series)]
 
 
 def closest(trace: Trace) -> list[Quantity]:

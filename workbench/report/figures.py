@@ -132,7 +132,9 @@ def _together(axes: Any, traces: list[Trace], rows: curves.Rows) -> style.Keys:
     for (trace, quantity), (dashes, shade) in zip(parts, looks, strict=False):
         line = {"linestyle": dashes} | ({} if quantity.by_robot else {"color": shade})
         keys |= curves.panel(axes, trace, quantity, end, **line)
-        names = [trace.name] * (len(traces) > 1) + [quantity.label] * (len(labels) > 1)
+        names = [trace.name] if len(traces) > 1 else []
+        if len(labels) > 1:
+            names.append(quantity.label)
         keys[", ".join(names)] = line
     axes.set_ylabel(", ".join(labels), **style.VERBATIM)
     return keys

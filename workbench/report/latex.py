@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from pylatexenc.latexencode import unicode_to_latex
+
 from workbench.results.formats import Number, in_lines, shown_by_column
 
 HEADER_WIDTH = 13  # characters, at which a column's name is broken into lines if its cells allow
@@ -13,32 +15,12 @@ LETTER, GAP = 4.3, 8.0  # points: a character, and between two columns
 Column = tuple[list[str], ...]  # the lines of its name, and then those of each cell
 _NUMBER = re.compile(r"(?<!e)-(?=\d)")
 
-# What would be a command or a ligature, or has no place in pdfLaTeX's usual fonts.
-_SIGNS = {
-    **{sign: f"\\{sign}" for sign in "#$%&_{}"},
-    **{sign: f"{{{sign}}}" for sign in "[]*`'"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    "–": "--",
-    "…": r"\ldots{}",
-    "²": "$^2$",
-    "³": "$^3$",
-    "·": r"$\cdot$",
-    "×": r"$\times$",
-    "±": r"$\pm$",
-    "°": r"$^\circ$",
-    "∞": r"$\infty$",
-    "∫": r"$\int$",
-}
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
-_GREEK += " - pi rho varsigma sigma tau upsilon phi chi psi omega"
-_SIGNS |= {chr(0x3B1 + k): f"$\\{name}$" for k, name in enumerate(_GREEK.split()) if name != "-"}
-_ACCENTED = re.compile(r"[À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿ]")  # which LaTeX takes as they are
+# What pdfLaTeX can set without a further package. Any other letter is given by its code point.
+_SETTABLE = re.compile(r"(?![¸«»ÐÞðþĄąĐđĘęĮįŉŊŋŲų])[ -~¡-žΑ-ΡΣ-Ωα-ω–—‘’“”…−∞∫≤≥≈→]")
+# In a table these would join with a line break before them, or make a ligature.
+_BRACED = {sign: f"{{{sign}}}" for sign in "[]*`'"}
+# The library leaves the bar alone, and takes our units' signs from a font that may be a bitmap.
+_OWN = _BRACED | {"|": r"\textbar{}", "²": "$^2$", "³": "$^3$", "·": r"$\cdot$"}
 
 
 def write(
@@ -87,16 +69,15 @@ def _width(column: Column) -> float:
 
 
 def _escaped(text: str) -> str:
-    """A letter that LaTeX may lack is given by its code point."""
+    """`text` as LaTeX that prints it as it is."""
     escaped = "".join(map(_letter, " ".join(text.split())))
     return _NUMBER.sub("$-$", escaped) if isinstance(text, Number) else escaped
 
 
 def _letter(letter: str) -> str:
-    if letter in _SIGNS:
-        return _SIGNS[letter]
-    is_plain = (letter.isascii() and letter.isprintable()) or _ACCENTED.match(letter)
-    return letter if is_plain else f"{{[U+{ord(letter):04X}]}}"
+    if not _SETTABLE.match(letter):
+        return f"{{[U+{ord(letter):04X}]}}"
+    return _OWN.get(letter) or str(unicode_to_latex(letter))
 
 
 def _row(cells: Sequence[list[str]], sides: list[str], level: str) -> str:

@@ -1,14 +1,14 @@
 """A record made ready to draw: its series, the ideal model from the same start, and their gap."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from controllers.checks import Array
+from controllers.checks import Array, InputError
 from controllers.consensus import spread
 from controllers.unicycle import wrap
 from utils.metrics import cost_curve, summarise
@@ -17,6 +17,7 @@ from utils.metrics.words import form_in_words
 from utils.record import Record
 from utils.record.entries import floor_at
 from utils.record.signals import Entry
+from utils.scenario import Scenario
 from utils.testbed.palette import colours
 from workbench.hardware import Hardware
 from workbench.ideal import simulate, smallest_tolerance
@@ -97,11 +98,14 @@ class Trace:
             return None
         if scenario.acceleration_limit is not None:  # which the ideal model does not have
             return None
-        scenario = replace(
-            scenario, start=self.rows["state"][0], obstacles=(), send=None, watch=None
-        )
-        tolerance = max(scenario.tolerance, smallest_tolerance(scenario))
-        return Trace(simulate(replace(scenario, tolerance=tolerance)))
+        bodiless: dict[str, Any] = {"obstacles": [], "send": None, "watch": None}
+        settings = scenario.settings | bodiless | {"start": self.rows["state"][0].tolist()}
+        try:
+            least = smallest_tolerance(Scenario.from_settings(settings))
+            settings["tolerance"] = max(scenario.tolerance, least)
+            return Trace(simulate(Scenario.from_settings(settings)))
+        except InputError:  # a record is drawn whether or not its trial could be run today
+            return None
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -189,7 +193,7 @@ def _robots_in(info: dict[str, Any]) -> str:
     """Which model of the robots a simulator had, in words."""
     if not info.get("rough"):
         return ""
-    is_measured = Hardware.from_settings(info.get("hardware") or {}).is_measured
+    is_measured = info.get("hardware") == Hardware.measured().settings
     return " with a model of the measured robots" if is_measured else " with imperfect hardware"
 
 

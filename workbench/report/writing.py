@@ -73,12 +73,14 @@ def _add_figures(page: Page, out: Path, traces: list[Trace]) -> None:
         for path, group in zip(style.numbered(out, kind), groups, strict=False):
             figures.draw(path, group, rows)
             dashed = kind in ("position", "velocity", "cost") and any(t.ideal for t in group)
-            more = " Dashed: the ideal model from the measured start." * dashed
+            more = " Dashed: the ideal model from the measured start." if dashed else ""
             page.figure(path, _CAPTIONS[kind] + more)
     if compared := spread.comparable(traces):
         spread.draw(out / "spread.png", compared)
-        left = f" At most {spread.MOST_TRIALS} trials are drawn." * (len(traces) > len(compared))
-        page.figure(out / "spread.png", spread.CAPTION + left)
+        caption = spread.CAPTION
+        if len(compared) < len(traces):
+            caption += f" At most {spread.MOST_TRIALS} trials are drawn."
+        page.figure(out / "spread.png", caption)
 
 
 def add_origins(page: Page, traces: Sequence[Trace], remark: str = "") -> None:
@@ -152,10 +154,8 @@ def _write_series(path: Path, trace: Trace) -> None:
         flat = rows[name].reshape(len(rows), int(np.prod(rows[name].shape[1:])))
         for k, values in enumerate(flat.T):
             columns[f"{name}_{k}"] = np.repeat(values[:, None], scenario.robots, axis=1)
-    if trace.on_robots and trace.record.version >= 4:  # earlier formats do not say
-        columns |= {
-            name: rows[name].astype(int) for name in ("detour", "stir", "dodge", "broadcast")
-        }
+    for name in (name for name in ("detour", "stir", "dodge", "broadcast") if name in have):
+        columns[name] = rows[name].astype(int)
     if "barrier_change" in have:
         columns["barrier_change"] = rows["barrier_change"]
     names = [as_text(label) for label in scenario.labels]

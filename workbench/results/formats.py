@@ -42,7 +42,8 @@ def shown(value: object, digits: int = DIGITS, *, padded: bool = False) -> str:
         return Number(f"({', '.join(shown(item, digits) for item in value)})")
     if isinstance(value, float):
         is_count = 10 ** (digits - 1) <= abs(value) < 1e12
-        text = f"{value:.0f}" if is_count else f"{value + 0.0:{'#' * padded}.{digits}g}"
+        form = f"#.{digits}g" if padded else f".{digits}g"
+        text = format(value + 0.0, ".0f" if is_count else form)
         return Number(text.removesuffix(".").replace("inf", "∞") if value else "0")
     return value if isinstance(value, str) else Number("–" if value is None else value)
 

@@ -8,7 +8,6 @@ import hashlib
 import itertools
 import json
 import os
-import re
 import sys
 import tempfile
 from collections.abc import Container, Iterator
@@ -32,26 +31,10 @@ def results_in(out: Path, command: str) -> Iterator[Path]:
         _move_in(Path(scratch), out, command)
 
 
-def write_whole(path: Path, data: bytes) -> None:
-    """Leave the file whole or as it was, even if the disk fills or the process dies."""
-    part = part_of(path)
-    try:
-        part.write_bytes(data)
-        part.replace(path)
-    finally:
-        part.unlink(missing_ok=True)
-
-
-def part_of(path: Path) -> Path:
-    """Where a file lies while it is being written."""
-    return path.with_name(f".{path.name}.part")
-
-
 def _move_in(scratch: Path, out: Path, command: str) -> None:
     new = {path.name: _digest(path) for path in scratch.iterdir()}
     written = _listing(out)
     earlier = written.get(command, {})
-    outdated = set() if written else _figures_of_the_page(out)
     # The listing is written first, since that alone can still fail for lack of room.
     (scratch / LISTING).write_text(json.dumps(written | {command: new}))
 
@@ -62,7 +45,7 @@ def _move_in(scratch: Path, out: Path, command: str) -> None:
         try:
             if any(digests) and is_plain and _digest(path) in digests:
                 path.unlink()
-            elif path.name in new or path.name in outdated:
+            elif path.name in new:
                 kept.append(f"{path.name} as {path.rename(free_name(path, 'kept', new)).name}")
         except OSError:  # as on Windows, while Excel has it open
             held.add(path.name)
@@ -90,14 +73,6 @@ def _listing(out: Path) -> dict[str, dict[str, str]]:
         return {command: dict(files) for command, files in listing.items()}
     except (AttributeError, OSError, TypeError, ValueError):  # then every file is the user's
         return {}
-
-
-def _figures_of_the_page(out: Path) -> set[str]:
-    """Earlier releases left no listing, but their page names the figures that came with it."""
-    page = out / "index.html"
-    text = page.read_text("utf-8", "replace") if page.is_file() else ""
-    stems = re.findall(r"<small>\((\w+)\.png and \.pdf\)</small>", text)
-    return {f"{stem}.{kind}" for stem in stems for kind in ("png", "pdf")}
 
 
 def free_name(path: Path, mark: str, coming: Container[str] = ()) -> Path:

@@ -8,9 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-
-# scipy.stats would add a tenth to a sweep of 10,000 runs.
-from scipy.special import bdtr, ndtri, stdtrit
+from scipy import stats
 
 from controllers.checks import Array
 from utils.forecast import forecast
@@ -18,10 +16,10 @@ from utils.metrics.measures import is_unconverged
 from utils.metrics.summary import HARMS, form_of, plain
 from utils.scenario import Scenario
 
+CONFIDENCE = 0.95
 SHARE = 0.95  # of runs that should agree
 PAIRED = ("settling_time", "cost", "energy")  # besides success, and any further quantities
 OF_ALL_RUNS = (*HARMS, "navigation_share")  # of the other means, only the successes count
-Z = float(ndtri(0.975))  # standard deviations to either side that hold 95% of a normal variable
 ALIKE = 1e-9  # the share by which two numbers in runs.csv may differ through rounding alone
 STAIRS = 200  # at most, in a distribution
 
@@ -36,9 +34,8 @@ class Estimate(NamedTuple):
 
 def interval(successes: int, runs: int) -> tuple[float, float]:
     """Wilson's interval for a rate."""
-    middle = (successes + Z**2 / 2) / (runs + Z**2)
-    half = Z * math.sqrt(successes * (runs - successes) / runs + Z**2 / 4) / (runs + Z**2)
-    return middle - half if successes else 0.0, middle + half if successes < runs else 1.0
+    low, high = stats.binomtest(successes, runs).proportion_ci(CONFIDENCE, method="wilson")
+    return float(low), float(high)
 
 
 def mean(values: Array) -> Estimate:
@@ -47,8 +44,9 @@ def mean(values: Array) -> Estimate:
     if len(known) < 2:
         return Estimate(*known.tolist())
     middle = float(known.mean())
-    half = float(stdtrit(len(known) - 1, 0.975) * known.std(ddof=1) / np.sqrt(len(known)))
-    return Estimate(middle, middle - half, middle + half)
+    error = known.std(ddof=1) / np.sqrt(len(known))
+    low, high = middle + error * np.array(stats.t.interval(CONFIDENCE, df=len(known) - 1))
+    return Estimate(middle, float(low), float(high))
 
 
 def median(times: Array) -> Estimate:
@@ -57,13 +55,11 @@ def median(times: Array) -> Estimate:
     The interval lies between two of the times, which holds for any distribution. Its upper end is
     infinite if that run did not finish.
     """
-    ordered = np.sort(np.where(np.isnan(times), np.inf, times))
-    if np.isinf(middle := float(np.median(ordered))):
+    times = np.where(np.isnan(times), np.inf, times)
+    if np.isinf(middle := float(np.median(times))):
         return Estimate()
-    outside = int((bdtr(np.arange(len(times)), len(times), 0.5) <= 0.025).sum())
-    if not outside:
-        return Estimate(middle)
-    return Estimate(middle, float(ordered[outside - 1]), float(ordered[-outside]))
+    low, high = stats.quantile_test(times).confidence_interval(CONFIDENCE)
+    return Estimate(middle) if np.isnan(low) else Estimate(middle, float(low), float(high))
 
 
 def is_one_run(runs: Array) -> bool:
@@ -169,9 +165,10 @@ def paired(runs: Array, baseline: Array, more: Sequence[str] = ()) -> dict[str, 
     losses = int((theirs & ~ours).sum())
     padded = len(runs) + 2
     middle = (wins - losses) / padded
-    half = Z * math.sqrt(((wins + losses + 2) / padded - middle**2) / padded)
+    error = math.sqrt(((wins + losses + 2) / padded - middle**2) / padded)
+    low, high = np.clip(stats.norm.interval(CONFIDENCE, middle, error), -1, 1).tolist()
     gained = (wins - losses) / len(runs)
-    estimates = {"success": Estimate(gained, max(middle - half, -1.0), min(middle + half, 1.0))}
+    estimates = {"success": Estimate(gained, low, high)}
     for name in (*PAIRED, *more):
         counted = slice(None) if name in OF_ALL_RUNS else both
         one, other = runs[name][counted], baseline[name][counted]

@@ -13,7 +13,7 @@ import numpy as np
 
 from controllers.checks import Array
 from workbench.batch.time_series import TimeSeries, instants_until
-from workbench.results.output import write_whole
+from workbench.sweeps.files import write_whole
 from workbench.sweeps.plan import Plan
 
 MOST_RUNS = 1000  # the first of a cell; they fix each percentile to about ±2 points

@@ -21,11 +21,11 @@ MOST_CHECKED = 16  # rows that are run again before a sweep is resumed, each of 
 _LESS_MEMORY = "give fewer --jobs, or free some"
 
 
-def sweep(plan: Plan, out: Path, jobs: int | None = None, dask: str | None = None) -> Plan:
-    """Append the rows that `out` still lacks to its runs.csv; returns the plan that they follow."""
+def sweep(plan: Plan, out: Path, jobs: int | None = None, dask: str | None = None) -> None:
+    """Append the rows that `out` still lacks to its runs.csv."""
     with workers(jobs, dask) as hands:
-        plan, columns, table = folder.begin(plan, out)
-        maker = _Jobs(plan.for_a_cluster() if dask else plan, columns, hands.count)
+        table = folder.begin(plan, out)
+        maker = _Jobs(plan.for_a_cluster() if dask else plan, hands.count)
         _check_stored_rows(plan, out, table, maker, hands)
         results = _or_one_line(hands.do(maker.all_from(table.rows, out)), out)
         text = f"Resuming at row {table.rows:,}" if table.rows else f"{plan.rows:,} runs"
@@ -39,15 +39,13 @@ def sweep(plan: Plan, out: Path, jobs: int | None = None, dask: str | None = Non
                 if done.first == table.rows:  # or else they were run again only for their curves
                     table.append(done.rows)
                     advance(len(done.rows.lines))
-    return plan
 
 
 class _Jobs:
-    """Makes the jobs of a `plan` for so many `hands`, with these `columns` of ours."""
+    """Makes the jobs of a `plan` for so many `hands`."""
 
-    def __init__(self, plan: Plan, columns: list[str], hands: int) -> None:
+    def __init__(self, plan: Plan, hands: int) -> None:
         self._plan = plan
-        self._columns = columns
         self._hands = hands
 
     def all_from(self, row: int, out: Path) -> Iterator[Job]:
@@ -75,17 +73,16 @@ class _Jobs:
             seeds = plan.seeds[run : min(run + size, runs.stop)]
             its_followed = min(max(followed - run, 0), len(seeds))
             first = cell * plan.runs + run
-            yield Job(parcel, seeds, first, labels, self._columns, plan.results, its_followed)
+            yield Job(parcel, seeds, first, labels, plan.columns, plan.results, its_followed)
 
 
 def _check_stored_rows(plan: Plan, out: Path, table: Table, maker: _Jobs, hands: Workers) -> None:
-    """Refuse to go on if rows of this release now come out otherwise.
+    """Refuse to go on if stored rows now come out otherwise.
 
     No digest covers all that a user's function may read: data files, other folders' modules.
     """
-    ours = folder.rows_of_this_release(out, table.rows)
     ends = range(plan.runs, plan.rows + 1, plan.runs)
-    last_rows = sorted({row for end in ends if (row := min(end, table.rows) - 1) in ours})
+    last_rows = sorted({min(end, table.rows) - 1 for end in ends}) if table.rows else []
     count = min(len(last_rows), MOST_CHECKED if plan.has_functions else 1)
     chosen = [last_rows[round(place)] for place in np.linspace(len(last_rows) - 1, 0, count)][::-1]
     cells_and_runs = (divmod(row, plan.runs) for row in chosen)

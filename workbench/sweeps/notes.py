@@ -11,7 +11,6 @@ from utils.metrics.words import unlike_steering
 from utils.network import Network
 from utils.scenario import Scenario
 from utils.tasks.termination import WITHOUT_NAVIGATION
-from utils.testbed.provenance import __version__
 from workbench.results.statistics import are_alike
 from workbench.results.trials import symbol, why_costs_differ
 from workbench.sweeps.plan import Plan
@@ -33,14 +32,8 @@ def motion_of(runs: Array) -> Array:
     return np.array([runs[name][:COMPARED] for name in ("settling_time", "energy")])
 
 
-def notes(
-    plan: Plan,
-    words: Wording,
-    cells: list[Cell],
-    motions: list[Array],
-    releases: list[tuple[range, str]],
-) -> Iterator[str]:
-    """From the `cells`, the `motion_of` each, and the rows that each release has run."""
+def notes(plan: Plan, words: Wording, cells: list[Cell], motions: list[Array]) -> Iterator[str]:
+    """From the `cells`, and the `motion_of` each."""
     yield from _same_motion(plan, words, motions)
     if unconverged := [cell for cell in cells if cell["unconverged"]]:
         runs = sum(cell["unconverged"] for cell in unconverged)
@@ -57,13 +50,6 @@ def notes(
     pairs = zip(cells, plan.scenarios, strict=True)
     if held := [words.name(cell) for cell, each in pairs if _is_held(cell, each)]:
         yield f"In unfinished runs ({'; '.join(held[:4])}), {WITHOUT_NAVIGATION}."
-    if any(release != __version__ for _, release in releases):
-        whose = (f"rows {rows[0]} to {rows[-1]} by {name}" for rows, name in releases)
-        yield (
-            f"Some or all of this sweep was run by another release ({listed(whose)}), with another "
-            "control and other measures. For rows and curves that are all alike, sweep into a new "
-            "folder."
-        )
 
 
 def beforehand(plan: Plan) -> list[str]:
@@ -95,9 +81,15 @@ def _same_motion(plan: Plan, words: Wording, motions: list[Array]) -> Iterator[s
         shares: dict[int, list[float]] = {number: [] for number in plan.trials}
         for cell, motion in zip(plan.cells, motions, strict=True):
             first = firsts.setdefault(str(cell | {axis: None}), motion)
-            is_same = are_alike(motion, first).all(axis=0) & np.isfinite(motion[1])
+            if first is motion:
+                continue
+            is_same = are_alike(motion, first[:, : motion.shape[1]]).all(axis=0) & np.isfinite(
+                motion[1]
+            )
             shares[cell["trial"]].append(is_same.mean())
-        if same := [number for number in plan.trials if min(shares[number]) >= NEARLY_ALL]:
+        if same := [
+            number for number in plan.trials if min(shares[number], default=0) >= NEARLY_ALL
+        ]:
             seeds = "every" if all(min(shares[number]) == 1 for number in same) else "nearly every"
             is_networks = axis.lower() in (field.name for field in fields(Network))
             trials = (plan.trials[number] for number in same)
@@ -105,5 +97,5 @@ def _same_motion(plan: Plan, words: Wording, motions: list[Array]) -> Iterator[s
             yield (
                 f"All values of {symbol(axis)} give the same motion under "
                 f"{' and '.join(words.names[number] for number in same)}: the same time and energy "
-                f"on {seeds} seed.{_ROUND_THE_NETWORK * goes_round}"
+                f"on {seeds} seed.{_ROUND_THE_NETWORK if goes_round else ''}"
             )

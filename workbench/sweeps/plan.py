@@ -1,7 +1,7 @@
 """A sweep's plan: which trials, settings, seeds and hardware make its rows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from itertools import groupby, product
@@ -52,6 +52,18 @@ def combinations(values: Values) -> list[dict[str, Value]]:
     return [dict(zip(names, choice, strict=True)) for choice in choices]
 
 
+def varied(values: Values) -> list[str]:
+    """The constants and settings that change from cell to cell, besides AXES."""
+    return sorted(name for name, given in values.items() if given and name not in AXES)
+
+
+def cells_of(trials: Iterable[int], values: Values) -> list[dict[str, Any]]:
+    """Each cell's `trial` and what it changes, in the order of the rows."""
+    axes: dict[str, list[Any]] = {"trial": list(trials)}
+    axes |= {name: values[name] for name in (*varied(values), *AXES) if values.get(name)}
+    return [dict(zip(axes, cell, strict=True)) for cell in product(*axes.values())]
+
+
 def constants_of(cell: dict[str, Any]) -> dict[str, Value]:
     """The values that a `cell` gives to the script's constants."""
     return {name: value for name, value in cell.items() if is_constant(name)}
@@ -69,6 +81,8 @@ class Plan:
     variants: list[Trials] = field(default_factory=list)  # the trials under each of `combinations`
     # The script as it stood at its call of `run`: under each of those, or else only once.
     readings: list[Script] = field(default_factory=list)
+    # Of a stored sweep, each cell's scenario as it ran. Such a plan is held to none of our rules.
+    ran: list[Scenario] | None = None
 
     results: ClassVar[tuple[str, ...]] = batch.RESULTS  # of each run, in runs.csv
     own_columns: ClassVar[tuple[str, ...]] = AXES  # settings that are there even if not varied
@@ -76,6 +90,8 @@ class Plan:
 
     def __post_init__(self) -> None:
         as_count("runs", self.runs, 1, MAX_RUNS)
+        if self.ran is not None:
+            return
         cells = len(self.trials) * math.prod(len(values) or 1 for values in self.values.values())
         if cells > MAX_CELLS or cells * self.runs > MAX_ROWS:
             raise InputError(
@@ -120,7 +136,7 @@ class Plan:
     @property
     def varied(self) -> list[str]:
         """The constants and settings that change from cell to cell, besides AXES."""
-        return sorted(name for name, values in self.values.items() if values and name not in AXES)
+        return varied(self.values)
 
     @property
     def axes(self) -> list[str]:
@@ -130,9 +146,21 @@ class Plan:
     @cached_property
     def cells(self) -> list[dict[str, Any]]:
         """Each cell's `trial` and what it changes, in the order of the rows."""
-        axes: dict[str, list[Any]] = {"trial": list(self.trials)}
-        axes |= {n: self.values[n] for n in (*self.varied, *AXES) if self.values.get(n)}
-        return [dict(zip(axes, cell, strict=True)) for cell in product(*axes.values())]
+        cells = cells_of(self.trials, self.values)
+        return cells[: len(self.ran)] if self.ran else cells
+
+    def up_to(self, cells: int) -> "Plan":
+        """Of a sweep that was broken off within the first so many `cells`."""
+        if cells == len(self.cells):
+            return self
+        reached = {cell["trial"] for cell in self.cells[:cells]}
+        trials = {number: trial for number, trial in self.trials.items() if number in reached}
+        return replace(self, trials=trials, ran=self.scenarios[:cells])
+
+    @property
+    def columns(self) -> list[str]:
+        """Our own in runs.csv."""
+        return ["row", *self.own_columns, "seed", *self.results, "trial", *self.varied]
 
     @property
     def rows(self) -> int:
@@ -147,6 +175,8 @@ class Plan:
     @cached_property
     def scenarios(self) -> list[Scenario]:
         """Each cell's."""
+        if self.ran is not None:
+            return self.ran
         made: list[Scenario] = []
         for reading, cells in groupby(self.cells, self.reading):
             with calling_into(reading):  # a start or a goal may be a function of the user's

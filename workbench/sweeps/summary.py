@@ -1,21 +1,23 @@
-"""What a finished sweep shows: its numbers, as a sentence and as a table."""
+"""What a sweep shows: its numbers, as a sentence and as a table."""
 
+import math
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from controllers.checks import Array
+from controllers.checks import Array, InputError
 from utils.metrics.summary import HARMS
 from utils.metrics.words import compensation_in_words, mixed_forms, mixed_navigation
+from utils.record.signals import TAKEN
 from workbench.results import statistics
 from workbench.results.formats import told_apart
 from workbench.results.statistics import SHARE, Estimate
 from workbench.results.trials import why_costs_differ
-from workbench.sweeps import comparison, folder, notes, table
+from workbench.sweeps import comparison, notes, table
 from workbench.sweeps.loop_plan import LoopPlan
 from workbench.sweeps.plan import AXES, Plan
+from workbench.sweeps.stored import StoredSweep
 from workbench.sweeps.wording import Cell, Wording, as_texts, bracketed, with_interval, with_unit
 
 
@@ -23,25 +25,30 @@ from workbench.sweeps.wording import Cell, Wording, as_texts, bracketed, with_in
 class Summary:
     """A plan's cells, and each later trial's paired with the first trial's."""
 
-    plan: Plan
+    sweep: StoredSweep
+    plan: Plan  # as far as it has rows
     words: Wording
     cells: list[Cell]
     distributions: list[dict[str, Array]]  # each cell's
     comparisons: list[Cell]
-    releases: list[tuple[range, str]]  # the rows that each has run
     notes: list[str]
 
     @classmethod
-    def of(cls, plan: Plan, out: Path) -> "Summary":
-        """From the rows in `out`."""
+    def of(cls, sweep: StoredSweep, plan: Plan | None = None) -> "Summary":
+        """From the rows of a `sweep`. The `plan` that has just run it knows the user's laws too."""
+        whole = plan or sweep.plan
+        logged, rows, _ = table.contents(sweep.table, sweep.columns, whole.rows)
+        if not rows:
+            raise InputError(f"the sweep in {sweep.folder} has no rows: run its command again")
+        plan = whole.up_to(math.ceil(rows / whole.runs))
+        signals = [f"own_{name}" if name in TAKEN else name for name in logged]
+        words = Wording.of(plan, signals)
+        more = list(words.more)
+
         cells, distributions, motions, comparisons = [], [], [], []
         baselines: list[Array] = []
-        each = len(plan.cells) // len(plan.trials)
-        path = out / "runs.csv"
-        ours = len(folder.columns(plan, folder.read_stored(out)["version"]))
-        words = Wording.of(plan, table.signals_of(path, ours))
-        more = list(words.more)
-        stored = table.read_cells(path, ours, len(plan.cells), plan.runs)
+        each = len(whole.cells) // len(whole.trials)
+        stored = table.read_cells(sweep.table, sweep.columns, signals, rows, plan.runs)
         for index, runs in enumerate(map(statistics.without_the_harmful, stored)):
             cell, scenario = plan.cells[index], plan.scenarios[index]
             name = {"name": words.names[cell["trial"]]}
@@ -52,14 +59,17 @@ class Summary:
                 first = index % each
                 pair = cell | name | {"against": plan.cells[first]["trial"]}
                 pair["costs_compare"] = not why_costs_differ([scenario, plan.scenarios[first]])
-                comparisons.append(pair | statistics.paired(runs, baselines[first], more))
+                baseline = baselines[first][: len(runs)]
+                comparisons.append(pair | statistics.paired(runs, baseline, more))
             elif len(plan.trials) > 1:
                 baselines.append(runs)
-        releases = folder.releases(out, plan.rows)
-        said = list(notes.notes(plan, words, cells, motions, releases))
+
+        said = list(notes.notes(plan, words, cells, motions))
+        if rows < whole.rows:
+            said.insert(0, f"This sweep is unfinished: it has {rows:,} of its {whole.rows:,} runs.")
         if isinstance(plan, LoopPlan):
-            said += notes.of_endings(table.endings(path))
-        return cls(plan, words, cells, distributions, comparisons, releases, said)
+            said += notes.of_endings(table.endings(sweep.table))
+        return cls(sweep, plan, words, cells, distributions, comparisons, said)
 
     def sentence(self) -> str:
         """The sweep's result."""
@@ -67,12 +77,13 @@ class Summary:
         limits = {scenario.time_limit for scenario in plan.scenarios}
         within = f"{limits.pop():g} s" if len(limits) == 1 else "their time limits"
         succeeded = sum(cell["agreed"] for cell in cells)
+        runs = sum(cell["runs"] for cell in cells)
         robots = " on imperfect hardware" if plan.hardware else ""
         if isinstance(plan, LoopPlan) and plan.rps:
             robots += f" (rps {plan.rps})"
         form = f" ({words.form})" if words.form else ""
         sentence = (
-            f"{succeeded:,} of {plan.rows:,} simulated runs{robots}{form} {words.succeeded} "
+            f"{succeeded:,} of {runs:,} simulated runs{robots}{form} {words.succeeded} "
             f"within {within}, and {self._harm()}; {self._how_sure()}."
         )
         if isinstance(plan, LoopPlan):
@@ -91,7 +102,9 @@ class Summary:
             columns.append((with_unit(axis), [texts[cell[axis]] for cell in cells]))
         # A setting that the script works out from a constant would only repeat that.
         unvaried = [axis for axis in AXES if axis not in plan.axes and not plan.variants]
-        for name in unvaried + ["form"] * mixed_forms(plan.scenarios) + ["compensated"]:
+        if mixed_forms(plan.scenarios):
+            unvaried.append("form")
+        for name in [*unvaried, "compensated"]:
             if len({cell[name] for cell in cells} - {None}) > 1:
                 columns.append((with_unit(name), told_apart([cell[name] for cell in cells])))
         if mixed_navigation(plan.scenarios):
@@ -141,7 +154,7 @@ class Summary:
         runs = self.plan.runs
         random = [cell for cell in self.cells if not cell["one_run"]]
         if not random:
-            why = "all seeds gave the same numbers, so " * (runs > 1)
+            why = "all seeds gave the same numbers, so " if runs > 1 else ""
             return f"{why}each cell is one run, and has no interval"
         sure = f"{sum(map(statistics.is_reliable, random))} of {len(random)} cells show a rate of "
         sure += f"{SHARE:.0%} or more, with 95% confidence"

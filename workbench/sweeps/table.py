@@ -13,7 +13,7 @@ import numpy as np
 
 from controllers.checks import Array, InputError
 from workbench.results.formats import as_text, from_text
-from workbench.results.output import part_of
+from workbench.sweeps.files import part_of
 
 NUMBERS = (
     *("settling_time", "cost", "energy", "collisions", "min_distance", "messages_sent"),
@@ -39,17 +39,11 @@ class Table:
         """Make it ready for up to `most` rows in all. A row that a kill cut off is dropped."""
         self._path = path
         self._columns = list(columns)
-        self._signals: list[str] = []
-        self.rows = 0
-        with path.open("a+b") as file:
-            file.seek(0)
-            header = file.readline()
-            if header.endswith(b"\n"):
-                self._signals = _signals_in(header, len(columns))
-                file.truncate(self._checked_size(header, file, most))
-            else:
-                file.truncate(0)
-                file.write(self._header())
+        self._signals, self.rows, size = contents(path, columns, most)
+        with path.open("ab") as file:
+            file.truncate(size)
+            if not size:
+                file.write(_header(columns, []))
 
     def append(self, rows: Rows) -> None:
         """Add the next `rows`."""
@@ -78,33 +72,6 @@ class Table:
                 return f"{name} was {before or 'empty'}, and is {after or 'empty'}"
         return ""
 
-    def _header(self) -> bytes:
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerow(
-            self._columns + list(map(as_text, self._signals))
-        )
-        return text.getvalue().encode()
-
-    def _checked_size(self, header: bytes, lines: Iterator[bytes], most: int) -> int:
-        """Count the whole rows; returns the bytes up to their end."""
-        size = len(header)
-        commas = len(self._columns) + len(self._signals) - 1
-        if header != self._header():
-            raise self._changed(1)
-        for line in (line for line in lines if line.endswith(b"\n")):
-            in_place = line.startswith(b"%d," % self.rows) and self.rows < most
-            if not in_place or line.count(b",") != commas:
-                raise self._changed(self.rows + 2)
-            self.rows += 1
-            size += len(line)
-        return size
-
-    def _changed(self, line: int) -> InputError:
-        return InputError(
-            f"{self._path}, line {line} has been changed, as by a spreadsheet that saved it: "
-            "restore it, or give a new folder"
-        )
-
     def _widen(self, signals: list[str]) -> None:
         """Write the table anew with these `signals`. It is whole whenever the process dies."""
         for name in {*signals} & {*self._columns}:
@@ -116,7 +83,7 @@ class Table:
         self._signals = signals
         wider = part_of(self._path)
         with self._path.open("rb") as old, wider.open("wb") as new:
-            new.write(self._header())
+            new.write(_header(self._columns, signals))
             for line in islice(old, 1, None):
                 cells = line.rstrip(b"\n").split(b",")
                 logged = dict(zip(before, cells[ours:], strict=True))
@@ -124,10 +91,44 @@ class Table:
         os.replace(wider, self._path)
 
 
-def signals_of(path: Path, ours: int) -> list[str]:
-    """The signals in the table at `path`, which has so many columns of `ours` before them."""
+class Contents(NamedTuple):
+    """What a table holds."""
+
+    signals: list[str]
+    rows: int  # that are whole
+    size: int  # bytes up to the end of those
+
+
+def contents(path: Path, columns: Sequence[str], most: int) -> Contents:
+    """Of the table at `path`, which must be as we wrote it: with our `columns`, and `most` rows."""
+
+    def changed(line: int) -> InputError:
+        return InputError(
+            f"{path}, line {line} has been changed, as by a spreadsheet that saved it: restore "
+            "it, or sweep into a new folder"
+        )
+
     with path.open("rb") as file:
-        return _signals_in(file.readline(), ours)
+        header = file.readline()
+        if not header.endswith(b"\n"):
+            return Contents([], 0, 0)
+        signals = _signals_in(header, len(columns))
+        if header != _header(columns, signals):
+            raise changed(1)
+        rows, size = 0, len(header)
+        commas = len(columns) + len(signals) - 1
+        for line in (line for line in file if line.endswith(b"\n")):
+            if not line.startswith(b"%d," % rows) or rows >= most or line.count(b",") != commas:
+                raise changed(rows + 2)
+            rows += 1
+            size += len(line)
+    return Contents(signals, rows, size)
+
+
+def _header(columns: Sequence[str], signals: Sequence[str]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow([*columns, *map(as_text, signals)])
+    return text.getvalue().encode()
 
 
 def stored_row(path: Path, row: int) -> dict[str, str] | None:
@@ -151,27 +152,28 @@ def endings(path: Path) -> dict[str, list[int]]:
     """The rows of a sweep of loops that have a note, by how they ended."""
     found: dict[str, list[int]] = {}
     with path.open(newline="", encoding="utf-8") as file:
-        for row in (row for row in csv.DictReader(file) if row["note"]):
+        for row in (row for row in csv.DictReader(file) if row.get("note")):
             found.setdefault(f"{row['outcome']}, {row['note']}", []).append(int(row["row"]))
     return found
 
 
-def read_cells(path: Path, ours: int, cells: int, runs: int) -> Iterator[Array]:
-    """One cell at a time: its runs' NUMBERS and signals as a structured array; NaN for none."""
-    signals = signals_of(path, ours)
+def read_cells(
+    path: Path, columns: Sequence[str], signals: Sequence[str], rows: int, runs: int
+) -> Iterator[Array]:
+    """The first so many `rows`, one cell of `runs` at a time.
+
+    A cell is a structured array of NUMBERS and the `signals`, with NaN for what is not there.
+    """
+    places = {name: columns.index(name) if name in columns else None for name in NUMBERS}
+    places |= {name: place for place, name in enumerate(signals, len(columns))}
+    dtype = [(name, float) for name in places]
     with path.open(newline="", encoding="utf-8") as file:
-        reader = csv.reader(file)
-        header = next(reader)[:ours]
-        places = [header.index(name) if name in header else None for name in NUMBERS]
-        places += range(ours, ours + len(signals))
-        # In an earlier format, a signal may have the name of what is now a column of ours.
-        columns = dict(zip((*NUMBERS, *signals), places, strict=True))
-        dtype = [(name, float) for name in columns]
-        for _ in range(cells):
-            rows = islice(reader, runs)
-            yield np.fromiter(
-                (tuple(_number(row, i) for i in columns.values()) for row in rows), dtype
+        lines = islice(csv.reader(file), 1, 1 + rows)
+        for _ in range(0, rows, runs):
+            numbers = (
+                tuple(_number(row, i) for i in places.values()) for row in islice(lines, runs)
             )
+            yield np.fromiter(numbers, dtype)
 
 
 def _are_alike(one: str, other: str) -> bool:

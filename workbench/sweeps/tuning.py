@@ -1,6 +1,7 @@
 """`rendezvous tune`: the Q/R with the least energy that settles in time."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -160,7 +161,7 @@ def tune(
 @cache
 def _needed(runs: int) -> int:
     """How many of `runs` must settle to show, with 95% confidence, that SHARE do."""
-    return next((k for k in range(runs, 0, -1) if interval(k - 1, runs)[0] < SHARE), runs)
+    return bisect_left(range(runs), SHARE, key=lambda settled: interval(settled, runs)[0])
 
 
 def _search(base: Scenario, settle: float, runs: int, bench: _Bench) -> list[Sample]:

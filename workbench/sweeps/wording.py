@@ -114,7 +114,8 @@ def bracketed(value: str, ends: list[str]) -> str:
 
 def with_interval(heading: str, estimates: list[Estimate]) -> str:
     """The `heading` of that column."""
-    return heading + " [95% interval]" * any(each.low is not None for each in estimates)
+    has_intervals = any(each.low is not None for each in estimates)
+    return f"{heading} [95% interval]" if has_intervals else heading
 
 
 def _runs_as_written(trial: Scenario) -> bool:

@@ -18,11 +18,6 @@ _SIGNATURE = b"# Written by `rendezvous bundle`. "
 _MARK = _SIGNATURE + b"Digest of this folder: "
 _IGNORED = ("__pycache__", ".DS_Store")
 
-# Earlier releases wrote a digest of the other files, above one of two texts. These are the texts'
-# own digests.
-_EARLIER_MARK = _SIGNATURE + b"Digest of the other files: "
-_EARLIER_TEXTS = ("c009515a89d33ae6", "14c78be0111769b5")
-
 
 def write(folder: Path, files: Mapping[str, bytes], carriers: Mapping[str, bytes]) -> Path:
     """Make `folder` hold the user's `files`, our `carriers` and nothing else, each by its name.
@@ -69,7 +64,7 @@ def check(folder: Path) -> None:
 
 
 def is_generated(path: Path) -> bool:
-    """Whether `path` is a controllers.py or utils.py that `bundle` wrote, in any release."""
+    """Whether `path` is a controllers.py or utils.py that `bundle` wrote."""
     if path.suffix != ".py" or not path.is_file():
         return False
     with path.open("rb") as file:
@@ -104,8 +99,6 @@ def _is_untouched(entries: list[Path], signed: list[Path]) -> bool:
         marks.add(mark)
         if path in entries:
             bodies[path.name] = body
-    if marks == {_EARLIER_MARK + _digest(others)}:
-        return all(hashlib.sha256(b).hexdigest()[:16] in _EARLIER_TEXTS for b in bodies.values())
     return marks == {_MARK + _digest(others | bodies)}
 
 

@@ -45,7 +45,7 @@ def test_poses_that_the_cameras_repeat_are_not_taken_for_the_robots_motion(serve
 def test_a_step_so_long_that_the_robots_brake_is_left_out():
     scenario = Scenario(start=[-1, -0.5, 0.5, 1], time_limit=8)
     record = batch.replay(scenario, 43, Hardware.measured(long_steps=0.05, gain=1))
-    assert np.diff(record.clocked[1]).max() > 1.5
+    assert np.diff(record.steps["time"]).max() > 1.5
     found = fit([record])
     assert found.warnings == []
     assert np.array(found.hardware.gain) == pytest.approx(1, abs=0.03)

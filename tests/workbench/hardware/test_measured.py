@@ -232,18 +232,6 @@ def test_wheels_are_weak_at_small_commands_and_count_differently():
     assert right / left == pytest.approx(1.1, abs=0.005)
 
 
-def test_a_sweep_on_the_earlier_measured_robots_resumes_on_those(command, monkeypatch):
-    options = "sweep", "--runs", 2, "--duration", 1, "--hardware", "measured", "--jobs", 1
-    with monkeypatch.context() as earlier:
-        earlier.setattr("workbench.hardware.settings._SINCE_4_0", {})
-        assert command(*options).code == 0
-    table = Path("results/sweep/runs.csv")
-    whole = table.read_text()
-    table.write_text("".join(whole.splitlines(keepends=True)[:2]))
-    assert command(*options).code == 0
-    assert table.read_text() == whole
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_no_agreement_is_declared_on_poses_that_the_cameras_only_repeat(seed):
     hardware = Hardware.measured(team_repeat_period=0.07)

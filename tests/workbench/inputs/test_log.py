@@ -51,9 +51,7 @@ def printed(record):
     """The lines that an upload would print of this record."""
     Path("scratch").mkdir(exist_ok=True)
     with redirect_stdout(io.StringIO()) as log:
-        writer = Writer(
-            Path("scratch"), "main", record.scenario, record.info, record.version, logged=True
-        )
+        writer = Writer(Path("scratch"), "main", record.scenario, record.info, logged=True)
         for step in range(len(record.steps)):
             writer.extend(record.steps[step : step + 1])
         writer.close(record.outcome, record.note, record.stalled)

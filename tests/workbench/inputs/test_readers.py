@@ -34,7 +34,6 @@ def graph_in(source):
     return adjacency(read_graph(source, print).values, 3).toarray()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize(
     "text",
     [
@@ -67,8 +66,8 @@ def graph_in(source):
         "# from to weight\n2.0e+00 1.0e+00 1.5\n3 2 2\n1 3 0.25\n2 3 1\n",
     ],
 )
-def test_every_spelling_gives_the_same_graph(text, encoding):
-    assert np.array_equal(graph_in(saved(text, encoding)), GRAPH)
+def test_every_spelling_gives_the_same_graph(text):
+    assert np.array_equal(graph_in(saved(text)), GRAPH)
 
 
 def test_numpy_and_matlab_files():
@@ -365,13 +364,18 @@ def test_a_quoted_name_with_a_line_break_is_refused(text):
         (read_graph if "from" in text else read_start)(saved(text), print)
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 @pytest.mark.parametrize("names", [["Müller", "a"], ["é", "ñu"], ["Ørsted", "Zoë"]], ids=ascii)
 def test_names_keep_their_letters_in_the_shortest_files(names, encoding):
     start = read_start(saved("{};1.5e-3\r\n{};-0.25".format(*names), encoding), print)
     assert (start.rows, start.values.ravel().tolist()) == (names, [0.0015, -0.25])
+
+
+@pytest.mark.parametrize("data", ["0,1\n1,0".encode("utf-16-le"), b"0,1\n\x81\x8d,0"])
+def test_text_whose_encoding_cannot_be_told_is_refused(data):
+    Path("graph.csv").write_bytes(data)
+    with pytest.raises(InputError, match="save it as CSV in UTF-8"):
+        read_graph("graph.csv", print)
 
 
 def test_an_empty_file_is_called_empty_and_nothing_else(tmp_path, caplog):

@@ -42,17 +42,6 @@ def test_a_report_keeps_a_users_files_and_drops_its_own_earlier_ones(command):
     assert contents("out").keys() == found.keys()
 
 
-def test_a_folder_of_an_earlier_release_loses_nothing_and_shows_no_stale_figure(command):
-    command("report", KEPT, "--out", "out")
-    Path("out/.rendezvous.json").unlink()
-    before = contents("out")
-    task = batch.replay(Scenario(task=Task(0.2)), 0).save(Path(), "task")
-    assert command("report", task, "--out", "out").code == 0
-    found = contents("out")
-    assert ("cost.pdf" in found, "cost.kept.pdf" in found) == (False, True)
-    assert set(before.values()) <= set(found.values())
-
-
 def test_a_sweep_and_a_replay_can_share_a_folder(command):
     Path("out").mkdir()
     for name in ("success.tex", "sweep.part", "runs.part"):

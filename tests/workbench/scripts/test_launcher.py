@@ -18,7 +18,7 @@ from utils.testbed.installed import release
 from workbench.scripts.launcher import launch
 from workbench.scripts.request import Request
 from workbench.scripts.script import Script
-from workbench.sweeps import folder
+from workbench.sweeps import stored
 from workbench.sweeps.summary import Summary
 
 ONCE = "--runs", 1, "--jobs", 1, "--out", "out"
@@ -202,7 +202,7 @@ def test_a_folder_that_cannot_be_written_ends_run_with_one_line(command):
 
 def test_a_sweep_of_format_6_still_opens():
     out = DATA / "format6_sweep"
-    plan = folder._restore(folder.read_stored(out), out)
+    plan = stored.read(out).plan
     assert (plan.kind, plan.script.arguments) == ("loop", ("3",))
-    cells = Summary.of(plan, out).cells
+    cells = Summary.of(stored.read(out)).cells
     assert [(cell["MODE"], cell["agreed"]) for cell in cells] == [("slow", 2), ("fast", 2)]

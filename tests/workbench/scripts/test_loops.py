@@ -17,7 +17,7 @@ from utils.record import load
 from utils.testbed import interface
 from utils.testbed.installed import release
 from workbench.scripts import constants, request, running
-from workbench.sweeps import folder
+from workbench.sweeps import stored
 from workbench.sweeps.summary import Summary
 
 LOOP = """\
@@ -303,7 +303,7 @@ def test_constants_are_told_by_how_they_are_written():
 
 def test_a_sweep_of_format_5_still_opens():
     out = DATA / "format5_sweep"
-    summary = Summary.of(folder._restore(folder.read_stored(out), out), out)
+    summary = Summary.of(stored.read(out))
     assert [(cell["RADIUS"], cell["agreed"]) for cell in summary.cells] == [(0.7, 2), (0.8, 2)]
     assert summary.cells[1]["mean_furthest"] == pytest.approx(
         np.mean([float(row["furthest"]) for row in rows_in(out)[2:]])

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from controllers.checks import InputError
-from support import DATA, Tags
+from support import Tags
 from utils.metrics import summarise
 from utils.record import load
 from utils.scenario import Scenario
@@ -182,13 +182,3 @@ def test_each_run_of_a_batch_starts_where_its_seed_says(law, hardware):
 def test_a_bad_function_for_the_start_is_refused(start, words):
     with pytest.raises(InputError, match=words):
         batch.simulate(Scenario(start=start), range(3))
-
-
-def test_a_sweep_of_format_3_still_opens_resumes_and_replays(command):
-    shutil.copytree(DATA / "format3_sweep", "out")
-    options = "--vary", "LIMIT=0.05,0.11", "--loss", "0.2", "--runs", 2, "--jobs", 1
-    assert command("sweep", "saturated", *options, "--out", "out").code == 0
-    assert rows_in("out") == rows_in(DATA / "format3_sweep")
-    assert command("replay", "out", "--row", 1).code == 0
-    (record,) = map(load, Path("results/replay").glob("*.npy"))
-    assert (record.scenario.limit, record.scenario.seed) == (0.05, 1)

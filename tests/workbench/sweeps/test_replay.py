@@ -18,9 +18,10 @@ from utils.network import Network
 from utils.obstacles import Obstacle
 from utils.scenario import Scenario
 from utils.starts import circle, scatter
-from workbench.sweeps import folder
+from workbench.sweeps import stored
 from workbench.sweeps.execution import sweep
 from workbench.sweeps.plan import Plan
+from workbench.sweeps.replay import difference, replay
 
 
 def opens_late(time):
@@ -77,12 +78,12 @@ def rows_of(plan, out):
 
 
 def assert_replays(row, out):
-    (record,) = folder.replay(out, int(row["row"]))
+    (record,) = replay(stored.read(out), int(row["row"]))
     summary = summarise(record)
     assert summary["outcome"] == row["outcome"]
     for name in ("cost", "energy", "final_spread", "messages_sent", "messages_lost"):
         assert summary[name] == pytest.approx(float(row[name]), rel=1e-10, abs=1e-14), name
-    assert folder.difference(out, int(row["row"]), [record]) is None
+    assert difference(stored.read(out), int(row["row"]), [record]) is None
     return record
 
 

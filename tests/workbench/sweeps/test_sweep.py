@@ -5,7 +5,6 @@ import json
 import os
 import re
 import shlex
-import shutil
 import signal
 import subprocess
 import sys
@@ -17,12 +16,11 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
-from support import DATA, Tags, posix
+from support import Tags, posix
 from utils.metrics import summarise
 from utils.network import Network
 from utils.record import load
 from utils.scenario import Scenario
-from utils.testbed.provenance import __version__
 from workbench import batch
 from workbench.sweeps import workers
 from workbench.sweeps.execution import sweep
@@ -162,27 +160,6 @@ def test_a_rough_sweep_replays_to_the_same_numbers(command):
     assert row["final_spread"] != row["true_spread"]
     assert np.std(record.steps["poses"] - record.steps["estimate"], axis=(0, 1))[0] > 0.0015
     assert command("sweep", "--runs", 80, "--out", "out").code == 2  # other hardware
-
-
-@pytest.mark.parametrize("name", ["format1_sweep", "format2_sweep"])
-def test_a_released_sweep_resumes_where_it_was_cut(name, command):
-    shutil.copytree(DATA / name, "old")
-    whole = table("old")
-    lines = Path("old/runs.csv").read_text().splitlines(keepends=True)
-    Path("old/runs.csv").write_text("".join(lines[:-1]))
-    more = "--vary tolerance=0.005,0.01" * (name == "format2_sweep")
-    last, release = len(whole) - 1, f"{name[6]}.0.0"
-    whose = f"rows 0 to {last - 1} by {release}, rows {last} to {last} by {__version__}"
-    for _ in range(2):  # and it is still said once the sweep is whole
-        result = command("sweep", *f"--loss 0.3 --runs 2 --jobs 1 --out old {more}".split())
-        assert (result.code, whose in result.out) == (0, True)
-    assert whose in Path("old/index.html").read_text(encoding="utf-8")
-    assert table("old")[:-1] == whole[:-1]
-    for column, value in whole[-1].items():
-        assert table("old")[-1][column] == value or float(
-            table("old")[-1][column]
-        ) == pytest.approx(float(value))
-    assert command("replay", "old", "--row", 1).err == ""
 
 
 INTEGRAL = """

@@ -168,13 +168,3 @@ def test_a_folder_of_the_users_is_left_alone(bundle):
     Path("thesis/main.py").write_text("mine")
     assert bundle("import numpy", "--out", "thesis").code == 2
     assert Path("thesis/main.py").read_text() == "mine"
-
-
-@pytest.mark.parametrize(("more", "code"), [("", 0), ("mine = 1\n", 2)])
-def test_an_earlier_releases_folder_is_replaced_unless_it_was_changed(more, code, bundle):
-    Path("upload").mkdir()
-    Path("upload/main.py").write_bytes(EARLIER_SCRIPT.encode())
-    Path("upload/controllers.py").write_bytes(EARLIER_PATH_FILE.encode())
-    Path("upload/utils.py").write_bytes((EARLIER_PATH_FILE + more).encode())
-    assert bundle("import numpy").code == code
-    assert sorted(os.listdir("upload")) == (THREE if code else ["main.py"])

@@ -21,11 +21,12 @@ LABELS = {SPREAD: "spread (m)", COST: f"cost J ({COST_UNIT})", CLOSEST: "closest
 FEW = 0.1  # the share of a cell's runs that may still be under way where its curves stop
 
 
-def write_curves(path: Path, out: Path, plan: Plan, words: Wording) -> None:
-    """The curves of every cell of the sweep in `out`, with a line for each quantity and instant."""
+def write_curves(path: Path, out: Path, cells: list[int], plan: Plan, words: Wording) -> None:
+    """The curves of these `cells` of the sweep in `out`: a line for each quantity and instant."""
 
     def lines() -> Iterator[list[object]]:
-        for index, cell in enumerate(plan.cells):
+        for index in cells:
+            cell = plan.cells[index]
             time, running, values = bands.load(out, index)
             keys = [as_text(words.names[cell["trial"]]), *map(as_cell, cell.values())]
             for name in _in_order(values):
@@ -37,15 +38,15 @@ def write_curves(path: Path, out: Path, plan: Plan, words: Wording) -> None:
     write_csv(path, header, lines())
 
 
-def curve_figures(out: Path, plan: Plan, words: Wording) -> list[panels.Draw]:
-    """A panel for the spread, J and each scalar signal of the sweep in `out`."""
-    drawn = panels.legible(list(map(words.name, plan.cells)))
-    cells = {index: bands.load(out, index) for index in drawn}
-    names = {name for cell in cells.values() for name in cell.values}
+def curve_figures(out: Path, cells: list[int], plan: Plan, words: Wording) -> list[panels.Draw]:
+    """A panel for the spread, J and each scalar signal of these `cells` of the sweep in `out`."""
+    legible = panels.legible([words.name(plan.cells[index]) for index in cells])
+    drawn = {cells[place]: bands.load(out, cells[place]) for place in legible}
+    names = {name for cell in drawn.values() for name in cell.values}
     if all(scenario.robots == 1 and scenario.goal is None for scenario in plan.scenarios):
         names.discard(SPREAD)
     quantities = _in_order(names)
-    return [partial(_curves, plan, words, cells, some) for some in panels.pages(quantities)]
+    return [partial(_curves, plan, words, drawn, some) for some in panels.pages(quantities)]
 
 
 def _curves(
@@ -70,8 +71,9 @@ def _curves(
                 _logarithmic(axes, min(each.tolerance for each in plan.scenarios), cells)
         style.legend(drawing, [], _keys(plan, words, drawn))
     runs = bands.followed(plan)
+    seeds = f"the first {runs:,} seeds" if runs < plan.runs else f"{runs:,} seeds"
     return (
-        f"The median over {'the first ' * (runs < plan.runs)}{runs:,} seeds, and the band from 10 "
+        f"The median over {seeds}, and the band from 10 "
         "to 90%. A run that has ended, or has been settled for 1 s, keeps its last value. A curve "
         f"stops once nine in ten have.{panels.left_out(len(drawn), len(plan.cells), 'cells')}"
     )

@@ -23,7 +23,7 @@ def choose(plan: Plan, words: Wording, cells: list[Cell]) -> dict[str, list[pane
     """The figures that would show something of these `cells`, by name."""
     found: dict[str, list[panels.Draw]] = {}
     rates = {cell["success_rate"] for cell in cells}
-    quantities = ["success"] * (rates != {1})
+    quantities = [] if rates == {1} else ["success"]
     quantities += [q for q in words.labels if any(estimate(c, q).value is not None for c in cells)]
     for name in plan.axes:
         if name not in AXES or len(plan.axes) == 1:
@@ -88,7 +88,7 @@ def _map(plan: Plan, words: Wording, cells: list[Cell], path: Path) -> str:
         if has_margin := any(cell["predicted_delay_margin"] is not None for cell in cells):
             style.legend(drawing, [], {"predicted margin without loss": _MARGIN})
     model = plan.scenarios[0].network.delay_model
-    margin = " Without loss, it is stable to the left of the predicted margin." * has_margin
+    margin = " Without loss, it is stable to the left of the margin." if has_margin else ""
     return (
         f"The share of runs that {words.succeeded}, with the {model} delay model.{margin}"
         f"{panels.left_out(len(drawn), len(groups), 'panels')}"
@@ -98,12 +98,14 @@ def _map(plan: Plan, words: Wording, cells: list[Cell], path: Path) -> str:
 def _rates(axes: Any, cells: list[Cell], title: str) -> Any:
     """One panel of the map; returns its mesh of colours."""
     losses, delays = (list(dict.fromkeys(c[axis] for c in cells)) for axis in ("loss", "delay"))
-    rates = 100 * np.reshape([cell["success_rate"] for cell in cells], (len(losses), -1))
+    rates = np.full((len(losses), len(delays)), np.nan)  # an unfinished sweep lacks the last
+    rates.flat[: len(cells)] = [100 * cell["success_rate"] for cell in cells]
     mesh = axes.pcolormesh(rates, cmap="cividis", vmin=0, vmax=100, edgecolors="w", lw=0.5)
     for set_ticks, values in ((axes.set_xticks, delays), (axes.set_yticks, losses)):
         every = -(-len(values) // 8)
         set_ticks(np.arange(len(values))[::every] + 0.5, told_apart(values)[::every])
-    for (row, column), rate in np.ndenumerate(rates if max(rates.shape) <= 9 else []):
+    for row, column in np.argwhere(np.isfinite(rates)) if max(rates.shape) <= 9 else ():
+        rate = rates[row, column]
         look = {"ha": "center", "va": "center", "color": "k" if rate > 55 else "w", "size": 8}
         axes.text(column + 0.5, row + 0.5, f"{np.floor(rate + 1e-9):.0f}", **look)
     if (margin := cells[0]["predicted_delay_margin"]) is not None and None not in delays:
