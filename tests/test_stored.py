@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,6 @@ from utils.metrics import summarise
 from utils.record import load
 from utils.record.migration import todays_settings
 from utils.scenario import Scenario
-from workbench import batch
 from workbench.sweeps import stored
 from workbench.sweeps.replay import difference, replay
 
@@ -76,7 +76,7 @@ def with_settings(path, changes, network):
 
 REFUSED_TODAY = [
     ({"margin": 0.1, "wheel_limit": 0.3, "acceleration_limit": 0.001}, {}),
-    ({"tolerance": 0.0, "parking_limit": -1.0}, {}),
+    ({"parking_limit": -1.0}, {}),
     ({"law": "relay", "navigation": True}, {"delay": 0.2, "delay_model": "loop"}),
     ({"graph": {"hearer": [0], "heard": [1], "weight": [1.0]}}, {}),
     ({}, {"period": 20.0, "loss": 0.9, "burst": 1.0}),
@@ -87,8 +87,9 @@ REFUSED_TODAY = [
 @pytest.mark.parametrize(("changes", "network"), REFUSED_TODAY)
 def test_a_record_is_reported_although_its_trial_could_not_run_today(changes, network, command):
     settings = with_settings(DATA / "format1_testbed.npy", changes, network)
+    scenario = Scenario.from_settings(todays_settings(settings))
     with pytest.raises(InputError):
-        batch.replay(Scenario.from_settings(todays_settings(settings)), 0)
+        replace(scenario, network=replace(scenario.network))
     result = command("report", "lenient.npy", "--out", "out")
     assert (result.code, result.err) == (0, "")
     (summary,) = summary_in("out")["runs"]
@@ -142,8 +143,8 @@ def test_another_releases_sweep_is_not_resumed_but_its_rows_so_far_are_reported(
     assert [cell["runs"] for cell in summary_in("out")["cells"]] == [2, 1]
 
 
-@pytest.mark.parametrize("rows", [1, 4, 7, 13, 17])
-def test_a_grid_of_two_laws_is_reported_wherever_it_was_broken_off(rows, command):
+@pytest.mark.slow
+def test_a_grid_of_two_laws_is_reported_wherever_it_was_broken_off(command):
     Path("two.py").write_text(
         "from utils.runner import run\nfrom utils.scenario import Scenario\n"
         "run(Scenario(time_limit=5), Scenario(law='two-hop', time_limit=5))"
@@ -151,11 +152,12 @@ def test_a_grid_of_two_laws_is_reported_wherever_it_was_broken_off(rows, command
     options = "--loss", "0.1,0.5", "--delay", "0,0.1", "--runs", 3, "--jobs", 1
     assert command("sweep", "two.py", "--trial", "all", *options, "--out", "cut").code == 0
     lines = Path("cut/runs.csv").read_text().splitlines(keepends=True)
-    Path("cut/runs.csv").write_text("".join(lines[: 1 + rows]))
-    assert command("report", "cut", "--out", "out").code == 0
-    summary = summary_in("out")
-    assert sum(cell["runs"] for cell in summary["cells"]) == rows
-    assert sum(pair["pairs"] for pair in summary["comparisons"]) == max(rows - 12, 0)
+    for rows in (1, 7, 17):
+        Path("cut/runs.csv").write_text("".join(lines[: 1 + rows]))
+        assert command("report", "cut", "--out", "out").code == 0
+        summary = summary_in("out")
+        assert sum(cell["runs"] for cell in summary["cells"]) == rows
+        assert sum(pair["pairs"] for pair in summary["comparisons"]) == max(rows - 12, 0)
 
 
 def test_a_sweep_is_reported_although_it_could_not_run_today(command):

@@ -40,6 +40,8 @@ def closed_loop(scenario: Scenario) -> Loop | None:
     K = team.dynamics.as_gain(np.atleast_2d(gain))
     if scenario.goal is not None:
         links = with_leader(links, scenario.environment.informed)
+    if len(leading_groups(links)) > 1:  # no new scenario has such a graph, but a stored one may
+        return None
     loop, shaken = (Loop(team.A, team.B, K, values[1:]) for values in spectra(links))
     return replace(loop, trusted=_alike(loop, shaken))
 

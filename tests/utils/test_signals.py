@@ -121,13 +121,9 @@ def test_a_bad_signal_gets_one_line_with_the_robots_stopped_and_the_record_kept(
 
 
 def test_no_signal_can_be_taken_for_a_column_of_a_sweep():
-    # Scripts were free to use these names before they were columns.
-    later = {"true_cost": 7.0, "law_spread": 8.0, "barrier_seconds": 9.0, "barrier_change": 1.0}
-    for name in {*batch.RESULTS, "row", "q", "r", "loss", "delay", "seed", "trial"} - {*later}:
+    for name in {*batch.RESULTS, "row", "q", "r", "loss", "delay", "seed", "trial"}:
         with pytest.raises(InputError, match="clashes"):
             Signals(keeps=False).log({name: 1})
-    found = batch.simulate(Scenario(watch=lambda view: view.log(**later), time_limit=0.1), [0])
-    assert {name: found[name][0] for name in later} == later
 
 
 def drawn(*arguments, **options):

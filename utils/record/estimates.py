@@ -7,6 +7,7 @@ from controllers.estimation.estimator import Estimator
 from controllers.estimation.motors import MotorModels
 from controllers.unicycle import STEP, rates
 from utils.scenario import Scenario
+from utils.tasks.phase import Phase
 
 
 def add_estimates(scenario: Scenario, rows: Array) -> None:
@@ -27,5 +28,6 @@ def add_estimates(scenario: Scenario, rows: Array) -> None:
             break
     before = np.concatenate([0 * moving[:1], moving[:-1]])
     rows["points"] = rows["state"]
-    rows["state"] = scenario.team.robot.states(rows["estimate"], before)
+    trial = rows["phase"] == Phase.TRIAL
+    rows["state"][trial] = scenario.team.robot.states(rows["estimate"], before)[trial]
     rows["motion"] = scenario.team.robot.inputs(rows["estimate"], moving, before)

@@ -86,7 +86,7 @@ class Redirection:
     def listing(self, real: Any, path: Any = None) -> Any:
         """For `os.listdir` and `os.scandir`."""
         given = self._text(os.curdir if path is None else path)
-        if self.mirror.to_read(given) == given:
+        if self.mirror.to_read(given) == given and not self.mirror.holds(given):
             return real(path)
         entries = self.mirror.entries(given)
         if real.__name__ == "listdir":

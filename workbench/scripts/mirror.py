@@ -130,10 +130,14 @@ class Mirror:
         """What the folder holds, by name."""
         place = self.to_read(given)
         found = {entry.name: entry for entry in os.scandir(place)}
-        if place.startswith(self._root) and os.path.isdir(path := self._unmirrored(place)):
+        if self.holds(place) and os.path.isdir(path := self._unmirrored(place)):
             only_there = (entry for entry in os.scandir(path) if entry.path not in self._taken)
             found = {entry.name: entry for entry in only_there} | found
         return found
+
+    def holds(self, place: str) -> bool:
+        """Whether that path lies in the mirror, where a folder may lack what was not copied."""
+        return place.startswith(self._root)
 
     def has_folder_of(self, given: str) -> bool:
         """Whether a path lies in a folder of the user's that is mirrored, or is such a one."""
@@ -147,7 +151,7 @@ class Mirror:
         return sorted(Path(self._unmirrored(each.path)) for each in changed)
 
     def _is_a_folder(self, place: str) -> bool:
-        return place.startswith(self._root) and os.path.isdir(place) and not os.path.islink(place)
+        return self.holds(place) and os.path.isdir(place) and not os.path.islink(place)
 
     def _unmirrored(self, place: str) -> str:
         if not os.path.join(place, "").startswith(self._root + os.sep):

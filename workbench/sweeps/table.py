@@ -39,6 +39,7 @@ class Table:
         """Make it ready for up to `most` rows in all. A row that a kill cut off is dropped."""
         self._path = path
         self._columns = list(columns)
+        path.touch()
         self._signals, self.rows, size = contents(path, columns, most)
         with path.open("ab") as file:
             file.truncate(size)

@@ -1,6 +1,7 @@
 """What a report holds."""
 
 import csv
+import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -31,11 +32,11 @@ def test_a_returned_folder_with_other_files_and_a_damaged_record(command):
 
 
 def test_hardware_is_timed_by_the_wall_clock(command):
-    record = load(KEPT)
-    record.steps["wall_time"] = 2 * record.steps["time"]  # every step stretched
-    path = replace(record, info=record.info | {"real_time": True, "simulated": False}).save(
-        Path(), "slow"
-    )
+    record, path, data = load(KEPT), "slow.npy", np.load(KEPT)
+    data["steps"]["wall_time"] = 2 * data["steps"]["time"]  # every step stretched
+    info = record.info | {"real_time": True, "simulated": False, "versions": {}}
+    data["info"] = json.dumps({name: info[name] for name in info if name != "unrecorded"})
+    np.save(path, data)
     command("report", path, "--out", "out")
     assert runs("out")[0]["settling_time"] == pytest.approx(2 * summarise(record)["settling_time"])
     table = np.genfromtxt("out/trial1.csv", delimiter=",", names=True)

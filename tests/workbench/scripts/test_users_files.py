@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from support import KEPT, a_loop, posix, rows_in, write
@@ -189,6 +189,7 @@ def carry_out(deeds, folder):
 
 @settings(max_examples=300)
 @given(st.lists(st.tuples(st.sampled_from(sorted(DEEDS)), NAMES, NAMES), max_size=6), st.booleans())
+@example([("append", "d", "a"), ("rmtree", "d", "a")], False)
 def test_a_script_sees_the_same_as_on_the_real_disk(deeds, is_near):
     for name in ("alone", "far/away/user", "near"):
         shutil.rmtree(name, ignore_errors=True)
