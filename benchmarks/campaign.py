@@ -17,7 +17,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from missions import ahead, mission, report
 
-from workbench.batch import Runs
+from workbench.batch import Batch
 
 
 def let_hands_in(runs, hands):
@@ -56,7 +56,7 @@ def margins(runs, scenario, command):
 def one_mission(number, seeds, robots):
     """A row for each of the `seeds`."""
     chosen, rows = mission(number), []
-    runs = Runs(chosen.scenario, seeds, chosen.hardware(robots))
+    runs = Batch(chosen.scenario, seeds, chosen.hardware(robots))
     let_hands_in(runs, chosen.hands(seeds))
     least = {name: np.full(len(seeds), np.inf) for name in ("closest", "wall", "clear", "wheel")}
     has_row = np.zeros(len(seeds), dtype=bool)

@@ -25,7 +25,7 @@ from utils.scenario import Scenario
 from utils.starts import scatter
 from utils.testbed import interface
 from workbench import ideal
-from workbench.batch import Runs
+from workbench.batch import Batch
 from workbench.hardware import Hardware
 from workbench.scripts.finding import EXPERIMENTS
 
@@ -36,7 +36,7 @@ TOLERANCE = 0.005  # m
 
 def one_pair(weights, hardware, seeds, compensate=True):
     """For each seed: whether it agreed, its settling time, its last spread, and if any was lost."""
-    runs = Runs(Scenario(q=weights[0], r=weights[1], compensate=compensate), seeds, hardware)
+    runs = Batch(Scenario(q=weights[0], r=weights[1], compensate=compensate), seeds, hardware)
     live, lost = np.ones(len(seeds), bool), np.zeros(len(seeds), bool)
     settling, spread = np.zeros((2, len(seeds)))
     for _ in runs:

@@ -82,6 +82,9 @@ class Law:
     batched = False
     """Whether it takes a view of B runs at once, with one more leading axis and without memory."""
 
+    needs_messages = True
+    """Whether it goes by what the robots tell each other. If not, no message is counted."""
+
     def __call__(self, view: View) -> Any:
         """The inputs (N, m) before projection; (B, N, m) if it is `batched`."""
         raise NotImplementedError("a Law needs a method __call__(self, view)")

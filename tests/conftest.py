@@ -14,6 +14,7 @@ import pytest
 from hypothesis import settings
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from server import server
 from support import flawed
@@ -62,7 +63,21 @@ def sketched(request, monkeypatch):
     """
     if request.node.get_closest_marker("renders") is None:
         monkeypatch.setattr(Figure, "draw_without_rendering", lambda _: None)
+        monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
         monkeypatch.setattr(Figure, "savefig", lambda _, path: Path(path).write_bytes(BLANK))
+
+
+@pytest.fixture
+def saved(monkeypatch, sketched):
+    """Each figure that is saved, by its file's stem."""
+    found, save = {}, Figure.savefig
+
+    def noted(drawing, path):
+        found[Path(path).stem] = drawing
+        save(drawing, path)
+
+    monkeypatch.setattr(Figure, "savefig", noted)
+    return found
 
 
 @pytest.fixture

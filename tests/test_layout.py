@@ -150,7 +150,7 @@ def test_no_part_knows_of_a_scenario():
 
 @pytest.mark.parametrize(
     ("package", "loose"),
-    [("utils", "forecast obstacles recorder runner starts"), ("workbench", "optimum")],
+    [("utils", "forecast obstacles recorder runner starts"), ("workbench", "face optimum")],
 )
 def test_only_the_modules_of_the_manual_lie_loose(package, loose):
     assert sorted(path.stem for path in (ROOT / package).glob("[!_]*.py")) == loose.split()

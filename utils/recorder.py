@@ -2,8 +2,8 @@
 
     from utils.recorder import Robotarium      # or: import utils.recorder as robotarium
 
-On the testbed that is its own class with one more method, `log`, and changes no command or pose.
-In a simulator it is the simulated testbed, as under `rendezvous run`.
+On the testbed that is its own class with three more methods, `log`, `draw` and `judge`, and
+changes no command or pose. In a simulator it is the simulated testbed, as under `rendezvous run`.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,7 @@ import numpy as np
 
 from utils.record.recording import Recording, SavedRecording
 from utils.testbed.installed import simulator
+from utils.testbed.projector import Projector
 from utils.testbed.provenance import is_headless, is_upload
 from utils.testbed.robots import about_the_robots, robotarium
 from utils.testbed.script_clock import ScriptClock
@@ -66,6 +67,7 @@ def recorded(base: Any, begin: Callable[[dict[str, Any]], Recording]) -> Any:
         def __init__(self, *arguments: Any, **settings: Any) -> None:
             super().__init__(*arguments, **settings)
             self.__recording = begin(about_the_robots() | {"real_time": not is_headless()})
+            self.__recording.project = Projector(self).show
 
         def get_poses(self) -> Any:
             poses = super().get_poses()
@@ -95,6 +97,16 @@ def recorded(base: Any, begin: Callable[[dict[str, Any]], Recording]) -> Any:
             """Record numbers or arrays with the latest poses, such as `r.log(gap=0.1)`."""
             if self.__recording:
                 self.__recording.log(values)
+
+        def draw(self, *arguments: Any, **options: Any) -> None:
+            """Put a drawing on the floor and into the record, as `view.draw` does."""
+            if self.__recording:
+                self.__recording.draw(arguments, options)
+
+        def judge(self, success: Any) -> None:
+            """Say whether the run has succeeded. The last call gives the outcome, and its time."""
+            if self.__recording:
+                self.__recording.judge(success)
 
         def debug(self) -> Any:
             """The end-of-script call of any rps, which closes the record first."""

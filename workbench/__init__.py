@@ -1,5 +1,5 @@
 """The desk side: the command, models, sweeps and reports. It is never uploaded."""
 
-from workbench.report.plotting import plot
+from workbench.face import compare, load_runs, plot, sweep
 
-__all__ = ["plot"]
+__all__ = ["compare", "load_runs", "plot", "sweep"]

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from controllers.arrays import columns
 from controllers.checks import Array, InputError, as_array, brief
+from controllers.consensus import squared_size
 from controllers.dynamics.spaces import Space
 from controllers.estimation.state import StateEstimate
 from controllers.lqr import as_system
@@ -34,7 +35,7 @@ class Dynamics:
     """A user's own x' = A x + B u, which only the ideal model can run."""
 
     name = "general"
-    input_unit = energy_unit = "the model's unit"  # the energy is ∫|u|² dt
+    input_unit = energy_unit = "the model's unit"
 
     is_linear = True
     has_alike_inputs = True  # they are of one kind, so that one number can bound them all
@@ -66,6 +67,10 @@ class Dynamics:
         if values.shape[1:] != (n,):
             raise InputError(f"{name} has shape {values.shape}: give rows of {n}, one a robot")
         return values
+
+    def power(self, inputs: Array) -> Array:
+        """|u|² (..., N), of which the energy is the integral."""
+        return squared_size(inputs)
 
     def as_gain(self, K: Array) -> Array:
         """A user's gain as (m, n)."""
@@ -186,7 +191,7 @@ class Unicycle(RobotDynamics):
 
     name = "unicycle"
     input_unit = "m/s and rad/s"
-    energy_unit = "m²/s + rad²/s"
+    energy_unit = "m²/s"
     is_linear = False
     has_alike_inputs = False
 
@@ -202,6 +207,10 @@ class Unicycle(RobotDynamics):
     @property
     def velocity_labels(self) -> list[str]:
         return ["speed (m/s)", "turn rate (rad/s)"]
+
+    def power(self, inputs: Array) -> Array:
+        """v² alone, so that a motion has the energy that it would have as a single integrator's."""
+        return np.asarray(inputs[..., 0] ** 2)
 
     def as_states(self, name: str, given: Any, headings: Array) -> Array:
         """From poses (N, 3), or from places (N, 2) and their `headings`."""

@@ -25,6 +25,7 @@ class Optimal(Law):
     """`Central` as a law, times `coupling`. It reads all the states, without the network."""
 
     batched = True
+    needs_messages = False
 
     def __init__(self, cost: Cost, bounds: Bounds, start: Array, coupling: float) -> None:
         self._cost = cost

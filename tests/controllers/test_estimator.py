@@ -81,7 +81,7 @@ def test_each_robots_response_is_learnt_while_parking():
         "dead_band": [[0, 0.03], [0.02, 0], [0, 0]],
     }
     scenario = Scenario(start=[0, 0.1, 0.3], graph="line", time_limit=0.1)
-    runs = batch.Runs(scenario, range(5), Hardware(**planted))
+    runs = batch.Batch(scenario, range(5), Hardware(**planted))
     list(runs)
     motors = runs.estimate.motors
     assert np.abs(motors.gain - planted["gain"]).max() < 0.04

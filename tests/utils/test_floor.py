@@ -40,7 +40,7 @@ def projector(scenario):
     axes = Figure(figsize=(8, 5)).add_axes((0, 0, 1, 1), xlim=(-1.6, 1.6), ylim=(-1, 1))
     axes.set_axis_off()
     canvas, overlay = FigureCanvasAgg(axes.figure), overlay_for(scenario, axes)
-    runs = batch.Runs(scenario, [0], None, recorded=True)
+    runs = batch.Batch(scenario, [0], None, recorded=True)
     for _ in runs:
         overlay.add(runs.trial.entry().get("draw", {}))
         overlay.draw(runs.estimate, runs.trial.row(0), runs.trial.links_in_use)

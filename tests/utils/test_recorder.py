@@ -65,7 +65,7 @@ def test_the_record_holds_what_the_simulator_saw_and_counts_as_it_does(seen):
     assert summary["exits"] == (poses[:, 2, 0] > 1.6).sum() > 0
     assert (summary["over_limit"], summary["max_wheel_speed"]) == (40, pytest.approx(0.205))
     assert (summary["outcome"], summary["duration"]) == ("completed", pytest.approx(199 * 0.033))
-    assert summary["energy"] == pytest.approx(6.57 * (0.01 + 0.005 + 0.0225) + 1.32, rel=0.08)
+    assert summary["energy"] == pytest.approx(6.57 * (0.01 + 0.005 + 0.0225), rel=0.08)
     assert not {"agree", "J", "compensated"} & set(describe(record).replace("ment", "").split())
 
 

@@ -180,7 +180,7 @@ def test_the_floor_the_animation_and_the_paths_show_the_same_drawing():
     (line,) = [each for each in plot(record, "path").axes[0].lines if each.get_color() == "#ff0000"]
     assert line.get_xydata().tolist() == [[0, 0], [0.35, 0.5]]
 
-    runs = batch.Runs(WATCHED, [0], None, recorded=True)
+    runs = batch.Batch(WATCHED, [0], None, recorded=True)
     overlay = overlay_for(WATCHED, Figure().add_subplot())
     for _ in runs:
         overlay.add(runs.trial.entry().get("draw", {}))

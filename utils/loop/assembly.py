@@ -117,7 +117,8 @@ def law_for(scenario: Scenario, seeds: Sequence[int], *, recorded: bool) -> Team
 def channel_for(scenario: Scenario, seeds: Sequence[int]) -> Channel:
     """The network of a run for each of the `seeds`."""
     measured = scenario.team.axes + int(scenario.team.dynamics.angles.sum())
-    return Channel(scenario.network, scenario.links, measured, seeds)
+    counts = scenario.controller.needs_messages or scenario.send is not None
+    return Channel(scenario.network, scenario.links, measured, seeds, counts)
 
 
 def goal_for(scenario: Scenario, runs: int = 1) -> Agree:

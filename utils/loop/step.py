@@ -125,6 +125,7 @@ class Trial(Batched):
             "broadcast": channel.broadcast[run] & self.law.updated[run],
             "sent": channel.sent[run],
             "lost": channel.lost[run],
+            "numbers": channel.numbers[run],
         }
 
     def entry(self) -> Entry:

@@ -10,7 +10,7 @@ import numpy as np
 from controllers import arena
 from controllers.analysis.cost import Cost
 from controllers.checks import Array
-from controllers.consensus import penalty, spread, squared_size
+from controllers.consensus import penalty, spread
 from utils.scenario import Scenario
 from utils.tasks.confirmation import STRAYING
 from utils.tasks.goals import together
@@ -19,11 +19,10 @@ AFTER_SETTLING = 1.0  # s for which J, the energy and the messages of an agreeme
 
 
 class Measures(NamedTuple):
-    """The rates at which J and the energy grow at one instant."""
+    """The rates at which J grows at one instant."""
 
     disagreement: Array  # (..., N) ½ eᵀQe
     effort: Array  # (..., N) ½ uᵀRu
-    power: Array  # (..., N) |u|²
 
 
 class Proximity(NamedTuple):
@@ -50,12 +49,12 @@ def measure(
     """
     error = cost.error(states, goal, alive, turn)
     inputs = _zero_if_failed(inputs, alive)
-    return Measures(penalty(error, cost.Q), penalty(inputs, cost.R), squared_size(inputs))
+    return Measures(penalty(error, cost.Q), penalty(inputs, cost.R))
 
 
-def power(inputs: Array, alive: Array | None) -> Array:
-    """|u|² (..., N) of the robots that are `alive`, and 0 for the others."""
-    return squared_size(_zero_if_failed(inputs, alive))
+def power(scenario: Scenario, inputs: Array, alive: Array | None) -> Array:
+    """The rate (..., N) at which the energy grows; 0 for robots that are not `alive`."""
+    return scenario.team.dynamics.power(_zero_if_failed(inputs, alive))
 
 
 def _zero_if_failed(inputs: Array, alive: Array | None) -> Array:

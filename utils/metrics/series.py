@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from controllers.checks import Array, InputError, brief
-from utils.metrics.measures import measure, step_cost, window_has_closed
+from utils.metrics.measures import measure, power, step_cost, window_has_closed
 from utils.scenario import Scenario
 from utils.tasks.phase import Phase
 
@@ -53,6 +53,14 @@ def settled_from(rows: Array) -> int:
     return int(min(np.flatnonzero(np.append(True, ~rows["settled"]))[-1], len(rows) - 1))
 
 
+def judgement(record: Recorded) -> tuple[bool | None, float | None]:
+    """What a plain loop last told `r.judge`, and when (s); None for both if it never did."""
+    for entry in reversed(record.entries):
+        if "judge" in entry:
+            return bool(entry["judge"]), float(entry["time"] - record.steps["time"][:1].sum())
+    return None, None
+
+
 def window(record: Recorded) -> tuple[Array, Array]:
     """The `series` as far as J, the energy, the messages and the signals' last values count."""
     rows, time = series(record)
@@ -82,7 +90,7 @@ def integrals(
     error, seconds = now.disagreement, np.diff(time)
     steps = step_cost(error[:-1], error[1:], now.effort[:-1], seconds)
     costs = np.cumsum(np.vstack([0 * error[:1], steps]), axis=0)
-    return costs, float(now.power[:-1].sum(axis=1) @ seconds)
+    return costs, float(power(scenario, inputs, living(rows))[:-1].sum(axis=1) @ seconds)
 
 
 def sensed(rows: Array, name: str) -> Array:

@@ -17,6 +17,7 @@ from utils.metrics.series import (
     drift,
     field,
     integrals,
+    judgement,
     living,
     sensed,
     series,
@@ -69,6 +70,8 @@ def summarise(record: Recorded) -> dict[str, Any]:
         summary |= _messages(record) | _barrier(record)
         harm = _harm(summary)
         summary["success"] = record.outcome in SUCCESS and not harm
+        if scenario.is_a_loop:
+            summary |= _as_judged(record, summary["success"])
         notes = record.note, harm, _unconverged(scenario, summary), _unsound(scenario, summary)
         summary["note"] = "; ".join(filter(None, notes))
     else:
@@ -143,6 +146,15 @@ def _costs(record: Recorded) -> dict[str, Any]:
     if record.info["source"] == "batch":  # nothing else knows the truth
         found["true_cost"] = float(over_the_window(rows["state"], rows["motion"])[0][-1].sum())
     return found
+
+
+def _as_judged(record: Recorded, went_well: bool) -> dict[str, Any]:
+    """Only a plain loop itself knows what it was meant to do. If it never says, nor do we."""
+    success, time = judgement(record)
+    if success is None:
+        return {"success": None, "settling_time": None}
+    is_done = success and record.outcome in SUCCESS
+    return {"success": is_done and went_well, "settling_time": time if is_done else None}
 
 
 def _harm(summary: dict[str, Any]) -> str:
@@ -273,6 +285,7 @@ def _steering(record: Recorded) -> dict[str, float | None]:
 def _messages(record: Recorded) -> dict[str, Any]:
     """How many there were, how often each robot sent, and the least time (s) between its two."""
     rows, time = window(record)
+    numbers = field(rows, "numbers")
     counts = shortest = None
     if (sent := field(rows, "broadcast")) is not None:
         counts = sent.sum(axis=0).tolist()
@@ -280,6 +293,7 @@ def _messages(record: Recorded) -> dict[str, Any]:
     return {
         "messages_sent": int(rows["sent"].max(initial=0)),
         "messages_lost": int(rows["lost"].max(initial=0)),
+        "numbers_sent": None if numbers is None else int(numbers.max(initial=0)),
         "broadcasts": counts,
         "min_broadcast_interval": shortest,
     }

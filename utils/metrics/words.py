@@ -81,7 +81,7 @@ def describe(record: Recorded) -> str:
         head += " (simulated)"
     elif s["clock"] == "wall":
         head += " (by the wall clock)"
-    head += ", but no success" if s["outcome"] in SUCCESS and not s["success"] else ""
+    head += ", but no success" if s["outcome"] in SUCCESS and s["success"] is False else ""
     lines = [("why", s["note"])] if s["note"] else []
     scenario = record.scenario
     signals = [("signal", f"{n} = {value:.6g} at the end") for n, value in s["signals"].items()]
@@ -101,6 +101,8 @@ def describe(record: Recorded) -> str:
 
 
 def _of_a_loop(s: Summary) -> Lines:
+    if s["success"]:
+        yield "judged", f"a success at {s['settling_time']:.2f} s"
     if s["mean_step"]:
         yield "timing", f"a step took {s['mean_step']:.4f} s"
     past = f"{s['over_limit']} steps past the testbed's limit of {TESTBED_LIMIT} m/s"

@@ -23,10 +23,16 @@ class Channel(Batched):
     and each run has its own count, since steps can be uneven.
     """
 
-    per_run = "update _before last_sent broadcast sent lost _losses _jitters _noises"
+    per_run = "update _before last_sent broadcast sent lost numbers _losses _jitters _noises"
 
-    def __init__(self, network: Network, links: Links, axes: int, seeds: Sequence[int]) -> None:
-        """Noise falls on the first so many `axes` of a state: its position, and any heading."""
+    def __init__(
+        self, network: Network, links: Links, axes: int, seeds: Sequence[int], counts: bool = True
+    ) -> None:
+        """Noise falls on the first so many `axes` of a state: its position, and any heading.
+
+        Under a law that needs no messages, it `counts` none.
+        """
+        self._counts = counts
         self.network = network
         self.links = links
         robots, self._n = links.offsets.shape
@@ -49,7 +55,8 @@ class Channel(Batched):
         self.update = self._before = np.full(runs, -1, dtype=np.int32)  # each run's last two
         self.last_sent = np.zeros((runs, robots, self._n))  # the state in each robot's last message
         self.broadcast = np.zeros((runs, robots), dtype=bool)  # it sent at the last update
-        self.sent, self.lost = np.zeros((2, runs), dtype=np.int64)
+        self.sent, self.lost = np.zeros((2, runs), dtype=np.int64)  # messages so far
+        self.numbers = np.zeros(runs, dtype=np.int64)  # in all that were sent
 
         self._losses = Draws(seeds, 0, lambda rng, size: rng.random((size, count)))
         self._jitters = Draws(seeds, 1, lambda rng, size: rng.random((size, count)))
@@ -192,7 +199,7 @@ class Channel(Batched):
     def _note_sent(self, speakers: Array) -> None:
         """Note that the `speakers` (B, N) send now."""
         states = self._rounded(self._posted[0, ..., : self._n].swapaxes(0, 1))
-        self.broadcast = speakers
+        self.broadcast = speakers & self._counts
         self.last_sent = np.where(speakers[..., None], states, self.last_sent)
 
     def _rounded(self, values: Array) -> Array:
@@ -211,10 +218,12 @@ class Channel(Batched):
     def _send(self, sending: Array, runs: Array) -> None:
         """Put a message on each of the links (E, B) that are `sending`, all in the `runs` (B,)."""
         network = self.network
-        self.sent += sending.sum(axis=0)
+        messages = sending.sum(axis=0) * self._counts
+        self.sent += messages
+        self.numbers += messages * self._posted.shape[-1]
         if network.lossy:
             lost = sending & self._lose(runs)
-            self.lost += lost.sum(axis=0)
+            self.lost += lost.sum(axis=0) * self._counts
             sending = sending & ~lost
         slot: tuple[Array, ...] = self._lag, np.arange(len(sending))
         if network.jitter:

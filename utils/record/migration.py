@@ -6,7 +6,7 @@
 | 2      | 2.0     | what the estimator knows                                    |
 | 3, 4   | 3.0     | true time, and the updates; navigation and broadcasts       |
 | 5, 6   | 4.0     | the barrier's change; a replay's estimates beside the truth |
-| 7      | 5.0     | the gain that ran, and whether navigation was on            |
+| 7      | 5.0     | the gain that ran, navigation on or off, the numbers sent   |
 """
 
 from typing import Any
@@ -30,6 +30,7 @@ _MEASURED = {
     4: ("detour", "stir", "dodge", "broadcast"),
     5: ("barrier_change",),
     6: ("sensed_state", "sensed_motion"),
+    7: ("numbers",),
 }
 
 # How a trial ran before each of these was a setting. Every other new setting was as its default.

@@ -18,7 +18,10 @@ from utils.record.writer import Writer
 from utils.scenario import Scenario
 from utils.tasks.phase import Phase
 
-OUTCOMES = (*SUCCESS, "violated", "stalled", "lost", "timeout", "interrupted", "failed")
+OUTCOMES = (
+    *SUCCESS,
+    *("unsuccessful", "violated", "stalled", "lost", "timeout", "interrupted", "failed"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from controllers.checks import Array, InputError, listed
+from controllers.checks import Array, InputError, brief, listed
 from controllers.unicycle import STEP, TESTBED_LIMIT, to_wheels
 from utils.metrics import describe
 from utils.record.own_loop import Step, fields_of, scenario_of_a_loop
@@ -65,7 +65,9 @@ class Recording:
         self._is_commanded = np.zeros(0, dtype=bool)  # (N,)
         self._early: list[tuple[Any, Array]] = []  # commands from before the first poses
         self._signals = Signals(keeps=True)
+        self._success = True  # as the loop has last judged it
         self._warned: set[str] = set()
+        self.project: Callable[[dict[str, Entry]], None] | None = None  # shows drawings
 
     @property
     def time(self) -> float:
@@ -92,7 +94,7 @@ class Recording:
         if self._clock is None:
             self._begin(np.nan_to_num(estimate, posinf=0, neginf=0))
         else:
-            self._keep_what_was_logged()
+            self._keep_what_was_logged(self._latest.time)
             if self._clock.may_be_real:
                 wheels = to_wheels(*self._latest.command.T).clip(-TESTBED_LIMIT, TESTBED_LIMIT)
                 self._clock.note_motion(self._latest.poses, wheels, tracked)
@@ -135,15 +137,32 @@ class Recording:
                 self._warn(name, f"Going on without a signal, since {error}")
 
     @_harmless
+    def draw(self, arguments: tuple[Any, ...], options: dict[str, Any]) -> None:
+        """Note a drawing. A bad one is left out."""
+        self._signals.draw(*arguments, **options)
+
+    @_harmless
+    def judge(self, success: Any) -> None:
+        """Note whether the loop has succeeded: one truth value, or several that must all hold."""
+        truths = np.asarray(success, dtype=object).ravel().tolist()
+        if not (truths and all(np.ndim(each) == 0 and each in (0, 1) for each in truths)):
+            given = brief(success)
+            self._warn("judge()", f"Going on without r.judge({given}): give True or False")
+            return
+        self._success = all(truths)
+        self._signals.judge(self._success)
+
+    @_harmless
     def close(self, error: BaseException | None = None) -> None:
         """End the record: as completed, unless an `error` has ended the script."""
         if self._is_open:
             self.step()  # the last poses that were read
-            self._keep_what_was_logged()
+            self._keep_what_was_logged(np.inf)
             self._is_open = False
             self.keep_ending(self._verdict(error))
+            self._success = True
         elif self._signals.take():
-            say("Going on without what was logged after debug(): call that last")
+            say("Going on without what was logged or judged after debug(): call that last")
 
     def debug(self) -> None:
         """The end-of-script call is about to be made."""
@@ -164,18 +183,21 @@ class Recording:
         for ids, velocities in self._early:
             self.command(ids, velocities)
 
-    def _keep_what_was_logged(self) -> None:
-        if self._is_open and (entry := self._signals.take()):
+    def _keep_what_was_logged(self, time: float) -> None:
+        if self._is_open and (entry := self._signals.take(time)):
             self.keep_entry({"time": self._latest.time, **entry})
+            if self.project and "draw" in entry:
+                self.project(entry["draw"])
 
     def _verdict(self, error: BaseException | None) -> Verdict:
         is_plain_exit = isinstance(error, SystemExit) and not error.code
         cause = self.interrupt or (None if is_plain_exit else error)
         if cause is not None:
             return verdict_on(cause)
+        verdict = Verdict("completed" if self._success else "unsuccessful")
         if idle := listed(np.flatnonzero(~self._is_commanded)):
-            return Verdict("completed", f"robots {idle} {NEVER_COMMANDED}")
-        return Verdict("completed")
+            return verdict.adding(f"robots {idle} {NEVER_COMMANDED}")
+        return verdict
 
     def _warn(self, name: str, text: str) -> None:
         if name not in self._warned:

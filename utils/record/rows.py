@@ -46,6 +46,7 @@ def row_type(scenario: Scenario, source: str, without: Collection[str] = ()) -> 
     add("wheel_base", "<f8", robots, wanted=reckons)
     add("detour stir dodge broadcast", "?", robots)
     add("barrier_change", "<f8", robots)
+    add("numbers", "<i8")
     add("sensed_state", "<f8", robots, n, wanted=source == "batch")
     add("sensed_motion", "<f8", robots, m, wanted=source == "batch")
     return np.dtype([field for field in fields if field[0] not in without])

@@ -4,7 +4,7 @@ All that they give in one update makes an *entry*, in which `numbers` is a float
 
     {"log": {name: numbers}, "draw": {name: drawing}}
 
-`utils.testbed.drawings` describes a drawing.
+`utils.testbed.drawings` describes a drawing. A plain loop's entry may also have "judge": bool.
 """
 
 from typing import Any
@@ -25,7 +25,7 @@ TAKEN = (
     *("time", "row", "trial", "seed", "q", "r", "loss", "delay", "outcome", "success"),
     *("settling_time", "cost", "energy", "final_spread", "true_spread", "collisions", "touches"),
     *("min_distance", "messages_sent", "messages_lost", "exits", "navigation_share"),
-    *("true_cost", "law_spread", "barrier_seconds", "barrier_change"),
+    *("true_cost", "law_spread", "barrier_seconds", "barrier_change", "numbers_sent"),
 )
 
 CELLS_A_SECOND = 5000  # of an image that keeps changing, which is 0.6 MB a minute in the log
@@ -67,6 +67,10 @@ class Signals:
                 self._warned.add(name)
                 why = error if isinstance(error, InputError) else drawings.HOW_TO_DRAW
                 say(f"Going on without the drawing {name}: {why}")
+
+    def judge(self, success: bool) -> None:
+        """Note whether a plain loop has succeeded."""
+        self._entry["judge"] = success
 
     def take(self, time: float = np.inf) -> Entry:
         """All that has been logged and drawn since the last call, at this `time` (s).

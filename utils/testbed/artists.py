@@ -17,7 +17,7 @@ from matplotlib.transforms import Affine2D
 from controllers.arena import HALF_SIZE
 from controllers.checks import Array
 from utils.testbed.drawings import Drawing, levels_of, points_of
-from utils.testbed.palette import fonts
+from utils.testbed.palette import dark, fonts
 
 TYPE = 12  # pt, at a scale of 1
 OPACITY = 0.45  # of a fill, and of an image's highest value, so that what lies on them shows
@@ -45,6 +45,10 @@ class DrawingArtists:
                 self.artists[name] = self._blank(drawing["kind"])
             self._fill_in(self.artists[name], drawing)
             self._shown[name] = drawing
+
+    def project(self, drawings: dict[str, Drawing]) -> None:
+        """The same on the floor, where light colours would not show."""
+        self.show({name: d | {"colour": dark(d["colour"])} for name, d in drawings.items()})
 
     def _blank(self, kind: str) -> Any:
         """An empty artist on the axes. Images lie lowest, then fills, lines and text."""

@@ -22,7 +22,7 @@ INK = "#444444"
 # In all drawings together, since the projector redraws them in every step.
 MOST = {"drawings": 16, "points": 500, "letters": 120, "images": 1, "cells": 20_000}
 
-HOW_TO_DRAW = "call view.draw(name, points, kind, colour) with (K, 2) points, or a list of those"
+HOW_TO_DRAW = "call draw(name, points, kind, colour) with (K, 2) points, or a list of those"
 
 
 def made(points: Any, kind: str = "line", colour: Any = INK, text: Any = None) -> Drawing:

@@ -141,10 +141,7 @@ class Overlay:
         artists["crosses"].set_data(*points[estimate.lost[0] | row.get("failed", False)].T)
 
     def _show_drawings(self) -> None:
-        drawings = self._drawings.items()
-        self._drawing_artists.show(
-            {name: d | {"colour": dark(d["colour"])} for name, d in drawings}
-        )
+        self._drawing_artists.project(self._drawings)
         self.artists |= {
             f"drawing {name}": each for name, each in self._drawing_artists.artists.items()
         }

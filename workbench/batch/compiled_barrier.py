@@ -1,7 +1,8 @@
 """The barrier's QP, compiled: what `certificate.solve` does, for many teams at once.
 
 Numba keeps the machine code on disk, and renews it only when this file changes. So the constants
-of `controllers` are passed in, and never compiled in.
+of `controllers` are passed in, and never compiled in. Slices and NumPy's functions are written
+out as loops, because each takes Numba far longer to compile.
 """
 
 import math
@@ -13,7 +14,7 @@ from controllers.checks import Array
 from controllers.nearest import INSET
 from controllers.safety.certificate import STILL, BarrierProblem, Relaxation
 from controllers.unicycle import BASE
-from workbench.batch.compiling import compiled
+from workbench.batch.compiling import compiled, inner
 
 _WALL_X, _WALL_Y = (HALF_SIZE - WALL_DISTANCE).tolist()
 _BARRIER = COLLISION_OFFSET, BASE, _WALL_X, _WALL_Y, BARRIER_GAIN, STILL, INSET
@@ -29,14 +30,15 @@ def solve(
     )
     result = np.require(safe, requirements=["C", "W"])
     asked = (float(problem.margin), *map(float, relaxation[2:]))
-    solved: Array = _solve_all(arrays, asked, _BARRIER, runs, result, binding)
+    solved = np.ones(len(runs), dtype=bool)
+    _solve_all(arrays, asked, _BARRIER, runs, result, binding, solved)
     if result is not safe:
         safe[:] = result
     return solved
 
 
 @compiled
-def _solve_all(arrays, asked, constants, runs, safe, binding):
+def _solve_all(arrays, asked, constants, runs, safe, binding, solved):
     wanted = arrays[1]
     most = binding.shape[1]
     size = 2 * wanted.shape[1]
@@ -46,13 +48,14 @@ def _solve_all(arrays, asked, constants, runs, safe, binding):
     active = np.empty(size + 1, np.int64)
     w = np.empty(size)
     work = np.empty((size + 1, size + 1)), np.empty(size + 1), np.empty(size + 1)
-    solved = np.ones(len(runs), np.bool_)
+    points = np.empty((6, wanted.shape[1]))
     for place, run in enumerate(runs):
-        count = _rows(arrays, asked, constants, run, rows, ids)
-        w[:] = wanted[run].ravel()
+        count = _rows(arrays, asked, constants, run, rows, ids, points)
+        for k in range(size):
+            w[k] = wanted[run, k // 2, k % 2]
         if _worst(rows, count, w)[1] <= 0:
             continue
-        guess = 0
+        guess = np.int64(0)  # for a plain 0, Numba would compile all that follows a second time
         for k in range(count):
             rows[2][k] -= constants[-1]
             if binding[run, ids[k]] and guess < size:
@@ -61,50 +64,32 @@ def _solve_all(arrays, asked, constants, runs, safe, binding):
         bound = _nearest(rows, count, w, active, guess, work, constants[-1])
         solved[place] = bound >= 0
         if bound >= 0:
-            binding[run] = False
-            for k in active[:bound]:
-                binding[run, ids[k]] = True
+            for k in range(most):
+                binding[run, k] = False
+            for a in range(bound):
+                binding[run, ids[active[a]]] = True
             for k in range(size):
                 safe[run, k // 2, k % 2] = w[k]
-    return solved
 
 
-@compiled
-def _rows(arrays, asked, constants, run, rows, ids):
+@inner
+def _rows(arrays, asked, constants, run, rows, ids, points):
+    """Write the rows that can bind in one `run`, as `certificate._rows` does; returns how many."""
     poses, _, room, fixed, forward, obstacles, low, high = arrays
     margin, retreat, slight, flee = asked
     offset, base, wall_x, wall_y, gain, still, _ = constants
-    places, values, limits = rows
-    robots, discs = poses.shape[1], obstacles.shape[1]
-    x, y, cos, sin, fastest = np.empty((5, robots))
+    easing, lever = (gain, slight, still, retreat), offset / base
+    places, values, _ = rows
+    robots = poses.shape[1]
+    x, y, cos, sin, fastest, free = points[0], points[1], points[2], points[3], points[4], points[5]
     for i in range(robots):
         cos[i], sin[i] = math.cos(poses[run, i, 2]), math.sin(poses[run, i, 2])
         x[i], y[i] = poses[run, i, 0] + offset * cos[i], poses[run, i, 1] + offset * sin[i]
-        top = max(high[run, i, 0], high[run, i, 1], -low[run, i, 0], -low[run, i, 1])
-        fastest[i] = 0.0 if fixed[run, i] else top
+        free[i] = not fixed[run, i]
+        top = max(max(high[run, i, 0], high[run, i, 1]), -min(low[run, i, 0], low[run, i, 1]))
+        fastest[i] = free[i] * top
 
-    def allowed(gap):
-        return max(gain * gap, min(gain * (gap + slight), still), -retreat)
-
-    def put(count, half, i, left, right):
-        places[count, half] = 2 * i
-        places[count, half + 1] = 2 * i + 1
-        values[count, half] = left
-        values[count, half + 1] = right
-
-    def towards(count, half, i, nx, ny):
-        """How fast robot i's wheels move its collision point along (nx, ny)."""
-        along = (nx * cos[i] + ny * sin[i]) / 2
-        across = (ny * cos[i] - nx * sin[i]) * offset / base
-        free = 0.0 if fixed[run, i] else 1.0
-        put(count, half, i, free * (along - across), free * (along + across))
-
-    def close(count, row, limit):
-        ids[count] = row
-        limits[count] = limit
-        return count + 1
-
-    count, row = 0, -1
+    count, row = np.int64(0), np.int64(-1)
     for i in range(robots):
         for j in range(i + 1, robots):
             row += 1
@@ -114,50 +99,80 @@ def _rows(arrays, asked, constants, run, rows, ids):
             keep = margin + room[run, i] + room[run, j]
             if closing > 0 and dx * dx + dy * dy < (keep + closing / gain) ** 2:
                 distance = math.sqrt(dx * dx + dy * dy)
-                towards(count, 0, i, -dx / distance, -dy / distance)
-                towards(count, 2, j, dx / distance, dy / distance)
-                count = close(count, row, allowed(distance - keep))
+                nx, ny = dx / distance, dy / distance
+                left, right = _towards(points, i, -nx, -ny, lever)
+                _one_robots(
+                    rows, ids, count, row, i, left, right, _may_fall(distance - keep, easing)
+                )
+                places[count, 2], places[count, 3] = 2 * j, 2 * j + 1
+                values[count, 2], values[count, 3] = _towards(points, j, nx, ny, lever)
+                count += 1
     for i in range(robots):
         for nx, ny in ((1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)):
             row += 1
-            limit = allowed((wall_x if nx else wall_y) - nx * x[i] - ny * y[i] - room[run, i])
+            h = (wall_x if nx else wall_y) - nx * x[i] - ny * y[i] - room[run, i]
+            limit = _may_fall(h, easing)
             if limit < fastest[i] > 0:
-                towards(count, 0, i, nx, ny)
-                put(count, 2, i, 0.0, 0.0)
-                count = close(count, row, limit)
+                left, right = _towards(points, i, nx, ny, lever)
+                count = _one_robots(rows, ids, count, row, i, left, right, limit)
     for i in range(robots):
-        for k in range(discs):
+        for k in range(obstacles.shape[1]):
             row += 1
             dx = obstacles[run, k, 0] - x[i] + 1e-30
             dy = obstacles[run, k, 1] - y[i]
             distance = math.sqrt(dx * dx + dy * dy)
             nx, ny = dx / distance, dy / distance
-            limit = allowed(distance - obstacles[run, k, 2] - margin / 2 - room[run, i])
+            limit = _may_fall(distance - obstacles[run, k, 2] - margin / 2 - room[run, i], easing)
             limit -= flee * max(-nx * obstacles[run, k, 3] - ny * obstacles[run, k, 4], 0.0)
             if limit < fastest[i] > 0:
-                towards(count, 0, i, nx, ny)
-                put(count, 2, i, 0.0, 0.0)
-                count = close(count, row, limit)
+                left, right = _towards(points, i, nx, ny, lever)
+                count = _one_robots(rows, ids, count, row, i, left, right, limit)
     for sign, side in ((1.0, 1), (-1.0, 0)):
         for i in range(robots):
             row += 1
-            if sign * forward[run, i, side] < fastest[i]:
-                put(count, 0, i, sign / 2, sign / 2)
-                put(count, 2, i, 0.0, 0.0)
-                count = close(count, row, sign * forward[run, i, side])
+            limit = sign * forward[run, i, side]
+            if limit < fastest[i]:
+                count = _one_robots(rows, ids, count, row, i, sign / 2, sign / 2, limit)
     for sign in (1.0, -1.0):
         for i in range(robots):
             for wheel in range(2):
                 row += 1
-                if not fixed[run, i]:
-                    put(count, 0, i, sign * (1 - wheel), sign * wheel)
-                    put(count, 2, i, 0.0, 0.0)
+                if free[i]:
                     limit = high[run, i, wheel] if sign > 0 else -low[run, i, wheel]
-                    count = close(count, row, limit)
+                    left, right = sign * (1 - wheel), sign * wheel
+                    count = _one_robots(rows, ids, count, row, i, left, right, limit)
     return count
 
 
-@compiled
+@inner
+def _may_fall(h, easing):
+    """How fast (m/s) a barrier function may fall."""
+    gain, slight, still, retreat = easing
+    return max(max(gain * h, min(gain * (h + slight), still)), -retreat)
+
+
+@inner
+def _towards(points, i, nx, ny, lever):
+    """How fast robot i's left and right wheel move its collision point along (nx, ny)."""
+    cos, sin, free = points[2, i], points[3, i], points[5, i]
+    along = (nx * cos + ny * sin) / 2
+    across = (ny * cos - nx * sin) * lever
+    return free * (along - across), free * (along + across)
+
+
+@inner
+def _one_robots(rows, ids, count, row, i, left, right, limit):
+    """Write the next row, in robot i's wheels alone; returns how many there then are."""
+    places, values, limits = rows
+    for k in range(4):
+        places[count, k] = 2 * i + k % 2
+        values[count, k] = 0.0
+    values[count, 0], values[count, 1] = left, right
+    ids[count], limits[count] = row, limit
+    return count + 1
+
+
+@inner
 def _nearest(rows, count, w, active, guess, work, inset):
     """Goldfarb and Idnani's method. Moves `w` to the solution; returns how many rows bind, or -1.
 
@@ -171,7 +186,10 @@ def _nearest(rows, count, w, active, guess, work, inset):
             multipliers[a] = _dot(places, values, active[a], w) - limits[active[a]]
         _forward(factor, multipliers, bound)
         _backward(factor, multipliers, bound)
-        least = multipliers[:bound].argmin()
+        least = np.int64(0)
+        for a in range(bound):
+            if multipliers[a] < multipliers[least]:
+                least = a
         if multipliers[least] >= 0:
             break
         bound = _drop(rows, active, multipliers, least, bound, factor)
@@ -185,11 +203,12 @@ def _nearest(rows, count, w, active, guess, work, inset):
         pull = 0.0
         while True:
             slack = _extend(rows, active, bound, row, factor)
-            step[:bound] = factor[bound, :bound]
+            for a in range(bound):
+                step[a] = factor[bound, a]
             _backward(factor, step, bound)
             free = slack > 1e-11 and bound < len(w)
             length = excess / slack if free else np.inf
-            leaving = -1
+            leaving = np.int64(-1)
             for a in range(bound):
                 if step[a] > 1e-12 and multipliers[a] < length * step[a]:
                     length = multipliers[a] / step[a]
@@ -212,7 +231,7 @@ def _nearest(rows, count, w, active, guess, work, inset):
     return -1
 
 
-@compiled
+@inner
 def _dot(places, values, row, w):
     total = 0.0
     for k in range(4):
@@ -220,13 +239,13 @@ def _dot(places, values, row, w):
     return total
 
 
-@compiled
+@inner
 def _push(places, values, row, amount, w):
     for k in range(4):
         w[places[row, k]] -= amount * values[row, k]
 
 
-@compiled
+@inner
 def _worst(rows, count, w):
     places, values, limits = rows
     worst = 0
@@ -238,7 +257,7 @@ def _worst(rows, count, w):
     return worst, most
 
 
-@compiled
+@inner
 def _extend(rows, active, bound, row, factor):
     """Work out the factor's next line for `row`; returns the square of its diagonal entry."""
     places, values, _ = rows
@@ -257,10 +276,10 @@ def _extend(rows, active, bound, row, factor):
     return total
 
 
-@compiled
+@inner
 def _factorise(rows, active, count, factor):
     """Factorise the active rows, leaving out those that depend on the ones before them."""
-    bound = 0
+    bound = np.int64(0)
     for a in range(count):
         slack = _extend(rows, active, bound, active[a], factor)
         if slack > 1e-8:
@@ -270,7 +289,7 @@ def _factorise(rows, active, count, factor):
     return bound
 
 
-@compiled
+@inner
 def _drop(rows, active, multipliers, leaving, bound, factor):
     for a in range(leaving, bound - 1):
         active[a], multipliers[a] = active[a + 1], multipliers[a + 1]
@@ -278,7 +297,7 @@ def _drop(rows, active, multipliers, leaving, bound, factor):
     return bound - 1
 
 
-@compiled
+@inner
 def _forward(factor, vector, size):
     for a in range(size):
         for b in range(a):
@@ -286,7 +305,7 @@ def _forward(factor, vector, size):
         vector[a] /= factor[a, a]
 
 
-@compiled
+@inner
 def _backward(factor, vector, size):
     for a in range(size - 1, -1, -1):
         vector[a] /= factor[a, a]

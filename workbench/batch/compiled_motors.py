@@ -15,9 +15,16 @@ from controllers.checks import Array
 from controllers.estimation import motors as bank
 from controllers.estimation.motors import MotorModels
 from controllers.unicycle import STEP
-from workbench.batch.compiling import compiled
+from workbench.batch.compiling import compiled, inner
 
 _GRID = bank.KEEP, bank.BANDS, bank.LEAK, STEP
+# Each model in a row of one latency: its lag's factor and its dead band; how many bands there are.
+_ROW = (
+    bank.KEEP.repeat(len(bank.BANDS)),
+    np.tile(bank.BANDS, len(bank.KEEP)),
+    len(bank.BANDS),
+    *_GRID[2:],
+)
 _UNLIKELY = bank.UNLIKELY_TIMING.ravel(), np.tile(bank.UNLIKELY_BAND, bank.UNLIKELY_TIMING.size)
 _PRIORS = *_UNLIKELY, bank.FORGET, bank.GAIN_SPREAD, *bank.GAINS
 
@@ -54,10 +61,12 @@ class CompiledMotorModels(MotorModels):
             tuple(np.array(column, order="C") for column in zip(*waiting, strict=True))
             for waiting in (self._ticks_waiting, self._samples_waiting)
         )
-        whole = self.motors, self.travel, self.cross, self.power
+        # With a wheel's models in one row, the loops over them run in vector instructions.
+        banks = self.motors, self.travel, self.cross, self.power
+        whole = tuple(each.reshape(*each.shape[:3], -1) for each in banks)
         noise = np.ascontiguousarray(variance), np.ascontiguousarray(perfect)
         chosen = self._chosen, self._rings_in_use
-        _catch_up_and_choose(whole, self._then, ticks, samples, noise, _GRID, _PRIORS, *chosen)
+        _catch_up_and_choose(whole, self._then, ticks, samples, noise, _ROW, _PRIORS, *chosen)
         self._then = self.now.copy()
         self._ticks_waiting.clear()
         self._samples_waiting.clear()
@@ -96,19 +105,15 @@ def _feed_chosen(rings, places, wheels, runs, grid, chosen, results):
 
 @compiled
 def _catch_up_and_choose(whole, places, ticks, samples, noise, grid, priors, chosen, rings):
-    keep, bands, leak, step = grid
+    keeps, each_band, count, leak, step = grid
     commands, is_fed = ticks
     sampled_after, tracked, weight = samples
     variance, perfect = noise
     latency, lag, band, gain = chosen
-    runs, robots, _, depth, lags, count = whole[0].shape
-    # With a wheel's models in one row, the loops over them run in vector instructions.
-    shape = runs, robots, 2, depth * lags * count
-    all_motors, all_travel = whole[0].reshape(shape), whole[1].reshape(shape)
-    all_cross, all_power = whole[2].reshape(shape), whole[3].reshape(shape)
-    keeps = keep.repeat(count)
-    each_band = np.array([b for _ in range(lags) for b in bands])
-    gains, fits = np.empty(shape[2:]), np.empty(shape[2:])
+    all_motors, all_travel, all_cross, all_power = whole
+    runs, robots, _, models = all_motors.shape
+    depth, lags = models // len(keeps), len(keeps) // count
+    gains, fits = np.empty((2, models)), np.empty((2, models))
     for run in range(runs):
         for i in range(robots):
             for wheel in range(2):
@@ -135,7 +140,10 @@ def _catch_up_and_choose(whole, places, ticks, samples, noise, grid, priors, cho
             lag[run, i] = timing % lags
             for wheel in range(2):
                 first = timing * count
-                best = 0 if perfect[run, i] else fits[wheel, first : first + count].argmax()
+                best = 0
+                for k in range(0 if perfect[run, i] else count):
+                    if fits[wheel, first + k] > fits[wheel, first + best]:
+                        best = k
                 band[run, i, wheel] = best
                 gain[run, i, wheel] = 1.0 if perfect[run, i] else gains[wheel, first + best]
                 for place in range(depth):
@@ -144,7 +152,7 @@ def _catch_up_and_choose(whole, places, ticks, samples, noise, grid, priors, cho
                     rings[run, i, wheel, 1, place] = all_travel[run, i, wheel, model]
 
 
-@compiled
+@inner
 def _feed(motors, travel, before, now, asked, keeps, bands, leak, step):
     """One tick of one wheel's models, from the rings' place `before` to `now`."""
     size = np.uint64(len(keeps))  # unsigned places spare a test for negative ones
@@ -156,7 +164,7 @@ def _feed(motors, travel, before, now, asked, keeps, bands, leak, step):
         travel[new + k] = leak * travel[old + k] + step * speed
 
 
-@compiled
+@inner
 def _weigh(travel, newest, seen, share, cross, power, size):
     """Add one sample to one wheel's sums. The `size` models at `newest` have no latency."""
     for first in range(0, len(travel), size):
@@ -168,7 +176,7 @@ def _weigh(travel, newest, seen, share, cross, power, size):
             power[sums + k] += modelled * share * modelled
 
 
-@compiled
+@inner
 def _fit(cross, power, variance, priors, gains, fits):
     """Forget a little of one wheel's sums, and work out each model's gain and fit."""
     _, unlikely_band, forget, gain_spread, least, most = priors
@@ -183,7 +191,7 @@ def _fit(cross, power, variance, priors, gains, fits):
         fits[k] = gain * (2 * c - gain * p) - variance * unlikely_band[k]
 
 
-@compiled
+@inner
 def _best_timing(fits, bands, variance, unlikely):
     """The latency and lag, as one number, with which both wheels' best dead bands fit best."""
     best = 0

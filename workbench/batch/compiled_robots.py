@@ -11,7 +11,7 @@ from controllers.arrays import zeros
 from controllers.checks import Array
 from controllers.estimation.odometry import COUNT, WHEEL_RADIUS
 from controllers.unicycle import BASE, BRAKE_AFTER, STEP
-from workbench.batch.compiling import compiled
+from workbench.batch.compiling import compiled, inner
 from workbench.hardware import motors as firmware
 from workbench.hardware.motors import WheelLoop
 from workbench.hardware.robots import INSTANT, Robots
@@ -53,7 +53,8 @@ def _move(this_step, radio, wheels, state, loop, constants, firmware, total):
         pieces = max(np.rint(ticks[run]), 1.0)
         seconds = step * ticks[run] / pieces
         for piece in range(int(pieces)):
-            travel[:] = 0.0
+            for i in range(robots):
+                travel[i, 0] = travel[i, 1] = 0.0
             left = seconds
             while left > instant:
                 if until_tick[run] <= instant:
@@ -93,7 +94,7 @@ def _move(this_step, radio, wheels, state, loop, constants, firmware, total):
                 total[run, i, 2] += (travel[i, 1] - travel[i, 0]) / (step * wheel_base[run, i])
 
 
-@compiled
+@inner
 def _speed_loop(commands, speeds, loop, run, tick, firmware):
     """`WheelLoop`'s tick in one run. It replaces the `commands` (N, 2) by what the motors get."""
     gain, friction, pwm, integral, part, was_on = loop

@@ -5,10 +5,20 @@ from typing import Any
 
 from numba import njit
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def compiled(function: Callable[..., Any]) -> Any:
     """`function` in machine code, which is kept on disk if any folder for that can be written."""
     try:
-        return njit(cache=True, error_model="numpy")(function)
+        return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Numba has found no such folder, so each process compiles anew
-        return njit(error_model="numpy")(function)
+        return njit(**_OPTIONS)(function)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """The same for a function that only compiled ones call, and that makes no arrays.
+
+    Without the code by which Python would call it, or count references, it compiles far sooner.
+    """
+    return njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)

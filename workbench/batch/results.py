@@ -15,7 +15,7 @@ from utils.scenario.scenario import as_it_runs
 from utils.scenario.settings import drawn
 from utils.testbed.provenance import provenance
 from workbench.batch.copying import UNCOPYABLE, pickled
-from workbench.batch.runs import Runs
+from workbench.batch.runs import Batch
 from workbench.batch.tally import RESULTS, Tally
 from workbench.batch.time_series import Sampler, TimeSeries
 from workbench.hardware import Hardware
@@ -65,7 +65,7 @@ def _copied(scenario: Scenario) -> Scenario:
 def _simulate(
     scenario: Scenario, seeds: Sequence[int], hardware: Hardware | None, followed: int
 ) -> tuple[Results, list[TimeSeries]]:
-    runs = Runs(scenario, seeds, hardware)
+    runs = Batch(scenario, seeds, hardware)
     parts: list[Part] = []
     if callable(scenario.start) and isinstance(scenario.controller, Optimal):
         series = []
@@ -101,7 +101,7 @@ def _joined(parts: list[Part], count: int) -> Results:
 def replay(scenario: Scenario, seed: int, hardware: Hardware | None = None) -> Record:
     """One run of `simulate` as a full record, whose `estimate`, `state` and `motion` are true."""
     scenario = as_it_runs(replace(as_kind("scenario", scenario, Scenario), seed=seed))
-    runs = Runs(scenario, [seed], hardware, recorded=True)
+    runs = Batch(scenario, [seed], hardware, recorded=True)
     row = RowMaker(row_type(scenario, "batch"))
     rows, entries = [], []
     for command in runs:

@@ -25,7 +25,7 @@ PARKING = 4.0  # s after the warm-up; the same for every run, so that none waits
 MOSTLY = 0.85  # the share of a batch that must be running for it to be left as it is
 
 
-class Runs(Batched):
+class Batch(Batched):
     """B runs. Iterating steps them until all have ended; the arrays hold the truth of each step."""
 
     per_run = (

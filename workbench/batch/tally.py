@@ -18,7 +18,7 @@ from utils.metrics.measures import (
 )
 from utils.metrics.summary import HARMS, SUCCESS
 from utils.scenario import Scenario
-from workbench.batch.runs import Runs
+from workbench.batch.runs import Batch
 from workbench.batch.time_series import COST, SPREAD, Sampler
 
 RESULTS = (
@@ -39,9 +39,10 @@ RESULTS = (
     "barrier_change",
     "exits",
     "navigation_share",
+    "numbers_sent",
     "success",
 )
-_COUNTS = "collisions", "exits", "touches", "messages_sent", "messages_lost"
+_COUNTS = "collisions", "exits", "touches", "messages_sent", "messages_lost", "numbers_sent"
 
 
 class Integrals(Batched):
@@ -61,12 +62,12 @@ class Integrals(Batched):
         scenario = self._scenario
         alive = scenario.environment.alive(time)
         self._energy += self._power * seconds[:, None]
+        self._power = power(scenario, inputs, alive)
         if scenario.task:  # which has no J
-            self._power = power(inputs, alive)
             return
         now = measure(scenario.cost, states, inputs, goal, alive, scenario.network.turns(time))
         self._cost += step_cost(self._disagreement, now.disagreement, self._effort, seconds)
-        self._disagreement, self._effort, self._power = now
+        self._disagreement, self._effort = now
 
     def cost(self, runs: Array) -> Array:
         """J of these `runs` (indices). A task has none."""
@@ -85,7 +86,7 @@ class Tally(Batched):
 
     per_run = "_live _closed _seconds _sensed _true _barrier _steered _found _logged"
 
-    def __init__(self, scenario: Scenario, runs: Runs, sampler: Sampler) -> None:
+    def __init__(self, scenario: Scenario, runs: Batch, sampler: Sampler) -> None:
         self._scenario = scenario
         self._runs = runs
         self._sampler = sampler
@@ -164,6 +165,7 @@ class Tally(Batched):
         found["navigation_share"][chosen] = self._steered[chosen] / elapsed
         found["messages_sent"][chosen] = channel.sent[chosen]
         found["messages_lost"][chosen] = channel.lost[chosen]
+        found["numbers_sent"][chosen] = channel.numbers[chosen]
         for name, values in self._signals(chosen).items():
             self._logged.setdefault(name, np.full(len(self._live), np.nan))[chosen] = values
         if (followed := chosen[self._runs.places[chosen] < self._sampler.runs]).size:

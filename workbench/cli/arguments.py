@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import fields, replace
-from glob import glob
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +14,10 @@ from utils.scenario import Scenario
 from utils.scenario.scenario import redesigned
 from workbench.hardware import Hardware
 from workbench.inputs import graph_and_start
-from workbench.inputs.hardware_file import read_hardware
+from workbench.inputs.hardware_file import as_hardware
 from workbench.inputs.tables import Table
 from workbench.results.output import note
-
-
-def expanded(paths: list[Path]) -> list[Path]:
-    """The paths, with wildcards filled in: cmd.exe and PowerShell leave that to the program."""
-    matches = (
-        [path] if path.exists() else sorted(map(Path, glob(str(path)))) or [path] for path in paths
-    )
-    return [path for found in matches for path in found]
+from workbench.results.trials import AXES
 
 
 def matrix(option: str, text: str) -> Array:
@@ -39,17 +31,6 @@ def matrix(option: str, text: str) -> Array:
             "and semicolons between rows of equal length"
         ) from None
     return values if len(rows) > 1 else values[0].squeeze()
-
-
-def grid(option: str, text: str | None) -> list[float]:
-    """The distinct values of a comma-separated option, rising; none if it was not given."""
-    if text is None:
-        return []
-    if (values := matrix(option, text)).ndim > 1:
-        raise InputError(
-            f"--{option} is {text!r}: give a list of numbers; put matrices in a script"
-        )
-    return sorted(set(values.ravel().tolist()))
 
 
 def scenario(base: Scenario, options: dict[str, Any]) -> Scenario:
@@ -78,13 +59,42 @@ def changes_to(base: Scenario, options: dict[str, Any]) -> dict[str, Any]:
     return changes | {"network": replace(base.network, **network)}
 
 
+def varied(options: dict[str, Any]) -> list[tuple[str, list[str]]]:
+    """Each name that the `options` of `sweep` vary, with its values. They are taken out."""
+    found = [(axis, text) for axis in AXES if (text := options.pop(axis)) is not None]
+    for text in options.pop("vary") or ():
+        name, equals, listing = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise InputError(f"--vary is {text!r}: give a name and its values, as margin=0.2,0.3")
+        found.append((name, listing))
+    return [(name, listing.split(",")) for name, listing in found]
+
+
+def settings_among(options: dict[str, Any]) -> dict[str, Any]:
+    """Those `options` that name a setting, and are not None."""
+    settings = (f.name for kind in (Scenario, Network) for f in fields(kind))
+    return {name: options[name] for name in settings if options.get(name) is not None}
+
+
+def named_paths(words: list[str]) -> dict[str, list[Path]]:
+    """From NAME=PATH. A path alone, as from a wildcard, goes with the name before it, if any."""
+    found: dict[str, list[Path]] = {}
+    given = None
+    for word in words:
+        name, equals, path = word.partition("=")
+        if not equals or Path(word).exists():
+            name, path = given or word, word
+        elif not (name.strip() and path):
+            raise InputError(f"{word!r} lacks a name or a path: give NAME=PATH")
+        else:
+            given = name
+        found.setdefault(name, []).append(Path(path).expanduser())
+    return found
+
+
 def hardware(rough: bool, given: str | None) -> Hardware | None:
     """The imperfect robots that --rough or --hardware ask for; --hardware has the last word."""
-    if given == "measured":
-        return Hardware.measured()
-    if given is not None:
-        return read_hardware(Path(given))
-    return Hardware() if rough else None
+    return as_hardware(Hardware() if rough and given is None else given)
 
 
 def _team(base: Scenario, graph: str | None, start: str | None) -> dict[str, Any]:

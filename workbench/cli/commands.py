@@ -1,9 +1,14 @@
 """The `rendezvous` command. Each subcommand imports what it needs, so that --help is quick."""
 
+import atexit
 import errno
+import gc
 import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,10 +16,12 @@ import typer
 
 from workbench.cli import options as o
 from workbench.results.output import note
+from workbench.scripts import server
 
 if TYPE_CHECKING:
     from utils.record import Record
     from workbench.scripts.script import Script
+    from workbench.sweeps.planning import Source
     from workbench.sweeps.summary import Summary
 
 app = typer.Typer(
@@ -130,14 +137,19 @@ def run(
     column: o.Column = False,
 ) -> None:
     """Run a script on the simulator, a plain rps loop too, and draw its figures."""
+    with server.at_the_terminal():
+        from workbench.cli import arguments
+        from workbench.scripts.running import run_script
+
+        started, robots = _script(context, script), arguments.hardware(rough, hardware)
+        with _loading_the_report():
+            result, saved = run_script(
+                started, out, robots, seed, headless=headless, duration=duration
+            )
     from controllers.checks import InputError
-    from workbench.cli import arguments
     from workbench.inputs.returned import gather
     from workbench.report.writing import report
-    from workbench.scripts.running import run_script
 
-    started, robots = _script(context, script), arguments.hardware(rough, hardware)
-    result, saved = run_script(started, out, robots, seed, headless=headless, duration=duration)
     print(result.traceback, end="", file=sys.stderr)
     # A script may save arrays of its own there too.
     if records := saved and gather(saved, note)[0]:
@@ -166,12 +178,15 @@ def bundle(
     ] = 600,
 ) -> None:
     """Check a script, and collect the files for the portal."""
+    if preflight:
+        server.start()
     from workbench.cli import arguments
+    from workbench.inputs.returned import expanded
     from workbench.upload.bundle import bundle
 
     settings: dict[str, Any] = {"seed": seed, "time_limit": time_limit}
     settings["hardware"] = arguments.hardware(rough, hardware)
-    files = arguments.expanded(include or [])
+    files = expanded(include or [])
     raise typer.Exit(bundle(_script(context, script), out, files, preflight=preflight, **settings))
 
 
@@ -186,17 +201,15 @@ def report(
 ) -> None:
     """Turn records, the portal's log.txt or a sweep into figures, tables and a page."""
     from controllers.checks import InputError
-    from workbench.cli.arguments import expanded
-    from workbench.inputs.returned import gather
+    from workbench.inputs.returned import expanded, gather
     from workbench.report.writing import report
     from workbench.sweeps import stored
-    from workbench.sweeps.summary import Summary
 
     paths = expanded(records)
     if sweeps := [path for path in paths if stored.is_sweep(path)]:
         if len(paths) > 1 or video:
             raise InputError(f"{sweeps[0]} holds a sweep: report it by itself, and without --video")
-        _show_sweep(Summary.of(stored.read(sweeps[0])), out, column)
+        _redraw(sweeps[0], out, column)
         return
     found, errors = gather(paths, note)
     if found:
@@ -215,29 +228,25 @@ def fit(
 ) -> None:
     """Estimate the robots' delay, motors, wheel base and noise from a run."""
     from controllers.checks import InputError
-    from workbench.cli import arguments, printing
+    from workbench.cli import printing
     from workbench.hardware.fit import fit
     from workbench.inputs.hardware_file import write_hardware
     from workbench.inputs.log_records import unbroken
-    from workbench.inputs.returned import gather
+    from workbench.inputs.returned import expanded, gather_all
     from workbench.report import hardware_fit
     from workbench.results.output import results_in
+    from workbench.results.tables import TextTable
 
     if out.is_dir():
         raise InputError(f"--out {out} is a folder: give a file's name, as hardware.json")
-    found, errors = gather(arguments.expanded(records), note)
-    damaged = {record.path for record in found if "damage" in record.info}
-    if len(errors) > len(damaged):
-        raise InputError("; ".join(errors))
-    for error in errors:
-        note(error)
+    found = gather_all(expanded(records), note)
     result = fit(unbroken(found))
     labels = found[0].scenario.labels
     figure = out.with_name(f"{out.stem}_fit.png")
     with results_in(out.parent, f"fit {out.name}") as folder:
         write_hardware(folder / out.name, result.hardware)
         hardware_fit.draw(folder / figure.name, result, labels)
-    print(printing.table(*hardware_fit.table(result, labels)))
+    print(TextTable(*hardware_fit.table(result, labels)))
     print(printing.tracking(result.hardware))
     for warning in result.warnings:
         print(f"Warning: {warning}.")
@@ -265,30 +274,46 @@ def sweep(
 
     The same command again resumes an interrupted sweep.
     """
+    if shared["script"]:
+        server.start()
     from controllers.checks import as_number
-    from workbench.cli import arguments, planning
-    from workbench.sweeps import folder, notes, stored
-    from workbench.sweeps.execution import sweep
-    from workbench.sweeps.summary import Summary
+    from workbench.cli import arguments
+    from workbench.studies.sweeping import sweep_into
+    from workbench.sweeps import planning
 
     given = dict(context.params)
     if duration is not None:
         given["time_limit"] = as_number("--duration", duration, 0, 600, above=True)
+    varied = arguments.varied(given)
     robots = arguments.hardware(shared["rough"], shared["hardware"])
-    plan, taken = planning.plan(_any_script(context, shared["script"]), trial, given, robots)
-    remarks = notes.beforehand(plan)
-    for line in remarks:
-        print(line, file=sys.stderr)
-    with folder.locked(out):
-        try:
-            sweep(plan, out, shared["jobs"], dask)
-        except (KeyboardInterrupt, SystemExit):
-            note(f"the finished rows are in {out}; the same command resumes")
-            raise
-        summary = Summary.of(stored.read(out), plan)
-        if taken:
-            summary.notes.append(f"{taken[0].upper()}{taken[1:]}.")
-        _show_sweep(summary, out, column, remarks, is_new=True)
+    source = _source(context, shared["script"])
+    changes = planning.Changes(arguments.settings_among(given), arguments.changes_to)
+    plan, taken = planning.plan(source, trial, changes, varied, runs, robots)
+    _print_sweep(*sweep_into(out, plan, taken, shared["jobs"], dask, column=column))
+
+
+@app.command()
+def compare(
+    groups: Annotated[
+        list[str],
+        typer.Argument(metavar="NAME=PATH...", help="Logs, records, their folders, or a sweep's."),
+    ],
+    out: o.Out = Path("results/compare"),
+    columns: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Named as in runs.csv: settling_time,cost.")
+    ] = None,
+    column: o.Column = False,
+) -> None:
+    """Set sweeps and real runs side by side, in one figure and one table.
+
+    Paths that have the same name make one group.
+    """
+    import workbench
+    from workbench.cli import arguments
+
+    names = None if columns is None else [name.strip() for name in columns.split(",")]
+    comparison = workbench.compare(arguments.named_paths(groups), names)
+    print(f"{comparison}\nOpen {comparison.save(out, column=column)}")
 
 
 @app.command()
@@ -329,12 +354,14 @@ def tune(
     **shared: Any,
 ) -> None:
     """Find the Q/R with the least energy that settles in time."""
-    from workbench.cli import arguments, planning
+    from workbench.cli import arguments
+    from workbench.sweeps import planning
     from workbench.sweeps.tuning import tune
     from workbench.sweeps.workers import workers
 
-    script = _any_script(context, shared["script"])
-    scenario, its_script, taken = planning.trial(script, trial, context.params)
+    source = _source(context, shared["script"])
+    changes = planning.Changes(arguments.settings_among(context.params), arguments.changes_to)
+    scenario, its_script, taken = planning.trial(source, trial, changes)
     robots = arguments.hardware(shared["rough"], shared["hardware"])
     with workers(shared["jobs"]):
         advice = tune(scenario, settle, runs, robots, its_script)
@@ -349,6 +376,8 @@ def main() -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page has no λ
+    gc.set_threshold(100_000)  # by default, a fifth of a short command goes to looking for garbage
+    atexit.register(gc.freeze)  # and a tenth more to a last look, as Python ends
     words = sys.argv[1:] or ["--help"]
     for_the_script: list[str] = []
     if "--" in words and words[0] in ("run", "bundle", "sweep", "tune"):
@@ -383,6 +412,15 @@ def main() -> int:
         return 2
 
 
+@contextmanager
+def _loading_the_report() -> Iterator[None]:
+    """While this process only waits for another, load the libraries that draw."""
+    with ThreadPoolExecutor(1) as thread:
+        for module in ("workbench.report.writing", "matplotlib.backends.backend_pdf"):
+            thread.submit(import_module, module)
+        yield
+
+
 def _script(context: typer.Context, name: str) -> "Script":
     """The script of that `name`, with the arguments that came after `--`."""
     from workbench.scripts.finding import find
@@ -391,26 +429,30 @@ def _script(context: typer.Context, name: str) -> "Script":
     return Script(find(name), tuple(context.obj or ()))
 
 
-def _any_script(context: typer.Context, name: str | None) -> "Script | None":
+def _source(context: typer.Context, name: str | None) -> "Source":
+    """The script of that `name`, or else the paper's case."""
+    from utils.scenario import Scenario
+
     if name is None and context.obj:
         raise typer.BadParameter("what follows -- goes to a script, but none is given")
-    return None if name is None else _script(context, name)
+    return [Scenario()] if name is None else _script(context, name)
 
 
-def _show_sweep(
-    summary: "Summary", out: Path, column: bool, said: Sequence[str] = (), *, is_new: bool = False
-) -> None:
-    """Print a sweep's results, and write them to `out` with what was `said` before it ran."""
-    from workbench.cli import printing
+def _redraw(folder: Path, out: Path, column: bool) -> None:
     from workbench.report import style
     from workbench.report.sweep.writing import write
+    from workbench.sweeps import stored
+    from workbench.sweeps.summary import Summary
 
-    header, rows, _ = summary.table()
-    notes = [f"Note: {text}" for text in summary.notes]
-    print(printing.table(header, rows), summary.sentence(), *notes, *summary.findings(), sep="\n")
-    summary.notes.extend(said)
+    summary = Summary.of(stored.read(folder))
     with style.width(column=column):
-        print(f"Open {write(summary, out, animated=is_new)}")
+        _print_sweep(summary, write(summary, out, animated=False))
+
+
+def _print_sweep(summary: "Summary", page: Path) -> None:
+    notes = [f"Note: {text}" for text in summary.notes]
+    findings = summary.comparison.findings()
+    print(summary.table(), summary.sentence(), *notes, *findings, f"Open {page}", sep="\n")
 
 
 def _save_and_report(records: "list[Record]", out: Path, stem: str, column: bool) -> Path:

@@ -1,6 +1,5 @@
 """Results in words, for the terminal."""
 
-from itertools import zip_longest
 from typing import Any
 
 from controllers.checks import listed
@@ -9,9 +8,6 @@ from utils.metrics import numbers, significant
 from utils.scenario import Scenario
 from workbench.hardware import Hardware
 from workbench.hardware.settings import extremes
-from workbench.results.formats import in_lines
-
-COLUMN_WIDTH = 20  # characters
 
 
 def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
@@ -57,15 +53,6 @@ def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
     rows += [("warning", warning) for warning in s["warnings"]]
     head = f"Ideal model, {scenario.robots} robots on {graph}, {scenario.title}: {s['outcome']}"
     return "\n".join([head, *(f"  {label:<18}{text}" for label, text in rows)])
-
-
-def table(header: list[str], rows: list[list[str]]) -> str:
-    """Columns of text, aligned on the right. What is too wide goes on in the next line."""
-    lines: list[tuple[str, ...]] = []
-    for row in (header, *rows):
-        lines += zip_longest(*(in_lines(text, COLUMN_WIDTH) for text in row), fillvalue="")
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, line, widths)).rstrip() for line in lines)
 
 
 def tracking(hardware: Hardware) -> str:

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from controllers.checks import Array
+from controllers.consensus import squared_size
 from utils.metrics.summary import SUCCESS, outcome_numbers, plain
 from utils.record import Phase, Record, RowMaker, row_type
 from utils.scenario import Scenario
@@ -78,7 +79,7 @@ class Run:
         self._switches.watch(now, self._flow.noise * np.abs(now.gaps).max())
         self.settling.watch(step, now)
         self._cost += length * WEIGHTS @ (now.measures.disagreement + now.measures.effort)
-        self._energy += length * WEIGHTS @ now.measures.power.sum(axis=1)
+        self._energy += length * WEIGHTS @ squared_size(now.input).sum(axis=1)
         self._rows.add(now, self._cost, settled=self.settling.settled)
         self.time = step.ended
         self._last = now

@@ -3,9 +3,18 @@
 import json
 from pathlib import Path
 
-from controllers.checks import InputError
+from controllers.checks import InputError, as_kind
 from workbench.hardware import Hardware
 from workbench.inputs.text_files import decode
+
+
+def as_hardware(given: Hardware | str | Path | None) -> Hardware | None:
+    """From "measured", "rough" or a file's name. None stands for perfect robots."""
+    if isinstance(given, str) and given in ("measured", "rough"):
+        return Hardware.from_settings({"like": given})
+    if isinstance(given, str | Path):
+        return read_hardware(Path(given))
+    return given and as_kind("hardware", given, Hardware)
 
 
 def read_hardware(path: Path) -> Hardware:

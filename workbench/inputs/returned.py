@@ -1,6 +1,7 @@
 """The records among what the portal returned: in .npy files, in logs, or in both."""
 
 from collections.abc import Callable, Sequence
+from glob import glob
 from pathlib import Path
 
 from controllers.checks import InputError, listed
@@ -31,6 +32,24 @@ def gather(paths: Sequence[Path], note: Callable[[str], None]) -> tuple[list[Rec
             "log.txt of an upload that calls run or uses utils.recorder"
         )
     return records, list(found.errors.values())
+
+
+def gather_all(paths: Sequence[Path], note: Callable[[str], None]) -> list[Record]:
+    """The same, for numbers that a missing run would change: an unreadable file is an error."""
+    records, errors = gather(paths, note)
+    if len(errors) > len({record.path for record in records if "damage" in record.info}):
+        raise InputError("; ".join(errors))
+    for error in errors:
+        note(error)
+    return records
+
+
+def expanded(paths: Sequence[Path]) -> list[Path]:
+    """The paths, with wildcards filled in: cmd.exe and PowerShell leave that to the program."""
+    matches = (
+        [path] if path.exists() else sorted(map(Path, glob(str(path)))) or [path] for path in paths
+    )
+    return [path for found in matches for path in found]
 
 
 class _Found:

@@ -14,7 +14,7 @@ from utils.metrics.series import field
 from utils.scenario import Scenario
 from utils.testbed.artists import DrawingArtists
 from utils.testbed.drawings import points_of
-from utils.testbed.palette import MOST_DISTINCT, colours
+from utils.testbed.palette import FONT, MOST_DISTINCT, colours
 from workbench.report import style
 from workbench.report.series import MOST_ROBOTS, Trace, labels_of
 
@@ -87,7 +87,8 @@ def graph(path: Path, scenario: Scenario, title: str) -> None:
             axes.annotate("", places[hearer], places[speaker], arrowprops=arrow)
         axes.scatter(points.real, points.imag, s=520, c=colours(scenario.robots))
         for (x, y), label, start in zip(places, scenario.labels, scenario.x0[:, 0], strict=True):
-            axes.text(x, y, label, ha="center", va="center", color="w", size=12, weight="bold")
+            bold: Any = {"family": FONT, "weight": "bold", "size": 12}
+            axes.text(x, y, label, ha="center", va="center", color="w", **bold)
             below = y < -0.1
             where = (x, y - 0.33) if below else (x + 0.25, y + 0.05)
             axes.text(*where, f"x(0) = {start:g} m", ha="center" if below else "left")

@@ -6,11 +6,15 @@ from pathlib import Path
 
 from pylatexenc.latexencode import unicode_to_latex
 
-from workbench.results.formats import Number, in_lines, shown_by_column
+from workbench.results.formats import Number, in_lines
+from workbench.results.tables import TextTable
 
 HEADER_WIDTH = 13  # characters, at which a column's name is broken into lines if its cells allow
 CELL_SHARE = 0.24  # of the table's width, at which a cell is broken into lines
 LETTER, GAP = 4.3, 8.0  # points: a character, and between two columns
+POINTS = 72.27  # to an inch
+
+_SMALL = r"{\footnotesize\setlength{\tabcolsep}{4pt}%"
 
 Column = tuple[list[str], ...]  # the lines of its name, and then those of each cell
 _NUMBER = re.compile(r"(?<!e)-(?=\d)")
@@ -23,28 +27,50 @@ _BRACED = {sign: f"{{{sign}}}" for sign in "[]*`'"}
 _OWN = _BRACED | {"|": r"\textbar{}", "²": "$^2$", "³": "$^3$", "·": r"$\cdot$"}
 
 
-def write(
-    path: Path,
-    header: Sequence[str],
-    rows: Sequence[Sequence[object]],
-    keys: int,
-    inches: float = 7.16,
-) -> None:
-    """Write the table, in parts if wider than `inches`. Each repeats the first `keys` columns."""
-    points = 72.27 * inches
-    letters = int(CELL_SHARE * points / LETTER)
-    table = zip(header, *shown_by_column(rows), strict=True)
-    columns = [_column(name, cells, letters) for name, *cells in table]
+def write_in_parts(path: Path, table: TextTable, inches: float) -> None:
+    """In parts, if it is wider than so many `inches`. Each repeats the first column."""
+    first, *others = _columns(table, inches)
+    parts = _parts([first], others, POINTS * inches)
     lines = [r"% Needs \usepackage{booktabs}."]
-    for part in _parts(columns[:keys], columns[keys:], points):
-        sides = ["l", *"r" * (len(part) - 1)]
-        names, *cells = zip(*part, strict=True)
-        lines += [r"{\footnotesize\setlength{\tabcolsep}{4pt}"]
-        lines += [rf"\begin{{tabular}}{{{''.join(sides)}}}", r"\toprule"]
-        lines += [_row(names, sides, "b"), r"\midrule"]
-        lines += [_row(row, sides, "t") for row in cells]
-        lines += [r"\bottomrule", r"\end{tabular}\par}\medskip", ""]
+    for part in parts:
+        lines += [_SMALL, *_tabular(part), r"\par}\medskip", ""]
     path.write_text("\n".join(lines), encoding="utf-8")
+
+
+def write_whole(path: Path, table: TextTable, inches: float) -> None:
+    """As one tabular. If that is wider than so many `inches` it is turned, and then scaled down."""
+    columns = _columns(table, inches)
+    turned = _columns(table.transposed(), inches)
+    if sum(map(_width, columns)) > max(POINTS * inches, sum(map(_width, turned))):
+        columns = turned
+    lines = [r"% Needs \usepackage{booktabs} and \usepackage{graphicx}.", _SMALL]
+    lines += [r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"]
+    lines += [*_tabular(columns), r"}\par\smallskip", _escaped(table.footer) + r"\par}", ""]
+    path.write_text("\n".join(lines), encoding="utf-8")
+
+
+def _columns(table: TextTable, inches: float) -> list[Column]:
+    letters = int(CELL_SHARE * POINTS * inches / LETTER)
+    return [
+        _column(name, cells, letters)
+        for name, *cells in zip(table.header, *table.rows, strict=True)
+    ]
+
+
+def _tabular(columns: list[Column]) -> list[str]:
+    sides = ["l", *"r" * (len(columns) - 1)]
+    names, *cells = zip(*columns, strict=True)
+    are_tall = any(len(lines) > 1 for row in cells for lines in row)
+    between = "\n\\addlinespace[3pt]\n" if are_tall else "\n"
+    return [
+        rf"\begin{{tabular}}{{{''.join(sides)}}}",
+        r"\toprule",
+        _row(names, sides, "b"),
+        r"\midrule",
+        between.join(_row(row, sides, "t") for row in cells),
+        r"\bottomrule",
+        r"\end{tabular}%",
+    ]
 
 
 def _column(name: str, cells: list[str], letters: int) -> Column:

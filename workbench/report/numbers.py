@@ -4,74 +4,46 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from utils.forecast import lowered_gain
-from utils.metrics.summary import SUCCESS
-from utils.metrics.words import unlike_steering
 from workbench.report import latex, style
 from workbench.report.page import Page
 from workbench.report.series import Trace
-from workbench.results.formats import COST_UNIT, shown_by_column
-from workbench.results.trials import energy_unit, why_costs_differ
+from workbench.results import tables
+from workbench.results.comparison import Comparison, counts_messages
+from workbench.results.formats import COST_UNIT
+from workbench.results.groups import RecordGroup
+from workbench.results.pairing import Row
 
-_NUMBERS = {
-    "outcome": "outcome",
-    "settling_time": "settling time (s)",
-    "agreement": "agreement (m)",
-    "cost": f"cost J ({COST_UNIT})",
-    "true_cost": f"true J ({COST_UNIT})",
-    "energy": "energy ∫|u|² ({energy})",
-    "collisions": "collisions (count)",
-    "exits": "steps with a robot outside (count)",
-    "touches": "touches (count)",
-    "min_distance": "closest pair (m)",
-    "max_wheel_speed": "fastest wheel (m/s)",
-    "compensated": "robots' delay compensated",
-}
-_IF_ANY = {
-    "motion_gap_share": "motion less input (RMS, share)",
-    "cluster_width": "cluster's width (m)",
-    "drift": "largest drift of odometry (m)",
-    "barrier_seconds": "barrier acted for (s)",
-    "barrier_change": "its largest change to a wheel (m/s)",
-    "navigation_share": "steered by navigation (share of the time)",
-    "min_clearance": "least clearance (m)",
-    "failed_robots": "failed robots",
-    "lost_robots": "lost robots",
-}
-_OF_A_LOOP = {
-    "duration": "duration (s)",
-    "over_limit": "steps with a command past the limit (count)",
-}
-_OF_MESSAGES = {
-    "messages_sent": "messages sent",
-    "broadcasts": "broadcasts by robot",
-    "min_broadcast_interval": "shortest time between two (s)",
-}
+# A report has these columns if some trial has a value, and the next if that is not 0.
+_MAIN = (
+    *("outcome", "settling_time", "agreement", "cost", "energy", "collisions", "exits", "touches"),
+    *("min_distance", "max_wheel_speed", "compensated"),
+)
+_IF_ANY = (
+    *("motion_gap_share", "cluster_width", "drift", "barrier_seconds", "barrier_change"),
+    *("navigation_share", "min_clearance", "failed_robots", "lost_robots"),
+)
+_OF_A_LOOP = "duration", "over_limit"
+_OF_MESSAGES = "messages_sent", "numbers_sent", "broadcasts", "min_broadcast_interval"
 _GAPS = {
     "cost": f"J of the ideal model ({COST_UNIT})",
     "settling_time": "ideal settling time (s)",
     "max_position_gap": "largest position gap (m)",
     "rms_position_gap": "RMS position gap (m)",
 }
-FINEST = 9  # decimals of a position in m, or of a share; any further ones are rounding
 
 
 def add_numbers(page: Page, traces: Sequence[Trace], tex: Path) -> None:
     """Add the table, and write it as LaTeX to `tex`; then add the ideal model's numbers."""
-    page.heading("Numbers", *_notes(traces))
-    summaries = [_for_a_table(trace) for trace in traces]
-    names = _columns(traces, summaries)
-    logged = list(dict.fromkeys(name for s in summaries for name in s["signals"]))
-    header = ["trial", "model", *names.values(), *logged]
-    rows = shown_by_column(
-        [s["name"], _model(s), *map(s.get, names), *map(s["signals"].get, logged)]
-        for s in summaries
-    )
-    page.table(header, rows)
-    titles, *quantities = zip(header, *rows, strict=True)  # in print, a column for each trial
-    latex.write(tex, titles, quantities, keys=1, inches=style.widest())
+    summaries: list[dict[str, Any]] = [trace.summary | {"name": trace.name} for trace in traces]
+    groups = [RecordGroup.of(trace.name, [trace.record], [trace.summary]) for trace in traces]
+    rows = [Row(group, group.name) for group in groups]
+    comparison = Comparison(rows, _columns(traces, groups), has_pairs=False)
+    keys = [("trial", [row.name for row in rows]), ("model", list(map(_model, summaries)))]
+    table = tables.of_groups(comparison, keys)
+    page.heading("Numbers", *_notes(traces), *comparison.notes())
+    page.table(table.header, table.rows)
+    latex.write_in_parts(tex, table.transposed(), style.widest())
     if compared := [s for s in summaries if s["ideal"]]:
         remark = "The ideal model starts where the robots really did, and has no bodies or network."
         page.heading("Gap to the ideal model", remark)
@@ -84,43 +56,25 @@ def _notes(traces: Sequence[Trace]) -> list[str]:
     for trace in traces:
         if lowered := lowered_gain(trace.record.scenario):
             notes.append(f"{trace.name}: {lowered}.")
-    on_robots = [trace.record.scenario for trace in traces if trace.on_robots]
-    notes += [f"Note: {difference}." for difference in unlike_steering(on_robots)]
-    if why := why_costs_differ([trace.record.scenario for trace in traces]):
-        notes.append(f"Note: the costs do not compare between trials whose {why} differ.")
     return notes
 
 
-def _for_a_table(trace: Trace) -> dict[str, Any]:
-    summary: dict[str, Any] = trace.summary | {"name": trace.name}
-    summary["compensated"] = {True: "yes", False: "no"}.get(summary["compensated"])
-    if summary["outcome"] in SUCCESS and not summary["success"]:
-        summary["outcome"] += ", but no success"
-    summary["drift"] = max(summary.get("drift") or [0.0]) or None
-    for name in ("agreement", "motion_gap_share"):
-        if summary.get(name) is not None:
-            summary[name] = np.round(summary[name], FINEST).tolist()
-    if not trace.record.info.get("rough"):  # perfect robots know the truth
-        summary["true_cost"] = None
-    return summary
+def _columns(traces: Sequence[Trace], groups: list[RecordGroup]) -> list[str]:
+    """The quantities that have something to show."""
 
+    def values(name: str) -> list[Any]:
+        return [value for group in groups for value in group.facts(name) if value is not None]
 
-def _columns(traces: Sequence[Trace], summaries: list[dict[str, Any]]) -> dict[str, str]:
-    """The keys of the summaries that have something to show, and their headings."""
-    unit = energy_unit(trace.record.scenario for trace in traces)
-    names = {name: words.format(energy=unit) for name, words in _NUMBERS.items()}
-    if all(s["task"] for s in summaries):
-        names["settling_time"] = "completed after (s)"
-    if loops := [trace for trace in traces if trace.record.scenario.is_a_loop]:
-        names |= _OF_A_LOOP
-        if len(loops) == len(traces):
-            del names["settling_time"]
+    names = list(_MAIN)
+    if any(group.scenario.is_a_loop for group in groups):
+        names += _OF_A_LOOP
     if any(trace.form for trace in traces):
-        names["form"] = "form of the law"
-    names |= {name: words for name, words in _IF_ANY.items() if any(s.get(name) for s in summaries)}
-    if any(trace.record.scenario.send for trace in traces):
-        names |= _OF_MESSAGES
-    return {n: words for n, words in names.items() if any(s.get(n) is not None for s in summaries)}
+        names.append("form")
+    names += [name for name in _IF_ANY if any(values(name))]
+    if any(counts_messages(group.scenario) for group in groups):
+        names += _OF_MESSAGES
+    names += [name for group in groups for name in group.signals]
+    return [name for name in names if values(name)]
 
 
 def _model(summary: dict[str, Any]) -> str:

@@ -28,8 +28,12 @@ class Page:
 
     def heading(self, text: str, *remarks: str) -> None:
         """Begin a section, perhaps with paragraphs."""
-        paragraphs = "".join(f"<p>{escape(remark)}</p>" for remark in remarks if remark)
-        self._parts.append(f"<h2>{escape(text)}</h2>{paragraphs}")
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+        self.remarks(*remarks)
+
+    def remarks(self, *texts: str) -> None:
+        """Add a paragraph for each that is not empty."""
+        self._parts += [f"<p>{escape(text)}</p>" for text in texts if text]
 
     def figure(self, png: Path, caption: str) -> None:
         """Embed a saved figure."""
@@ -58,10 +62,15 @@ class Page:
         data = json.dumps(films).replace("<", "\\u003c")
         self._parts.append(_template("player.html").substitute(films=data))
 
+    @property
+    def body(self) -> str:
+        """The sections, as HTML."""
+        return "\n".join(self._parts)
+
     def write(self, folder: Path) -> None:
         """Write index.html."""
         text = _template("page.html").substitute(
-            title=escape(self._title), result=escape(self._result), body="\n".join(self._parts)
+            title=escape(self._title), result=escape(self._result), body=self.body
         )
         (folder / NAME).write_text(text, encoding="utf-8", errors="replace")
 

@@ -13,7 +13,6 @@ from controllers.consensus import spread
 from controllers.unicycle import wrap
 from utils.metrics import cost_curve, summarise
 from utils.metrics.series import series
-from utils.metrics.words import form_in_words
 from utils.record import Record
 from utils.record.entries import floor_at
 from utils.record.signals import Entry
@@ -21,7 +20,7 @@ from utils.scenario import Scenario
 from utils.testbed.palette import colours
 from workbench.hardware import Hardware
 from workbench.ideal import simulate, smallest_tolerance
-from workbench.results.trials import titles
+from workbench.results.trials import shared_form, titles
 
 MOST_ROBOTS = 40  # curves in a panel; more are shown as a band around a sample of this many
 SMOOTHING = 2  # steps on either side, over which a velocity is measured from the poses
@@ -86,9 +85,9 @@ class Trace:
     @cached_property
     def end(self) -> float:
         """The time (s) after which there is nothing more to see."""
-        settled: float | None = self.summary["settling_time"]
         last = float(self.time[-1])
-        return min(1.5 * settled, last) if settled and not self.on_robots else last
+        settled: float | None = None if self.on_robots else self.summary["settling_time"]
+        return min(1.5 * settled, last) if settled else last
 
     @cached_property
     def ideal(self) -> "Trace | None":
@@ -141,8 +140,8 @@ class Trace:
 
     @property
     def form(self) -> str:
-        """What the law acted on, in words; empty where there is no choice."""
-        return form_in_words(self.record.scenario) if self.on_robots else ""
+        """What the law acted on, in words; empty where there is no choice, and for a task."""
+        return shared_form([self.record.scenario]) if self.on_robots else ""
 
     def title(self, with_cost: bool = False) -> str:
         """For a panel, perhaps with J and whose it is."""

@@ -19,6 +19,7 @@ from matplotlib.text import Text
 
 from controllers.checks import Array
 from utils.testbed.palette import MOST_DISTINCT, colours, fonts, marks
+from workbench.report import small_font
 from workbench.results.formats import in_lines
 
 SOLID: dict[str, Any] = {"linewidth": 1.5, "zorder": 3}
@@ -68,6 +69,8 @@ _RC: Any = {
     "axes.spines.right": False,
     "grid.color": "0.92",
     "legend.frameon": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "pdf.fonttype": 42,  # journals refuse the default Type 3
     "savefig.dpi": 170,
     "text.parse_math": False,  # a user's name may hold a $
@@ -78,9 +81,14 @@ _RC: Any = {
 class _Shown(Figure):
     def _repr_png_(self) -> bytes:
         """For a notebook, which otherwise shows figures only once pyplot has chosen a backend."""
-        with look(), io.BytesIO() as image:
-            self.savefig(image, format="png", dpi=110)
-            return image.getvalue()
+        return as_png(self)
+
+
+def as_png(drawing: Figure) -> bytes:
+    """For the screen."""
+    with look(), io.BytesIO() as image:
+        drawing.savefig(image, format="png", dpi=110)
+        return image.getvalue()
 
 
 @contextmanager
@@ -112,7 +120,7 @@ def figure(path: Path | None, width: float, height: float, heading: str = "") ->
 
     Its panels then get letters, and it is saved if there is a `path` (a PNG), with a PDF beside it.
     """
-    with look():
+    with look(), matplotlib.rc_context({"font.family": small_font.families()} if path else {}):
         width = min(width, widest())
         heading = wrapped(heading, width - 0.2)
         height += 0.16 * len(heading.splitlines())
@@ -126,7 +134,9 @@ def figure(path: Path | None, width: float, height: float, heading: str = "") ->
         _title(panels, width - 0.8 * (len(panels) < len(drawing.axes)))
         find_fonts(drawing)
         _lay_out(drawing)
-        if path is not None:
+        if path is None:
+            drawing.draw_without_rendering()  # ticks take their style when they are first drawn
+        else:
             drawing.savefig(path)
             drawing.savefig(path.with_suffix(".pdf"))
 
@@ -141,8 +151,8 @@ def _lay_out(drawing: Figure) -> None:
     """Fix the layout, with a margin on the right for half of the last tick's label."""
     engine: Any = drawing.get_layout_engine()
     engine.set(wspace=0.05, rect=(0, 0, 1 - 0.12 / drawing.get_figwidth(), 1))
-    drawing.draw_without_rendering()  # ticks take their style when they are first drawn, too
-    drawing.set_layout_engine("none")  # laying out again for each file would double the time
+    engine.execute(drawing)
+    drawing.set_layout_engine(None)  # laying out again for each file would double the time
 
 
 def wrapped(text: str, inches: float) -> str:

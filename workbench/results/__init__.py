@@ -1,1 +1,1 @@
-"""Results as numbers and text: statistics, names and units, and the folder that they go to."""
+"""Runs as tables, their statistics and comparisons, and the folder that results go to."""

@@ -10,7 +10,7 @@ from rich.progress import Progress, TimeElapsedColumn
 @contextmanager
 def progress(text: str, total: int, done: int = 0) -> Iterator[Callable[..., None]]:
     """Gives `advance(amount, text)`. Without a terminal, it prints a line for each tenth."""
-    console = Console(stderr=True)
+    console = Console(stderr=True, force_jupyter=False)  # a bar there would need ipywidgets
     columns = *Progress.get_default_columns(), TimeElapsedColumn()
     with Progress(*columns, console=console, redirect_stdout=False) as bar:
         task = bar.add_task(text, total=total, completed=done)

@@ -1,27 +1,20 @@
-"""A sweep's numbers: each cell's rates, medians and means, and paired differences between trials.
+"""Rates, medians and means of runs with their intervals, and the difference of two of them.
 
-Every interval has 95% confidence. Where all seeds gave the same run, there is none.
+A statistic takes one number a run, and a confidence.
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads scipy.stats when it is first used; a report of single runs never does
 
 from controllers.checks import Array
-from utils.forecast import forecast
-from utils.metrics.measures import is_unconverged
-from utils.metrics.summary import HARMS, form_of, plain
-from utils.scenario import Scenario
 
 CONFIDENCE = 0.95
-SHARE = 0.95  # of runs that should agree
-PAIRED = ("settling_time", "cost", "energy")  # besides success, and any further quantities
-OF_ALL_RUNS = (*HARMS, "navigation_share")  # of the other means, only the successes count
+SHARE = 0.95  # of runs that should succeed
 ALIKE = 1e-9  # the share by which two numbers in runs.csv may differ through rounding alone
-STAIRS = 200  # at most, in a distribution
 
 
 class Estimate(NamedTuple):
@@ -31,41 +24,85 @@ class Estimate(NamedTuple):
     low: float | None = None
     high: float | None = None
 
+    @property
+    def sign(self) -> int:
+        """1 if the whole interval is above 0, -1 if it is below, and otherwise 0."""
+        if self.low is None or self.high is None:
+            return 0
+        return int(self.low > 0) - int(self.high < 0)
 
-def interval(successes: int, runs: int) -> tuple[float, float]:
+    def times(self, factor: float) -> "Estimate":
+        """In a unit that is so many times smaller."""
+        return Estimate(*(None if each is None else factor * each + 0.0 for each in self))
+
+
+Statistic = Callable[[Array, float], Estimate]
+
+
+def interval(successes: int, runs: int, confidence: float = CONFIDENCE) -> tuple[float, float]:
     """Wilson's interval for a rate."""
-    low, high = stats.binomtest(successes, runs).proportion_ci(CONFIDENCE, method="wilson")
+    low, high = scipy.stats.binomtest(successes, runs).proportion_ci(confidence, method="wilson")
     return float(low), float(high)
 
 
-def mean(values: Array) -> Estimate:
-    """Of the `values` that exist, with Student's interval."""
+def rate(values: Array, confidence: float = CONFIDENCE) -> Estimate:
+    """The share of ones among the `values` that exist."""
     known = values[np.isfinite(values)]
-    if len(known) < 2:
+    if not len(known):
+        return Estimate()
+    return Estimate(float(known.mean()), *interval(int(known.sum()), len(known), confidence))
+
+
+def mean(values: Array, confidence: float = CONFIDENCE) -> Estimate:
+    """Of the `values` that exist.
+
+    Student's interval is too short on the side of a long tail, as that of J under bursts of loss.
+    There it is drawn out to Hall's (1992), which allows for the skewness.
+    """
+    known = values[np.isfinite(values)]
+    count = len(known)
+    if count < 2:
         return Estimate(*known.tolist())
-    middle = float(known.mean())
-    error = known.std(ddof=1) / np.sqrt(len(known))
-    low, high = middle + error * np.array(stats.t.interval(CONFIDENCE, df=len(known) - 1))
-    return Estimate(middle, float(low), float(high))
+    reach = scipy.stats.t.ppf((1 + confidence) / 2, df=count - 1) / math.sqrt(count)
+    students = np.array([reach, -reach])  # (mean - truth) / deviation, at the two ends
+    halls = students
+    if abs(skew := _skewness(known)) > 1e-6:
+        halls = 3 / skew * (np.cbrt(1 + skew * (students - skew / (6 * count))) - 1)
+    ends = known.mean() - known.std(ddof=1) * np.append(students, halls)
+    return Estimate(float(known.mean()), float(ends.min()), float(ends.max()))
 
 
-def median(times: Array) -> Estimate:
+def median(times: Array, confidence: float = CONFIDENCE) -> Estimate:
     """Of all the `times`, in which NaN is a run that is slower than any; none if half are.
 
     The interval lies between two of the times, which holds for any distribution. Its upper end is
     infinite if that run did not finish.
     """
-    times = np.where(np.isnan(times), np.inf, times)
+    times = slowest_last(times)
     if np.isinf(middle := float(np.median(times))):
         return Estimate()
-    low, high = stats.quantile_test(times).confidence_interval(CONFIDENCE)
+    low, high = scipy.stats.quantile_test(times).confidence_interval(confidence)
     return Estimate(middle) if np.isnan(low) else Estimate(middle, float(low), float(high))
 
 
-def is_one_run(runs: Array) -> bool:
-    """Whether all seeds gave the same numbers, as they do if nothing is random."""
-    table = runs.view(float).reshape(len(runs), -1)
-    return bool(are_alike(table, table[:1]).all())
+def least(values: Array, confidence: float = CONFIDENCE) -> Estimate:
+    """Of the `values` that exist. It has no interval."""
+    known = values[np.isfinite(values)]
+    return Estimate(float(known.min()) if len(known) else None)
+
+
+def slowest_last(times: Array) -> Array:
+    """With infinity for each run that has no time."""
+    return np.where(np.isnan(times), np.inf, times)
+
+
+def are_too_few(values: Array) -> bool:
+    """Whether the `mean`'s interval may hold it less often than it claims.
+
+    This is Cochran's rule, as Sugden, Smith and Jones (2000) have sharpened it.
+    """
+    known = values[np.isfinite(values)]
+    return len(known) > 1 and len(known) < 28 + 25 * _skewness(known) ** 2
 
 
 def are_alike(one: Array, other: Array) -> Array:
@@ -73,110 +110,75 @@ def are_alike(one: Array, other: Array) -> Array:
     return np.isclose(one, other, rtol=ALIKE, atol=0, equal_nan=True)
 
 
-def statistic(quantity: str) -> str:
-    """The key under which a cell sums up that quantity."""
-    return f"{'median' if quantity == 'settling_time' else 'mean'}_{quantity}"
+def difference(
+    statistic: Statistic, ours: Array, theirs: Array, shared: Array, confidence: float
+) -> Estimate:
+    """The `statistic` of `ours` less that of `theirs`.
 
-
-def estimate(cell: dict[str, Any], quantity: str) -> Estimate:
-    """Of one of a cell's quantities, or of its `success`."""
-    if quantity == "success":
-        return Estimate(cell["success_rate"], cell["success_low"], cell["success_high"])
-    return Estimate(*(cell[f"{end}{statistic(quantity)}"] for end in ("", "low_", "high_")))
-
-
-def is_reliable(cell: dict[str, Any]) -> bool:
-    """Whether a `cell` shows a success rate of SHARE or more, or its one run succeeded."""
-    return bool(cell["success_rate" if cell["one_run"] else "success_low"] >= SHARE)
-
-
-def of_cell(scenario: Scenario, runs: Array, more: Sequence[str] = ()) -> dict[str, Any]:
-    """A cell's success rate, the median time of all `runs`, and the means of successful ones."""
-    agreed = runs[np.isfinite(runs["settling_time"])]
-    one_run = is_one_run(runs)
-    low, high = (None, None) if one_run else interval(len(agreed), len(runs))
-    network = scenario.network
-    closest = float(np.fmin.reduce(runs["min_distance"]))  # a loop that died has none
-    limits = forecast(scenario) if network.delay_model == "loop" and not network.schedule else None
-    margin = limits.sampled_delay_margin if limits and limits.trusted else None
-    found = {
-        "runs": len(runs),
-        "one_run": one_run,
-        "agreed": len(agreed),
-        "collided": _count(runs["collisions"]),
-        "left": _count(runs["exits"]),
-        "touched": _count(runs["touches"]),
-        "held": int((np.isnan(runs["settling_time"]) & (runs["barrier_seconds"] > 0)).sum()),
-        "unconverged": int(is_unconverged(scenario, agreed["law_spread"]).sum()),
-        "success_rate": len(agreed) / len(runs),
-        "success_low": low,
-        "success_high": high,
-        "predicted_delay_margin": margin,
-        "min_distance": None if np.isnan(closest) else closest,
-        "form": None if scenario.is_a_loop else form_of(scenario),
-        "navigation": None if scenario.is_a_loop else scenario.navigates,
-        "gain": None if scenario.own_law else plain(scenario.gain),
-        "compensated": None if scenario.is_a_loop else bool(scenario.compensate),
-    }
-    for name in (*PAIRED, "true_cost", *more):
-        counted = runs if name in OF_ALL_RUNS else agreed
-        value, *ends = median(runs[name]) if name == "settling_time" else mean(counted[name])
-        key = statistic(name)
-        found[key] = value
-        found[f"low_{key}"], found[f"high_{key}"] = (None, None) if one_run else ends
-    return found
-
-
-def _count(column: Array) -> int | None:
-    """Of the runs in which something happened; None if that was not counted."""
-    return None if np.isnan(column).all() else int(np.count_nonzero(column > 0))
-
-
-def without_the_harmful(runs: Array) -> Array:
-    """The `runs`, in which one that has done any harm has no settling time, as if unfinished."""
-    runs = runs.copy()
-    runs["settling_time"][np.any([runs[name] > 0 for name in HARMS], axis=0)] = np.nan
-    return runs
-
-
-def distributions(runs: Array) -> dict[str, Array]:
-    """For each of PAIRED, some values (2, K) and the share of runs that are at or under each.
-
-    The time's share is of all runs, and so ends at the success rate. The others' is of those runs.
+    `shared` (2, K) has the places, in each, of the runs that have the same seed.
     """
-    agreed = runs[np.isfinite(runs["settling_time"])]
-    found = {}
-    for name in PAIRED:
-        values = np.sort(agreed[name][np.isfinite(agreed[name])])
-        places = np.linspace(0, len(values) - 1, min(len(values), STAIRS)).round().astype(int)
-        out_of = len(runs if name == "settling_time" else agreed)
-        found[name] = np.array([values[places], (places + 1) / max(out_of, 1)])
-    return found
+    are_pairs = shared.shape[1] == len(ours) == len(theirs)
+    if statistic is mean and are_pairs:
+        one, other = ours[shared[0]], theirs[shared[1]]
+        if np.array_equal(np.isfinite(one), np.isfinite(other)):
+            with np.errstate(invalid="ignore"):  # a signal may be infinite
+                return mean((one - other) * ~are_alike(one, other) + 0.0, confidence)
+    first, second = statistic(ours, confidence), statistic(theirs, confidence)
+    if statistic is mean:
+        first = _with_the_others_scatter(first, ours, theirs, confidence)
+        second = _with_the_others_scatter(second, theirs, ours, confidence)
+    if statistic is median:  # it moves by how many runs are above it
+        ours, theirs = (1.0 * (t > np.median(t)) for t in map(slowest_last, (ours, theirs)))
+    share = shared.shape[1] / math.sqrt(len(ours) * len(theirs))
+    return _combined(first, second, share * _correlation(ours[shared[0]], theirs[shared[1]]))
 
 
-def paired(runs: Array, baseline: Array, more: Sequence[str] = ()) -> dict[str, Any]:
-    """`runs` less `baseline` by seed: the means of success, PAIRED and `more`, with intervals.
+def _combined(first: Estimate, second: Estimate, correlation: float) -> Estimate:
+    """`first` less `second`, by Zou's method of variance estimates recovery (MOVER).
 
-    Success has Bonett and Price's interval. The others are over the seeds on which both agreed.
+    How far an interval reaches on each side stands in for a standard error there. For rates, this
+    gives Newcombe's interval.
     """
-    ours, theirs = np.isfinite(runs["settling_time"]), np.isfinite(baseline["settling_time"])
-    both = ours & theirs
-    wins = int((ours & ~theirs).sum())
-    losses = int((theirs & ~ours).sum())
-    padded = len(runs) + 2
-    middle = (wins - losses) / padded
-    error = math.sqrt(((wins + losses + 2) / padded - middle**2) / padded)
-    low, high = np.clip(stats.norm.interval(CONFIDENCE, middle, error), -1, 1).tolist()
-    gained = (wins - losses) / len(runs)
-    estimates = {"success": Estimate(gained, low, high)}
-    for name in (*PAIRED, *more):
-        counted = slice(None) if name in OF_ALL_RUNS else both
-        one, other = runs[name][counted], baseline[name][counted]
-        with np.errstate(invalid="ignore"):  # a signal may be infinite
-            estimates[name] = mean((one - other) * ~are_alike(one, other) + 0.0)
-    one_run = is_one_run(runs) and is_one_run(baseline)
-    found: dict[str, Any] = {"pairs": len(runs), "one_run": one_run, "both_agreed": int(both.sum())}
-    for name, (value, *ends) in estimates.items():
-        found[f"{name}_difference"] = value
-        found[f"{name}_low"], found[f"{name}_high"] = (None, None) if one_run else ends
-    return found
+    if first.value is None or second.value is None:
+        return Estimate()
+    gap = first.value - second.value
+    if first.low is None or first.high is None or second.low is None or second.high is None:
+        return Estimate(gap)
+
+    def together(one: float, other: float) -> float:
+        if math.isinf(one + other):
+            return math.inf
+        return math.sqrt(max(one**2 + other**2 - 2 * correlation * one * other, 0.0))
+
+    down = together(first.value - first.low, second.high - second.value)
+    up = together(first.high - first.value, second.value - second.low)
+    return Estimate(gap, gap - down, gap + up)
+
+
+def _with_the_others_scatter(
+    found: Estimate, values: Array, others: Array, confidence: float
+) -> Estimate:
+    """A few runs may be alike by chance. Their mean is no surer than so many of the `others`'."""
+    count, others = np.isfinite(values).sum(), others[np.isfinite(others)]
+    if found.value is None or found.low is None or found.high is None or count >= len(others):
+        return found
+    reach = float(
+        scipy.stats.norm.ppf((1 + confidence) / 2) * others.std(ddof=1) / math.sqrt(count)
+    )
+    low, high = min(found.low, found.value - reach), max(found.high, found.value + reach)
+    return Estimate(found.value, low, high)
+
+
+def _correlation(one: Array, other: Array) -> float:
+    """Of the pairs that exist. It is taken a little lower, since a few may agree by chance."""
+    known = np.isfinite(one) & np.isfinite(other)
+    one, other = one[known], other[known]
+    if len(one) < 3 or not (one.std() and other.std()):
+        return 0.0
+    return float(np.corrcoef(one, other)[0, 1]) * (1 - 1 / len(one))
+
+
+def _skewness(values: Array) -> float:
+    if are_alike(values, values[0]).all():
+        return 0.0
+    return float((((values - values.mean()) / values.std()) ** 3).mean())

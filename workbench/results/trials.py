@@ -1,13 +1,15 @@
 """Trials side by side: names that tell them apart, and whether their costs can be compared."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from utils.metrics.words import form_in_words
 from utils.scenario import Scenario
 from workbench.results.formats import UNITS, shown, told_apart
 
+AXES = ("q", "r", "loss", "delay")  # these have options of their own, and columns in every sweep
 MOST_DIFFERENCES = 3  # settings that are added to a name
 
 
@@ -27,6 +29,22 @@ def titles(scenarios: Sequence[Scenario]) -> list[str]:
         for number, each in enumerate(scenarios, 1)
     }
     return list(distinct(names, dict(enumerate(map(flat_settings, scenarios), 1))).values())
+
+
+def short_names(trials: Mapping[int, Sequence[Scenario]]) -> dict[int, str]:
+    """Each trial's own name, or else its task's or law's, made `distinct`.
+
+    A trial comes as its scenario in each cell. A name that changes among those is no use.
+    """
+    names, settings = {}, {}
+    for number, own in trials.items():
+        first, *others = map(flat_settings, own)
+        settings[number] = {n: v for n, v in first.items() if all(o[n] == v for o in others)}
+        given = {each.title if each.task else each.name for each in own}
+        laws = set(map(law_name, own))
+        fixed = [found.pop() for found in (given, laws) if len(found) == 1]
+        names[number] = " ".join(next(filter(None, fixed), "Consensus").split())
+    return distinct(names, settings)
 
 
 def distinct(names: Mapping[int, str], settings: Mapping[int, dict[str, Any]]) -> dict[int, str]:
@@ -57,6 +75,28 @@ def flat_settings(scenario: Scenario) -> dict[str, Any]:
     settings = scenario.settings | scenario.settings["network"]
     del settings["network"], settings["lowered_from"]
     return dict(settings)
+
+
+def shared_form(scenarios: Sequence[Scenario]) -> str:
+    """What the laws of these trials act on; empty where there is no choice, and for tasks."""
+    forms = {form_in_words(scenario) for scenario in scenarios if not scenario.task} - {""}
+    return "the forms of the law differ" if len(forms) > 1 else "".join(forms)
+
+
+def axis_values(scenario: Scenario) -> dict[str, float | None]:
+    """Its number on each of AXES; None where that is no single number, and for a task's weights."""
+    values = flat_settings(scenario)
+    if scenario.task:
+        values |= {"q": None, "r": None}
+    is_number = {axis: isinstance(values[axis], int | float) for axis in AXES}
+    return {axis: float(values[axis]) if is_number[axis] else None for axis in AXES}
+
+
+def differences_between(one: Scenario, other: Scenario) -> set[str]:
+    """The settings in which two trials differ, but for their names and any drawn start."""
+    ours, theirs = flat_settings(one), flat_settings(other)
+    labels = {"name", "start"} if callable(one.start) or callable(other.start) else {"name"}
+    return {name for name in ours if ours[name] != theirs[name]} - labels
 
 
 def why_costs_differ(scenarios: Sequence[Scenario]) -> str:
@@ -90,8 +130,3 @@ def _differences(flat: Sequence[dict[str, Any]]) -> list[list[str]]:
             for words, value, text in zip(found, values, told_apart(values), strict=True):
                 words += [] if value is None else [in_words(setting, text)]
     return [words[:MOST_DIFFERENCES] for words in found]
-
-
-def energy_unit(scenarios: Iterable[Scenario]) -> str:
-    """The unit of ∫|u|² in these trials."""
-    return " or ".join(dict.fromkeys(each.team.dynamics.energy_unit for each in scenarios))

@@ -8,9 +8,10 @@ from pathlib import Path
 from utils.tasks.termination import OutOfTime, verdict_on
 from utils.testbed import script_clock
 from workbench.scripts import rps_interface
-from workbench.scripts.finding import ROOT, renaming
+from workbench.scripts.finding import renaming
 from workbench.scripts.mirror import LIBRARIES
 from workbench.scripts.request import Result
+from workbench.scripts.server import ROOT
 
 
 def note_ending(result: Result, error: BaseException) -> None:

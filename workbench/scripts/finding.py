@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 from controllers.checks import InputError, listed
+from workbench.scripts.server import ROOT
 
-ROOT = Path(__file__).parents[2]  # of our packages
 PACKAGES = ("controllers", "experiments", "utils", "workbench")
 EXPERIMENTS = ROOT / "experiments"
 

@@ -16,7 +16,7 @@ from typing import Any
 
 import matplotlib
 
-from workbench.scripts.finding import ROOT
+from workbench.scripts.server import ROOT
 
 # How many folders, files and bytes are copied beforehand: of a folder, and of what lies beside it.
 WITHIN = 1000, 1000, 100_000_000

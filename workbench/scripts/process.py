@@ -76,7 +76,12 @@ def _warm_up() -> None:
 
 def main(folder: str) -> None:
     """Run the request in `folder`. The result is left there as this process ends."""
-    request, variables = pickle.loads(Path(folder, "request").read_bytes())
+    parent, path = os.getppid(), Path(folder, "request")
+    while not path.exists():  # `run` starts this process ahead of its request
+        if os.getppid() != parent:
+            return
+        time.sleep(0.005)
+    request, variables = pickle.loads(path.read_bytes())
     os.environ.clear()
     os.environ.update(variables)
     _Run(request, Path(folder)).go()

@@ -19,8 +19,8 @@ from workbench.scripts import constants
 from workbench.scripts.constants import Value
 from workbench.scripts.file_functions import Redirection, redirected
 from workbench.scripts.mirror import Mirror
+from workbench.scripts.server import scratch
 
-_of_this_thread = threading.local()
 _one_at_a_time = threading.Lock()  # a process has only one working directory
 
 
@@ -83,13 +83,6 @@ def execute(file: Path, values: Mapping[str, Value], module: ModuleType) -> None
     if values:
         vars(module)["__varied__"] = constants.varied
     exec(constants.compiled(file, values), vars(module))
-
-
-def scratch() -> Path:
-    """This thread's own temporary folder, which lasts as long as the thread."""
-    if not hasattr(_of_this_thread, "folder"):
-        _of_this_thread.folder = tempfile.TemporaryDirectory(None, "rendezvous-", None, True)
-    return Path(_of_this_thread.folder.name)
 
 
 @contextmanager

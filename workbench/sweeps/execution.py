@@ -23,6 +23,8 @@ _LESS_MEMORY = "give fewer --jobs, or free some"
 
 def sweep(plan: Plan, out: Path, jobs: int | None = None, dask: str | None = None) -> None:
     """Append the rows that `out` still lacks to its runs.csv."""
+    if jobs is None and plan.is_small:
+        jobs = 1
     with workers(jobs, dask) as hands:
         table = folder.begin(plan, out)
         maker = _Jobs(plan.for_a_cluster() if dask else plan, hands.count)

@@ -8,17 +8,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from controllers.checks import as_count
+from controllers.checks import InputError, as_count
 from utils.record import Record
 from utils.record.own_loop import scenario_of_a_loop
 from utils.scenario import Scenario
 from workbench.hardware import Hardware
+from workbench.results.groups import LOOP_RESULTS
+from workbench.results.trials import AXES
 from workbench.scripts import request
 from workbench.scripts.launcher import launch
 from workbench.scripts.request import Request
 from workbench.scripts.script import Script
 from workbench.sweeps import loop_runs
-from workbench.sweeps.plan import AXES, Plan, Values
+from workbench.sweeps.plan import Plan, Values
 from workbench.upload import portal
 
 BATCH = 5  # runs in a job; an interrupt loses no more than these
@@ -31,7 +33,7 @@ class LoopPlan(Plan):
     script: Script = Script(Path())  # noqa: RUF009  (it is frozen)
     rps: str = ""  # the release on which it runs
 
-    results: ClassVar[tuple[str, ...]] = loop_runs.RESULTS
+    results: ClassVar[tuple[str, ...]] = LOOP_RESULTS
     own_columns: ClassVar[tuple[str, ...]] = ()
     kind: ClassVar[str] = "loop"
 
@@ -50,6 +52,10 @@ class LoopPlan(Plan):
         limit = time_limit or portal.FORM_SECONDS
         trial = scenario_of_a_loop(script.path.stem, np.eye(2, 3), seed, time_limit=limit)
         return cls({1: trial}, values, runs, hardware, script, rps=rps)
+
+    @property
+    def is_small(self) -> bool:
+        return self.rows == 1
 
     def check(self) -> None:
         as_count("seed", self.seeds.start, 0, request.MAX_SEED - self.runs + 1)
@@ -73,7 +79,10 @@ class LoopPlan(Plan):
         return BATCH
 
     def replay(self, cell: int, seed: int) -> list[Record]:
-        return loop_runs.run(self.request(cell, seed))[0]
+        records, verdict = loop_runs.run(self.request(cell, seed))
+        if not records:
+            raise InputError(f"the run of seed {seed} leaves no record: {verdict.note}")
+        return records
 
     def for_a_cluster(self) -> "LoopPlan":
         """The same, with all the files that the first run of each cell reads."""

@@ -6,23 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from controllers import arena
 from controllers.checks import Array, InputError
-from controllers.consensus import spread
 from utils.metrics import summarise
+from utils.metrics.series import judgement
 from utils.metrics.summary import HARMS
 from utils.record import Record
 from utils.tasks.termination import Verdict
-from workbench.batch.time_series import CLOSEST, SPREAD, TimeSeries, instants_until
+from workbench.batch.time_series import TimeSeries
 from workbench.hardware import Hardware
+from workbench.results.curves import time_series
+from workbench.results.groups import LOOP_RESULTS
 from workbench.scripts.launcher import launch
 from workbench.scripts.request import Request
 
-# Of each run, in runs.csv. As for any task, `settling_time` is the duration of a completed run.
-RESULTS = (
-    *("outcome", "duration", "collisions", "min_distance", "exits", "over_limit", "energy"),
-    *("settling_time", "note", "success"),
-)
 _ADDED_UP = "duration", "collisions", "exits", "over_limit", "energy"
 
 
@@ -41,7 +37,7 @@ def simulate_with_series(
             raise InputError(f"a worker has rps {other}, but the sweep {rps}: give all the same")
         rows.append(numbers(records, verdict))
         if len(series) < followed:
-            series.append(time_series(records))
+            series.append(time_series(next(iter(records), None)))
     names = {name for row in rows for name in row}
     return {name: np.array([row.get(name) for row in rows], object) for name in names}, series
 
@@ -60,9 +56,9 @@ def run(request: Request) -> tuple[list[Record], Verdict]:
 
 
 def numbers(records: list[Record], verdict: Verdict) -> dict[str, Any]:
-    """RESULTS and each scalar signal's last value, for a run that has left these `records`."""
+    """LOOP_RESULTS and each scalar signal's last value, for a run that has left these `records`."""
     summaries = [summarise(record) for record in records]
-    found: dict[str, Any] = dict.fromkeys(RESULTS)
+    found: dict[str, Any] = dict.fromkeys(LOOP_RESULTS)
     for name in _ADDED_UP if records else ():
         found[name] = sum(summary[name] for summary in summaries)
     gaps = [summary["min_distance"] for summary in summaries]
@@ -70,28 +66,13 @@ def numbers(records: list[Record], verdict: Verdict) -> dict[str, Any]:
     found["outcome"] = verdict.outcome
     notes = [summary["note"] for summary in summaries if summary["note"]]
     found["note"] = "; ".join(notes) or verdict.note
-    found["settling_time"] = found["duration"] if verdict.outcome == "completed" else None
-    is_harmless = not any(summary[name] for summary in summaries for name in HARMS)
-    found["success"] = verdict.outcome == "completed" and is_harmless
+    if judged := [place for place, each in enumerate(records) if judgement(each)[0] is not None]:
+        success, time = judgement(records[judged[-1]])
+        earlier = sum(summary["duration"] for summary in summaries[: judged[-1]])
+        if verdict.outcome == "completed" and not success:
+            found["outcome"] = "unsuccessful"
+        if found["outcome"] == "completed":
+            found["settling_time"] = earlier + (time or 0.0)
+        is_harmless = not any(summary[name] for summary in summaries for name in HARMS)
+        found["success"] = found["outcome"] == "completed" and is_harmless
     return found | {name: v for summary in summaries for name, v in summary["signals"].items()}
-
-
-def time_series(records: list[Record]) -> TimeSeries:
-    """The spread, the closest pair and the scalar signals along time, in the run's first record."""
-    if not records:
-        return TimeSeries(np.zeros(1), {SPREAD: np.full((1, 1), np.nan)})
-    rows, signals = records[0].steps, records[0].signals
-    time = signals["time"]
-    chosen = np.searchsorted(time, instants_until(time[-1]) - 1e-9).clip(max=len(time) - 1)
-    poses = rows["estimate"][chosen]
-    values = {SPREAD: spread(poses[..., :2]), CLOSEST: arena.closest(arena.points_ahead(poses))}
-    for name, column in signals.items():
-        if column.ndim == 1 and name != "time":
-            values[name] = _held(column)[chosen]
-    return TimeSeries(time[-1:], {name: row[None] for name, row in values.items()})
-
-
-def _held(column: Array) -> Array:
-    """With the latest value in place of each that was not logged."""
-    latest = np.maximum.accumulate(np.arange(len(column)) * ~np.isnan(column))
-    return np.asarray(column[latest])

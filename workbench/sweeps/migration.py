@@ -16,12 +16,15 @@ from typing import Any
 
 import numpy as np
 
+from controllers.checks import Array
+from utils.metrics.summary import HARMS
 from utils.network import Network
 from utils.record.migration import todays_settings
 from utils.scenario import Scenario
+from workbench.results.trials import AXES
 from workbench.scripts.script import Script
 from workbench.sweeps.files import digest_of
-from workbench.sweeps.plan import AXES, SETTINGS, cells_of, combinations, constants_of, varied
+from workbench.sweeps.plan import SETTINGS, cells_of, combinations, constants_of, varied
 
 VERSION = 6
 PACKAGE = "robotarium-rendezvous"
@@ -59,6 +62,14 @@ def todays_sweep(stored: dict[str, Any]) -> dict[str, Any]:
     releases = dict.fromkeys(part["versions"][PACKAGE] for part in parts)
     sweep["versions"] = stored["versions"] | {PACKAGE: " and ".join(releases)}
     return sweep
+
+
+def todays_numbers(kind: str, numbers: dict[str, Array]) -> dict[str, Array]:
+    """The `numbers` of some runs of a sweep of that `kind`, which may lack the column `success`."""
+    if "success" in numbers or kind == "loop":  # a loop had no way to judge itself
+        return numbers
+    is_harmful = np.any([numbers[name] > 0 for name in HARMS if name in numbers], axis=0)
+    return numbers | {"success": 1.0 * (np.isfinite(numbers["settling_time"]) & ~is_harmful)}
 
 
 def _columns(version: int, values: dict[str, Any]) -> list[str]:

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
 from controllers.checks import Array, listed
 from utils.forecast import remarks
-from utils.metrics.words import unlike_steering
 from utils.network import Network
 from utils.scenario import Scenario
 from utils.tasks.termination import WITHOUT_NAVIGATION
+from workbench.results.groups import Numbers
 from workbench.results.statistics import are_alike
-from workbench.results.trials import symbol, why_costs_differ
+from workbench.results.trials import symbol
+from workbench.sweeps.names import Names
 from workbench.sweeps.plan import Plan
-from workbench.sweeps.wording import Cell, Wording
 
 COMPARED = 200  # the first seeds of each cell, by which its motion is known
 MOST_REMARKS = 20
@@ -27,28 +28,27 @@ _ROUND_THE_NETWORK = (
 )
 
 
-def motion_of(runs: Array) -> Array:
+def motion_of(runs: Numbers) -> Array:
     """Numbers (2, K) that show how a cell's first `runs` moved, whatever the weights."""
-    return np.array([runs[name][:COMPARED] for name in ("settling_time", "energy")])
+    times = runs.get("duration", runs["settling_time"])
+    return np.array([times[:COMPARED], runs["energy"][:COMPARED]])
 
 
-def notes(plan: Plan, words: Wording, cells: list[Cell], motions: list[Array]) -> Iterator[str]:
-    """From the `cells`, and the `motion_of` each."""
-    yield from _same_motion(plan, words, motions)
+def notes(
+    plan: Plan, names: Names, cells: list[dict[str, Any]], motions: list[Array]
+) -> Iterator[str]:
+    """From the numbers of the `cells`, and the `motion_of` each."""
+    yield from _same_motion(plan, names, motions)
     if unconverged := [cell for cell in cells if cell["unconverged"]]:
         runs = sum(cell["unconverged"] for cell in unconverged)
-        where = "; ".join(words.name(cell) for cell in unconverged[:4])
+        where = "; ".join(names.of_cell(cell) for cell in unconverged[:4])
         where += "; …" if len(unconverged) > 4 else ""
         yield (
-            f"In {runs:,} runs that {words.succeeded} ({where}), the law itself had not converged: "
+            f"In {runs:,} runs that agreed ({where}), the law itself had not converged: "
             "its virtual points were still apart. See law_spread in runs.csv."
         )
-    if why := why_costs_differ(plan.scenarios):
-        yield f"The costs do not compare between rows whose {why} differ: J is another function."
-    for difference in unlike_steering(plan.scenarios):
-        yield f"{difference[0].upper()}{difference[1:]}."
     pairs = zip(cells, plan.scenarios, strict=True)
-    if held := [words.name(cell) for cell, each in pairs if _is_held(cell, each)]:
+    if held := [names.of_cell(cell) for cell, each in pairs if _is_held(cell, each)]:
         yield f"In unfinished runs ({'; '.join(held[:4])}), {WITHOUT_NAVIGATION}."
 
 
@@ -56,14 +56,14 @@ def beforehand(plan: Plan) -> list[str]:
     """What `run` would say of the cells before it began. A plain loop's settings are its own."""
     if plan.kind == "loop":
         return []
-    words = Wording.of(plan, [])
-    lines = remarks(plan.scenarios, [words.name(cell) for cell in plan.cells])
+    names = Names.of(plan)
+    lines = remarks(plan.scenarios, [names.of_cell(cell) for cell in plan.cells])
     if len(lines) > MOST_REMARKS:
         lines[MOST_REMARKS:] = [f"There are {len(lines) - MOST_REMARKS} more such lines."]
     return lines
 
 
-def _is_held(cell: Cell, scenario: Scenario) -> bool:
+def _is_held(cell: dict[str, Any], scenario: Scenario) -> bool:
     """Whether runs of that cell have ended against the barrier, for want of navigation."""
     return bool(cell["held"] and scenario.could_navigate and not scenario.navigates)
 
@@ -74,7 +74,7 @@ def of_endings(endings: dict[str, list[int]]) -> list[str]:
     return [f"Rows {listed(rows, 5)}: {how.rstrip('.')}." for how, rows in commonest]
 
 
-def _same_motion(plan: Plan, words: Wording, motions: list[Array]) -> Iterator[str]:
+def _same_motion(plan: Plan, names: Names, motions: list[Array]) -> Iterator[str]:
     """A note for each varied setting or constant that makes no difference to some law."""
     for axis in plan.axes:
         firsts: dict[str, Array] = {}
@@ -96,6 +96,6 @@ def _same_motion(plan: Plan, words: Wording, motions: list[Array]) -> Iterator[s
             goes_round = is_networks and any(t.own_law and not t.is_a_loop for t in trials)
             yield (
                 f"All values of {symbol(axis)} give the same motion under "
-                f"{' and '.join(words.names[number] for number in same)}: the same time and energy "
-                f"on {seeds} seed.{_ROUND_THE_NETWORK if goes_round else ''}"
+                f"{' and '.join(names.trials[number] for number in same)}: the same time and "
+                f"energy on {seeds} seed.{_ROUND_THE_NETWORK if goes_round else ''}"
             )

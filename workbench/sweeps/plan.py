@@ -18,12 +18,11 @@ from workbench import batch
 from workbench.batch.copying import UNCOPYABLE, pickled
 from workbench.batch.results import simulate_with_series
 from workbench.hardware import Hardware
-from workbench.results.trials import flat_settings
+from workbench.results.trials import AXES, axis_values, differences_between
 from workbench.scripts.constants import Value
 from workbench.scripts.script import Script, calling_into
 from workbench.upload.files import beside
 
-AXES = ("q", "r", "loss", "delay")  # these have options of their own, and columns in every sweep
 MAX_CELLS = 1000
 MAX_RUNS = 1_000_000  # in a cell
 MAX_ROWS = 10_000_000
@@ -168,6 +167,11 @@ class Plan:
         return len(self.cells) * self.runs
 
     @property
+    def is_small(self) -> bool:
+        """Whether all its runs take about as long as starting a worker would."""
+        return len(self.cells) <= 2 and self.rows <= 100
+
+    @property
     def has_functions(self) -> bool:
         """Whether a trial has functions, of the view or the seed, that only the script gives."""
         return any(each.functions or callable(each.start) for each in self.scenarios)
@@ -199,14 +203,7 @@ class Plan:
 
     def labels(self, cell: dict[str, Any]) -> dict[str, Any]:
         """A cell's number, or None, on each of AXES; its trial; and what else varies."""
-        trial = self.base(cell)
-        values = trial.settings | trial.settings["network"] | cell
-        usual = {
-            axis: None if isinstance(values[axis], list | dict) else float(values[axis])
-            for axis in AXES
-        }
-        if trial.task:  # the weights are not a task's, unless they are varied
-            usual |= {axis: cell.get(axis) for axis in ("q", "r")}
+        usual = axis_values(self.base(cell)) | {axis: cell[axis] for axis in AXES if axis in cell}
         return usual | {name: cell[name] for name in ("trial", *self.varied)}
 
     def base(self, cell: dict[str, Any]) -> Scenario:
@@ -241,7 +238,7 @@ def check_constants_act(plan: Plan, as_scripted: list[Trials]) -> None:
     for name in filter(is_constant, plan.axes):
         cells = [plan.cells[0] | {"trial": number} for number in plan.trials]
         pairs = [(cell, cell | {name: value}) for cell in cells for value in plan.values[name][1:]]
-        sets = {s for pair in pairs for s in _differences(*map(scripted, pair))}
+        sets = {s for pair in pairs for s in differences_between(*map(scripted, pair))}
         if sets and all(_run_alike(*map(planned, pair)) for pair in pairs):
             how = "give the seeds with --seed and --runs" if "seed" in sets else "leave one out"
             raise InputError(
@@ -250,16 +247,9 @@ def check_constants_act(plan: Plan, as_scripted: list[Trials]) -> None:
             )
 
 
-def _differences(one: Scenario, other: Scenario) -> set[str]:
-    """The settings in which two trials differ, but for their names and any drawn start."""
-    ours, theirs = flat_settings(one), flat_settings(other)
-    labels = {"name", "start"} if callable(one.start) else {"name"}
-    return {name for name in ours if ours[name] != theirs[name]} - labels
-
-
 def _run_alike(one: Scenario, other: Scenario) -> bool:
     """Whether two trials are known to give the same runs on the same seeds."""
-    if _differences(one, other) - {"seed"}:
+    if differences_between(one, other) - {"seed"}:
         return False
     try:
         ours, theirs = (pickled([*each.functions, each.start]) for each in (one, other))

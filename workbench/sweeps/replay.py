@@ -8,11 +8,11 @@ from controllers.checks import InputError, as_count
 from utils.metrics import summarise
 from utils.record import Record
 from utils.scenario import Scenario
+from utils.testbed.provenance import __version__
 from workbench import batch
 from workbench.hardware import Hardware
 from workbench.scripts.reading import read
 from workbench.scripts.script import Script, calling_into
-from workbench.sweeps import loop_runs
 from workbench.sweeps.files import digest_of
 from workbench.sweeps.loop_plan import LoopPlan
 from workbench.sweeps.plan import constants_of
@@ -30,17 +30,17 @@ def replay(sweep: StoredSweep, row: int, hardware: Hardware | None = None) -> li
     if plan.script and not _has_digest(plan.script, sweep.description["law"].get("digest")):
         script = plan.script.path
         raise InputError(f"{script} holds the sweep's law, but is changed or gone: restore it")
-    if isinstance(plan, LoopPlan):
-        records, verdict = loop_runs.run(plan.request(index, plan.seeds[run]))
-        if not records:
-            raise InputError(f"row {row} leaves no record: {verdict.note}")
-        return records
-    if plan.script is None:
-        return plan.replay(index, plan.seeds[run])
     cell = plan.cells[index]
+    is_drawn = cell["trial"] in sweep.description["drawn"]
+    if plan.script is None and (is_drawn or plan.scenarios[index].functions):
+        raise InputError(
+            f"the sweep in {sweep.folder} ran functions of your own, which no script holds: call "
+            "sweep again with the same out=, and take the record from what that returns"
+        )
+    if plan.script is None or isinstance(plan, LoopPlan):
+        return plan.replay(index, plan.seeds[run])
     reading = read(replace(plan.script, constants=constants_of(cell)))
     scripted = reading.trial(cell["trial"])
-    is_drawn = cell["trial"] in sweep.description["drawn"]
     with calling_into(reading.script):
         scenario = _with_functions(plan.scenarios[index], scripted, is_drawn)
         return [batch.replay(scenario, plan.seeds[run], plan.hardware)]
@@ -68,7 +68,8 @@ def difference(sweep: StoredSweep, row: int, records: list[Record]) -> str | Non
         return f"the sweep ran on rps {before}, but this run on rps {here}"
     stored = stored_row(sweep.table, row)
     name, label = ("energy", "an energy of") if record.scenario.task else ("cost", "J =")
-    if not stored or not stored.get(name):
+    is_comparable = name == "cost" or sweep.release == __version__  # energy has been redefined
+    if not stored or not stored.get(name) or not is_comparable:
         return None
     then = float(stored[name].replace(",", "."))  # a spreadsheet may have saved it again
     now = sum(summarise(each)[name] for each in records)

@@ -32,6 +32,13 @@ class StoredSweep:
         """The file of its rows."""
         return self.folder / "runs.csv"
 
+    def stamp(self) -> tuple[int, int]:
+        """Numbers that change if another sweep takes its place."""
+        if not is_sweep(self.folder):
+            return 0, 0
+        status = (self.folder / NAME).stat()
+        return status.st_mtime_ns, status.st_size
+
     @property
     def columns(self) -> list[str]:
         """Those of the table that are ours. Any others are signals."""

@@ -4,7 +4,8 @@ import csv
 import io
 import math
 import os
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -15,10 +16,6 @@ from controllers.checks import Array, InputError
 from workbench.results.formats import as_text, from_text
 from workbench.sweeps.files import part_of
 
-NUMBERS = (
-    *("settling_time", "cost", "energy", "collisions", "min_distance", "messages_sent"),
-    *("true_cost", "law_spread", "barrier_seconds", "exits", "touches", "navigation_share"),
-)
 ROUNDING = 1e-6  # the share by which a run's numbers may differ on another computer
 
 
@@ -40,7 +37,7 @@ class Table:
         self._path = path
         self._columns = list(columns)
         path.touch()
-        self._signals, self.rows, size = contents(path, columns, most)
+        self._signals, self.rows, size, _ = contents(path, columns, most)
         with path.open("ab") as file:
             file.truncate(size)
             if not size:
@@ -98,10 +95,14 @@ class Contents(NamedTuple):
     signals: list[str]
     rows: int  # that are whole
     size: int  # bytes up to the end of those
+    starts: list[int]  # bytes up to the first row of each cell
 
 
-def contents(path: Path, columns: Sequence[str], most: int) -> Contents:
-    """Of the table at `path`, which must be as we wrote it: with our `columns`, and `most` rows."""
+def contents(path: Path, columns: Sequence[str], most: int, runs: int = sys.maxsize) -> Contents:
+    """Of the table at `path`, whose cells have so many `runs`.
+
+    It must be as we wrote it: with our `columns`, and at `most` so many rows.
+    """
 
     def changed(line: int) -> InputError:
         return InputError(
@@ -112,18 +113,20 @@ def contents(path: Path, columns: Sequence[str], most: int) -> Contents:
     with path.open("rb") as file:
         header = file.readline()
         if not header.endswith(b"\n"):
-            return Contents([], 0, 0)
+            return Contents([], 0, 0, [])
         signals = _signals_in(header, len(columns))
         if header != _header(columns, signals):
             raise changed(1)
-        rows, size = 0, len(header)
+        rows, size, starts = 0, len(header), []
         commas = len(columns) + len(signals) - 1
         for line in (line for line in file if line.endswith(b"\n")):
             if not line.startswith(b"%d," % rows) or rows >= most or line.count(b",") != commas:
                 raise changed(rows + 2)
+            if rows % runs == 0:
+                starts.append(size)
             rows += 1
             size += len(line)
-    return Contents(signals, rows, size)
+    return Contents(signals, rows, size, starts)
 
 
 def _header(columns: Sequence[str], signals: Sequence[str]) -> bytes:
@@ -158,23 +161,20 @@ def endings(path: Path) -> dict[str, list[int]]:
     return found
 
 
-def read_cells(
-    path: Path, columns: Sequence[str], signals: Sequence[str], rows: int, runs: int
-) -> Iterator[Array]:
-    """The first so many `rows`, one cell of `runs` at a time.
-
-    A cell is a structured array of NUMBERS and the `signals`, with NaN for what is not there.
-    """
-    places = {name: columns.index(name) if name in columns else None for name in NUMBERS}
-    places |= {name: place for place, name in enumerate(signals, len(columns))}
-    dtype = [(name, float) for name in places]
+def has_values(path: Path, column: str) -> bool:
+    """Whether any row has something in that `column`."""
     with path.open(newline="", encoding="utf-8") as file:
-        lines = islice(csv.reader(file), 1, 1 + rows)
-        for _ in range(0, rows, runs):
-            numbers = (
-                tuple(_number(row, i) for i in places.values()) for row in islice(lines, runs)
-            )
-            yield np.fromiter(numbers, dtype)
+        return any(row.get(column) for row in csv.DictReader(file))
+
+
+def read_numbers(path: Path, start: int, rows: int, places: dict[str, int]) -> dict[str, Array]:
+    """Of so many `rows` from the byte `start` on, the columns at these `places`; NaN if empty."""
+    with path.open("rb") as file:
+        file.seek(start)
+        lines = (line[:-1].split(b",") for line in islice(file, rows))
+        numbers = (float(cells[place] or b"nan") for cells in lines for place in places.values())
+        table = np.fromiter(numbers, float).reshape(-1, len(places))
+    return dict(zip(places, table.T, strict=True))
 
 
 def _are_alike(one: str, other: str) -> bool:
@@ -182,10 +182,6 @@ def _are_alike(one: str, other: str) -> bool:
         return math.isclose(float(one), float(other), rel_tol=ROUNDING, abs_tol=1e-15)
     except ValueError:
         return one == other
-
-
-def _number(row: list[str], place: int | None) -> float:
-    return float(row[place]) if place is not None and row[place] else np.nan
 
 
 def _signals_in(header: bytes, ours: int) -> list[str]:

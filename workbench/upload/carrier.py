@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from utils.testbed.provenance import __version__
-from workbench.scripts.finding import ROOT
+from workbench.scripts.server import ROOT
 
 PACKAGES = ("controllers", "utils")  # those that can be uploaded
 _RULE = "# " + "-" * 98

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from controllers.checks import InputError
 from utils.scenario import graph_files
-from workbench.scripts.finding import ROOT, renaming
+from workbench.scripts.finding import renaming
+from workbench.scripts.server import ROOT
 from workbench.upload import carrier, folder
 from workbench.upload.source import Source, imports
 
@@ -47,6 +48,12 @@ class Upload:
 
 def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
     """The script as main.py, the modules that it imports in turn, and the `include` files."""
+    upload = _users_part(script, include)
+    _add_packages(upload)
+    return upload
+
+
+def _users_part(script: Path, include: Sequence[Path] = ()) -> Upload:
     upload = Upload()
     upload.add("main.py", script)
     queue = [script]
@@ -70,13 +77,12 @@ def collect(script: Path, include: Sequence[Path] = ()) -> Upload:
                 queue.append(own)
             if _is_ours(name, upload):
                 upload.imported.add(name)
-    _add_packages(upload)
     return upload
 
 
 def beside(script: Path) -> list[Path]:
     """The user's own modules that `script` imports, and that they import in turn."""
-    files = collect(script).files
+    files = _users_part(script).files
     return [
         path for name, path in files.items() if name != "main.py" and path.parent == script.parent
     ]

@@ -172,7 +172,7 @@ def _members(source: Source) -> Found:
     handed = _handed(source, set(made))
     own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
     if any(name.startswith(RECORDER) for _, name, _ in source.imports):
-        own.add("log")
+        own |= {"log", "draw", "judge"}
     calls = {call.func: call for call, _ in source.calls}
     for node in attributes:
         owner = ast.unparse(node.value)

@@ -53,7 +53,7 @@ def sizes(value, path="", seen=None):
 def test_every_part_has_declared_all_that_it_keeps_for_each_run(case):
     scenario = Scenario(**CASES.get(case, OWN) | {"parking_limit": 0.2})
     hardware = Hardware.measured() if case in ("odometry", "failure", "own task") else None
-    runs = batch.Runs(scenario, range(23), hardware)
+    runs = batch.Batch(scenario, range(23), hardware)
     steps = iter(runs)
     deque(islice(steps, 8), 0)
     assert [size for _, size in sizes(runs)].count(23) > 50
@@ -73,18 +73,18 @@ def test_every_part_has_declared_all_that_it_keeps_for_each_run(case):
     ],
 )
 def test_results_are_the_same_to_the_bit(settings, hardware, monkeypatch):
-    scenario, left, keep = Scenario(**settings), [], batch.Runs.keep
+    scenario, left, keep = Scenario(**settings), [], batch.Batch.keep
 
     def noting(runs, going_on):
         keep(runs, going_on)
         left.append(len(runs.poses))
 
-    monkeypatch.setattr(batch.Runs, "keep", noting)
+    monkeypatch.setattr(batch.Batch, "keep", noting)
     narrowed = batch.simulate(scenario, range(45), hardware)
     assert left
     assert max(left) < 45
 
-    monkeypatch.setattr(batch.Runs, "worth_keeping", lambda _: None)
+    monkeypatch.setattr(batch.Batch, "worth_keeping", lambda _: None)
     whole = batch.simulate(scenario, range(45), hardware)
     assert list(narrowed) == list(whole)
     for name, values in whole.items():

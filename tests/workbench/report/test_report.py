@@ -89,7 +89,7 @@ def test_the_table_is_written_as_latex_in_which_a_users_text_stays_text(command)
     assert [table.count(rule) for rule in (r"\toprule", r"\midrule", r"\bottomrule")] == [1, 1, 1]
     for words in (r"50\%", r"{\textbackslash}input\{x\}", r"\$a\_b", r"\#1", r"\'e", "{[U+6A5F]}"):
         assert words in table
-    assert r"{[}a{]}\_{\textasciitilde} & $-$1.5 \\" in table
+    assert r"{[}a{]}\_{\textasciitilde} & $-$1.500 \\" in table
     assert f"s) & {runs('out')[0]['cost']:.4g} " in table
 
 

@@ -1,33 +1,21 @@
-"""A cell's numbers and paired differences, against SciPy and worked examples."""
+"""Intervals and differences, against SciPy, worked examples, and how often they hold."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from utils.network import Network
-from utils.scenario import Scenario
-from workbench.results.statistics import distributions, interval, median, of_cell, paired
-from workbench.sweeps.table import NUMBERS
+from workbench.results.statistics import are_too_few, difference, interval, mean, median, rate
+
+UNPAIRED = np.zeros((2, 0), dtype=int)
 
 
-def numbers(times, cost=0.0, energy=0.0):
-    runs = np.zeros(len(times), [(name, float) for name in NUMBERS])
-    runs["settling_time"], runs["cost"], runs["energy"] = times, cost, energy
-    return runs
+def paired(count):
+    return np.array([range(count)] * 2, dtype=int)
 
 
 def test_wilsons_interval():
     assert interval(81, 263) == pytest.approx((0.2553, 0.3662), abs=1e-4)
-
-
-def test_a_cell_gives_the_median_time_of_all_and_the_mean_cost_of_those_that_agreed():
-    runs = numbers([1, 2, 9, np.nan], [1, 2, 6, 100], [3, 3, 9, 100])
-    runs["collisions"], runs["min_distance"] = [0, 5, 0, 2], [0.3, 0.1, 0.2, 0.12]
-    cell = of_cell(Scenario(), runs)
-    assert (cell["median_settling_time"], cell["mean_cost"], cell["mean_energy"]) == (5.5, 3, 5)
-    assert (cell["runs"], cell["agreed"], cell["collided"], cell["min_distance"]) == (4, 3, 2, 0.1)
-    assert (cell["success_rate"], cell["predicted_delay_margin"]) == (0.75, None)
-    assert (cell["success_low"], cell["success_high"]) == pytest.approx((0.3006, 0.9544), abs=1e-4)
+    assert rate(np.array([1, 1, np.nan, 0, 1])) == pytest.approx((0.75, 0.3006, 0.9544), abs=1e-4)
 
 
 def test_an_unfinished_run_is_slower_than_any_and_half_of_them_leave_no_median():
@@ -43,43 +31,59 @@ def test_an_unfinished_run_is_slower_than_any_and_half_of_them_leave_no_median()
     assert median(np.array([1, 7, np.nan, 2, np.nan])) == (7, None, None)
 
 
-def test_a_cells_means_have_students_intervals_and_its_times_end_at_its_success_rate():
-    runs = numbers([1, 2, 9, np.nan], [1, 2, 6, 100])
-    cell = of_cell(Scenario(), runs)
-    wanted = stats.ttest_1samp([1, 2, 6], 0).confidence_interval()
-    assert (cell["low_mean_cost"], cell["high_mean_cost"]) == pytest.approx(wanted)
-    found = distributions(runs)
-    assert found["settling_time"].tolist() == [[1, 2, 9], [0.25, 0.5, 0.75]]
-    assert found["cost"][:, -1].tolist() == [6, 1]
+def test_a_mean_has_students_interval_drawn_out_on_the_side_of_its_tail():
+    even, skewed = np.array([1.0, 2, 4, 5, np.nan]), np.array([1.0, 1.1, 1.2, 1.3, 6])
+    assert mean(even)[1:] == pytest.approx(stats.ttest_1samp(even[:4], 0).confidence_interval())
+    low, high = stats.ttest_1samp(skewed, 0).confidence_interval()
+    assert (mean(skewed).low, mean(skewed).high > high + 1) == (pytest.approx(low), True)
+    assert mean(-skewed)[1:] == pytest.approx((-mean(skewed).high, -low))
 
 
-def test_paired_differences_match_scipy_and_a_worked_example():
-    rng = np.random.default_rng(0)
-    base, ours = rng.uniform(1, 2, (3, 40)), rng.uniform(1, 3, (3, 40))
-    base[0, :7], ours[0, 5:8] = np.nan, np.nan  # five seeds are won, and one is lost
-    found = paired(numbers(*ours), numbers(*base))
-    for name, a, b in zip(
-        ("settling_time", "cost", "energy"), ours[:, 8:], base[:, 8:], strict=True
-    ):
-        expected = (a - b).mean(), *stats.ttest_rel(a, b).confidence_interval()
-        assert [found[f"{name}_{part}"] for part in ("difference", "low", "high")] == pytest.approx(
-            expected
-        )
-    half = 1.96 * np.sqrt((8 / 42 - (4 / 42) ** 2) / 42)
-    success = [found[f"success_{part}"] for part in ("difference", "low", "high")]
-    assert success == pytest.approx([0.1, 4 / 42 - half, 4 / 42 + half], abs=1e-4)
-    assert (found["pairs"], found["both_agreed"]) == (40, 32)
+@pytest.mark.parametrize("runs", [20, 60, 200])
+def test_a_long_tailed_mean_is_covered_or_its_runs_are_called_too_few(runs):
+    samples = np.random.default_rng(runs).gamma(0.7, size=(1000, runs))
+    misses = np.array([not mean(s).low <= 0.7 <= mean(s).high for s in samples])
+    assert misses.mean() < 0.07
+    assert all(map(are_too_few, samples)) or runs > 28
+    assert not are_too_few(np.random.default_rng(0).normal(size=60))
 
 
-def test_too_few_pairs_give_no_interval_and_a_rate_stays_within_its_range():
-    none, one = numbers([np.nan] * 2, [1, 2]), numbers([1, np.nan], 4)
-    found = paired(numbers([3, 2], 9), one)
-    assert (found["cost_difference"], found["cost_low"], found["both_agreed"]) == (5, None, 1)
-    assert paired(numbers([3, 2]), numbers([1, 1]))["settling_time_high"] == pytest.approx(
-        7.853, 1e-3
-    )
-    assert paired(numbers([1, 1]), none)["success_high"] == 1
-    assert paired(none, numbers([1, 1]))["success_low"] == -1
-    assert paired(none, one)["cost_difference"] is None
-    loop = of_cell(Scenario(network=Network(delay_model="loop")), none)
-    assert (loop["mean_cost"], loop["predicted_delay_margin"]) == (None, pytest.approx(0.099))
+def test_paired_means_match_scipy():
+    ours, theirs = np.array([3.0, 9, 4, 8]), np.array([7.0, 1, 4, 1])
+    shared = np.array([[0, 1, 2, 3], [1, 0, 3, 2]])  # differences of 2, 2, 3 and 4
+    found = difference(mean, ours, theirs, shared, 0.9)
+    wanted = stats.ttest_rel(ours, theirs[shared[1]]).confidence_interval(0.9)
+    assert found[:2] == pytest.approx((2.75, wanted.low))
+
+
+def test_unpaired_rates_match_newcombes_example():
+    ours, theirs = np.arange(70.0) < 56, np.arange(80.0) < 48
+    found = difference(rate, 1.0 * ours, 1.0 * theirs, UNPAIRED, 0.95)
+    assert found == pytest.approx((0.2, 0.0524, 0.3339), abs=1e-4)
+
+
+def test_a_difference_of_medians_is_that_and_no_mean():
+    theirs = np.linspace(9.8, 10, 20)
+    ours = np.append(theirs[:-2] - 2.5, [40, 50])
+    found = difference(median, ours, theirs, paired(20), 0.99)
+    assert (found.value, found.sign) == (pytest.approx(-2.5), -1)
+
+
+@pytest.mark.parametrize("statistic", [mean, median, rate])
+@pytest.mark.parametrize(("runs", "shared"), [(20, 20), (20, 0), (30, 12), (4, 0)])
+def test_a_difference_that_is_not_there_is_seldom_found(statistic, runs, shared):
+    rng, found = np.random.default_rng(runs + shared), 0
+    for _ in range(300):
+        luck = rng.gamma(1, size=(2, 30))
+        luck[1, :shared] = luck[0, :shared]
+        values = luck + 0.3 * rng.gamma(1, size=(2, 30))
+        values = 1.0 * (values < 2) if statistic is rate else values
+        theirs = values[1, : runs if shared == runs else 30]
+        found += abs(difference(statistic, values[0, :runs], theirs, paired(shared), 0.95).sign)
+    assert found <= 20  # 5% are 15, give or take 4
+
+
+def test_a_few_runs_that_happen_to_be_alike_prove_nothing():
+    many = 1.0 * (np.arange(400) % 10 == 0)
+    assert difference(mean, np.zeros(3), many, UNPAIRED, 0.95).sign == 0
+    assert difference(mean, np.zeros(300), many, UNPAIRED, 0.95).sign == -1

@@ -63,7 +63,7 @@ def test_run_reports_on_a_loop_once_and_says_nothing_of_agreement(module, comman
     assert {"path", "velocity", "closest"} <= {path.stem for path in Path("out").glob("*.png")}
     page = Tags("out/index.html").text
     assert "measured robots" in page
-    assert "past the limit" in page
+    assert "past the wheel limit" in page
     assert [word for word in ("agree", "cost J", "settl", "compensated") if word in page] == []
     assert not hasattr(sys.modules["rps.robotarium"].Robotarium, "unrecorded")
 
@@ -304,7 +304,10 @@ def test_constants_are_told_by_how_they_are_written():
 def test_a_sweep_of_format_5_still_opens():
     out = DATA / "format5_sweep"
     summary = Summary.of(stored.read(out))
-    assert [(cell["RADIUS"], cell["agreed"]) for cell in summary.cells] == [(0.7, 2), (0.8, 2)]
+    assert [(cell["RADIUS"], cell["agreed"]) for cell in summary.cells] == [
+        (0.7, None),
+        (0.8, None),
+    ]
     assert summary.cells[1]["mean_furthest"] == pytest.approx(
         np.mean([float(row["furthest"]) for row in rows_in(out)[2:]])
     )

@@ -13,7 +13,8 @@ from support import KEPT, a_loop, posix, rows_in, write
 from workbench.scripts import mirror
 from workbench.scripts.launcher import launch
 from workbench.scripts.request import Request
-from workbench.scripts.script import Script, calling_into, scratch
+from workbench.scripts.script import Script, calling_into
+from workbench.scripts.server import scratch
 
 ONCE = "--runs", 1, "--jobs", 1, "--out", "../out"
 

@@ -63,7 +63,7 @@ def test_a_workers_failure_is_named_by_its_cause(body, jobs, words, command):
 
 
 def test_a_failure_of_our_own_code_is_not_laid_on_the_user(command, monkeypatch):
-    monkeypatch.setattr("workbench.batch.results.Runs", None)
+    monkeypatch.setattr("workbench.batch.results.Batch", None)
     result = command("sweep", *QUICK)
     assert ("a worker failed (TypeError" in result.err, "mend it" in result.err) == (True, False)
 

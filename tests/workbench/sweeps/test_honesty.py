@@ -54,9 +54,9 @@ def test_the_papers_law_is_not_worse_than_itself(sweep):
     text = """paper = Scenario(q=1, network=Network(loss=0.2), start=[0, 0.05], graph="line")
 run(paper, replace(paper, law=lambda view: -view.error))"""
     result = sweep(text, "--trial all", runs=3)
-    assert "Own law against The paper's law, on 3 seeds" in result.out
+    assert "Own law against The paper's law, on 3 shared seeds" in result.out
     assert (
-        "no difference in settling time; no difference in cost; no difference in energy" in page()
+        "no difference in settling time; no difference in cost J; no difference in energy" in page()
     )
     assert column("messages_sent")[:3] == column("messages_sent")[3:]
 
@@ -76,10 +76,10 @@ run(paper, replace(paper, law=lambda view: -view.error))"""
 )
 def test_costs_are_compared_only_if_they_are_the_same_function(change, why, sweep):
     text = f"one = Scenario(start=[0, 0.01, 0.02, 0.05], q=4)\nrun(one, replace(one, {change}))"
-    said = sweep(text, "--trial all --duration 6").out
+    said = sweep(text, "--trial all --duration 6", runs=2).out
     assert (f"their {why} differ, so their costs do not compare" in said) == bool(why)
     assert bool(re.search("costs (more|less)|no difference in cost", said)) != bool(why)
-    assert summary()["comparisons"][0]["costs_compare"] != bool(why)
+    assert (summary()["comparisons"][0]["cost_difference"] is None) == bool(why)
     assert ("cost J" in Path("out/comparison.tex").read_text(encoding="utf-8")) != bool(why)
 
 
@@ -114,9 +114,10 @@ def test_small_and_close_numbers_keep_their_digits(sweep):
 def test_every_heading_says_what_its_number_is_and_of_which_runs(sweep):
     sweep("run(Scenario(network=Network(loss=0.3)))", runs=6)
     for heading in (
-        "median settling time (s) of all runs [95% interval]",
-        "mean cost J (m²·s) of runs that agreed [95% interval]",
-        "mean energy (m²/s) of runs that agreed [95% interval]",
+        "median settling time (s)",
+        "mean cost J (m²·s)",
+        "mean energy (m²/s)",
+        "Over all runs, with 95% intervals.",
     ):
         assert heading in page()
 

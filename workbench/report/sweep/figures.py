@@ -1,4 +1,4 @@
-"""A sweep's cells against what was varied. What draws a figure returns its caption."""
+"""A sweep's cells against what was varied."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,38 +10,48 @@ from matplotlib.ticker import StrMethodFormatter
 
 from controllers.unicycle import STEP
 from workbench.report import style
-from workbench.report.sweep import panels
+from workbench.report.comparison import panels
 from workbench.results.formats import told_apart
-from workbench.results.statistics import SHARE, estimate, is_reliable
-from workbench.sweeps.plan import AXES, Plan
-from workbench.sweeps.wording import Cell, Wording, with_unit
+from workbench.results.quantities import Quantity
+from workbench.results.statistics import SHARE
+from workbench.results.trials import AXES
+from workbench.sweeps.names import with_unit
+from workbench.sweeps.summary import Summary, is_reliable
 
 _MARGIN: style.Look = {"color": "#D55E00", "linewidth": 2.5, "linestyle": "--"}
 
+Cell = dict[str, Any]  # its row of success.csv, and its `estimates` in the comparison
 
-def choose(plan: Plan, words: Wording, cells: list[Cell]) -> dict[str, list[panels.Draw]]:
-    """The figures that would show something of these `cells`, by name."""
-    found: dict[str, list[panels.Draw]] = {}
+
+def choose(summary: Summary) -> dict[str, list[panels.Draw]]:
+    """The figures that would show something of this sweep, by name."""
+    plan, comparison = summary.plan, summary.comparison
+    both = zip(summary.cells, comparison.summed.values(), strict=True)
+    cells = [cell | {"estimates": summed.estimates} for cell, summed in both]
     rates = {cell["success_rate"] for cell in cells}
-    quantities = [] if rates == {1} else ["success"]
-    quantities += [q for q in words.labels if any(estimate(c, q).value is not None for c in cells)]
+    quantities = [each for each in comparison.quantities if each.verdict]
+    if rates == {1}:
+        quantities.remove(comparison.known["success"])
+    found: dict[str, list[panels.Draw]] = {}
     for name in plan.axes:
-        if name not in AXES or len(plan.axes) == 1:
-            along = partial(_along, words, cells, name)
+        is_named = isinstance(plan.values[name][0], str)  # those are compared by their differences
+        if not is_named and (name not in AXES or len(plan.axes) == 1):
+            along = partial(_along, summary, cells, name)
             found[f"vary_{name}"] = [partial(along, some) for some in panels.pages(quantities)]
     of_the_network = {"loss", "delay"} & {*plan.axes}
     if len(of_the_network) == 2 or (of_the_network and len(rates) > 1):
-        found["delay_loss_map"] = [partial(_map, plan, words, cells)]
-    if len({_ratio(cell) for cell in cells if _has_a_median(cell)} - {0.0}) > 1 and words.weighted:
-        found["settling_energy"] = [partial(_trade_off, plan, words, cells)]
+        found["delay_loss_map"] = [partial(_map, summary, cells)]
+    are_weighted = not all(each.task for each in plan.scenarios)
+    if are_weighted and len({_ratio(cell) for cell in cells if _has_a_median(cell)} - {0.0}) > 1:
+        found["settling_energy"] = [partial(_trade_off, summary, cells)]
     return found
 
 
-def _groups(words: Wording, cells: list[Cell], *across: str) -> dict[str, list[Cell]]:
+def _groups(summary: Summary, cells: list[Cell], *across: str) -> dict[str, list[Cell]]:
     """The cells by all that tells them apart, other than the settings `across`."""
     groups: dict[str, list[Cell]] = {}
     for cell in cells:
-        groups.setdefault(words.name(cell, without=across), []).append(cell)
+        groups.setdefault(summary.names.of_cell(cell, without=across), []).append(cell)
     return groups
 
 
@@ -53,45 +63,54 @@ def _looks(groups: dict[str, list[Cell]], *, marked: bool = False) -> style.Keys
 
 
 def _along(
-    words: Wording, cells: list[Cell], setting: str, quantities: Sequence[str], path: Path
-) -> str:
-    groups = _groups(words, cells, setting)
+    summary: Summary,
+    cells: list[Cell],
+    setting: str,
+    quantities: Sequence[Quantity],
+    path: Path | None,
+) -> panels.Drawn:
+    groups = _groups(summary, cells, setting)
     keys = _looks(groups, marked=True)
-    with style.figure(path, *panels.size(len(quantities)), words.form) as drawing:
+    with style.figure(
+        path, *panels.size(len(quantities)), panels.heading(summary.comparison)
+    ) as drawing:
         grid = panels.grid(drawing, len(quantities))
         for axes, quantity in zip(grid, quantities, strict=True):
             for name, look in keys.items():
                 x = [cell[setting] for cell in groups[name]]
-                estimates = np.array([estimate(cell, quantity) for cell in groups[name]], float)
-                y, low, high = estimates.T * (100 if quantity == "success" else 1)
-                if isinstance(x[0], str):  # nothing lies between two texts
-                    axes.plot(x, y, **look | {"linestyle": ""})
-                    axes.vlines(x, low, high, color=look["color"])
-                    axes.margins(x=0.3)
-                else:
-                    axes.plot(x, y, **look)
-                    axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
-            axes.set(xlabel=with_unit(setting), ylabel=style.wrapped(words.heading(quantity), 1.2))
+                estimates = [cell["estimates"][quantity.name] for cell in groups[name]]
+                y, low, high = quantity.scale * np.array(estimates, dtype=float).T
+                axes.plot(x, y, **look)
+                axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
+            axes.set(xlabel=with_unit(setting), ylabel=style.wrapped(quantity.heading, 1.2))
         style.legend(drawing, [], keys)
     bands = "" if all(cell["one_run"] for cell in cells) else " With 95% intervals."
-    return f"Against {setting}.{bands}{panels.left_out(len(keys), len(groups), 'curves')}"
+    return panels.Drawn(
+        drawing, f"Against {setting}.{bands}{panels.left_out(len(keys), len(groups), 'curves')}"
+    )
 
 
-def _map(plan: Plan, words: Wording, cells: list[Cell], path: Path) -> str:
-    groups = _groups(words, cells, "loss", "delay")
+def _map(summary: Summary, cells: list[Cell], path: Path | None) -> panels.Drawn:
+    groups = _groups(summary, cells, "loss", "delay")
     drawn = panels.sample(list(groups), len(panels.pages(list(groups))[0]))
     bands, across = style.layout(len(drawn), 2)
-    with style.figure(path, across * 3.2 + 0.8, bands * 2.4 + 0.1, words.form) as drawing:
+    with style.figure(
+        path, across * 3.2 + 0.8, bands * 2.4 + 0.1, panels.heading(summary.comparison)
+    ) as drawing:
         for axes, title in zip(panels.grid(drawing, len(drawn), 2), drawn, strict=True):
             mesh = _rates(axes, groups[title], title)
-        drawing.colorbar(mesh, ax=drawing.axes, label=words.heading("success"), aspect=25)
+        drawing.colorbar(
+            mesh, ax=drawing.axes, label=summary.comparison.known["success"].heading, aspect=25
+        )
         if has_margin := any(cell["predicted_delay_margin"] is not None for cell in cells):
             style.legend(drawing, [], {"predicted margin without loss": _MARGIN})
-    model = plan.scenarios[0].network.delay_model
+    model = summary.plan.scenarios[0].network.delay_model
     margin = " Without loss, it is stable to the left of the margin." if has_margin else ""
-    return (
-        f"The share of runs that {words.succeeded}, with the {model} delay model.{margin}"
-        f"{panels.left_out(len(drawn), len(groups), 'panels')}"
+    return panels.Drawn(
+        drawing,
+        f"The share of runs that {summary.comparison.verbs.succeeded}, "
+        f"with the {model} delay model.{margin}"
+        f"{panels.left_out(len(drawn), len(groups), 'panels')}",
     )
 
 
@@ -118,18 +137,18 @@ def _rates(axes: Any, cells: list[Cell], title: str) -> Any:
     return mesh
 
 
-def _trade_off(plan: Plan, words: Wording, cells: list[Cell], path: Path) -> str:
-    weights = [axis for axis in plan.axes if axis.lower() in ("q", "r")]
-    groups = _groups(words, list(filter(_has_a_median, cells)), *weights)
+def _trade_off(summary: Summary, cells: list[Cell], path: Path | None) -> panels.Drawn:
+    weights = [axis for axis in summary.plan.axes if axis.lower() in ("q", "r")]
+    groups = _groups(summary, list(filter(_has_a_median, cells)), *weights)
     keys = _looks(groups)
-    with style.figure(path, 5.0, 3.0, words.form) as drawing:
+    with style.figure(path, 5.0, 3.0, panels.heading(summary.comparison)) as drawing:
         axes = drawing.add_subplot()
-        axes.set_xlabel(panels.fitted(words.heading("energy"), 1))
-        axes.set_ylabel(words.heading("settling_time"))
+        axes.set_xlabel(panels.fitted(summary.comparison.known["energy"].heading, 1))
+        axes.set_ylabel(summary.comparison.known["settling_time"].heading)
         unlabelled = set(map(_ratio, cells)) - {0.0}
         for name, look in keys.items():
             curve = sorted(groups[name], key=_ratio)
-            points = [(cell["mean_energy"], cell["median_settling_time"]) for cell in curve]
+            points = [(cell["overall_mean_energy"], cell["median_settling_time"]) for cell in curve]
             x, y = zip(*points, strict=True)
             axes.plot(x, y, **look)
             faces = [look["color"] if is_reliable(cell) else "w" for cell in curve]
@@ -142,9 +161,10 @@ def _trade_off(plan: Plan, words: Wording, cells: list[Cell], path: Path) -> str
         axes.margins(0.22, 0.12)
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.4g}"))
         style.legend(drawing, [], keys)
-    return (
+    return panels.Drawn(
+        drawing,
         f"Time against energy. A cell is filled if it shows a success rate of {SHARE:.0%} or more, "
-        f"and left out if it has no median.{panels.left_out(len(keys), len(groups), 'curves')}"
+        f"and left out if it has no median.{panels.left_out(len(keys), len(groups), 'curves')}",
     )
 
 

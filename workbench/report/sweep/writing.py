@@ -1,26 +1,28 @@
 """A sweep's summary as files: its numbers, tables, figures and page."""
 
-from functools import partial
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from controllers.checks import InputError
 from utils.scenario import Scenario
 from workbench.hardware import Hardware
-from workbench.report import latex, style
+from workbench.report.comparison import curves, differences, sections
 from workbench.report.page import NAME, Page
 from workbench.report.series import Trace
-from workbench.report.sweep import curves, differences, figures, panels
+from workbench.report.sweep import figures
+from workbench.results import tables
 from workbench.results.formats import UNITS, as_cell, as_text, shown, to_json, told_apart, write_csv
 from workbench.results.output import results_in
 from workbench.results.trials import flat_settings
-from workbench.sweeps import bands, comparison
 from workbench.sweeps.loop_plan import LoopPlan
 from workbench.sweeps.summary import Summary
-from workbench.sweeps.wording import Cell
 
 _MAIN = "start", "graph", "limit", "period", "time_limit"
 _OF_AGREEMENT = "q", "r", "tolerance"
-_UNFINISHED = "An unfinished run counts as slower than any. If half are so, there is no median."
 LONGEST_SETTING = 200  # characters
 
 
@@ -32,7 +34,8 @@ def write(summary: Summary, out: Path, *, animated: bool) -> Path:
         page = Page("Rendezvous sweep", summary.sentence())
         if summary.notes:
             page.heading("Notes", *summary.notes)
-        _add_tables(page, summary, scratch)
+        sections.add_groups(page, summary.comparison, summary.table(), scratch / "success.tex")
+        sections.add_differences(page, summary.comparison, scratch / "comparison.tex")
         _add_figures(page, summary, scratch)
         if animated:
             _add_animation(page, summary)
@@ -45,55 +48,55 @@ def write(summary: Summary, out: Path, *, animated: bool) -> Path:
 
 
 def _write_numbers(summary: Summary, out: Path) -> None:
-    results = {"cells": summary.cells, "comparisons": summary.comparisons, "notes": summary.notes}
-    (out / "summary.json").write_text(to_json(results | {"versions": summary.sweep.versions}))
-    _write_cells(out / "success.csv", summary.cells)
-    if summary.comparisons:
-        _write_cells(out / "comparison.csv", summary.comparisons)
+    results = {"cells": summary.cells, "comparisons": tables.pair_numbers(summary.comparison)}
+    about = {"notes": summary.notes, "versions": summary.sweep.versions}
+    (out / "summary.json").write_text(to_json(results | about))
+    sections.write_numbers(out / "success.csv", summary.cells)
 
 
-def _write_cells(path: Path, cells: list[Cell]) -> None:
-    rows = (list(map(as_cell, cell.values())) for cell in cells)
-    write_csv(path, list(map(as_text, cells[0])), rows)
+def _add_figures(page: Page, summary: Summary, out: Path) -> None:
+    comparison = summary.comparison
+    wanted = {
+        "curves": curves.figures(comparison),
+        "distributions": curves.distribution_figures(comparison),
+        "comparison": differences.figures(comparison),
+    }
+    if wanted["curves"]:
+        header = [
+            "name",
+            *summary.plan.cells[0],
+            "quantity",
+            "time",
+            "median",
+            "p10",
+            "p90",
+            "running",
+        ]
+        write_csv(out / "curves.csv", header, _lines_of_curves(summary))
+    page.heading("Figures", "" if wanted["curves"] else "The folder holds no curves against time.")
+    sections.add_figures(page, wanted | figures.choose(summary), out)
 
 
-def _add_tables(page: Page, summary: Summary, out: Path) -> None:
-    header, rows, keys = summary.table()
-    latex.write(out / "success.tex", header, rows, keys, inches=style.widest())
-    all_succeeded = all(cell["success_rate"] == 1 for cell in summary.cells)
-    page.heading("Numbers", "" if all_succeeded else _UNFINISHED)
-    page.table(header, rows)
-    if pairs := summary.comparisons:
-        page.heading("Comparison on the same seeds", *summary.findings()[: differences.MOST_PAIRS])
-        table = comparison.table(summary.words, pairs)
-        latex.write(out / "comparison.tex", *table, inches=style.widest())
-
-
-def _add_figures(page: Page, summary: Summary, scratch: Path) -> None:
-    plan, words, cells = summary.plan, summary.words, summary.cells
-    folder = summary.sweep.folder
-    wanted: dict[str, list[panels.Draw]] = {}
-    if saved := [cell for cell in range(len(cells)) if bands.is_saved(folder, cell)]:
-        curves.write_curves(scratch / "curves.csv", folder, saved, plan, words)
-        wanted["curves"] = curves.curve_figures(folder, saved, plan, words)
-    if any(cell["agreed"] and not cell["one_run"] for cell in cells):
-        draw = partial(curves.draw_distributions, plan, words, summary.distributions)
-        wanted["distributions"] = [draw]
-    if summary.comparisons:
-        wanted["comparison"] = differences.figures(words, summary.comparisons)
-    page.heading("Figures", "" if saved else "The folder holds no curves against time.")
-    for name, parts in (wanted | figures.choose(plan, words, cells)).items():
-        for path, part in zip(style.numbered(scratch, name), parts, strict=False):
-            page.figure(path, part(path))
+def _lines_of_curves(summary: Summary) -> Iterator[list[object]]:
+    """One for each cell, quantity and instant."""
+    for cell, row in zip(summary.plan.cells, summary.comparison.rows, strict=True):
+        keys = [as_text(summary.names.trials[cell["trial"]]), *map(as_cell, cell.values())]
+        if (kept := row.group.curves()) is None:
+            continue
+        for name, values in kept.values.items():
+            for instant in np.vstack([kept.time, values, kept.running]).T.tolist():
+                numbers = ("" if value != value else f"{value:.8g}" for value in instant)
+                yield [*keys, as_text(curves.LABELS.get(name, name)), *numbers]
 
 
 def _add_animation(page: Page, summary: Summary) -> None:
     plan, cells = summary.plan, summary.cells
-    worst = min(range(len(cells)), key=lambda index: cells[index]["success_rate"])
+    worst = min(range(len(cells)), key=lambda index: cells[index]["success_rate"] or 0)
     traces = []
     for index in sorted({0, worst}):
-        name = f"Row {index * plan.runs}: {summary.words.name(cells[index])}"
-        traces += [Trace(record, name) for record in plan.replay(index, plan.seeds[0])[:1]]
+        name = f"Row {index * plan.runs}: {summary.comparison.rows[index]}"
+        with suppress(InputError):
+            traces.append(Trace(plan.replay(index, plan.seeds[0])[0], name))
     if not traces:  # a plain loop may crash before its first step
         return
     others = ", and of the least successful one" if worst else ""
@@ -110,7 +113,7 @@ def _add_settings(page: Page, summary: Summary) -> None:
         if cell["trial"] in summary.sweep.description["drawn"]:
             settings["start"] = "drawn for each seed"
     usual = flat_settings(Scenario())
-    main = _MAIN + _OF_AGREEMENT if summary.words.weighted else _MAIN
+    main = _MAIN + _OF_AGREEMENT if not all(each.task for each in plan.scenarios) else _MAIN
     names = [name for name in cells[0] if name not in ("name", "seed", "trial")]
     names = [n for n in names if n in main or any(each[n] != usual.get(n) for each in cells)]
     if isinstance(plan, LoopPlan):  # its script has the other settings
@@ -122,7 +125,7 @@ def _add_settings(page: Page, summary: Summary) -> None:
         hardware = {"robots": "our model of the measured ones"}
     rows += [[name, *[_setting(value)] * len(plan.trials)] for name, value in hardware.items()]
     page.heading("Settings")
-    header = ["setting", "unit", *summary.words.names.values()]
+    header = ["setting", "unit", *summary.names.trials.values()]
     page.table(header, ([name, UNITS.get(name, ""), *values] for name, *values in rows))
 
 

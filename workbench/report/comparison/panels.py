@@ -1,20 +1,39 @@
-"""What a sweep's figures share: how panels are laid out, and how laws and cells look in them."""
+"""What the figures of a comparison share: how panels are laid out, and how groups look in them."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from utils.testbed.palette import DISTINCT
 from workbench.report import style
+from workbench.results.comparison import Comparison
+from workbench.results.trials import shared_form
 
 MOST_IN_A_COLUMN, MOST_ON_A_PAGE = 4, 6  # panels in one figure
 LEGEND_LINES = 14  # at most, which leaves the panels room
 
 Item = TypeVar("Item")
-Draw = Callable[[Path], str]  # saves one figure there, and returns its caption
+
+
+class Drawn(NamedTuple):
+    """A figure, and what it shows."""
+
+    figure: Figure
+    caption: str
+
+
+Draw = Callable[[Path | None], Drawn]  # it saves the figure, if it is given a path
+
+
+def heading(comparison: Comparison) -> str:
+    """What holds for all groups, and their names do not say."""
+    rows = comparison.rows
+    is_unsaid = all(row.group.simulated and not row.label for row in rows)
+    form = shared_form([row.group.scenario for row in rows])
+    return "; ".join(filter(None, ["Simulated" if is_unsaid else "", form]))
 
 
 def pages(items: Sequence[Item]) -> list[Sequence[Item]]:
@@ -37,13 +56,13 @@ def grid(drawing: Figure, count: int, most: int = 3, *, sharey: bool = False) ->
     return list(found[:count])
 
 
-def fitted(label: str, across: int) -> str:
+def fitted(label: str, across: float) -> str:
     """The `label` of an x axis, in lines that fit one of so many panels `across`."""
     return style.wrapped(label, style.widest() / across - 0.7)
 
 
 def look(place: int, *, marked: bool = False) -> style.Look:
-    """Of the law or cell at this `place` in the legend. They differ in grey print too."""
+    """Of the group at this `place` in the legend. They differ in grey print too."""
     found = {"color": DISTINCT[place % len(DISTINCT)], "linewidth": 1.5}
     found["linestyle"] = style.DASHES[place % len(style.DASHES)]
     marker = {"marker": style.MARKERS[place % len(style.MARKERS)], "markersize": 4.5}
