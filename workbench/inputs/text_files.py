@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from bs4 import UnicodeDammit
-
 from controllers.checks import InputError, brief
 
 MAX_BYTES = 50_000_000
@@ -140,6 +138,8 @@ def decode(path: Path) -> str:
         raise InputError(
             f"{path} is over {MAX_BYTES // 10**6} MB: give an edge list or a .mat file"
         )
+    from bs4 import UnicodeDammit  # slow to load, and most commands read no text
+
     # The line's end is for an empty file, which the library would report as a failure.
     read = UnicodeDammit(path.read_bytes() or b"\n", user_encodings=["utf-8", "cp1252"])
     text = read.unicode_markup

@@ -13,7 +13,7 @@ from workbench.ideal import simulate
 from workbench.paper import case_study, claim_figures, theorems
 from workbench.paper.finding import EXACT, NEAR, Finding
 from workbench.paper.trials import simulated_trials
-from workbench.report import curves, figures, floor, spread
+from workbench.report import background, curves, figures, floor, spread
 from workbench.report.numbers import add_numbers
 from workbench.report.page import NAME, Page
 from workbench.report.series import Trace
@@ -38,7 +38,7 @@ def reproduce(
 
     Figures 5 to 7 are of the `returned` trials, or else of robots simulated with any `hardware`.
     """
-    with results_in(out, "reproduce") as scratch:
+    with results_in(out, "reproduce") as scratch, background.allowed():
         return _write(scratch, out / "records", seed, hardware, returned), out / NAME
 
 

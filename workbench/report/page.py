@@ -62,6 +62,10 @@ class Page:
         data = json.dumps(films).replace("<", "\\u003c")
         self._parts.append(_template("player.html").substitute(films=data))
 
+    def add(self, body: str) -> None:
+        """Add the `body` of another page."""
+        self._parts.append(body)
+
     @property
     def body(self) -> str:
         """The sections, as HTML."""

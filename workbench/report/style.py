@@ -19,7 +19,7 @@ from matplotlib.text import Text
 
 from controllers.checks import Array
 from utils.testbed.palette import MOST_DISTINCT, colours, fonts, marks
-from workbench.report import small_font
+from workbench.report import background, small_font
 from workbench.results.formats import in_lines
 
 SOLID: dict[str, Any] = {"linewidth": 1.5, "zorder": 3}
@@ -137,8 +137,8 @@ def figure(path: Path | None, width: float, height: float, heading: str = "") ->
         if path is None:
             drawing.draw_without_rendering()  # ticks take their style when they are first drawn
         else:
+            background.begin(lambda: drawing.savefig(path.with_suffix(".pdf")))
             drawing.savefig(path)
-            drawing.savefig(path.with_suffix(".pdf"))
 
 
 def numbered(folder: Path, name: str) -> Iterator[Path]:

@@ -11,7 +11,7 @@ from controllers.checks import Array, listed
 from utils.metrics.summary import HARMS
 from utils.metrics.words import compensation_in_words
 from utils.record import Record
-from workbench.report import figures, film, signals, spread, style
+from workbench.report import background, figures, film, signals, spread, style
 from workbench.report.numbers import add_numbers
 from workbench.report.page import NAME, Page
 from workbench.report.series import Trace, traces_of
@@ -40,7 +40,11 @@ def report(
     The figures fit a page, or one `column` of it.
     """
     traces = traces_of(records)
-    with results_in(Path(out), "report") as folder, style.width(column=column):
+    with (
+        results_in(Path(out), "report") as folder,
+        style.width(column=column),
+        background.allowed(),
+    ):
         _write(folder, traces)
         for number, trace in enumerate(traces if video else (), 1):
             if len(trace.rows):

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from workbench.report import style
+from workbench.report import background, style
 from workbench.report.comparison import curves, differences, sections
 from workbench.report.page import NAME, Page
 from workbench.results import tables
@@ -49,7 +49,11 @@ class Compared:
         They fit the width of a page, or one `column` of it.
         """
         comparison = self._comparison
-        with results_in(Path(folder), "compare") as out, style.width(column=column):
+        with (
+            results_in(Path(folder), "compare") as out,
+            style.width(column=column),
+            background.allowed(),
+        ):
             page = Page("Rendezvous comparison", self._sentence())
             if self.notes:
                 page.heading("Notes", *self.notes)

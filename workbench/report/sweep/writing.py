@@ -10,6 +10,7 @@ import numpy as np
 from controllers.checks import InputError
 from utils.scenario import Scenario
 from workbench.hardware import Hardware
+from workbench.report import background
 from workbench.report.comparison import curves, differences, sections
 from workbench.report.page import NAME, Page
 from workbench.report.series import Trace
@@ -18,6 +19,7 @@ from workbench.results import tables
 from workbench.results.formats import UNITS, as_cell, as_text, shown, to_json, told_apart, write_csv
 from workbench.results.output import results_in
 from workbench.results.trials import flat_settings
+from workbench.scripts import server
 from workbench.sweeps.loop_plan import LoopPlan
 from workbench.sweeps.summary import Summary
 
@@ -29,7 +31,9 @@ LONGEST_SETTING = 200  # characters
 def write(summary: Summary, out: Path, *, animated: bool) -> Path:
     """Write everything to `out`; returns the page's path. To be `animated`, two rows run again."""
     is_its_own = out.resolve() == summary.sweep.folder.resolve()
-    with results_in(out, "sweep" if is_its_own else "report") as scratch:
+    with results_in(out, "sweep" if is_its_own else "report") as scratch, background.allowed():
+        server.scratch()  # made here, so that it is removed as this process ends
+        animation = background.begin(lambda: _animation(summary) if animated else "")
         _write_numbers(summary, scratch)
         page = Page("Rendezvous sweep", summary.sentence())
         if summary.notes:
@@ -37,8 +41,7 @@ def write(summary: Summary, out: Path, *, animated: bool) -> Path:
         sections.add_groups(page, summary.comparison, summary.table(), scratch / "success.tex")
         sections.add_differences(page, summary.comparison, scratch / "comparison.tex")
         _add_figures(page, summary, scratch)
-        if animated:
-            _add_animation(page, summary)
+        page.add(animation())
         _add_settings(page, summary)
         seeds = summary.plan.seeds
         page.heading("Versions and seeds", f"The cells share the seeds {seeds[0]} to {seeds[-1]}.")
@@ -89,7 +92,8 @@ def _lines_of_curves(summary: Summary) -> Iterator[list[object]]:
                 yield [*keys, as_text(curves.LABELS.get(name, name)), *numbers]
 
 
-def _add_animation(page: Page, summary: Summary) -> None:
+def _animation(summary: Summary) -> str:
+    """That section of the page."""
     plan, cells = summary.plan, summary.cells
     worst = min(range(len(cells)), key=lambda index: cells[index]["success_rate"] or 0)
     traces = []
@@ -98,10 +102,12 @@ def _add_animation(page: Page, summary: Summary) -> None:
         with suppress(InputError):
             traces.append(Trace(plan.replay(index, plan.seeds[0])[0], name))
     if not traces:  # a plain loop may crash before its first step
-        return
+        return ""
     others = ", and of the least successful one" if worst else ""
+    page = Page("", "")
     page.heading("Animation", f"The first run of the first cell{others}.")
     page.animation(traces)
+    return page.body
 
 
 def _add_settings(page: Page, summary: Summary) -> None:
