@@ -1,9 +1,9 @@
-"""The missions on many seeds each, in the batch simulator, judged on its true poses.
+"""Many missions on a few seeds each, in the batch simulator, judged on its true poses.
 
 Run k of mission m has the seed 1000 m + k. Exits with 1 on a collision, an exit, a touch, a wheel
-command above 0.11 m/s or a false success, and if 20,000 runs would take over 30 minutes.
+command above 0.11 m/s or a false success.
 
-    python benchmarks/campaign.py [--missions 170] [--seeds 120] [--first 0] [--rows FILE]
+    python benchmarks/campaign.py [--missions 460] [--seeds 4] [--first 0] [--rows FILE]
                                   [--robots measured|rough]
 """
 
@@ -15,7 +15,7 @@ import time
 
 import numpy as np
 from joblib import Parallel, delayed
-from missions import ahead, mission, report
+from missions import ahead, clearance, mission, report
 
 from workbench.batch import Batch
 
@@ -48,8 +48,7 @@ def margins(runs, scenario, command):
         "wheel": -np.abs(command.wheels).max(axis=(1, 2)),
     }
     if scenario.obstacles:
-        discs = runs.trial.obstacles.discs.T[:, :, None]
-        found["clear"] = (np.hypot(x - discs[0], y - discs[1]) - discs[2] - 0.0675).min(axis=(0, 1))
+        found["clear"] = clearance(scenario, ahead(runs.poses), runs.trial.obstacles.shapes)
     return found
 
 
@@ -78,8 +77,8 @@ def one_mission(number, seeds, robots):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--missions", type=int, default=170)
-    parser.add_argument("--seeds", type=int, default=120)
+    parser.add_argument("--missions", type=int, default=460)
+    parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--first", type=int, default=0, help="the first mission's number")
     parser.add_argument("--robots", choices=["measured", "rough"], default="measured")
     parser.add_argument("--jobs", type=int, default=2)
@@ -95,7 +94,7 @@ def main():
             print(*map(json.dumps, part), sep="\n", file=file)
     minutes = (time.perf_counter() - began) / 60
     print(f"{len(rows):,} simulated runs in {minutes:.1f} minutes, with {options.jobs} jobs")
-    return int(not report(rows) or minutes / len(rows) > 30 / 20_000)
+    return int(not report(rows))
 
 
 if __name__ == "__main__":

@@ -26,8 +26,9 @@ from workbench.sweeps.plan import Plan
 
 NAMES = ("event_triggered", "resilient", "containment", "voronoi_coverage", "transport")
 AS_WRITTEN = ("flocking", "connectivity", "delivery")
+BUILT_IN = ("unlike_robots", "planar_double", "walls")
 RUNS = 200  # as many as a sweep has by default
-LEAST = dict.fromkeys(NAMES, 30) | dict.fromkeys(AS_WRITTEN, 80)
+LEAST = dict.fromkeys(NAMES, 30) | dict.fromkeys(AS_WRITTEN + BUILT_IN, 80)
 GOAL = 100
 
 
@@ -91,7 +92,7 @@ def main():
             ours = swept(scenario, folder)
         print(f"{name:17} {theirs:.3f} s on rps, {1000 * ours:.2f} ms swept: {theirs / ours:.0f}x")
         met &= theirs >= LEAST[name] * ours
-    print(f"targets 30x, and 80x for the last three (goal {GOAL}x):", "met" if met else "MISSED")
+    print(f"targets 30x, and 80x for the last six (goal {GOAL}x):", "met" if met else "MISSED")
     return int(not met)
 
 

@@ -1,7 +1,7 @@
 """How far each law's J is above the optimum on random graphs, sampled as robots run it.
 
-A graph has 3 to 10 robots and links with a chance of 0.2 to 0.8. The robots have no bodies, and
-start within ±0.3, ±0.5 or ±1 m. A run that has not agreed after 60 s is cut off there. The laws
+A graph has 3 to 10 robots and links with a chance of 0.2 to 0.8. But for the last case, the robots
+have no bodies, and start within ±0.3, ±0.5 or ±1 m. A run that has not agreed after 60 s is cut off there. The laws
 were tuned on the seeds from 1000.
 
     python benchmarks/laws.py [--first 0]
@@ -28,12 +28,13 @@ from workbench.ideal.sampled_flow import SampledFlow
 from workbench.optimum import optimal_cost
 
 LAWS = None, "two-hop", "relay"
-# The kind of graph, how many, the share of messages lost, and relay's targets: mean and worst.
+# The kind of graph, how many, the network, and relay's targets: mean and worst.
 CASES = (
-    ("strongly connected", 100, 0.0, 1.0, 6.0),
-    ("strongly connected", 100, 0.2, 2.5, np.inf),
-    ("undirected", 200, 0.0, 0.2, 3.0),
-    ("with a leader", 100, 0.0, np.inf, np.inf),
+    ("strongly connected", 100, {}, 1.0, 6.0),
+    ("strongly connected", 100, {"loss": 0.2}, 2.5, np.inf),
+    ("undirected", 200, {}, 0.2, 3.0),
+    ("with a leader", 100, {}, np.inf, np.inf),
+    ("strongly connected", 100, {"delay": 0.1}, np.inf, np.inf),
 )
 MOST_MS = 3.0  # for an update of 18 robots in the plane
 
@@ -51,16 +52,39 @@ def team(kind, seed):
             return Scenario(graph=1.0 * links, start=start, seed=seed)
 
 
-def gaps(kind, seed, loss):
-    """For each law, its J above the optimum in %, and whether it agreed."""
-    scenario = replace(team(kind, seed), network=Network(loss=loss))
-    best, found = optimal_cost(scenario), []
+def gaps(kind, seed, network):
+    """For each law, its J in % above the optimum, and with any leader still; and if it agreed."""
+    scenario = replace(team(kind, seed), network=Network(**network))
+    best = [optimal_cost(scenario)] * 2
+    if scenario.leaders.any():
+        best[1] = optimal_cost(scenario, leaders_still=True)
+    found = []
     for law in LAWS:
         trial = replace(scenario, law=law)
         record = Run(trial, SampledFlow(trial, 60.0)).record()
-        found.append(
-            (100 * (record.steps["cost"][-1].sum() / best - 1), record.outcome == "agreed")
-        )
+        above = 100 * (record.steps["cost"][-1].sum() / np.array(best) - 1)
+        found.append((*above, record.outcome == "agreed"))
+    return found
+
+
+def with_bodies(seed):
+    """The same for six perfect robots that form a circle on a directed ring."""
+    start, offsets = scatter(6, seed), circle(6)
+    scenario = Scenario(start=start, offsets=offsets, graph="directed-ring", time_limit=120)
+    best = optimal_cost(scenario)
+    runs = (batch.simulate(replace(scenario, law=law), [seed]) for law in LAWS)
+    return [(*[100 * (run["cost"][0] / best - 1)] * 2, run["success"][0]) for run in runs]
+
+
+def show(title, results):
+    """Print the `results` of `gaps` on many graphs, and return them by law."""
+    found = dict(zip(LAWS, np.array(results).transpose(1, 2, 0), strict=True))
+    print(f"{len(results)} graphs, {title}")
+    for law, (above, above_still, agreed) in found.items():
+        line = f"  {law or 'default':8} mean {above.mean():.2f}%, worst {above.max():.1f}%"
+        if (above != above_still).any():
+            line += f"; with the leader still {above_still.mean():.2f}%, {above_still.max():.1f}%"
+        print(f"{line}; {len(agreed) - agreed.sum():.0f} do not agree")
     return found
 
 
@@ -100,18 +124,16 @@ def main():
     agreed = sum(Parallel(2)(map(delayed(on_measured_robots), range(first, first + 40))))
     print(f"on the measured robots, the relay law agrees in {agreed} of 200 runs on 40 graphs")
     met &= agreed == 200
-    for kind, count, loss, mean, worst in CASES:
-        work = (delayed(gaps)(kind, seed, loss) for seed in range(first, first + count))
-        found = dict(zip(LAWS, np.array(Parallel(2)(work)).transpose(1, 2, 0), strict=True))
-        print(f"{count} graphs, {kind}, {loss:.0%} loss")
-        for law, (above, agreed) in found.items():
-            print(
-                f"  {law or 'default':8} mean {above.mean():.2f}%, worst {above.max():.1f}%; "
-                f"{count - agreed.sum():.0f} do not agree"
-            )
-        above, agreed = found["relay"]
+    for kind, count, network, mean, worst in CASES:
+        work = (delayed(gaps)(kind, seed, network) for seed in range(first, first + count))
+        found = show(f"{kind} {network or ''}", Parallel(2)(work))
+        above, _, agreed = found["relay"]
         met &= above.mean() <= mean and above.max() <= worst and agreed.all()
-        met &= found[None][1].all()
+        met &= found[None][2].all()
+    show(
+        "a directed ring with bodies",
+        Parallel(2)(map(delayed(with_bodies), range(first, first + 20))),
+    )
     return int(not met)
 
 

@@ -1,6 +1,6 @@
 """The paper's experiments on the robots as measured, judged on the simulators' true poses.
 
-`weights` runs the four pairs of weights in the batch simulator. `parking` and `scripts` run on rps,
+`weights` runs five pairs of weights in the batch simulator. `parking` and `scripts` run on rps,
 from start poses that are up to 5 cm and 0.2 rad off, as a drive-in leaves them. Exits with 1 if a
 target is missed.
 
@@ -29,7 +29,7 @@ from workbench.batch import Batch
 from workbench.hardware import Hardware
 from workbench.scripts.finding import EXPERIMENTS
 
-WEIGHTS = (1, 10), (1, 5), (3, 1), (6, 1)
+WEIGHTS = (1, 10), (1, 5), (3, 1), (6, 1), (20, 1)  # all but the first are the paper's
 RUNS, SCRIPT_RUNS = 100, 20
 TOLERANCE = 0.005  # m
 

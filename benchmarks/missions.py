@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 
 from controllers.checks import InputError
 from utils.network import Network
-from utils.obstacles import Obstacle
+from utils.obstacles import Obstacle, Wall
 from utils.scenario import Scenario
 from utils.starts import circle, scatter, start_poses
 from utils.tasks import Task
@@ -21,6 +21,8 @@ KINDS = (
     *("cluster, ramped", "circle, ramped", "cluster, slow loop", "circle, slow loop"),
     *("cluster, moved", "circle, moved", "own task, moved"),
     *("unicycle, head-on", "unicycle, walls", "no navigation, head-on", "no navigation, walls"),
+    *("circle, unlike", "circle, double", "cluster, double"),
+    *("circle, one wall", "cluster, door", "no navigation, door"),
 )
 SLOW_STEP = Between(0.07, 0.15)  # s
 AS_WRITTEN = 30  # s for which a law without navigation drives its robots into something
@@ -38,9 +40,9 @@ class Mission:
     def hardware(self, robots):
         """The `rough` or `measured` robots, with five times the dropouts of --rough.
 
-        There are none among obstacles, which a lost robot cannot flee.
+        There are none among moving obstacles, which a lost robot cannot flee.
         """
-        changes = {"dropouts": 0 if self.scenario.obstacles else 0.5}
+        changes = {"dropouts": 0 if "obstacles" in self.kind else 0.5}
         if "slow loop" in self.kind:
             changes["step"] = SLOW_STEP
         return (Hardware.measured if robots == "measured" else Hardware)(**changes)
@@ -102,6 +104,8 @@ def _draw(kind, graph, robots, rng):
         "headings": rng.uniform(-np.pi, np.pi, robots),
         "time_limit": 300,
     }
+    if "door" in kind or "one wall" in kind:
+        settings["obstacles"] = _walls(kind, rng)
     if kind.startswith("own task"):
         spots = scatter(robots, rng.integers(2**32))
         task = Task(done=lambda view: np.linalg.norm(view.state - spots, axis=1).max() < 0.02)
@@ -128,6 +132,15 @@ def _draw(kind, graph, robots, rng):
         settings["acceleration_limit"] = rng.choice([0.1, 0.3])
     if "circle" in kind:
         settings["offsets"] = circle(robots)
+    if "unlike" in kind:
+        settings["r"] = [[r] for r in rng.uniform(1, 9, robots)]
+        settings["limit"] = [[limit] for limit in rng.uniform(0.06, 0.11, robots)]
+    if "double" in kind:
+        settings |= {"dynamics": "double", "headings": None, "limit": rng.choice([0.05, 0.11])}
+        settings["start"] = lambda seed: np.pad(scatter(robots, seed), ((0, 0), (0, 2)))
+        # On a directed graph, saturated double integrators may swing ever wider.
+        links = Scenario(start=scatter(robots), graph=graph).adjacency.toarray()
+        settings["graph"] = np.maximum(links, links.T)
     if "failure" in kind:
         settings["failures"] = {int(rng.integers(robots)): rng.uniform(0, 8)}
     if "swap" in kind:
@@ -178,6 +191,29 @@ def _obstacles(rng):
     return [resting, crossing]
 
 
+def _walls(kind, rng):
+    """Between two columns of the starts: one with two free ends, or two with a door."""
+    x, y = rng.choice([-0.52, 0.0, 0.52]), rng.uniform(-0.4, 0.4)
+    if "door" in kind:
+        return [Wall((x, -1), (x, y - 0.225)), Wall((x, y + 0.225), (x, 1))]
+    # A large formation needs the room beside the wall.
+    return [Wall((1.04, y / 2 - 0.3), (1.04, y / 2 + 0.3), rng.uniform(0, 0.05))]
+
+
+def clearance(scenario, points, centres):
+    """The least distance (...) from touching, of `points` (..., N, 2) to obstacles (..., M, 2)."""
+    found = []
+    for k, each in enumerate(scenario.obstacles):
+        if isinstance(each, Wall):
+            start, end = complex(*each.start), complex(*each.end)
+            place = (points @ [1, 1j] - start) / (end - start)  # the wall goes from 0 to 1
+            apart = abs(place - place.real.clip(0, 1)) * abs(end - start) - each.thickness / 2
+        else:
+            apart = np.linalg.norm(points - centres[..., k, None, :2], axis=-1) - each.radius
+        found.append(apart.min(axis=-1) - 0.0675)
+    return np.min(found, axis=0)
+
+
 def ahead(poses):
     """The points (..., N, 2) on which the testbed judges collisions."""
     return poses[..., :2] + 0.025 * np.stack([np.cos(poses[..., 2]), np.sin(poses[..., 2])], -1)
@@ -218,7 +254,9 @@ def report(rows):
         shortfalls["parking reached its limit"] = lambda row: not row["parked"]
     for name, test in (faults | shortfalls).items():
         seeds = [row["seed"] for row in rows if test(row)]
-        print(f"{name}: {bounds(len(seeds), len(rows))} {seeds[:60] or ''}")
+        # The runs of one mission are alike, so only the missions are independent draws.
+        missions = len({seed // 1000 for seed in seeds}), len({row["seed"] // 1000 for row in rows})
+        print(f"{name}: {len(seeds):,} runs, in {bounds(*missions)} missions {seeds[:60] or ''}")
     return not any(test(row) for test in faults.values() for row in rows)
 
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 from joblib import Parallel, delayed
-from missions import ahead, mission, report
+from missions import ahead, clearance, mission, report
 from on_rps import on_rps, parking_time
 
 from utils.record import Phase
@@ -39,10 +39,8 @@ def one_run(number, robots):
     in_trial = np.flatnonzero(records[0].steps["phase"] == Phase.TRIAL)
     seconds = records[0].trial["time"] - records[0].trial["time"][0]
     points, clear = ahead(seen.poses), np.inf
-    for number, obstacle in enumerate(scenario.obstacles):
-        centres = records[0].trial["obstacles"][:, number, :2]  # where it was projected
-        distance = np.linalg.norm(points[in_trial] - centres[:, None], axis=-1)
-        clear = min(clear, distance.min() - obstacle.radius - 0.0675)
+    if scenario.obstacles:  # where they were projected
+        clear = clearance(scenario, points[in_trial], records[0].trial["obstacles"]).min()
     first, second = np.triu_indices(scenario.robots, 1)
     return {
         "seed": seed,

@@ -76,16 +76,56 @@ def one_cluster(points: Array, touch: Array | float) -> Array:
     return np.asarray(joined[..., 0, :].all(axis=-1))
 
 
+# An obstacle is all that lies within a radius of a line segment: a disc, if that has no length, or
+# else a wall. Its array has seven numbers, in m and m/s:
+CENTRE, RADIUS, VELOCITY, HALF = slice(0, 2), 2, slice(3, 5), slice(5, 7)  # HALF leads to one end
+SHAPE = 7
+
+
+def away_from(points: Array, obstacles: Array) -> Array:
+    """To the `points` (..., N, 2) from the nearest of each obstacle's segment, (..., N, M, 2)."""
+    half = obstacles[..., None, :, HALF]
+    apart = points[..., None, :] - obstacles[..., None, :, CENTRE]
+    along = _dot(apart, half) / np.maximum(_dot(half, half), 1e-30)  # -1 and 1 at the ends
+    return np.asarray(apart - along.clip(-1, 1)[..., None] * half)
+
+
+def distances_from(points: Array, obstacles: Array) -> Array:
+    """How far (..., N, M) in m the `points` (..., N, 2) are outside the `obstacles` (..., M, 7)."""
+    away = away_from(points, obstacles)
+    return np.asarray(np.sqrt(_dot(away, away)) - obstacles[..., None, :, RADIUS])
+
+
 def clearances(poses: Array, obstacles: Array) -> Array:
-    """How far (..., N, M) in m the robots are from touching discs (..., M, 3): x, y, radius."""
-    apart = points_ahead(poses)[..., None, :] - obstacles[..., None, :, :2]
-    distance = np.hypot(apart[..., 0], apart[..., 1])
-    return np.asarray(distance - obstacles[..., None, :, 2] - COLLISION_DISTANCE / 2)
+    """How far (..., N, M) in m the robots are from touching the `obstacles` (..., M, 7)."""
+    return distances_from(points_ahead(poses), obstacles) - COLLISION_DISTANCE / 2
 
 
-def moving_discs(now: Array, then: Array, radii: Array) -> Array:
-    """Obstacles (..., M, 5) as x, y, radius and velocity, from their centres now and a step on."""
+def are_walls(obstacles: Array) -> Array:
+    """Which (..., M) are no discs."""
+    return np.asarray(obstacles[..., HALF].any(axis=-1))
+
+
+def moving_shapes(now: Array, then: Array, radii: Array, halves: Array) -> Array:
+    """Obstacles (..., M, 7), from their centres (..., M, 2) now and a step on."""
+    shapes = np.zeros((*now.shape[:-1], SHAPE))
     velocity = (then - now) / STEP
     # A centre that jumps has no speed that robots could match.
     velocity *= np.hypot(velocity[..., :1], velocity[..., 1:]) <= 2 * TESTBED_LIMIT
-    return np.concatenate([now, radii[:, None] + 0 * now[..., :1], velocity], axis=-1)
+    shapes[..., CENTRE], shapes[..., VELOCITY] = now, velocity
+    shapes[..., RADIUS], shapes[..., HALF] = radii, halves
+    return shapes
+
+
+def outlines(obstacles: Array) -> Array:
+    """Points (M, 40, 2) round each of the `obstacles` (M, 7), from its centre: two half circles."""
+    x, y = obstacles[:, HALF].T
+    angles = np.arctan2(y, x)[:, None] + np.linspace(-np.pi / 2, np.pi / 2, 20)
+    one_end = obstacles[:, None, HALF] + obstacles[:, RADIUS, None, None] * columns(
+        np.cos(angles), np.sin(angles)
+    )
+    return np.concatenate([one_end, -one_end], axis=1)
+
+
+def _dot(one: Array, other: Array) -> Array:
+    return np.asarray(one[..., 0] * other[..., 0] + one[..., 1] * other[..., 1])

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controllers.arena import COLLISION_DISTANCE
+from controllers.arena import COLLISION_DISTANCE, SHAPE
 from controllers.arena import MARGIN as MARGIN
 from controllers.checks import Array, InputError, as_count, as_number, as_shaped
 from controllers.safety.certificate import BarrierProblem, Certificate
@@ -46,7 +46,7 @@ class Barrier:
             room=np.zeros((1, n)),
             fixed=np.zeros((1, n), dtype=bool),
             forward=limit * [-np.inf, np.inf],
-            obstacles=np.zeros((1, 0, 5)),
+            obstacles=np.zeros((1, 0, SHAPE)),
             margin=self._margin,
         )
         if reachable is not None:

@@ -20,7 +20,8 @@ from controllers.law import View as View
 class Consensus(Law):
     """The paper's law, u_i = -K e_i, with e_i = Σ_j a_ij (x_i - x_j).
 
-    K is (m, n). For single integrators, one number serves every axis.
+    K is (m, n), or (N, m, n) for a gain of each robot's own. For single integrators one number
+    serves every axis, and so do N numbers, one a robot.
     """
 
     batched = True
@@ -28,12 +29,14 @@ class Consensus(Law):
 
     def __init__(self, K: ArrayLike) -> None:
         self.gain = np.atleast_2d(as_array("K", K))
-        if self.gain.ndim != 2:
-            raise InputError(f"K has shape {self.gain.shape}: give shape (m, n)")
+        if self.gain.ndim > 3:
+            raise InputError(f"K has shape {self.gain.shape}: give shape (m, n) or (N, m, n)")
 
     def __call__(self, view: View) -> Array:
-        if self.gain.size == 1:
-            return np.asarray(-self.gain[0, 0] * view.error)
+        robots, n = np.shape(view.error)[-2:]
+        is_one_a_robot = self.gain.shape == (1, robots) and n != robots
+        if is_one_a_robot or self.gain.shape[-2:] == (1, 1):
+            return np.asarray(-self.gain.reshape(-1, 1) * view.error)
         return feedback(view.error, self.gain)
 
 
@@ -45,11 +48,11 @@ def combine(matrix: Sparse, values: Array) -> Array:
 
 
 def feedback(error: ArrayLike, K: ArrayLike) -> Array:
-    """The law before projection: u_i = -K e_i, with K of shape (m, n)."""
+    """The law before projection: u_i = -K e_i, with K of shape (m, n), or (N, m, n)."""
     K = np.atleast_2d(as_shaped("K", K))
-    if K.ndim != 2:
-        raise InputError(f"K has shape {K.shape}: give shape (m, n)")
-    return times(-K, as_shaped("error", error, K.shape[1]))
+    if K.ndim > 3:
+        raise InputError(f"K has shape {K.shape}: give shape (m, n) or (N, m, n)")
+    return times(-K, as_shaped("error", error, *K.shape[:-2], K.shape[-1]))
 
 
 def penalty(values: Array, weight: Array) -> Array:
@@ -107,10 +110,10 @@ def algorithm1_switching_time(start: float, gain: float, bound: float) -> float 
 
 
 def times(matrix: Array, vectors: Array) -> Array:
-    """`matrix` (k, n) times each of the `vectors` (..., n)."""
-    product: Array = vectors[..., :1] * matrix[:, 0]
-    for column in range(1, matrix.shape[1]):
-        product += vectors[..., column, None] * matrix[:, column]
+    """`matrix` (k, n) times each of the `vectors` (..., N, n); or each robot's own, (N, k, n)."""
+    product: Array = vectors[..., :1] * matrix[..., 0]
+    for column in range(1, matrix.shape[-1]):
+        product += vectors[..., column, None] * matrix[..., column]
     return product
 
 

@@ -42,6 +42,54 @@ def weight(name: str, value: Any, size: int, *, definite: bool) -> Array:
     return symmetric
 
 
+def team_weight(name: str, value: Any, size: int, robots: int, *, definite: bool) -> Array:
+    """The `weight` of all robots; or (N, size, size), if each has a number or a matrix of its own.
+
+    What could be one robot's diagonal or matrix is that.
+    """
+    W = as_array(name, value)
+    if W.shape in ((), (size,), (size, size)):
+        return weight(name, value, size, definite=definite)
+    if len(W) != robots:
+        raise InputError(
+            f"{name} is {brief(value)}: give one number or a {size} x {size} matrix, or one of "
+            f"those for each of the {robots} robots"
+        )
+    own = (each.item() if each.size == 1 else each for each in W)
+    weights = [weight(f"robot {i}'s {name}", w, size, definite=definite) for i, w in enumerate(own)]
+    return shared_if_alike(np.array(weights))
+
+
+def shared_if_alike(matrices: Array) -> Array:
+    """One matrix in place of a stack (N, ., .) of equal ones. All else then has one form."""
+    return matrices[0] if matrices.ndim == 3 and (matrices == matrices[0]).all() else matrices
+
+
+def for_each(matrix: Array, robots: int) -> Array:
+    """(N, ., .), whether the robots share the `matrix` or have one each."""
+    return np.broadcast_to(matrix, (robots, *matrix.shape[-2:]))
+
+
+def is_diagonal(matrix: Array) -> bool:
+    """To rounding; of a stack, whether all are."""
+    off = matrix * (1 - np.eye(*matrix.shape[-2:]))
+    return bool(np.abs(off).max() <= 1e-12 * np.abs(matrix).max())
+
+
+def diagonals(matrix: Array, robots: int) -> Array:
+    """Each robot's, (N, .)."""
+    return for_each(matrix, robots).diagonal(axis1=1, axis2=2)
+
+
+def team_gain(A: Array, B: Array, Q: Array, R: Array) -> Array:
+    """LQR's K (m, n); or (N, m, n), each from its own Riccati equation, if Q or R is a stack."""
+    if Q.ndim == R.ndim == 2:
+        return lqr(A, B, Q, R)[0]
+    robots = len(Q if Q.ndim == 3 else R)
+    weights = zip(for_each(Q, robots), for_each(R, robots), strict=True)
+    return shared_if_alike(np.array([lqr(A, B, *own)[0] for own in weights]))
+
+
 def lqr(A: ArrayLike, B: ArrayLike, Q: ArrayLike, R: ArrayLike) -> tuple[Array, Array]:
     """K (m, n) and P (n, n), with P A + AᵀP + Q - P B R⁻¹BᵀP = 0 and K = R⁻¹BᵀP.
 

@@ -7,14 +7,15 @@ from decimal import ROUND_CEILING, Context
 import numpy as np
 
 from controllers.analysis.eigenvalues import separation
-from controllers.analysis.stability import Loop
+from controllers.analysis.stability import Loop, loops_on
 from controllers.checks import Array, as_kind, listed
-from controllers.graph import is_directed, leading_groups, spectra, with_leader
+from controllers.graph import is_directed, leading_groups, with_leader
 from controllers.laws.two_hop import TwoHop
 from utils.scenario import Scenario
 from utils.scenario.warnings import likely_mistakes
 
 MAX_ROBOTS = 2000  # the Laplacian's spectrum is dense work: seconds here, minutes at 10,000
+MAX_UNLIKE = 20  # robots of higher order with gains of their own, whose modes are coupled
 MOST_NAMED = 4  # trials or cells, in one line
 
 
@@ -36,13 +37,14 @@ def closed_loop(scenario: Scenario) -> Loop | None:
     team, gain = scenario.team, scenario.controller.gain
     if gain is None or scenario.task or scenario.robots > MAX_ROBOTS:
         return None
-    links = scenario.adjacency
-    K = team.dynamics.as_gain(np.atleast_2d(gain))
-    if scenario.goal is not None:
-        links = with_leader(links, scenario.environment.informed)
-    if len(leading_groups(links)) > 1:  # no new scenario has such a graph, but a stored one may
+    links, informed = scenario.adjacency, scenario.environment.informed
+    K = team.dynamics.as_gain(np.atleast_2d(gain), scenario.robots)
+    if K.ndim == 3 and team.A.any() and scenario.robots > MAX_UNLIKE:
         return None
-    loop, shaken = (Loop(team.A, team.B, K, values[1:]) for values in spectra(links))
+    groups = leading_groups(links if scenario.goal is None else with_leader(links, informed))
+    if len(groups) > 1:  # no new scenario has such a graph, but a stored one may
+        return None
+    loop, shaken = loops_on(links, informed, team.A, team.B, K)
     return replace(loop, trusted=_alike(loop, shaken))
 
 
@@ -65,7 +67,8 @@ def forecast(scenario: Scenario) -> Forecast | None:
         return None
     period = scenario.network.update_period
     coupling = loop.safe_coupling()
-    if scenario.own_gain is not None or scenario.own_law:  # that formula needs LQR's gain
+    if scenario.own_gain is not None or scenario.own_law or scenario.gain.ndim == 3:
+        # That formula needs LQR's gain, and the same one in every robot.
         coupling = replace(loop, K=loop.K / scenario.factor).stable_from(coupling)
     rounded_up = Context(prec=3, rounding=ROUND_CEILING).create_decimal(f"{coupling:.12g}")
     return Forecast(
@@ -162,6 +165,8 @@ def lowered_gain(scenario: Scenario) -> str | None:
 
 
 def _in_figures(gain: Array) -> str:
+    if gain.ndim == 3:
+        return f"({listed(map(_in_figures, gain), 6)})"
     if np.allclose(gain, gain[0, 0] * np.eye(*gain.shape)):
         return f"{gain[0, 0]:.4g}"
     return f"[{'; '.join(listed(f'{value:.4g}' for value in row) for row in gain)}]"
@@ -174,8 +179,9 @@ def _of_the_network(scenario: Scenario, limits: Forecast) -> list[str]:
     period = network.update_period
     delay = float(np.max(network.delay))
     late = network.lag(delay + network.jitter / 2) * period
-    degree = scenario.degree.max()
-    own_share = period * np.asarray(scenario.controller.gain).max() * degree
+    K = np.atleast_2d(np.asarray(scenario.controller.gain))
+    gains = scenario.team.dynamics.as_gain(K, scenario.robots).max(axis=(-2, -1))
+    own_share = period * (gains * scenario.degree).max()
     if limits.sampled_convergence_rate <= 0:
         found.append(
             f"the update period of {period:.3f} s is past the longest stable period, "

@@ -67,6 +67,7 @@ def recorded(base: Any, begin: Callable[[dict[str, Any]], Recording]) -> Any:
         def __init__(self, *arguments: Any, **settings: Any) -> None:
             super().__init__(*arguments, **settings)
             self.__recording = begin(about_the_robots() | {"real_time": not is_headless()})
+            self.__recording.take_walls(settings.get("obstacles"))
             self.__recording.project = Projector(self).show
 
         def get_poses(self) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from controllers import arena
 from controllers.checks import Array, InputError, as_count, as_number
+from controllers.consensus import feedback
 from controllers.dynamics.models import RobotDynamics
 from controllers.dynamics.team import Team
 from controllers.navigation.clearance import ROOM
@@ -65,18 +66,24 @@ def _poses(scenario: Scenario, team: Team) -> Array:
             "start has three columns, which robots cannot agree on. If they are poses, give "
             "start=poses[:, :2] and headings=poses[:, 2]; for those of rps, transpose them first"
         )
-    if not isinstance(dynamics, RobotDynamics) or team.axes > (1 if dynamics.accelerates else 2):
+    if not isinstance(dynamics, RobotDynamics) or team.axes > 2:
         raise InputError(
             f"robots cannot run {dynamics.name} dynamics with {x0.shape[1]} states: use 'single' "
-            "in lanes or in the plane, 'double' in lanes, 'unicycle', or the ideal model"
+            "or 'double' in lanes or in the plane, 'unicycle', or the ideal model"
         )
     if dynamics.accelerates and x0[:, team.axes :].any():
-        raise InputError("start holds velocities, but robots start at rest: give positions only")
+        raise InputError(
+            "start holds velocities, but robots start at rest: give each robot its x in lanes, "
+            "or (x, y, 0, 0) in the plane"
+        )
     if robots > arena.MAX_ROBOTS:
         raise InputError(f"start has {robots} robots: the testbed takes {arena.MAX_ROBOTS} at most")
     if team.in_plane:
         headings = np.where(np.abs(team.headings) > np.pi, wrap(team.headings), team.headings)
         poses = np.column_stack([x0[:, :2], headings])
+        if dynamics.accelerates and scenario.headings is None and scenario.own_law is None:
+            facing = np.column_stack([x0[:, :2], _first_directions(scenario, x0)])
+            poses = facing if _spacings(facing).min(initial=np.inf) >= DRIVE_IN_SPACING else poses
     else:
         lanes = scenario.lane_gap * (np.arange(robots) - (robots - 1) / 2)
         if lanes[-1] > arena.HALF_SIZE[1] - WALL_MARGIN + 1e-9:
@@ -90,6 +97,22 @@ def _poses(scenario: Scenario, team: Team) -> Array:
     return poses
 
 
+def _first_directions(scenario: Scenario, start: Array) -> Array:
+    """The headings (N,) within ±π/2 along which the paper's law first pushes robots at `start`.
+
+    A double integrator that had to turn there first would lose that time, and J would show it.
+    """
+    error = scenario.cost.error(start, scenario.environment.goal(0.0, 0))
+    x, y = scenario.bounds.project(feedback(error, scenario.gain)).T
+    return np.asarray(wrap(2 * np.arctan2(y, x)) / 2)
+
+
+def _spacings(poses: Array) -> Array:
+    """How far apart (m) the drive-in takes each pair to be."""
+    ahead = arena.distances(arena.points_ahead(poses, DRIVE_IN_OFFSET))
+    return np.asarray(np.minimum(ahead, arena.distances(poses)))
+
+
 def check_poses(poses: Array, margin: float) -> None:
     """Refuse (N, 3) poses within `margin` metres of a wall, or too tight for the drive-in."""
     for robot in np.flatnonzero(arena.outside(poses, margin - 1e-9)):
@@ -98,8 +121,7 @@ def check_poses(poses: Array, margin: float) -> None:
             f"robot {robot} starts at ({poses[robot, 0]:g}, {poses[robot, 1]:g}) m, outside the "
             f"arena or against its wall: keep x within ±{x:g} m and y within ±{y:g} m"
         )
-    gaps = arena.distances(arena.points_ahead(poses, DRIVE_IN_OFFSET))
-    gaps = np.minimum(gaps, arena.distances(poses))
+    gaps = _spacings(poses)
     if gaps.min(initial=np.inf) < DRIVE_IN_SPACING - 1e-9:
         first, second = (side[gaps.argmin()] for side in arena.pairs(len(poses)))
         raise InputError(
@@ -111,8 +133,8 @@ def check_poses(poses: Array, margin: float) -> None:
 def _check_environment(scenario: Scenario, poses: Array) -> None:
     """Refuse a start inside an obstacle, and a goal at which some robot could not stand."""
     environment = scenario.environment
-    if environment.discs is not None:
-        for robot, number in np.argwhere(arena.clearances(poses, environment.discs.values[0]) < 0):
+    if environment.shapes is not None:
+        for robot, number in np.argwhere(arena.clearances(poses, environment.shapes.values[0]) < 0):
             raise InputError(
                 f"robot {robot} starts at ({poses[robot, 0]:g}, {poses[robot, 1]:g}) m, inside "
                 f"obstacle {number} or touching it: move one of them"
@@ -132,13 +154,13 @@ def _check_environment(scenario: Scenario, poses: Array) -> None:
     for index, robot in np.argwhere((np.abs(slots) > ROOM + 1e-9).any(axis=-1)):
         within = f"keep x within ±{ROOM[0]:g} m and y within ±{ROOM[1]:g} m"
         raise refusal(index, robot, f"outside the arena or against its wall: {within}")
-    if environment.discs is None:
+    if environment.shapes is None:
         return
     # Robots go round what lies on a moving goal's way, and wait for what will move off a waypoint.
-    last = environment.discs.values[-1]
+    last = environment.shapes.values[-1]
     first = 0 if environment.path is None else len(slots) - 1
-    apart = np.linalg.norm(slots[first:, :, None] - last[:, :2], axis=-1)
-    inside = (apart < last[:, 2] + arena.COLLISION_DISTANCE / 2) & ~last[:, 3:].any(axis=1)
-    inside[:-1] &= (environment.discs.values[..., :2] == last[:, :2]).all(axis=(0, 2))
+    inside = arena.distances_from(slots[first:], last) < arena.COLLISION_DISTANCE / 2
+    inside &= ~last[:, arena.VELOCITY].any(axis=1)
+    inside[:-1] &= (environment.shapes.values[..., :2] == last[:, :2]).all(axis=(0, 2))
     for index, robot, number in np.argwhere(inside):
         raise refusal(first + index, robot, f"inside obstacle {number} or touching it: move either")

@@ -1,5 +1,6 @@
 """The least cost that any controller could reach, knowing every robot's state."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +10,14 @@ from scipy.linalg import block_diag, expm, schur, solve_continuous_are
 from scipy.optimize import linprog
 
 from controllers.checks import Array, InputError, Sparse, as_kind
-from controllers.lqr import lqr, sampled
+from controllers.lqr import for_each, lqr, sampled
 from controllers.nearest import SolverError
 from utils.scenario import Scenario
 
 ACCURACY = 1e-3  # of the optimum, relatively
 PRECISION = 1e-8  # of the QP's solver
 MAX_ROBOTS = 2000  # without bounds
+MAX_UNLIKE = 100  # the same, with weights of their own
 MAX_STATES = 60  # of all robots together, with bounds
 MAX_UNKNOWNS = 200_000  # in one QP
 TOO_STIFF = (
@@ -23,8 +25,11 @@ TOO_STIFF = (
 )
 
 
-def optimal_cost(scenario: Scenario) -> float | None:
+def optimal_cost(scenario: Scenario, *, leaders_still: bool = False) -> float | None:
     """The least J under the scenario's bounds, to 0.1%; None if no input makes J finite.
+
+    That optimum moves a leader, which hears nobody and so could not know where to. With
+    `leaders_still` it gets no input, as under any distributed law.
 
     The bounded part is a QP over stages of constant input, short at first and ever longer. Stages
     are added until the unbounded optimum, whose cost is known exactly, can take over, and are then
@@ -37,6 +42,11 @@ def optimal_cost(scenario: Scenario) -> float | None:
         )
     if scenario.task:
         raise InputError("a task has no cost J, and so no optimum: leave the task out")
+    if leaders_still and scenario.leaders.any():
+        sides = np.where(
+            scenario.leaders[:, None], 0.0, [scenario.bounds.lower, scenario.bounds.upper]
+        )
+        scenario = replace(scenario, limit=None, lower=sides[0], upper=sides[1])
     check_size(scenario)
     x0, offsets = scenario.x0, scenario.team.offsets
     start = (x0 - x0[0]) - (offsets - offsets[0])
@@ -79,41 +89,62 @@ def check_size(scenario: Scenario) -> None:
             f"the team has {scenario.x0.size:,} states, and the bounded optimum takes "
             f"{MAX_STATES} at most: use fewer robots, or no limit"
         )
-    if scenario.robots > MAX_ROBOTS:
+    most = MAX_ROBOTS if scenario.cost.Q.ndim == scenario.cost.R.ndim == 2 else MAX_UNLIKE
+    if scenario.robots > most:
         raise InputError(
-            f"the team has {scenario.robots:,} robots: the optimum takes {MAX_ROBOTS:,} at most"
+            f"the team has {scenario.robots:,} robots: its optimum takes {most:,} at most"
         )
 
 
 class _Unbounded:
-    """The optimum without bounds. Along L's singular vectors it is one small LQR problem each."""
+    """The optimum without bounds.
+
+    If the robots are alike, it is one small LQR problem along each of L's singular vectors. Unlike
+    weights couple those into a single large one.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         A, B, Q, R = scenario.team.A, scenario.team.B, scenario.cost.Q, scenario.cost.R
-        _, values, vectors = np.linalg.svd(scenario.laplacian.toarray())
+        robots, L = scenario.robots, scenario.laplacian.toarray()
+        _, values, vectors = np.linalg.svd(L)
         values, self._modes = values[:-1], vectors[:-1]  # the last is agreement, which is free
-        if A.any():
+        self._to_robots = self._modes.T  # from the problems' inputs
+        if Q.ndim == 3 or R.ndim == 3:
+            error = np.kron(L @ self._modes.T, np.eye(len(A)))
+            Q, R = (
+                error.T @ block_diag(*for_each(Q, robots)) @ error,
+                block_diag(*for_each(R, robots)),
+            )
+            A, B = np.kron(np.eye(robots - 1), A), np.kron(self._modes, B)
+            self._P = solve_continuous_are(A, B, (Q + Q.T) / 2, R)[None]
+            self._to_robots = np.eye(robots)
+        elif A.any():
             self._P = np.array([solve_continuous_are(A, B, value**2 * Q, R) for value in values])
         else:
             self._P = values[:, None, None] * lqr(A, B, Q, R)[1]
         self._K = np.linalg.solve(R, B.T) @ self._P
-        self.poles = np.linalg.eigvals(A - B @ self._K)
+        self._closed = A - B @ self._K
+        self.poles = np.linalg.eigvals(self._closed)
 
     def cost(self, states: Array) -> float:
         """The least J from the (N, n) `states`."""
-        modal = self._modes @ states
+        modal = self._modal(states)
         return float(np.einsum("ka,kab,kb", modal, self._P, modal) / 2)
 
     def matrix(self) -> Array:
         """The (N n, N n) matrix of that quadratic form."""
-        form: Array = np.einsum("ki,kab,kj->iajb", self._modes, self._P, self._modes)
-        return form.reshape(self._scenario.x0.size, -1)
+        modes = np.kron(self._modes, np.eye(len(self._scenario.team.A)))
+        return np.asarray(modes.T @ block_diag(*self._P) @ modes)
 
     def inputs(self, states: Array) -> Array:
         """The optimal inputs (times, N, m) from the (N, n) `states`, until they have died away."""
-        modal = self._response[1] @ (self._modes @ states)[..., None]
-        return np.asarray(self._modes.T @ modal[..., 0])
+        modal = self._response[1] @ self._modal(states)[..., None]
+        return np.asarray(self._to_robots @ modal.reshape(len(modal), self._to_robots.shape[1], -1))
+
+    def _modal(self, states: Array) -> Array:
+        """Each problem's start."""
+        return np.asarray((self._modes @ states).reshape(self._P.shape[:2]))
 
     def last_violation(self, states: Array, *, zeros: bool = True) -> float:
         """About when (s) the optimal input from `states` is last out of bounds; 0 if never.
@@ -130,11 +161,10 @@ class _Unbounded:
     @cached_property
     def _response(self) -> tuple[Array, Array]:
         """Times (s), and each mode's map (m, n) from its start to its input just before them."""
-        A, B = self._scenario.team.A, self._scenario.team.B
         first = 0.02 / np.abs(self.poles).max()
         last = -8 / self.poles.real.max()
         times = np.geomspace(first, last, int(20 * np.log(last / first)))
-        flows = expm(np.append(0.0, times[:-1])[:, None, None, None] * (A - B @ self._K))
+        flows = expm(np.append(0.0, times[:-1])[:, None, None, None] * self._closed)
         return times, -self._K @ flows
 
 
@@ -250,12 +280,17 @@ class _Program:
         others = np.eye(robots - 1)
         L = scenario.laplacian.toarray()[:, 1:]
         relative = np.hstack([np.kron(others, x.T), np.kron(_differences(robots), u.T)])
-        effort = block_diag(np.zeros((size, size)), np.kron(np.eye(robots), R))
-        distinct, kind = np.unique(lengths, return_inverse=True)
-        weights = [
-            relative.T @ np.kron(L.T @ L, _stage_weight(A, B, Q, h)) @ relative + h * effort
-            for h in distinct
+        effort = block_diag(np.zeros((size, size)), *for_each(R, robots))
+        # Robots with the same Q are weighed together.
+        alike = [
+            (own, L[(for_each(Q, robots) == own).all(axis=(1, 2))])
+            for own in np.unique(for_each(Q, robots), axis=0)
         ]
+        distinct, kind = np.unique(lengths, return_inverse=True)
+        weights = []
+        for h in distinct:
+            parts = (np.kron(rows.T @ rows, _stage_weight(A, B, own, h)) for own, rows in alike)
+            weights.append(relative.T @ sum(parts) @ relative + h * effort)
         moves = [np.kron(others, np.hstack(sampled(A, B, h))) @ relative for h in distinct]
         width = len(effort)
         total = stages * len(effort) + size

@@ -1,4 +1,4 @@
-"""The paper's cost, J = Σ_i ½ ∫ (e_iᵀ Q e_i + u_iᵀ R u_i) dt, for states (..., N, n)."""
+"""The paper's cost, J = Σ_i ½ ∫ (e_iᵀ Q_i e_i + u_iᵀ R_i u_i) dt, for states (..., N, n)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from controllers.consensus import combine
 class Cost:
     """The weights, and what the error e is measured against."""
 
-    Q: Array  # (n, n)
-    R: Array  # (m, m)
+    Q: Array  # (n, n), or (N, n, n) if the robots differ
+    R: Array  # (m, m), or (N, m, m)
     laplacians: Sequence[Sparse]  # (N, N) each: of the graphs that are in force in turn
     offsets: Array  # (N, n)
     informed: Array  # (N,) 1 for each robot that hears the goal

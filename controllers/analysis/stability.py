@@ -6,9 +6,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
-from controllers.checks import Array
+from controllers.checks import Array, Sparse
+from controllers.graph import laplacian, leading_groups, spectra, with_leader
 from controllers.lqr import sampled
 
 
@@ -86,6 +89,33 @@ class Loop:
     def _bandwidth(self) -> float:
         feedback = np.abs(self.modes).max() * np.linalg.norm(self.B @ self.K, 2)
         return float(np.linalg.norm(self.A, 2) + feedback)
+
+
+def loops_on(links: Sparse, informed: Array, A: Array, B: Array, K: Array) -> tuple[Loop, Loop]:
+    """The loop on a graph, and the same after errors well above rounding.
+
+    The `informed` robots (N,) also hear a goal. K is (m, n), or (N, m, n) for one a robot.
+    """
+    still = len(leading_groups(with_leader(links, informed)))  # modes whose eigenvalue is 0
+    if K.ndim == 3:
+        factors = (K * K[0]).sum(axis=(1, 2)) / ((K[0] ** 2).sum() or 1.0)
+        if not (factors.min() > 0 and np.allclose(K, factors[:, None, None] * K[0], 1e-9, 0)):
+            whole = _as_one_system(laplacian(links).toarray() + np.diag(informed), still, A, B, K)
+            return whole, whole
+        # A robot with twice the gain is one that gives its neighbours twice the weight.
+        links, informed, K = sparse.csr_array(links * factors[:, None]), informed * factors, K[0]
+    values, shaken = spectra(with_leader(links, informed))
+    return Loop(A, B, K, values[still:]), Loop(A, B, K, shaken[still:])
+
+
+def _as_one_system(L: Array, still: int, A: Array, B: Array, K: Array) -> Loop:
+    """Unlike gains couple the modes. The state is then the error e = L x, in the range of L."""
+    basis = np.linalg.svd(L)[0][:, : len(L) + 1 - still]
+    whole_A, whole_B = np.kron(np.eye(basis.shape[1]), A), np.kron(basis.T @ L, B)
+    whole_K = block_diag(*K) @ np.kron(basis, np.eye(len(A)))
+    if A.any():
+        return Loop(whole_A, whole_B, whole_K, np.ones(1))
+    return Loop(np.zeros((1, 1)), np.eye(1), np.eye(1), np.linalg.eigvals(whole_B @ whole_K))
 
 
 def _phase_margin(frequency: Array, response: Array, modes: Array) -> float:

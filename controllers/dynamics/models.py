@@ -21,10 +21,10 @@ from controllers.checks import Array, InputError, as_array, brief
 from controllers.consensus import squared_size
 from controllers.dynamics.spaces import Space
 from controllers.estimation.state import StateEstimate
-from controllers.lqr import as_system
+from controllers.lqr import as_system, shared_if_alike
 from controllers.navigation.navigator import Route
 from controllers.projection import Bounds
-from controllers.unicycle import STEP, WHEEL_LIMIT, facing, to_wheels, wrap
+from controllers.unicycle import STEP, WHEEL_LIMIT, facing, from_wheels, to_wheels, wrap
 
 DynamicsLike: TypeAlias = Literal["single", "double", "unicycle"] | tuple[ArrayLike, ArrayLike]
 
@@ -59,11 +59,12 @@ class Dynamics:
         return [f"input {k} ({self.input_unit})" for k in range(self.B.shape[1])]
 
     def as_states(self, name: str, given: Any, headings: Array) -> Array:
-        """The states (N, n) that a user has `given`. With one number a robot, the rest are 0."""
+        """The states (N, n) that a user has `given`. After an x or a place, the rest are 0."""
         values = as_array(name, given)
         n = len(self.A)
-        if values.ndim == 1 or values.shape[1:] == (1,):
-            return np.pad(values.reshape(-1, 1), ((0, 0), (0, n - 1)))
+        if values.ndim == 1 or values.shape[1:] in ((1,), (self.axes,)):
+            rows = values.reshape(len(values), -1)
+            return np.pad(rows, ((0, 0), (0, n - rows.shape[1])))
         if values.shape[1:] != (n,):
             raise InputError(f"{name} has shape {values.shape}: give rows of {n}, one a robot")
         return values
@@ -72,11 +73,16 @@ class Dynamics:
         """|u|² (..., N), of which the energy is the integral."""
         return squared_size(inputs)
 
-    def as_gain(self, K: Array) -> Array:
-        """A user's gain as (m, n)."""
-        if K.shape != self.B.T.shape:
-            raise InputError(f"K has shape {K.shape}: give shape {self.B.T.shape} for these robots")
-        return K
+    def as_gain(self, K: Array, robots: int) -> Array:
+        """A user's gain as (m, n); or as (N, m, n), if the `robots` have one each."""
+        m, n = self.B.T.shape
+        if m == 1 and K.shape == (robots, n):
+            K = K[:, None]
+        if K.shape not in ((m, n), (robots, m, n)):
+            raise InputError(
+                f"K has shape {K.shape}: give shape {m, n} for these robots, or {robots, m, n}"
+            )
+        return shared_if_alike(K)
 
 
 class RobotDynamics(Dynamics):
@@ -105,9 +111,20 @@ class RobotDynamics(Dynamics):
         """The inputs that give the `poses` these `rates`, `seconds` after the rates `before`."""
         raise NotImplementedError
 
+    def carried_out(self, poses: Array, rates: Array, applied: Array) -> Array:
+        """What robots with these `rates` have made of the inputs that were `applied`."""
+        return self.inputs(poses, rates, rates)
+
     def velocity(self, inputs: Array, rates: Array, seconds: Array) -> Array:
         """What the `inputs` (B, N, m) ask of robots that had these `rates`, `seconds` (B,) ago."""
         return inputs
+
+    def carried_on(self, poses: Array, rates: Array, route: Route, wanted: Array) -> Array:
+        """The rates that the next step goes on from.
+
+        Of the wheel speeds (B, N, 2) that the `route` `wanted`, safety has allowed these `rates`.
+        """
+        return rates
 
     def wheels(self, poses: Array, route: Route, space: Space, estimate: StateEstimate) -> Array:
         """The wheel speeds (B, N, 2), in m/s, that follow the `route`."""
@@ -142,9 +159,13 @@ class SingleIntegrator(RobotDynamics):
     def __init__(self, axes: int) -> None:
         super().__init__(np.zeros((axes, axes)), np.eye(axes))
 
-    def as_gain(self, K: Array) -> Array:
-        """One number serves every axis."""
-        return super().as_gain(K.item() * np.eye(self.axes) if K.size == 1 else K)
+    def as_gain(self, K: Array, robots: int) -> Array:
+        """One number serves every axis, for all robots or for each."""
+        if K.size == 1:
+            K = K.item() * np.eye(self.axes)
+        elif K.size == robots == max(K.shape):
+            K = K.reshape(robots, 1, 1) * np.eye(self.axes)
+        return super().as_gain(K, robots)
 
     def states(self, poses: Array, rates: Array) -> Array:
         return poses[..., : self.axes]
@@ -181,9 +202,26 @@ class DoubleIntegrator(RobotDynamics):
     ) -> Array:
         return np.asarray((rates[..., : self.axes] - before[..., : self.axes]) / seconds)
 
+    def carried_out(self, poses: Array, rates: Array, applied: Array) -> Array:
+        # Real wheels ripple. The change of their speed in one step would be mostly that.
+        return applied
+
     def velocity(self, inputs: Array, rates: Array, seconds: Array) -> Array:
         # From the velocity that safety has allowed, so that a robot that is held winds nothing up.
         return np.asarray(rates[..., : self.axes] + inputs * seconds[:, None, None])
+
+    def carried_on(self, poses: Array, rates: Array, route: Route, wanted: Array) -> Array:
+        """A robot cannot go sideways, so it keeps that part of its velocity while it turns to it.
+
+        If it is allowed only a share of the turn, it keeps only that share. A detour stays out of
+        the law's velocity, or the law would work against it, and the robot would swing to and fro.
+        """
+        asked, allowed = from_wheels(wanted)[1], rates[..., 2]
+        share = np.divide(allowed, asked, out=np.zeros_like(asked), where=asked != 0).clip(0, 1)
+        cos, sin = facing(poses)
+        leftward = share * (route.velocity[..., 1] * cos - route.velocity[..., 0] * sin)
+        velocity = route.turned_back(rates[..., :2] + columns(-leftward * sin, leftward * cos))
+        return columns(velocity[..., 0], velocity[..., 1], rates[..., 2])
 
 
 class Unicycle(RobotDynamics):

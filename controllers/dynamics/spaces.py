@@ -49,7 +49,7 @@ class Plane(Batched):
     per_run = "_lead _direction"
 
     def __init__(self, shape: tuple[int, int], wheel_limit: float, *, leads: bool) -> None:
-        """A body that follows a virtual point is pulled back on its path, and needs no lead."""
+        """A body that follows a virtual point needs no lead, nor does one that is accelerated."""
         self._wheel_limit = wheel_limit
         self._leads = leads
         self._lead = zeros(*shape)  # rad

@@ -25,14 +25,14 @@ class Team:
     headings: Array  # (N,) rad at the start, in the plane
 
     @classmethod
-    def of(cls, dynamics: DynamicsLike, start: Any, offsets: Any, headings: Any = 0.0) -> "Team":
+    def of(cls, dynamics: DynamicsLike, start: Any, offsets: Any, headings: Any = None) -> "Team":
         """From the settings of those names. Velocities that are left out are 0."""
         given = as_array("start", start)
         if given.ndim not in (1, 2) or not given.size:
             raise InputError(f"start is {brief(start)}: give a number or a row for each robot")
         robots = len(given)
         model = dynamics_of(dynamics, given.size // robots)
-        headings = as_array("headings", headings)
+        headings = as_array("headings", 0.0 if headings is None else headings)
         if headings.shape not in ((), (robots,)):
             raise InputError(f"headings is {brief(headings)}: give 1 or {robots} angles")
 

@@ -32,8 +32,9 @@ SHARE = 0.9  # of the way to its neighbours' mean that a robot goes in an update
 class Relay(Law):
     """For single integrators on a fixed graph, with an update every `period` seconds.
 
-    L (N, N) is the Laplacian, `q` and `r` (m,) the diagonals of the weights, and `offsets` (N, m)
-    the formation. After `handover` seconds it is the paper's law, at a gain that is sure to agree.
+    L (N, N) is the Laplacian, `q` and `r` (N, m) the diagonals of each robot's weights, and
+    `offsets` (N, m) the formation. After `handover` seconds it is the paper's law, at a gain that
+    is sure to agree.
     """
 
     def __init__(
@@ -132,10 +133,10 @@ class Knowledge:
 class Planner:
     """The team's least J over STAGES stages within the `bounds`, from each robot's estimates.
 
-    The state costs ½ xᵀMx a second, with M = q LᵀL. What is left at the plan's end costs ½ xᵀPx,
-    with P = √(rM): the least J from there if no bound binds. For the inputs z of all stages, of
-    lengths t, J is then ½ zᵀHz + zᵀ(g ⊗ M x + t ⊗ P x) and a constant. That is minimised by the
-    alternating direction method of multipliers (ADMM), each axis by itself.
+    The state costs ½ xᵀMx a second, with M = Lᵀ diag(q) L. What is left at the plan's end costs
+    ½ xᵀPx, with P diag(r)⁻¹ P = M: the least J from there if no bound binds. For the inputs z of
+    all stages, of lengths t, J is then ½ zᵀHz + zᵀ(g ⊗ M x + t ⊗ P x) and a constant. That is
+    minimised by the alternating direction method of multipliers (ADMM), each axis by itself.
     """
 
     L: Array
@@ -171,7 +172,7 @@ class Planner:
         # ∫ of the product of the ways that a unit input in stage s, and one in stage t, have led.
         G = lengths[np.minimum.outer(stage, stage)] * weights[np.maximum.outer(stage, stage)]
         G -= np.diag(lengths**3 / 6)
-        efforts = np.outer(self.r, lengths.repeat(len(self.L)))
+        efforts = np.kron(lengths, self.r.T)
         diagonals = efforts + self._penalty
         H = [
             np.kron(G, M) + np.kron(np.outer(lengths, lengths), P) + np.diag(diagonal)
@@ -190,10 +191,11 @@ class Planner:
     def _P(self) -> Array:
         """(m, N, N). M is singular, and a little is added so that its root is well defined."""
         identity = np.eye(len(self.L))
-        roots = [sqrtm(M + 1e-12 * (np.abs(M).max() or 1.0) * identity).real for M in self._M]
+        r = self.r.T[..., None]
+        roots = [sqrtm(M + 1e-12 * (np.abs(M).max() or 1.0) * identity).real for M in self._M / r]
         # That little must not move a leader, which hears nobody.
         listens = self._M.any(axis=2, keepdims=True)
-        return np.asarray(np.sqrt(self.r)[:, None, None] * roots * listens)
+        return np.asarray(r * roots * listens)
 
     @cached_property
     def _stages(self) -> tuple[Array, Array]:
@@ -206,11 +208,11 @@ class Planner:
         """(m, N, N). A robot cannot help one from which no news ever reaches it."""
         group = connected_components(self.L, connection="strong")[1]
         helped = self.L * (group[:, None] == group)
-        return np.asarray(self.q[:, None, None] * (helped.T @ self.L))
+        return np.asarray(helped.T @ (self.q.T[..., None] * self.L))
 
     @cached_property
     def _penalty(self) -> Array:
         """ADMM's, (m, STAGES N): about the geometric mean of H's curvatures in each stage."""
-        lengths = self._stages[0].repeat(len(self.L))
-        mean_curvature = self._M.diagonal(axis1=1, axis2=2).mean(axis=1)
-        return np.outer(np.sqrt(self.r * (self.r + mean_curvature)), 3 * lengths * (1 + lengths))
+        lengths, r = self._stages[0], self.r.T
+        mean_curvature = self._M.diagonal(axis1=1, axis2=2).mean(axis=1, keepdims=True)
+        return np.kron(3 * lengths * (1 + lengths), np.sqrt(r * (r + mean_curvature)))

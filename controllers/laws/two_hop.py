@@ -12,6 +12,7 @@ from controllers.checks import Array, Sparse
 from controllers.consensus import feedback
 from controllers.graph import laplacian
 from controllers.law import Law, Message, View
+from controllers.lqr import diagonals
 from controllers.projection import Bounds
 
 # Pontryagin's principle gives the optimum in just this form, with s_j the way that robot j will yet
@@ -20,7 +21,7 @@ HELP = 0.65
 
 
 class TwoHop(Law):
-    """u = -K (e + L s) for a diagonal K (m, m), on a graph whose typical link has this `weight`."""
+    """u = -K (e + L s) for diagonal gains K, on a graph whose typical link has this `weight`."""
 
     batched = True
     gain: Array
@@ -31,7 +32,8 @@ class TwoHop(Law):
 
     def message(self, view: View) -> Message:
         # A robot knows its error only once it has heard the others, so it sends the one before.
-        shortfalls = shortfall(view.last_error, self.gain.diagonal(), view.lower, view.upper)
+        gains = self.gain.diagonal(axis1=-2, axis2=-1)
+        shortfalls = shortfall(view.last_error, gains, view.lower, view.upper)
         return Message(extra=shortfalls / self._weight)
 
     def __call__(self, view: View) -> Array:
@@ -45,19 +47,18 @@ class TwoHop(Law):
         `links` (N, N) is the adjacency matrix.
         """
         L = laplacian(links.minimum(links.T)).toarray()
-        gains = self.gain.diagonal()
+        gains = diagonals(self.gain, len(L))
         cut_off = _cut_off(-gains * error, bounds.lower, bounds.upper)
         slopes = HELP * cut_off * (2 - cut_off) / self._weight
-        loops = (
-            k * np.linalg.eigvalsh(L * s @ L)[-1] for k, s in zip(gains, slopes.T, strict=True)
-        )
+        by_axis = zip(gains.T, slopes.T, strict=True)
+        loops = (np.linalg.eigvals(k[:, None] * (L * s @ L)).real.max() for k, s in by_axis)
         return float(1 / max(*loops, 1e-12))
 
 
 def shortfall(error: Array, gain: Array, lower: Array, upper: Array) -> Array:
     """s (..., N, m) on links of weight 1; 0 where the paper's input is within its bounds.
 
-    `gain` (m,) is the diagonal of K, and the other arrays have the shape of s.
+    `gain` (m,) or (N, m) is the diagonal of K, and the other arrays have the shape of s.
     """
     return np.asarray(HELP * error * _cut_off(-gain * error, lower, upper) ** 2)
 

@@ -7,13 +7,14 @@ states that a detour goes through.
 
 import numpy as np
 
-from controllers.arena import BARRIER_GAIN, MARGIN, points_ahead
+from controllers.arena import BARRIER_GAIN, MARGIN, are_walls, points_ahead
 from controllers.arrays import clip, differ, some, zeros
 from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.navigation.clearance import CLEARANCE, FINAL, HORIZON, ROOM
 from controllers.navigation.right_of_way import PATIENCE, DetourStates, make_way
 from controllers.navigation.turns import STRAIGHT, TURNS, blocked_turns, choose_turn
+from controllers.navigation.walls import Walls
 from controllers.unicycle import STEP, rotate
 
 
@@ -27,9 +28,19 @@ class Detour(Batched):
     choose_turn = staticmethod(choose_turn)
 
     def __init__(
-        self, shape: tuple[int, int], margin: float = MARGIN, *, team: bool = True
+        self,
+        shape: tuple[int, int],
+        margin: float = MARGIN,
+        *,
+        team: bool = True,
+        obstacles: Array | None = None,
     ) -> None:
-        """Without `team`, robots are not in each other's way, as when they are to gather."""
+        """Without `team`, robots are not in each other's way, as when they are to gather.
+
+        Of the `obstacles` (M, 7) it takes the walls. The discs may move, so each call has those.
+        """
+        walls = () if obstacles is None else obstacles[are_walls(obstacles)]
+        self._walls = Walls(np.asarray(walls), margin) if len(walls) else None
         self._margin = margin
         self._team = team
         self.states = DetourStates(shape)
@@ -48,6 +59,7 @@ class Detour(Batched):
         to_go: Array | None = None,
         seconds: Array | None = None,
         watchful: Array | bool = True,
+        aim: Array | None = None,
     ) -> Array:
         """`velocity` (B, N, 2) turned to a clear direction. Call it once a step.
 
@@ -55,11 +67,41 @@ class Detour(Batched):
         way: x, y and radius (m) of obstacles and of robots that stay put; NaN for none.
         `to_go` (B, N) measures progress, if `remaining` is only a guess. `seconds` (B,) have
         passed since the last call; by default one step. Only the `watchful` robots (B, N) look out
-        for their teammates.
+        for their teammates. `aim` (B, N, 2) leads to the goal, if the velocity may not.
         """
-        states = self.states
         to_go = remaining if to_go is None else to_go
-        if discs is None and not self._team:
+        if self._walls is None:
+            return self._round_discs(poses, velocity, remaining, discs, to_go, seconds, watchful)
+        position, speed = poses[..., :2], np.hypot(velocity[..., 0], velocity[..., 1])
+        if aim is None:
+            aim = velocity * (remaining / np.maximum(speed, 1e-9))[..., None]
+        goes_round, its_velocity, length = self._walls.lead_round(position, velocity, aim)
+        led, remaining, to_go = velocity.copy("K"), remaining.copy("K"), to_go.copy("K")
+        led[goes_round] = its_velocity
+        remaining[goes_round], to_go[goes_round] = HORIZON, length
+        turned = self._round_discs(
+            poses, led, remaining, discs, to_go, seconds, watchful, goes_round
+        )
+        # A robot whose goal is beside a wall, or that is to stand still, must not be pushed off.
+        is_under_way = (remaining > FINAL) & (speed > 0)
+        turned = np.where(is_under_way[..., None], self._walls.slide(position, turned), turned)
+        self.steered = self.steered | goes_round
+        return turned
+
+    def _round_discs(
+        self,
+        poses: Array,
+        velocity: Array,
+        remaining: Array,
+        discs: Array | None,
+        to_go: Array,
+        seconds: Array | None,
+        watchful: Array | bool,
+        at_a_wall: Array | bool = False,
+    ) -> Array:
+        """The same for discs and teammates alone."""
+        states = self.states
+        if discs is None and not self._team and not np.any(at_a_wall):
             states.reset(to_go)
             self._was_at_a_disc = self.steered = zeros(*remaining.shape, dtype=bool)
             self.nose_first = None
@@ -72,8 +114,10 @@ class Detour(Batched):
         blocked, passing = self._blocked_by_discs(position, angle, remaining * under_way, discs)
         at_a_disc = blocked[..., STRAIGHT].copy("F")
 
-        # The teammates. Whoever goes round a disc avoids them too, even if they are to gather.
-        avoids = (under_way & watchful) | at_a_disc if self._team else at_a_disc
+        # The teammates. Whoever goes round something avoids them too, even if they are to gather.
+        avoids = at_a_disc | at_a_wall
+        if self._team:
+            avoids |= under_way & watchful
         states.update(to_go, ~avoids, STEP if seconds is None else seconds[:, None])
         has_way = states.has_way
         reach = np.minimum(remaining, HORIZON) * (avoids & ~has_way)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.arena import BARRIER_GAIN
+from controllers.arena import BARRIER_GAIN, CENTRE, HALF, are_walls, distances_from
 from controllers.arrays import clip, some, zeros
 from controllers.checks import Array
 from controllers.navigation.clearance import AISLE, beyond_reach
 from controllers.navigation.frames import InFrame, from_frame, to_frame
 from controllers.navigation.scene import Scene
+from controllers.navigation.walls import crosses
 
 CRAWL = 0.015  # m/s; a slower obstacle is gone round, like one at rest
 TURNING = 2.0  # s that a robot needs before it is under way sideways
@@ -53,7 +54,7 @@ def dodge(scene: Scene, velocity: Array, margin: float, limit: float) -> tuple[A
     """
     dodging = zeros(*scene.fixed.shape, dtype=bool)
     for obstacle in () if scene.obstacles is None else scene.obstacles.swapaxes(0, 1):
-        _, _, radius, x_speed, y_speed = obstacle.T[..., None]
+        _, _, radius, x_speed, y_speed, *_ = obstacle.T[..., None]
         direction, speed = np.arctan2(y_speed, x_speed), np.hypot(x_speed, y_speed)
         if not some(speed > CRAWL):
             continue
@@ -98,13 +99,17 @@ def escape_side(path: Path, robots: Robots, scene: Scene, margin: float) -> Arra
 
     def is_barred(side: Array, room: Array) -> Array:
         way_out = path.centre + from_frame(place.along, side * path.edge, path.direction)
-        return beyond_reach(way_out) | _meets_a_disc(scene, way_out, room)
+        return (
+            beyond_reach(way_out)
+            | _meets_a_disc(scene, way_out, room)
+            | _meets_a_wall(scene, way_out, room)
+        )
 
     # Without some resolve, a robot would dither where the nearer side is only just barred.
     makes_for_the_other = -side * going.across > np.abs(going.along)
     room = np.full(side.shape, margin / 2)
-    crosses = is_barred(side, room + RESOLVE * makes_for_the_other) & ~is_barred(-side, room)
-    return np.where(crosses & (np.abs(place.across) < path.edge), -side, side)
+    changes = is_barred(side, room + RESOLVE * makes_for_the_other) & ~is_barred(-side, room)
+    return np.where(changes & (np.abs(place.across) < path.edge), -side, side)
 
 
 def escape_speed(
@@ -127,6 +132,16 @@ def escape_velocity(path: Path, robots: Robots, side: Array, least: Array, limit
     along = robots.wanted.along
     along = np.where(least > limit / 2, clip(along, 0, path.speed), along)
     return from_frame(along, side * least, path.direction)
+
+
+def _meets_a_wall(scene: Scene, end: Array, room: Array) -> Array:
+    """Whether each robot's way to its `end` (B, N, 2) crosses one, or ends within `room` (m)."""
+    assert scene.obstacles is not None
+    walls = scene.obstacles[0, are_walls(scene.obstacles[0])]
+    is_near = (distances_from(end, walls) < room[..., None]).any(axis=-1)
+    return np.asarray(
+        is_near | crosses(scene.poses[..., :2], end, walls[:, CENTRE], walls[:, HALF])
+    )
 
 
 def _meets_a_disc(scene: Scene, end: Array, room: Array) -> Array:

@@ -41,6 +41,7 @@ class Reference(NamedTuple):
     remaining: Array  # (B, N) m, its distance to go
     to_go: Array | None = None  # (B, N) m that fall as it gets on, if `remaining` is a guess
     goal: Array | None = None  # (B, n) m, where the whole team is to be
+    aim: Array | None = None  # (B, N, 2) m to its own goal, if the velocity may not point there
 
     def only_in(self, runs: Array) -> "Reference":
         """The same in these `runs` (B,). In the others, the robots are to stay where they are."""
@@ -63,7 +64,9 @@ class Direct(Batched):
 
     def reference(self, own: Array, law: LawOutput, alive: Array | None) -> Reference:
         """What the robots with these `own` states are to do."""
-        return Reference(law.input, _size(law.error[..., : law.input.shape[-1]]) / self._degree)
+        error = law.error[..., : law.input.shape[-1]]
+        aim = -error / self._degree[:, None] if error.shape[-1] == 2 else None
+        return Reference(law.input, _size(error) / self._degree, aim=aim)
 
 
 class FittedDistance(Direct):
@@ -92,7 +95,9 @@ class FittedDistance(Direct):
             gained = ((own - self._before) * demand).sum(axis=-1) / np.maximum(speed, IDLE)
             self._to_go = self._to_go - gained
         self._before = own
-        return Reference(law.input, speed / gain * (speed > IDLE), self._to_go)
+        return Reference(
+            law.input, speed / gain * (speed > IDLE), self._to_go, aim=demand / gain[..., None]
+        )
 
     def _fit(self, position: Array, demand: Array) -> None:
         # A demand that stays the same counts too, once the robot has moved on by a centimetre.
@@ -147,7 +152,7 @@ class VirtualPoints(Direct):
                 target = np.where(moved, instead, target)
                 inputs = inputs * ~moved
         gap = target - own + inputs / FOLLOW
-        return Reference(FOLLOW * gap, _size(gap))
+        return Reference(FOLLOW * gap, _size(gap), aim=gap)
 
 
 def _size(vectors: Array) -> Array:

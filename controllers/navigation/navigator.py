@@ -63,11 +63,24 @@ class Hindrance(Batched):
 class Route:
     """What the robots try in one step, and why that is not what the law asked."""
 
+    asked: Array  # (B, N, 2) m/s, by the law
     velocity: Array  # (B, N, 2) m/s
     nose_first: Array | None  # (B, N) the robot is not to reverse
     detour: Array  # (B, N) it goes round something, makes way, or slides along a wall
     stir: Array  # (B, N) it pushes aslant, to loosen a jam
     dodge: Array  # (B, N) it leaves the path of a moving obstacle
+
+    def turned_back(self, velocity: Array) -> Array:
+        """A `velocity` (B, N, 2) on this route, as it would be had navigation left the law alone.
+
+        What navigation has added to the speed is taken off again, but not what it has taken away.
+        """
+        if not some(steered := self.detour | self.stir | self.dodge):
+            return velocity
+        asked, tried = (each[..., 0] + 1j * each[..., 1] for each in (self.asked, self.velocity))
+        share = np.minimum(np.abs(asked) / np.maximum(np.abs(tried), 1e-12), 1.0)
+        back = share[..., None] * rotate(velocity, np.angle(asked) - np.angle(tried))
+        return np.where(steered[..., None], back, velocity)
 
     def row(self, run: int) -> dict[str, Array]:
         """One run's part of a record's row."""
@@ -86,7 +99,7 @@ class NoNavigation(Batched):
         self, time: Array, scene: Scene, reference: Reference, bounds: Bounds | None
     ) -> Route:
         nobody = zeros(*scene.fixed.shape, dtype=bool)
-        return Route(reference.velocity, None, nobody, nobody, nobody)
+        return Route(reference.velocity, reference.velocity, None, nobody, nobody, nobody)
 
 
 class Navigator(Batched):
@@ -124,7 +137,8 @@ class Navigator(Batched):
         detoured = stirred = dodging = zeros(*scene.fixed.shape, dtype=bool)
         jammed_for = None
         if self._jams:
-            jammed_for = self._jams(time, scene, reference.goal, self.hindrance.dodging)
+            goal = None if reference.goal is None else reference.goal[:, :2]
+            jammed_for = self._jams(time, scene, goal, self.hindrance.dodging)
         if self._detour:
             velocity = self._go_round(self._detour, time, scene, reference)
             detoured = differ(velocity, reference.velocity)
@@ -139,7 +153,7 @@ class Navigator(Batched):
             velocity, dodging = dodge(scene, velocity, self._margin, self._limit)
             self.hindrance.dodging = np.asarray(dodging.any(axis=-1))
         nose_first = self._detour.nose_first if self._detour else None
-        return Route(velocity, nose_first, detoured, stirred, dodging)
+        return Route(reference.velocity, velocity, nose_first, detoured, stirred, dodging)
 
     def _go_round(self, detour: Detour, time: Array, scene: Scene, reference: Reference) -> Array:
         remaining = reference.remaining
@@ -157,6 +171,7 @@ class Navigator(Batched):
             reference.to_go,
             scene.seconds,
             watchful,
+            reference.aim,
         )
 
     def _stir(self, time: Array, scene: Scene, jammed_for: Array) -> Array:

@@ -7,6 +7,7 @@ off-centre marker.
 
 import numpy as np
 
+from controllers.arena import away_from, distances_from
 from controllers.arrays import clip
 from controllers.checks import Array
 from controllers.estimation.state import StateEstimate
@@ -18,6 +19,7 @@ PARKING_GAIN = 1.5  # 1/s
 ARRIVED = 0.002  # m from the spot, at which a robot stops driving to it
 TRIMMED = 0.001  # m along the heading; with ARRIVED across it, that is within 3 mm
 ALIGNED = 0.02  # rad
+FACING = 0.3  # rad; a smaller turn needs no room
 STRAYED = 0.015  # m more, so that neither noise nor the last turn undoes an arrival
 
 LOOSEST = 5.0  # times the tolerances: within that a robot is near, and they widen no further
@@ -29,22 +31,34 @@ class Parking:
     """The way to `goal`, poses (N, 3) for all of B teams or (B, N, 3)."""
 
     def __init__(
-        self, goal: Array, runs: int, margin: float, discs: Array | None = None, pace: float = 1.0
+        self,
+        goal: Array,
+        runs: int,
+        margin: float,
+        obstacles: Array | None = None,
+        pace: float = 1.0,
     ) -> None:
-        """A robot stops short of a spot that leaves no room to turn beside the `discs` (M, 3).
+        """A spot that leaves no room to turn beside the `obstacles` (M, 7) is moved away from them.
+
+        A robot that already faces the right way may stay anywhere as near to the new spot as the
+        old one is.
 
         At a `pace` under 1, the robots take the same way at that share of the speed.
         """
         self._goal = goal
         self._pace = pace
         self._slack = np.zeros(goal.shape[:-1])
-        for x, y, radius in () if discs is None else discs:
-            lacking = radius + margin / 2 + CLEARANCE - np.hypot(goal[..., 0] - x, goal[..., 1] - y)
-            self._slack = np.maximum(self._slack, lacking)
+        if obstacles is not None:
+            places = goal[..., :2]
+            away = away_from(places, obstacles)
+            lacking = np.maximum(margin / 2 + CLEARANCE - distances_from(places, obstacles), 0.0)
+            shift = (away * (lacking / np.linalg.norm(away, axis=-1))[..., None]).sum(axis=-2)
+            self._goal = np.concatenate([places + shift, goal[..., 2:]], axis=-1)
+            self._slack = lacking.max(axis=-1)
         shape = runs, goal.shape[-2]
         self._arrived = np.zeros(shape, dtype=bool)
         self._near_for = np.zeros(shape)  # s, on the way to the spot or, once there, to the pose
-        self._detour = Detour(shape, margin)
+        self._detour = Detour(shape, margin, obstacles=obstacles)
 
     def wheels(self, poses: Array, estimate: StateEstimate, discs: Array | None) -> Array:
         """(B, N, 2) wheel speeds: towards the spot, or turning on it.
@@ -54,8 +68,8 @@ class Parking:
         seconds = self._pace * estimate.seconds
         gap = self._goal[..., :2] - poses[..., :2]
         distance = np.hypot(gap[..., 0], gap[..., 1])
-        remaining = np.maximum(distance - self._slack, 0.0)
         along, turn = self._misfit(poses)
+        remaining = np.maximum(distance - self._slack * (np.abs(turn) < FACING), 0.0)
 
         off = np.where(self._arrived, _in_tolerances(along, turn), remaining / ARRIVED)
         self._near_for += seconds[:, None] * (off <= LOOSEST)

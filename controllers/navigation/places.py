@@ -7,6 +7,7 @@ they all choose the same place.
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
+from controllers.arena import CENTRE, RADIUS, SHAPE, distances_from
 from controllers.arrays import clip
 from controllers.batched import Batched
 from controllers.checks import Array
@@ -17,17 +18,17 @@ _HALF = np.floor(ROOM / CELL).astype(int)  # cells from the centre to a wall, in
 
 
 class Places(Batched):
-    """The places for B runs of a team with these `offsets` (N, 2), among `discs` (M, 3)."""
+    """The places for B runs of a team with these `offsets` (N, 2), among `obstacles` (M, 7)."""
 
     per_run = "_failed _chart_of_run"
 
     def __init__(
-        self, runs: int, offsets: Array, discs: Array, margin: float, *, cluster: bool
+        self, runs: int, offsets: Array, obstacles: Array, margin: float, *, cluster: bool
     ) -> None:
         """A `cluster` has no formation, and needs room for all its bodies round one point."""
         # A formation's origin lies anywhere; the middle of its shape lies in the arena.
         self._shape = offsets - (offsets.min(axis=0) + offsets.max(axis=0)) / 2
-        self._discs = discs
+        self._obstacles = obstacles
         self._margin = margin
         self._cluster = cluster
         self._failed = np.zeros((runs, len(offsets)), dtype=bool)
@@ -56,11 +57,12 @@ class Places(Batched):
         cells = np.moveaxis(np.indices(2 * _HALF + 1), 0, -1)
         slots = (CELL * (cells - _HALF))[:, :, None] + self._shape[alive]
         free = (np.abs(slots) <= ROOM - CELL).all(axis=(2, 3))
-        bodies = np.column_stack([failed, np.full(len(failed), self._margin / 2)])
+        bodies = np.zeros((len(failed), SHAPE))
+        bodies[:, CENTRE], bodies[:, RADIUS] = failed, self._margin / 2
         clear = self._margin / 2 + CLEARANCE + CELL
         if self._cluster:
             clear += self._margin / 2 * np.sqrt(alive.sum())  # a tight cluster's radius
-        for x, y, radius in np.vstack([bodies, self._discs]):
-            free &= np.hypot(slots[..., 0] - x, slots[..., 1] - y).min(axis=2) > radius + clear
+        for obstacle in np.vstack([bodies, self._obstacles]):
+            free &= distances_from(slots, obstacle[None]).min(axis=(2, 3)) > clear
         nearest = distance_transform_edt(~free & free.any(), return_indices=True)[1]
         return np.asarray(np.moveaxis(nearest, 0, -1), dtype=np.int16)

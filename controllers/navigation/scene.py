@@ -15,4 +15,4 @@ class Scene(NamedTuple):
     fixed: Array  # (B, N) the robot will not move: it is lost, has failed, or leads
     failed: Array | None  # (B, N)
     discs: Array | None  # (B, K, 3) x, y and radius (m) of all that gives no way; NaN for none
-    obstacles: Array | None  # (B, M, 5) the first of those discs, with their velocities (m/s)
+    obstacles: Array | None  # (B, M, 7) as in `arena`. Those that are discs are among those too

@@ -25,7 +25,10 @@ from controllers.arena import (
     BARRIER_GAIN,
     COLLISION_OFFSET,
     HALF_SIZE,
+    RADIUS,
+    VELOCITY,
     WALL_DISTANCE,
+    away_from,
     closest,
     outside,
     pairs,
@@ -53,7 +56,7 @@ class BarrierProblem(NamedTuple):
     room: Array  # (B, N) m to keep clear of each robot, beyond the margin
     fixed: Array  # (B, N) the robot cannot be moved
     forward: Array  # (B, N, 2) its lowest and highest forward speed (m/s); 0 lies between them
-    obstacles: Array  # (B, M, 5) x, y and radius (m), and the velocity (m/s)
+    obstacles: Array  # (B, M, 7) as `arena` describes them
     margin: float
 
     def with_at_rest(self, robots: Array) -> "BarrierProblem":
@@ -184,9 +187,12 @@ def off_the_walls(points: Array, room: Array) -> Barriers:
 
 
 def off_the_obstacles(points: Array, room: Array, margin: float, obstacles: Array) -> Barriers:
-    """h = |p - centre| - radius - margin / 2, for each robot and each of the `obstacles` (M, 5)."""
-    centres, radii, velocities = obstacles[:, :2], obstacles[:, 2], obstacles[:, 3:]
-    away = points[:, None] - centres - TIE_BREAK  # (N, M, 2)
+    """h = |p - c| - radius - margin / 2, for each robot and each of the `obstacles` (M, 7).
+
+    c is a disc's centre, or the nearest point of a wall's middle line.
+    """
+    radii, velocities = obstacles[:, RADIUS], obstacles[:, VELOCITY]
+    away = away_from(points, obstacles) - TIE_BREAK  # (N, M, 2)
     distance = np.hypot(away[..., 0], away[..., 1])
     h = distance - radii - margin / 2 - room[:, None]
     gradient = away / distance[..., None]

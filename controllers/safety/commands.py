@@ -24,7 +24,7 @@ class Constraints:
     still: Array | None = None  # (B, N) these robots stay where they are
     failed: Array | None = None  # (B, N) these are among them, and cannot even dodge
     forward: Array | None = None  # (B, N, 2) the lowest and highest forward speed (m/s)
-    obstacles: Array | None = None  # (B, M, 5) x, y and radius (m), and the velocity (m/s)
+    obstacles: Array | None = None  # (B, M, 7) as `arena` describes them
     fault: Array | None = None  # (B,) a Fault that stops the whole team
     running: Array | None = None  # (B,) the other teams are over: they stop, and get no barrier
     plain: bool = False  # the command does not make up for the wheels' flaws

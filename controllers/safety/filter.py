@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controllers.arena import COLLISION_DISTANCE, MARGIN, clearances, moving_discs
+from controllers.arena import COLLISION_DISTANCE, MARGIN, clearances, moving_shapes
 from controllers.arrays import clip, columns
 from controllers.checks import (
     Array,
@@ -65,13 +65,15 @@ class SafetyFilter:
         # A hair less, or rounding on the way to speed and turn rate could pass the limit.
         limit = as_number("limit", limit, 0, TESTBED_LIMIT, above=True) * (1 - 1e-13)
         if not isinstance(obstacles, Sequence) or not all(hasattr(o, "at") for o in obstacles):
-            raise InputError(f"obstacles is {brief(obstacles)}: give [Obstacle(centre, radius)]")
+            raise InputError(f"obstacles is {brief(obstacles)}: give a list of Obstacle and Wall")
         self._obstacles = list(obstacles)
         self._steps = 0
         self._time = 0.0  # s, for the obstacles
         self._estimate = Estimator(1, robots)
         self._safety = Safety(self._estimate, margin=margin, limit=limit)
-        self._detour = Detour((1, robots), margin, team=as_flag("detour", detour))
+        shapes = self._shapes()
+        first = None if shapes is None else shapes[0]
+        self._detour = Detour((1, robots), margin, team=as_flag("detour", detour), obstacles=first)
         self._aim = np.zeros((1, robots))  # rad, the direction in which each seems to want to go
         self._to_go = np.zeros((1, robots))  # m, which fall by as much as it goes that way
         self.touches = 0  # of a robot and an obstacle, counted at each step
@@ -103,7 +105,7 @@ class SafetyFilter:
         parked = None if still is None else as_robots("still", still, n)[None]
         # As failed ones, they neither dodge nor make test turns.
         constraints = Constraints(
-            still=parked, failed=parked, obstacles=self._discs(), fault=fault, plain=True
+            still=parked, failed=parked, obstacles=self._shapes(), fault=fault, plain=True
         )
         self._time += as_number("dt", dt, above=True)
 
@@ -145,11 +147,13 @@ class SafetyFilter:
         self._aim = heading + near + clip(off, np.minimum(far - near, 0), np.maximum(far - near, 0))
         return np.asarray(np.hypot(asked[0], LEVERS[0] * asked[1]) * np.exp(1j * self._aim))
 
-    def _discs(self) -> Array | None:
+    def _shapes(self) -> Array | None:
         if not self._obstacles:
             return None
         times = self._time, self._time + STEP
         now, then = (
             np.array([obstacle.at(time) for obstacle in self._obstacles]) for time in times
         )
-        return moving_discs(now, then, np.array([o.radius for o in self._obstacles]))[None]
+        radii = np.array([obstacle.radius for obstacle in self._obstacles])
+        halves = np.array([obstacle.half for obstacle in self._obstacles])
+        return moving_shapes(now, then, radii, halves)[None]

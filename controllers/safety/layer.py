@@ -8,7 +8,7 @@
 
 import numpy as np
 
-from controllers.arena import MARGIN, points_ahead
+from controllers.arena import MARGIN, SHAPE, are_walls, points_ahead
 from controllers.arrays import clip, every, some, zeros
 from controllers.batched import Batched
 from controllers.checks import Array
@@ -78,7 +78,11 @@ class Safety(Batched):
         estimate = self.estimate
         poses = self.poses
         fixed = self._fixed(constraints)
-        discs = [] if constraints.obstacles is None else [constraints.obstacles[..., :3]]
+        discs = []
+        if (obstacles := constraints.obstacles) is not None and not all(
+            is_wall := are_walls(obstacles[0])
+        ):
+            discs.append(obstacles[:, ~is_wall, :3])
         if some(fixed):
             middles, room = estimate.whereabouts(poses)
             radius = np.where(fixed, self.margin / 2 + room, np.nan)
@@ -93,7 +97,7 @@ class Safety(Batched):
             fixed=fixed,
             failed=constraints.failed,
             discs=np.concatenate(discs, axis=1) if discs else None,
-            obstacles=constraints.obstacles,
+            obstacles=obstacles,
         )
 
     def __call__(self, wheels: Array, constraints: Constraints = UNCONSTRAINED) -> Command:
@@ -210,7 +214,7 @@ class Safety(Batched):
             room=room,
             fixed=fixed,
             forward=self._any_speed if constraints.forward is None else constraints.forward,
-            obstacles=np.zeros((len(wanted), 0, 5)) if obstacles is None else obstacles,
+            obstacles=np.zeros((len(wanted), 0, SHAPE)) if obstacles is None else obstacles,
             margin=self.margin,
         )
         limit = np.zeros(wanted.shape) + limit
@@ -265,10 +269,10 @@ class Safety(Batched):
         return np.asarray(needed)
 
     def _second_places(self) -> Array:
-        """Where the displaced robots were last shown, as obstacles (B, N, 5) at rest."""
+        """Where the displaced robots were last shown, as obstacles (B, N, 7) at rest."""
         estimate = self.estimate
         shown = np.where(estimate.displaced[..., None], estimate.second_place, NOWHERE)
-        discs = np.zeros((*shown.shape[:-1], 5))
+        discs = np.zeros((*shown.shape[:-1], SHAPE))
         discs[..., :2] = points_ahead(shown)
         discs[..., 2] = self.margin / 2 + TEST_ROOM
         return discs

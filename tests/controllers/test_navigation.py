@@ -3,11 +3,18 @@
 import numpy as np
 import pytest
 
+from controllers.estimation.estimator import Estimator
 from controllers.estimation.state import StateEstimate
 from controllers.navigation.clearance import ROOM
 from controllers.navigation.detour import Detour
 from controllers.navigation.parking import Parking
 from controllers.navigation.right_of_way import make_way
+from controllers.safety.layer import Safety
+from utils.loop.approach import Approach
+from workbench.batch.compiled_barrier import solve
+from workbench.batch.compiled_motors import CompiledMotorModels
+from workbench.batch.compiled_robots import CompiledRobots
+from workbench.hardware import Hardware
 
 
 @pytest.mark.parametrize(
@@ -49,3 +56,28 @@ def test_parking_asks_less_of_a_robot_that_stays_near_without_getting_there():
         parking.wheels(poses, StateEstimate(1, 1), None)
         done.append(parking.done(poses).item())
     assert 0.033 * done.index(True) == pytest.approx(1.3 + (2.5 - 1) / 2, abs=0.07)
+
+
+@pytest.mark.slow
+def test_robots_park_beside_an_obstacle_from_any_side_and_at_any_heading():
+    """Their spots are as near to it as a start may be."""
+    rng, runs = np.random.default_rng(0), 600
+    disc = np.zeros((runs, 1, 7))
+    disc[..., 2] = 0.1
+    bearing, heading, side, facing = rng.uniform(-np.pi, np.pi, (4, runs, 1))
+    away = rng.uniform(0.17, 0.24, (runs, 1))
+    spots = np.stack([away * np.cos(bearing), away * np.sin(bearing), heading], axis=-1)
+    poses = np.stack([0.5 * np.cos(side), 0.5 * np.sin(side), facing], axis=-1)
+    robots = CompiledRobots(Hardware.measured(), range(runs), 1)
+    estimate = Estimator(runs, 1, poses, CompiledMotorModels((runs, 1)))
+    nobody = np.zeros(1, dtype=bool)
+    settings = {"obstacles": disc, "leaders": nobody, "excitations": [], "time_limit": 60}
+    approach, parked = Approach(Safety(estimate, solver=solve), spots, **settings), False
+    for _ in range(900):
+        estimate.see(robots.track(poses), robots.ticks)
+        command, done = approach.park()
+        poses = poses + robots.move(poses, command.wheels) * 0.033 * robots.ticks[:, None, None]
+        parked |= done
+    assert parked.sum() == runs
+    lacking = np.maximum(0.215 - away, 0)  # of the room that a robot needs to turn
+    assert (np.linalg.norm((poses - spots)[..., :2], axis=-1) < 2 * lacking + 0.02).all()

@@ -54,7 +54,9 @@ def test_the_sampled_model_gives_the_closed_form_of_the_papers_law():
 def test_a_plan_is_the_least_cost_of_its_stages():
     L = np.diag(LOPSIDED.sum(axis=1)) - LOPSIDED
     lower, upper = -np.array([[0.1], [0.3], [0.05], [0.2]]), np.full((4, 1), 0.15)
-    planner = Planner(L, np.array([3.0]), np.array([2.0]), Bounds(lower, upper), 0.1)
+    planner = Planner(
+        L, np.full((len(L), 1), 3.0), np.full((len(L), 1), 2.0), Bounds(lower, upper), 0.1
+    )
     x, warm = np.array([0.04, -0.02, 0.01, -0.04]), {}
     for _ in range(300):
         demands = planner.first_demands(np.tile(x[:, None], (4, 1, 1)), warm)

@@ -159,12 +159,12 @@ def test_the_plans_cost_and_costates_on_one_straight_stage():
     # Two robots 1 m apart close in at 0.1 and 0.2 m/s for 2 s. With Q = 12 and R = 3, P is 6.
     L, free = np.array([[1.0, -1], [-1, 1]]), Bounds(-np.inf, np.inf)
     plan = Central(L, np.array([[12.0]]), np.array([[3.0]]), free, np.array([[0.0], [1.0]]))
-    inputs, lengths = np.array([[[0.1], [-0.2]]]), np.full((1, 1, 1), 2.0)
+    inputs, lengths = np.array([[0.1, -0.2]]), np.full((1, 1), 2.0)
     total, costates, states = plan._costates(inputs, lengths)
     assert total == pytest.approx(12 * (1 - 0.4**3) / 0.9 + 3 * 0.05 + 3 * 0.4**2)
     assert states.ravel() == pytest.approx([-0.4, 0.3])
-    nudged = plan._costates(inputs + np.array([[[1e-7], [0]]]), lengths)[0]
-    assert (nudged - total) / 1e-7 == pytest.approx(2 * (0.3 + costates[0, 0, 0]), 1e-5)
+    nudged = plan._costates(inputs + np.array([[1e-7, 0]]), lengths)[0]
+    assert (nudged - total) / 1e-7 == pytest.approx(2 * (0.3 + costates[0, 0]), 1e-5)
 
 
 def test_a_bound_that_never_binds_leaves_the_optimal_law_its_plain_feedback():

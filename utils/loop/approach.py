@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from controllers.arena import VELOCITY
 from controllers.checks import Array
 from controllers.estimation.excitation import FULL_TURN, REST, Excitation
 from controllers.estimation.odometry import Odometer
@@ -28,7 +29,7 @@ class Approach:
         excitations: Sequence[Excitation],
         time_limit: float,
     ) -> None:
-        """To the poses `start` (..., N, 3), within `time_limit` s, among `obstacles` (B, M, 5).
+        """To the poses `start` (..., N, 3), within `time_limit` s, among `obstacles` (B, M, 7).
 
         The `leaders` (N,) stay put during the `excitations`, which may take half of the time.
         """
@@ -37,10 +38,12 @@ class Approach:
         runs = len(safety.estimate.lost)
         # The same path at a share of the speed needs the square of that share in acceleration.
         pace = min(np.sqrt((safety.acceleration_limit or np.inf) / PARKING_ACCELERATION), 1)
-        near = None if obstacles is None else obstacles[0, :, :3]
+        near = None if obstacles is None else obstacles[0]
         self._parking = Parking(start, runs, safety.margin, near, pace)
         # Obstacles wait for the trial to begin.
-        at_rest = None if obstacles is None else obstacles * [1, 1, 1, 0, 0]
+        at_rest = None if obstacles is None else obstacles.copy()
+        if at_rest is not None:
+            at_rest[..., VELOCITY] = 0.0
         self._constraints = Constraints(obstacles=at_rest)
         self._moves = ~leaders[:, None]
         self.excitations: list[Excitation] = []

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from controllers.arena import SHAPE, VELOCITY
 from controllers.checks import Array
 from controllers.dynamics.spaces import Lanes, Plane, Space
 from controllers.estimation.estimator import Estimator
@@ -16,6 +17,7 @@ from controllers.estimation.odometry import Odometer
 from controllers.estimation.state import StateEstimate
 from controllers.laws.relay import Relay
 from controllers.laws.two_hop import TwoHop
+from controllers.lqr import is_diagonal
 from controllers.navigation.detour import Detour
 from controllers.navigation.forms import Direct, FittedDistance, VirtualPoints
 from controllers.navigation.navigator import DetourRule, Navigator, NoNavigation
@@ -155,11 +157,9 @@ def _range_bound(scenario: Scenario, channel: Channel) -> RangeBound | None:
     law, network, gain = scenario.controller, scenario.network, scenario.controller.gain
     if gain is None or scenario.own_law or scenario.send or network.noise or network.quantum:
         return None
-    if not scenario.team.are_single_integrators or not np.array_equal(
-        gain, np.diag(gain.diagonal().clip(0))
-    ):
+    if not scenario.team.are_single_integrators or gain.min() < 0 or not is_diagonal(gain):
         return None
-    pull = float(gain.max() * scenario.degree.max())
+    pull = float((gain.max(axis=(-2, -1)) * scenario.degree).max())
     # The two-hop law is the paper's only while nothing saturates.
     narrowest = np.abs([scenario.bounds.lower, scenario.bounds.upper]).min()
     may_saturate = scenario.environment.bounds.vary or pull * scenario.tolerance > narrowest
@@ -170,7 +170,8 @@ def _range_bound(scenario: Scenario, channel: Channel) -> RangeBound | None:
 
 def _space(scenario: Scenario, shape: tuple[int, int]) -> Space:
     if scenario.team.in_plane:
-        return Plane(shape, scenario.wheel_limit, leads=not scenario.on_points)
+        leads = scenario.team.are_single_integrators and not scenario.on_points
+        return Plane(shape, scenario.wheel_limit, leads=leads)
     return Lanes(start_poses(scenario)[:, 1])
 
 
@@ -182,8 +183,8 @@ def _form(scenario: Scenario, runs: int) -> Direct:
     tied = environment.goals is not None or scenario.leaders.any()
     if tied or scenario.task or _aim_is_unknown(scenario):
         return VirtualPoints(degree, None)
-    last = np.zeros((0, 5)) if environment.discs is None else environment.discs.values[-1]
-    at_rest = last[~last[:, 3:].any(axis=1), :3]
+    last = np.zeros((0, SHAPE)) if environment.shapes is None else environment.shapes.values[-1]
+    at_rest = last[~last[:, VELOCITY].any(axis=1)]
     places = Places(runs, team.offsets, at_rest, scenario.margin, cluster=scenario.clusters)
     return VirtualPoints(degree, places)
 
@@ -211,7 +212,10 @@ def _navigator(scenario: Scenario, safety: Safety, kind: type[Detour]) -> Naviga
     some_stay = may_be_lost or scenario.leaders.any() or not scenario.environment.steady
     needed = passes or scenario.obstacles or (scenario.team.steers_in_plane and some_stay)
     runs, robots = estimate.lost.shape
-    detour = kind((runs, robots), scenario.margin, team=passes) if needed else None
+    obstacles = scenario.environment.obstacles(np.zeros(()))
+    detour = (
+        kind((runs, robots), scenario.margin, team=passes, obstacles=obstacles) if needed else None
+    )
     gathers = scenario.clusters and not passes and not _aim_is_unknown(scenario)
     return Navigator(
         (runs, robots), rule, detour, margin=safety.margin, limit=safety.limit, gathers=gathers

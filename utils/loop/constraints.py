@@ -24,25 +24,25 @@ class ObstacleClock(Batched):
     In a long step the robots brake, and could not leave the path of an obstacle that went on.
     """
 
-    per_run = "discs _time _waited"
+    per_run = "shapes _time _waited"
 
     def __init__(self, environment: Environment, runs: int) -> None:
         self._environment = environment
         self._time = np.zeros(runs)  # s in the trial, at the last step
         self._waited = np.zeros(runs)  # s by which the obstacles are behind that
-        self.discs = environment.obstacles(self._time)  # (B, M, 5), if there are any
+        self.shapes = environment.obstacles(self._time)  # (B, M, 7), if there are any
 
     def advance(self, time: Array) -> Array | None:
-        """The `discs` at the step that begins at `time` (B,), in s."""
-        if self.discs is not None:
+        """The `shapes` at the step that begins at `time` (B,), in s."""
+        if self.shapes is not None:
             self._waited = self._waited + np.maximum(time - self._time - KEEPS_UP_FOR, 0.0)
             self._time = time
-            self.discs = self._environment.obstacles(time - self._waited)
-        return self.discs
+            self.shapes = self._environment.obstacles(time - self._waited)
+        return self.shapes
 
     def row(self, run: int) -> dict[str, Array]:
         """One run's part of a record's row."""
-        return {} if self.discs is None else {"obstacles": self.discs[run, :, :3]}
+        return {} if self.shapes is None else {"obstacles": self.shapes[run, :, :3]}
 
 
 class TrialConstraints:

@@ -9,6 +9,7 @@ from controllers.batched import Batched
 from controllers.checks import Array
 from controllers.dynamics.team import Team
 from controllers.estimation.odometry import Odometer
+from controllers.navigation.navigator import Route
 from controllers.safety.layer import Safety
 from controllers.unicycle import rates
 
@@ -43,22 +44,23 @@ class Measurements(Batched):
         self._odometer.read(counts)
         return np.asarray(self._odometer.poses + (poses - estimate.pose))
 
-    def account(self) -> None:
-        """Work out the inputs that the command just sent stands for."""
-        estimate = self._safety.estimate
+    def account(self, route: Route, wanted: Array) -> None:
+        """Work out the inputs that the command just sent stands for.
+
+        The `route` had `wanted` these wheel speeds (B, N, 2).
+        """
+        robot, estimate, poses = self._robot, self._safety.estimate, self._safety.poses
         seconds = estimate.seconds[:, None, None]
         before = self.rates
-        self.rates = self._safety.rates
-        self.applied = self.motion = self._robot.inputs(
-            self._safety.poses, self.rates, before, seconds
-        )
-        before = self._moved
-        self._moved = self.rates
+        self.rates = robot.carried_on(poses, self._safety.rates, route, wanted)
+        self.applied = robot.inputs(poses, self.rates, before, seconds)
+        self._moved = self._safety.rates
+        self.motion = self.applied
         if estimate.imperfect:
             self._moved = rates(estimate.pose, estimate.speeds)
-            # An acceleration from the cameras would be mostly noise.
-            moved = self._moved if self._robot.accelerates else estimate.motion(self._moved)
-            self.motion = self._robot.inputs(estimate.pose, moved, before, seconds)
+            self.motion = robot.carried_out(
+                estimate.pose, estimate.motion(self._moved), self.applied
+            )
 
     def row(self, run: int) -> dict[str, Any]:
         """One run's part of a record's row."""

@@ -77,7 +77,7 @@ class Trial(Batched):
 
         # Navigation.
         reference = self.form.reference(own, law, self.environment.alive(time))
-        discs = self.obstacles.advance(time)
+        shapes = self.obstacles.advance(time)
         constraints = self.constraints(
             time,
             poses,
@@ -86,7 +86,7 @@ class Trial(Batched):
             reference.remaining,
             self.law.sound,
             running,
-            discs,
+            shapes,
         )
         inputs = clip(reference.velocity, -HUGE, HUGE)
         velocity = robot.velocity(inputs, measurements.rates, estimate.seconds)
@@ -100,7 +100,7 @@ class Trial(Batched):
         wheels = robot.wheels(poses, self.route, self.space, estimate)
         command = self.safety(wheels, constraints.giving_way(self.route.dodge))
         self.navigator.hindrance.note(time, command.barrier)
-        measurements.account()
+        measurements.account(self.route, wheels)
         return command
 
     def row(self, run: int) -> dict[str, Any]:

@@ -79,7 +79,7 @@ def window_has_closed(time: Array, settled_at: Array | float) -> Array:
 
 
 def proximity(poses: Array, obstacles: Array | None) -> Proximity:
-    """Of robots with `poses` (..., N, 3), among the discs `obstacles` (..., M, 3)."""
+    """Of robots with `poses` (..., N, 3), among the `obstacles` (..., M, 7)."""
     points = arena.points_ahead(poses)
     closest = arena.closest(points)
     collisions = np.zeros(closest.shape, dtype=int)

@@ -138,6 +138,15 @@ def field(rows: Array, name: str) -> Array | None:
     return rows[name] if name in (rows.dtype.names or ()) else None
 
 
+def obstacles_in(scenario: Scenario, rows: Array) -> Array | None:
+    """The obstacles (rows, M, 7) in their places. A row holds only their centres and radii."""
+    if scenario.environment.shapes is None:
+        return None
+    shapes = scenario.environment.shapes.values[:1].repeat(len(rows), axis=0)
+    shapes[..., :3] = rows["obstacles"]
+    return shapes
+
+
 def drift(rows: Array) -> Array | None:
     """How far (m) dead reckoning is from the tracked position, (rows, N); None if not used."""
     if (believed := field(rows, "odometry")) is None:

@@ -19,6 +19,7 @@ from utils.metrics.series import (
     integrals,
     judgement,
     living,
+    obstacles_in,
     sensed,
     series,
     settled_from,
@@ -227,7 +228,7 @@ def _safety(record: Recorded) -> dict[str, Any]:
     trial = steps[in_trial]
     unseen = _unseen(steps)
     poses = best_poses(record, steps)
-    found = proximity(poses, field(steps, "obstacles"))
+    found = proximity(poses, obstacles_in(record.scenario, steps))
     lost_for = np.diff(time, append=time[-1:] + STEP) @ unseen
     alive = living(trial)
     speeds = np.abs(steps["wheels"])

@@ -6,7 +6,6 @@ import numpy as np
 
 from controllers.arrays import columns
 from controllers.checks import Array
-from controllers.dynamics.team import Team
 from controllers.safety.commands import Fault
 from controllers.unicycle import STEP, TESTBED_LIMIT, apart, from_wheels, to_wheels
 from utils.scenario import Scenario, stored
@@ -44,13 +43,15 @@ def scenario_of_a_loop(name: str, start: Array, seed: int = 0, **more: Any) -> S
     )
 
 
-def fields_of(step: Step, team: Team) -> dict[str, Any]:
+def fields_of(step: Step, scenario: Scenario) -> dict[str, Any]:
     """The values of a record's row, or of many. Fields that are left out do not apply to a loop."""
     with np.errstate(all="ignore"):  # a user's command may be anything
         wheels = to_wheels(step.command[..., 0], step.command[..., 1])
         applied = columns(*from_wheels(wheels.clip(-TESTBED_LIMIT, TESTBED_LIMIT)))
     rates = apart(step.estimate, step.before) / np.asarray(step.seconds)[..., None, None]
-    return {
+    shapes = scenario.environment.obstacles(np.zeros(()))
+    walls = {} if shapes is None else {"obstacles": shapes[:, :3]}
+    return walls | {
         "phase": Phase.TRIAL,
         "updated": True,
         "time": step.time,
@@ -60,7 +61,7 @@ def fields_of(step: Step, team: Team) -> dict[str, Any]:
         "estimate": step.estimate,
         "state": step.estimate,
         "points": step.estimate,
-        "motion": team.robot.inputs(step.before, rates, rates, STEP),
+        "motion": scenario.team.robot.inputs(step.before, rates, rates, STEP),
         "demand": step.command,
         "input": step.command,
         "applied": applied,

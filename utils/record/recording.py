@@ -18,6 +18,7 @@ import numpy as np
 from controllers.checks import Array, InputError, brief, listed
 from controllers.unicycle import STEP, TESTBED_LIMIT, to_wheels
 from utils.metrics import describe
+from utils.obstacles import Wall
 from utils.record.own_loop import Step, fields_of, scenario_of_a_loop
 from utils.record.reader import written_by
 from utils.record.signals import TAKEN, Entry, Signals
@@ -56,6 +57,7 @@ class Recording:
         self.info = info
         self.seed = seed
         self.interrupt: BaseException | None = None  # that came out of the simulator's step()
+        self.walls: list[Wall] = []
         self.trouble = ""  # why nothing more is recorded
         self._clock: Clock | None = None
         self._latest: Step  # the last poses that were read; there are some once there is a clock
@@ -85,6 +87,12 @@ class Recording:
     def keep_ending(self, verdict: Verdict) -> None:
         """Finish the record."""
         raise NotImplementedError
+
+    @_harmless
+    def take_walls(self, lines: Any) -> None:
+        """The `obstacles` of rps 2.x, if any: (M, 2, 2), each with its two ends as rows."""
+        ends = np.reshape([] if lines is None else lines, (-1, 2, 2))
+        self.walls = [Wall(start, end, thickness=0.0) for start, end in ends]
 
     @_harmless
     def see(self, poses: Array, true_poses: Array | None, ticks: float) -> None:
@@ -215,13 +223,15 @@ class SavedRecording(Recording):
 
     def keep_step(self, step: Step) -> None:
         if self._writer is None:
-            self._scenario = scenario_of_a_loop(script_name(), step.estimate, self.seed)
+            self._scenario = scenario_of_a_loop(
+                script_name(), step.estimate, self.seed, obstacles=self.walls
+            )
             self._records += 1
             info = self.info | {"trial": self._records}
             folder = records_folder(None)
             self._writer = Writer(folder, new_stem(), self._scenario, info, logged=is_upload())
             _close_at_the_end(self)
-        self._writer.append(fields_of(step, self._scenario.team), {})
+        self._writer.append(fields_of(step, self._scenario), {})
 
     def keep_entry(self, entry: Entry) -> None:
         assert self._writer is not None

@@ -14,6 +14,7 @@ from controllers.law import Law
 from controllers.laws.central import Optimal
 from controllers.laws.relay import Relay
 from controllers.laws.two_hop import TwoHop
+from controllers.lqr import diagonals, is_diagonal
 from utils.network import Network
 from utils.tasks.environment import Environment
 
@@ -27,7 +28,7 @@ class Problem(NamedTuple):
     environment: Environment
     cost: Cost  # on the setting `graph`, since no plan is made for a schedule
     graphs: Sequence[Sparse]  # the adjacency matrices that are used in turn
-    gain: Array  # (m, n), the coupling included
+    gain: Array  # (m, n) or (N, m, n), the coupling included
     coupling: float
     network: Network
     has_a_sender: bool  # the user decides what is sent
@@ -44,9 +45,10 @@ def _two_hop(problem: Problem) -> Law:
 
 def _relay(problem: Problem) -> Law:
     cost, period = problem.cost, problem.network.update_period
-    q = problem.coupling**2 * cost.Q.diagonal()  # the gain is √(Q/R)
+    q, r = (diagonals(W, problem.team.robots) for W in (cost.Q, cost.R))
+    q = problem.coupling**2 * q  # the gain is √(Q/R)
     L, bounds = cost.laplacians[0].toarray(), problem.environment.bounds.first
-    return Relay(L, q, cost.R.diagonal(), bounds, problem.team.offsets, period)
+    return Relay(L, q, r, bounds, problem.team.offsets, period)
 
 
 def _optimal(problem: Problem) -> Law:
@@ -66,15 +68,15 @@ def check_needs(name: str, problem: Problem) -> None:
     """Refuse a `problem` for which the law of that `name` is not made."""
     team, cost, network = problem.team, problem.cost, problem.network
     has_links = bool(cost.laplacians[0].nnz)
-    is_diagonal = all(np.array_equal(W, np.diag(W.diagonal())) for W in (cost.Q, cost.R))
-    has_diagonal_gain = np.allclose(problem.gain, problem.gain * np.eye(*problem.gain.shape))
     is_own_late = network.delay_model == "loop" and np.any(network.delay)
     axis_by_axis = "single integrators, and diagonal Q and R"
     steady = {"a steady problem, so no goal, failure or changing bound": problem.environment.steady}
     needs = {
-        "two-hop": {axis_by_axis: team.are_single_integrators and has_diagonal_gain},
+        "two-hop": {axis_by_axis: team.are_single_integrators and is_diagonal(problem.gain)},
         "relay": {
-            axis_by_axis: team.are_single_integrators and is_diagonal,
+            axis_by_axis: team.are_single_integrators
+            and is_diagonal(cost.Q)
+            and is_diagonal(cost.R),
             "a fixed graph, so no schedule or radio_range": (
                 has_links and not (network.schedule or network.radio_range)
             ),

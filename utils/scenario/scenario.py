@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from controllers import graph as graphs
 from controllers.analysis.cost import Cost
 from controllers.analysis.sampling import share_that_settles
-from controllers.analysis.stability import Loop
+from controllers.analysis.stability import loops_on
 from controllers.arena import MARGIN, MAX_ROBOTS
 from controllers.checks import (
     Array,
@@ -27,13 +27,13 @@ from controllers.consensus import Consensus
 from controllers.dynamics.models import DynamicsLike, RobotDynamics
 from controllers.dynamics.team import Team
 from controllers.law import Law, LawFunction, Message, OwnLaw, View
-from controllers.lqr import lqr, weight
+from controllers.lqr import team_gain, team_weight
 from controllers.projection import Bounds
 from controllers.timeline import Timed
 from controllers.unicycle import WHEEL_LIMIT
 from utils.network import Network
 from utils.network.links import Links
-from utils.obstacles import Obstacle
+from utils.obstacles import Shape
 from utils.scenario import graph_files, stored
 from utils.scenario.named_laws import LAWS, Problem, check_needs
 from utils.scenario.settings import (
@@ -89,8 +89,8 @@ class Scenario:
     # In m: (N,) x in lanes, (N, 2) in the plane, or (N, n); or a function of the seed.
     start: ArrayLike | Callable[[int], ArrayLike] = (-0.2, -0.1, 0.0, 0.3)
     graph: GraphLike | Path | None = STAR  # a name, a matrix, edges, a networkx graph or a file
-    q: ArrayLike = 6.0  # weight on the error: a number, a diagonal or (n, n)
-    r: ArrayLike = 1.0  # weight on the input: a number, a diagonal or (m, m)
+    q: ArrayLike = 6.0  # weight on the error: a number, a diagonal or (n, n); or one a robot
+    r: ArrayLike = 1.0  # weight on the input: likewise, with (m, m)
     limit: Timed | Bounds | None = PAPERS_LIMIT  # on each input, either sign; None for no bound
     lower: Timed | None = None  # replaces -limit
     upper: Timed | None = None  # replaces +limit
@@ -106,7 +106,7 @@ class Scenario:
     parking_limit: float = ONE_MINUTE  # s for reaching the start before it
     acceleration_limit: float | None = None  # m/s² for each wheel
     lane_gap: float = 0.4  # m between lanes
-    headings: ArrayLike = 0.0  # rad at the start, one or (N,); in the plane only
+    headings: ArrayLike | None = None  # rad at the start in the plane, one or (N,); usually 0
     seed: int = 0  # of the network's losses, jitter and noise, and of view.rng
     name: str = ""  # titles the trial in summaries and figures
     robot_names: Sequence[str] = ()  # by default their numbers
@@ -115,7 +115,7 @@ class Scenario:
     virtual_points: bool | None = None  # whether the law acts on points that the robots follow
     goal: Timed | None = None  # m, where to meet: a point, waypoints, or a function of the time
     informed: ArrayLike | set[int] | None = None  # the robots that hear the goal; by default all
-    obstacles: Sequence[Obstacle] = ()
+    obstacles: Sequence[Shape] = ()
     failures: Mapping[int, float] | None = None  # s at which each of these robots stops for good
     until: Callable[[View], object] | None = None  # ends the trial as agreed, in place of our rule
     sensing: str = "tracking"  # or "odometry": the law goes by the wheels' encoders
@@ -174,7 +174,8 @@ class Scenario:
     def cost(self) -> Cost:
         """What J is made of."""
         n, m = self.team.B.shape
-        Q, R = weight("Q", self.q, n, definite=False), weight("R", self.r, m, definite=True)
+        Q = team_weight("Q", self.q, n, self.robots, definite=False)
+        R = team_weight("R", self.r, m, self.robots, definite=True)
         laplacians = [graphs.laplacian(links) for links in self.network.graphs(self.adjacency)]
         return Cost(Q, R, laplacians, self.team.offsets, self.environment.informed)
 
@@ -231,15 +232,15 @@ class Scenario:
 
     @cached_property
     def lqr_gain(self) -> Array:
-        """K (m, n) for the weights Q and R."""
-        return lqr(self.team.A, self.team.B, self.q, self.r)[0]
+        """K (m, n) for the weights Q and R. Any gain is (N, m, n) if robots differ."""
+        return team_gain(self.team.A, self.team.B, self.cost.Q, self.cost.R)
 
     @cached_property
     def own_gain(self) -> Array | None:
         """The (m, n) K of `Consensus(K)`. None if it is LQR's, which makes it the paper's law."""
         if type(self.law) is not Consensus:
             return None
-        given = self.team.dynamics.as_gain(self.law.gain)
+        given = self.team.dynamics.as_gain(self.law.gain, self.robots)
         return None if np.allclose(given, self.lqr_gain, rtol=1e-12, atol=0) else given
 
     @cached_property
@@ -257,8 +258,7 @@ class Scenario:
         A, B, K = self.team.A, self.team.B, self.coupling * self.lqr_gain
         shares = []
         for links in self.network.graphs(self.adjacency):
-            modes = graphs.spectra(graphs.with_leader(links, self.environment.informed))[0]
-            loop = Loop(A, B, K, modes[np.abs(modes) > 1e-9 * np.abs(modes).max()])
+            loop = loops_on(links, self.environment.informed, A, B, K)[0]
             shares.append(share_that_settles(loop, self.network.update_period))
         return self.coupling if min(shares) == 1 else self.coupling * min(shares)
 
@@ -424,9 +424,9 @@ def redesigned(scenario: Scenario, **changes: Any) -> Scenario:
         changes["coupling"] = stored.FixedCoupling(changes["coupling"])
     if type(scenario.law) is not Consensus or "law" in changes:
         return replace(scenario, **changes)
-    given, designed = scenario.own_gain, scenario.lqr_gain
-    if given is None:
+    if scenario.own_gain is None:
         return replace(scenario, law="paper", **changes)
+    given, designed = np.broadcast_arrays(scenario.own_gain, scenario.lqr_gain)
     ratio = float((given * designed).sum() / (designed * designed).sum())
     if np.allclose(given, ratio * designed, rtol=1e-9, atol=1e-12 * np.abs(given).max()):
         changed = replace(scenario, law=None, **changes)

@@ -12,7 +12,7 @@ from controllers.consensus import Consensus
 from controllers.law import LawFunction, View
 from controllers.timeline import Timeline, restored
 from utils.network import Network
-from utils.obstacles import Obstacle
+from utils.obstacles import Obstacle, Wall
 from utils.scenario import graph_files
 from utils.scenario.named_laws import LAWS
 from utils.tasks import Task
@@ -87,10 +87,7 @@ def arguments(settings: dict[str, Any]) -> dict[str, Any]:
     values["graph"] = _graph(values["graph"], robots)
     values["law"] = _law(values["law"])
     values["failures"] = {int(robot): time for robot, time in values["failures"].items()}
-    values["obstacles"] = [
-        unchecked(Obstacle, disc | {"centre": restored(disc["centre"])})
-        for disc in values["obstacles"]
-    ]
+    values["obstacles"] = list(map(_obstacle, values["obstacles"]))
     for name in TIMED:
         values[name] = restored(values[name])
     for name in ("until", "send", "watch"):
@@ -103,6 +100,12 @@ def arguments(settings: dict[str, Any]) -> dict[str, Any]:
     network["schedule"] = [(time, _graph(graph, robots)) for time, graph in network["schedule"]]
     network["loss"] = restored(network["loss"])
     return values | {"network": unchecked(Network, network)}
+
+
+def _obstacle(values: dict[str, Any]) -> Any:
+    if "thickness" in values:
+        return unchecked(Wall, values)
+    return unchecked(Obstacle, values | {"centre": restored(values["centre"])})
 
 
 def _graph(graph: Any, robots: int) -> Any:

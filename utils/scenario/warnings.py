@@ -41,6 +41,10 @@ def likely_mistakes(scenario: Scenario) -> Iterator[str]:
     elif not team.are_single_integrators and bound > HARD:
         yield f"a bound is {bound:g}, which the robots never reach: bounds are in SI units"
 
+    for name, weight in (("q", scenario.q), ("r", scenario.r)):
+        if team.are_single_integrators and np.shape(weight) == (team.robots,) == (team.axes,):
+            yield f"{name}=[a, b] weighs the two axes: for the two robots, write [[a], [b]]"
+
     if (heading := np.abs(team.headings).max()) > 2 * np.pi + 1e-9:
         yield f"a heading is {heading:g} rad, over a full turn: for degrees, give np.radians(...)"
 
@@ -64,10 +68,10 @@ def likely_mistakes(scenario: Scenario) -> Iterator[str]:
 
 def _of_obstacles(scenario: Scenario) -> Iterator[str]:
     """A warning for each that the robots may not get away from, while it is in the arena."""
-    if scenario.environment.discs is None:
+    if scenario.environment.shapes is None:
         return
     most = EVADED * scenario.wheel_limit
-    for number, disc in enumerate(scenario.environment.discs.values.swapaxes(0, 1)):
+    for number, disc in enumerate(scenario.environment.shapes.values.swapaxes(0, 1)):
         is_inside = (np.abs(disc[:, :2]) - disc[:, 2:3] < arena.HALF_SIZE).all(axis=1)
         speed = np.hypot(disc[:, 3], disc[:, 4])[is_inside].max(initial=0.0)
         if speed > most * (1 + 1e-6):

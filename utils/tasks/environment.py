@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from controllers.arena import moving_discs
+from controllers.arena import moving_shapes
 from controllers.checks import Array, InputError, as_number, as_robot, as_robots, brief
 from controllers.dynamics.team import Team
 from controllers.projection import Bounds
 from controllers.timeline import Timed, Timeline
 from controllers.unicycle import STEP
-from utils.obstacles import Obstacle
+from utils.obstacles import Shape
 from utils.tasks.input_bounds import InputBounds
 
 
@@ -28,7 +28,7 @@ class Environment:
         bounds: InputBounds,
         goal: Timed | None,
         informed: Any,
-        obstacles: Sequence[Obstacle],
+        obstacles: Sequence[Shape],
         failures: Mapping[int, float] | None,
         time_limit: float,
         tolerance: float,
@@ -45,7 +45,7 @@ class Environment:
         elif informed is not None:
             raise InputError("informed is given, but no goal: give a goal, or leave it out")
 
-        self.discs = self._read_obstacles(obstacles)
+        self.shapes = self._read_obstacles(obstacles)
         self.fails_at = _failure_times(failures, team.robots)  # s, (N,)
         self.survivors = np.isinf(self.fails_at)  # (N,)
         self._all_survive = bool(self.survivors.all())
@@ -68,8 +68,8 @@ class Environment:
         return 0 if self.goals is None or self.path is not None else len(self.goals) - 1
 
     def obstacles(self, time: Array) -> Array | None:
-        """(..., M, 5): x, y and radius (m), and the velocity (m/s)."""
-        return None if self.discs is None else self.discs.at(time)
+        """(..., M, 7), as `controllers.arena` describes them."""
+        return None if self.shapes is None else self.shapes.at(time)
 
     def alive(self, time: Array | float) -> Array | None:
         """Whether each robot (..., N) has not failed yet."""
@@ -110,17 +110,18 @@ class Environment:
         elif not np.allclose(self.goals @ team.A.T, 0.0):
             raise InputError("goal would not stay put under A: give a goal with A goal = 0")
 
-    def _read_obstacles(self, obstacles: Sequence[Obstacle]) -> Timeline | None:
+    def _read_obstacles(self, obstacles: Sequence[Shape]) -> Timeline | None:
         if not obstacles:
             return None
         lines = [Timeline.held("an obstacle's centre", each.centre) for each in obstacles]
         time = STEP * np.arange(max(len(line.values) for line in lines) + 1)
         centres = np.stack([line.at(time) for line in lines], axis=1)
         radii = np.array([obstacle.radius for obstacle in obstacles])
-        discs = moving_discs(centres[:-1], centres[1:], radii)
-        if len(discs) > self._seconds / STEP:  # it has not stopped: it is read no further
-            discs = discs[:-1]
-        return Timeline(discs)
+        halves = np.array([obstacle.half for obstacle in obstacles])
+        shapes = moving_shapes(centres[:-1], centres[1:], radii, halves)
+        if len(shapes) > self._seconds / STEP:  # it has not stopped: it is read no further
+            shapes = shapes[:-1]
+        return Timeline(shapes)
 
 
 def _informed(informed: Any, robots: int) -> Array:

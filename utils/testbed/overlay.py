@@ -7,8 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 
+from controllers.arena import outlines
 from controllers.checks import Array
 from controllers.estimation.state import StateEstimate
 from controllers.unicycle import STEP
@@ -38,7 +39,7 @@ class Overlay:
         *,
         in_plane: bool,
     ) -> None:
-        """On the floor's `axes`, if there are any. `obstacles` (M, 3) are as at the start."""
+        """On the floor's `axes`, if there are any. `obstacles` (M, 7) are as at the start."""
         self._axes = axes
         self._title = title
         self._labels = labels
@@ -92,7 +93,7 @@ class Overlay:
         self.artists = {}
 
     def _create(self) -> None:
-        axes, artists, discs = self._axes, self.artists, self._obstacles
+        axes, artists = self._axes, self.artists
         colour = list(map(dark, colours(len(self._labels))))
         self._drawing_artists = DrawingArtists(axes, antialiased=False)
         artists["names"], artists["title"] = lettering(axes), lettering(axes)
@@ -103,12 +104,9 @@ class Overlay:
         layers: dict[str, Any] = {
             "trails": LineCollection([], colors=colour, linewidths=3, zorder=1)
         }
-        if discs is not None:
-            size = 2 * discs[:, 2]
-            look = {"offset_transform": axes.transData, "facecolors": "0.35"}
-            layers["obstacles"] = EllipseCollection(
-                size, size, 0, units="xy", offsets=discs[:, :2], zorder=0.8, **look
-            )
+        if self._obstacles is not None:
+            look: Any = {"color": "0.35", "linewidths": 2, "zorder": 0.8}
+            layers["obstacles"] = PolyCollection(self._outlines_at(self._obstacles), **look)
         for name, layer in layers.items():
             artists[name] = axes.add_collection(layer, autolim=False)
         ring = {"markersize": 32, "fillstyle": "none", "markeredgewidth": 3, "color": RED}
@@ -123,6 +121,11 @@ class Overlay:
             ("goal", "*" if self._in_plane else "--", {"markersize": 20, "lw": 3, "color": GREEN}),
         ):
             (artists[name],) = axes.plot([], [], form, scalex=False, scaley=False, **look)
+
+    def _outlines_at(self, places: Array) -> list[Array]:
+        """Of the obstacles, whose centres are the first two columns of `places`."""
+        assert self._obstacles is not None
+        return list(outlines(self._obstacles) + places[:, None, :2])
 
     def _shed(self) -> None:
         """Drop detail while steps run long. Obstacles, the goal and drawings are the user's own."""
@@ -155,7 +158,7 @@ class Overlay:
         artists["links"].set_data(*lines.reshape(-1, 2).T)
         artists["rings"].set_data(*points[(row["demand"] != row["input"]).any(axis=1)].T)
         if "obstacles" in row:
-            artists["obstacles"].set_offsets(row["obstacles"][:, :2])
+            artists["obstacles"].set_verts(self._outlines_at(row["obstacles"]))
         if "goal" in row and self._in_plane:
             artists["goal"].set_data(*row["goal"][:, None])
         elif "goal" in row:

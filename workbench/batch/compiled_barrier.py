@@ -118,8 +118,11 @@ def _rows(arrays, asked, constants, run, rows, ids, points):
     for i in range(robots):
         for k in range(obstacles.shape[1]):
             row += 1
-            dx = obstacles[run, k, 0] - x[i] + 1e-30
-            dy = obstacles[run, k, 1] - y[i]
+            dx, dy = obstacles[run, k, 0] - x[i], obstacles[run, k, 1] - y[i]
+            half_x, half_y = obstacles[run, k, 5], obstacles[run, k, 6]
+            along = (dx * half_x + dy * half_y) / max(half_x * half_x + half_y * half_y, 1e-30)
+            along = min(max(along, -1.0), 1.0)
+            dx, dy = dx - along * half_x + 1e-30, dy - along * half_y
             distance = math.sqrt(dx * dx + dy * dy)
             nx, ny = dx / distance, dy / distance
             limit = _may_fall(distance - obstacles[run, k, 2] - margin / 2 - room[run, i], easing)

@@ -97,8 +97,8 @@ class Batch(Batched):
         command = self.trial.step(self.time, self._look())
         self._rates = self._move(command)
         self.state = team.robot.states(self.poses, before)
-        self.motion = team.robot.inputs(
-            self.poses, self._rates, before, STEP * self.ticks[:, None, None]
+        self.motion = team.robot.carried_out(
+            self.poses, self._rates, self.trial.measurements.applied
         )
         return command
 

@@ -147,7 +147,7 @@ class Tally(Batched):
 
     def _note_safety(self) -> None:
         runs, found, live = self._runs, self._found, self._live
-        now = proximity(runs.poses, runs.trial.obstacles.discs)
+        now = proximity(runs.poses, runs.trial.obstacles.shapes)
         closest = np.where(live & np.isfinite(now.closest), now.closest, np.nan)
         found["min_distance"] = np.fmin(found["min_distance"], closest)
         found["collisions"] += now.collisions * live

@@ -48,7 +48,7 @@ def changes_to(base: Scenario, options: dict[str, Any]) -> dict[str, Any]:
         if name in "qr" and changes[name].ndim == 1:
             raise InputError(
                 f"--{name} is {given[name]!r}, a list, which only sweep takes: "
-                'give one number, or a matrix such as "3,0;0,1"'
+                'give one number, a matrix such as "3,0;0,1", or a row for each robot, as "1;4;9"'
             )
     if "a" in given or "b" in given:
         if not ("a" in given and "b" in given) or "dynamics" in given:

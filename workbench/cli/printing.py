@@ -3,7 +3,7 @@
 from typing import Any
 
 from controllers.checks import listed
-from utils.forecast import MAX_ROBOTS, who_leads
+from utils.forecast import who_leads
 from utils.metrics import numbers, significant
 from utils.scenario import Scenario
 from workbench.hardware import Hardware
@@ -20,11 +20,12 @@ def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
     rows.append(("gain K", significant(s["gain"])))
     if s["cost"] is not None:
         rows.append(("cost J", f"{s['cost']:.6g}, by robot {significant(s['cost_per_robot'])}"))
-    if "optimal_cost" in s:
-        best = "none is finite" if s["optimal_cost"] is None else f"{s['optimal_cost']:.5g}"
-        if s["optimality_gap"] is not None:
-            best += f"; the law is {numbers(100 * s['optimality_gap'], 1)}% above it"
-        rows.append(("optimal cost", best))
+    for label, case in (("optimal cost", ""), ("if leaders stay", "_leaders_still")):
+        if f"optimal_cost{case}" in s:
+            cost, gap = s[f"optimal_cost{case}"], s[f"optimality_gap{case}"]
+            best = "none is finite" if cost is None else f"{cost:.5g}"
+            above = "" if gap is None else f"; the law is {numbers(100 * gap, 1)}% above it"
+            rows.append((label, best + above))
     if s["outcome"] == "agreed":
         where = " m" if single else ", the common state at the settling time"
         rows.append(("agreement", numbers(s["agreement"], 5) + where))
@@ -38,7 +39,7 @@ def ideal(scenario: Scenario, s: dict[str, Any]) -> str:
     more = f"; and {len(switches) - 6} more robots" if len(switches) > 6 else ""
     rows.append(("switching", "; ".join(switches[:6]) + more or "none"))
     if s["convergence_rate"] is None:
-        rows.append(("predictions", f"not made for this law, or over {MAX_ROBOTS:,} robots"))
+        rows.append(("predictions", "not made for this law, or for so many robots"))
     elif s["trusted"]:  # else a warning says why
         sampled = f"with updates every {scenario.network.update_period:.3f} s"
         rate, margin = s["sampled_convergence_rate"], s["sampled_delay_margin"]

@@ -16,6 +16,7 @@ from scipy.integrate import BDF, RK45
 
 from controllers.checks import Array, Sparse
 from controllers.consensus import combine, feedback
+from controllers.lqr import for_each
 from utils.metrics.measures import measure
 from utils.scenario import Scenario
 from utils.tasks.termination import Verdict
@@ -46,7 +47,7 @@ class PapersFlow:
         self.scale = float(np.abs(relative).max())
         self.residue = max(1e-4 * min(scenario.tolerance, self.scale), 1e-12 * self.scale)
         self.noise = accuracy * np.abs(scenario.gain).max() * L.diagonal().max()
-        pull = 2 * L.diagonal().max() * np.linalg.norm(B @ scenario.gain, 2)
+        pull = 2 * L.diagonal().max() * np.linalg.norm(B @ scenario.gain, 2, axis=(-2, -1)).max()
         self.bandwidth = float(np.linalg.norm(A, 2) + pull) or 1.0
         self.steady_from = max(1.0, 1 / self.bandwidth)
         self._exact = 0.0  # s that have been covered in closed form
@@ -183,7 +184,10 @@ class PapersFlow:
         signs = sparse.csr_array(np.append(-np.ones(robots), 1.0)[:, None])
         mix = select + signs @ sparse.eye_array(1, robots, k=self._reference)
         others = sparse.diags_array(1.0 * (np.arange(robots) != self._reference))  # its own stays 0
-        law = free @ sparse.kron(scenario.laplacian @ others @ select.T, -scenario.gain)
+        error = sparse.kron(scenario.laplacian @ others @ select.T, np.eye(len(A)))
+        each = np.arange(robots + 1)
+        gains = sparse.bsr_array((for_each(scenario.gain, robots), each[:-1], each))
+        law = -free @ gains @ error
         return (sparse.kron(sparse.eye_array(robots + 1), A) + sparse.kron(mix, B) @ law).tocsc()
 
 

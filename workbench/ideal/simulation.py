@@ -7,6 +7,7 @@ import numpy as np
 from controllers.checks import InputError, as_kind
 from controllers.consensus import Consensus
 from controllers.laws.relay import Relay
+from controllers.lqr import is_diagonal
 from utils.forecast import closed_loop
 from utils.network import Network
 from utils.record import Record
@@ -60,6 +61,7 @@ def _timed(scenario: Scenario) -> Record:
     """The paper's law on a fixed graph, in ever finer steps until the settling time is sure."""
     # With LQR's gain, single integrators are stable on every graph that a Scenario accepts.
     is_stable = scenario.team.are_single_integrators and scenario.own_gain is None
+    is_stable &= scenario.gain.ndim == 2 or is_diagonal(scenario.gain)
     loop = None if is_stable else closed_loop(scenario)
     unstable = loop is not None and loop.trusted and loop.rate() <= 0
     until = scenario.time_limit if unstable else np.inf

@@ -8,7 +8,7 @@ from utils.metrics import summarise
 from utils.record import Record
 from utils.scenario import Scenario
 from workbench.ideal import simulate
-from workbench.optimum import compare, optimal_cost
+from workbench.optimum import MAX_STATES, compare, optimal_cost
 
 
 def study(scenario: Scenario, *, optimum: bool) -> tuple[Record, dict[str, Any]]:
@@ -24,4 +24,7 @@ def study(scenario: Scenario, *, optimum: bool) -> tuple[Record, dict[str, Any]]
     if optimum:
         best, gap = compare(summary["cost"], best)
         summary |= {"optimal_cost": best, "optimality_gap": gap}
+        if scenario.leaders.any() and scenario.x0.size <= MAX_STATES:
+            best, gap = compare(summary["cost"], optimal_cost(scenario, leaders_still=True))
+            summary |= {"optimal_cost_leaders_still": best, "optimality_gap_leaders_still": gap}
     return record, summary

@@ -131,7 +131,7 @@ def _robustness() -> Iterator[Finding]:
 
 def _raw_loop() -> Iterator[Finding]:
     claim = "The law agrees on the testbed's robots, with nothing to make up for their delay"
-    for q, r in ((1, 10), (1, 5), (3, 1), (6, 1)):
+    for q, r in ((1, 10), (1, 5), (3, 1), (6, 1), (20, 1)):
         scenario, words = case(q=q, r=r, compensate=False, time_limit=SECONDS)
         measured, missed = _agreement(scenario, Hardware.measured())
         if (limits := forecast(scenario)) is not None:

@@ -5,6 +5,7 @@ from dataclasses import asdict, astuple, fields, replace
 from functools import partial
 from pathlib import Path
 
+from utils.metrics import summarise
 from utils.metrics.words import compensation_in_words
 from utils.record import Record
 from utils.scenario import Scenario
@@ -12,7 +13,7 @@ from workbench.hardware import Hardware
 from workbench.ideal import simulate
 from workbench.paper import case_study, claim_figures, theorems
 from workbench.paper.finding import EXACT, NEAR, Finding
-from workbench.paper.trials import simulated_trials
+from workbench.paper.trials import OUR_NETWORK, as_stated, simulated_trials
 from workbench.report import background, curves, figures, floor, spread
 from workbench.report.numbers import add_numbers
 from workbench.report.page import NAME, Page
@@ -47,7 +48,7 @@ def _write(
 ) -> str:
     """Write the records to `folder`, where none is ever replaced, and all else to `out`."""
     folder.mkdir(exist_ok=True)
-    with progress("Ideal model", 4 if returned else 7) as advance:
+    with progress("Ideal model", 5 if returned else 8) as advance:
         ideal = []
         for q, r in IDEAL_WEIGHTS:
             record = simulate(Scenario(q=q, r=r, limit=IDEAL_LIMIT))
@@ -62,6 +63,9 @@ def _write(
         page = Page("Multi-Robot Coordination Under Physical Limitations", _sentence(robots))
         advance(1, "Figures")
         _add_figures(page, out, ideal, swept)
+        advance(1, "Odometry, delay and loss")
+        stated = [replace(one, path=one.save(folder, "as_stated")) for one in as_stated(seed)]
+        _add_as_stated(page, out, list(map(Trace, stated)))
         page.heading("Animation")
         page.animation(robots[1:] + robots[:1])
         add_numbers(page, ideal + robots, out / "table.tex")
@@ -73,6 +77,7 @@ def _write(
         add_origins(page, ideal + robots, "" if returned else f"The simulator's seed was {seed}.")
         summary = {
             "runs": [trace.summary for trace in ideal + robots],
+            "as_stated": list(map(summarise, stated)),
             "claims": [asdict(finding) for finding in found],
             "optimality_gap": {"depths": claim_figures.DEPTHS, "gaps": gaps},
         }
@@ -123,6 +128,25 @@ def _add_figures(page: Page, out: Path, ideal: list[Trace], robots: list[Trace])
             page.figure(path, f"Figure {number}. {title} ({origin}).{more} Rings mark switching.")
         spread.draw(path := out / f"spread_{model}.png", traces, heading)
         page.figure(path, f"The same trials together. {spread.CAPTION}")
+
+
+def _add_as_stated(page: Page, out: Path, traces: list[Trace]) -> None:
+    network = f"a delay of {OUR_NETWORK.delay} s and {OUR_NETWORK.loss:.0%} loss"
+    agreed = sum(trace.summary["success"] for trace in traces)
+    apart = max(trace.summary["final_spread"] for trace in traces)
+    page.heading(
+        "Figures 5 to 7 under the paper's stated conditions",
+        "The paper's robots went by odometry, over a network with delay and loss. It gives no "
+        f"values, so these are ours: {network}, on the neighbours' positions. So are the pair "
+        "(1, 10), the graph, and making up for the robots' own delay.",
+        f"Simulated on our model of the measured robots, {agreed} of the {len(traces)} trials "
+        f"agreed, and they truly ended at most {1000 * apart:.1f} mm apart.",
+    )
+    heading = f"Simulated: the measured robots on odometry, with {network} (our values)"
+    for number, (name, title, rows) in enumerate(QUANTITIES, 5):
+        path = out / f"fig{number}_as_stated_{name}.png"
+        figures.draw(path, traces, rows, heading)
+        page.figure(path, f"Figure {number}. {title}. Dashed: the ideal model, without a network.")
 
 
 def _add_claims(page: Page, out: Path, found: list[Finding]) -> None:

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.linalg import expm, solve_continuous_lyapunov
 
 from controllers.checks import Array
 from controllers.consensus import algorithm1_switching_time, penalty
@@ -29,7 +30,16 @@ LYAPUNOV: dict[str, dict[str, Any]] = {
 
 def findings() -> Iterator[Finding]:
     """In the paper's order."""
-    for part in (_optimality, _value, _gain, _lyapunov, _final_point, _algorithm):
+    for part in (
+        _optimality,
+        _as_printed,
+        _value,
+        _gain,
+        _switching,
+        _lyapunov,
+        _final_point,
+        _algorithm,
+    ):
         yield from part()
 
 
@@ -82,6 +92,52 @@ def _optimality() -> Iterator[Finding]:
             above = gap(scenario)
             measured = f"J is {numbers(100 * above, 1)}% above the optimum"
             yield Finding(claim, words, measured, verdict(above))
+
+
+def _as_printed() -> Iterator[Finding]:
+    """U = -(L ⊗ K) ε, with ε = L x. So x' = -K L² x, whose J a Lyapunov equation gives."""
+    for graph in ("star:2", "ring"):
+        scenario, words = case(graph, limit=None)
+        K, L = scenario.gain.item(), scenario.laplacian.toarray()
+        weight = scenario.cost.Q.item() * L.T @ L + scenario.cost.R.item() * K**2 * (L @ L).T @ (
+            L @ L
+        )
+        # Agreement costs nothing. Letting it decay makes the equation solvable, and changes no J.
+        P = solve_continuous_lyapunov(K * (L @ L).T + 1 / len(L), weight)
+        above = (
+            compare((scenario.x0.T @ P @ scenario.x0).item() / 2, optimal_cost(scenario))[1] or 0.0
+        )
+        longest = 2 / (K * np.linalg.eigvalsh(L)[-1] ** 2)
+        yield Finding(
+            "Theorem III.1's law as it is printed, with L applied twice, is optimal",
+            words,
+            f"J is {numbers(100 * above, 1)}% above the optimum; sampled, it is stable only up to "
+            f"a period of {longest:.3f} s",
+            verdict(above),
+        )
+
+
+def _switching() -> Iterator[Finding]:
+    """Both read  ε(0) + T L U = exp(-K L T) ε(0)  for A = 0, with U at one of the bounds.
+
+    All robots have the same bound, so L U = 0, and only T = 0 solves them.
+    """
+    scenario, words = case(q=20, limit=0.5)
+    K, L, start = scenario.gain.item(), scenario.laplacian.toarray(), scenario.x0
+    times = ideal(scenario)["switching_times"]
+    for name, bound, robot in (
+        ("upper", scenario.bounds.upper, 0),
+        ("lower", scenario.bounds.lower, 3),
+    ):
+        (real,) = times[robot]
+        saturated, free = L @ start + real * L @ bound, expm(-K * L * real) @ L @ start
+        miss = float(np.linalg.norm(saturated - free) / np.linalg.norm(saturated))
+        yield Finding(
+            f"Theorem III.2's equation gives the time of switching from the {name} bound",
+            words,
+            f"robot {robot} leaves it at {real:.3f} s, where the two sides differ by {miss:.0%}",
+            verdict(miss),
+        )
 
 
 def _value() -> Iterator[Finding]:

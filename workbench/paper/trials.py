@@ -1,10 +1,13 @@
 """The trials on robots behind Figures 5 to 7: simulated here, or returned by the testbed."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from controllers.checks import InputError, listed
+from utils.network import Network
 from utils.record import Record, load
+from workbench import batch
 from workbench.hardware import Hardware
 from workbench.inputs.returned import gather
 from workbench.scripts.finding import EXPERIMENTS
@@ -14,6 +17,7 @@ from workbench.scripts.running import run_script
 from workbench.scripts.script import Script
 
 SCRIPTS = "unconstrained", "saturated", "qr_sweep"  # the last gives the figures
+OUR_NETWORK = Network(delay=0.1, loss=0.1)  # the paper has delay and loss, but gives no values
 
 
 def simulated_trials(
@@ -24,6 +28,13 @@ def simulated_trials(
         result, saved = run_script(Script(EXPERIMENTS / f"{name}.py"), folder, hardware, seed)
         check(result)
         yield name, list(map(load, saved))
+
+
+def as_stated(seed: int) -> list[Record]:
+    """The trials of qr_sweep under the conditions that the paper states, on the measured robots."""
+    trials = scenarios(EXPERIMENTS / f"{SCRIPTS[-1]}.py")
+    changed = (replace(trial, sensing="odometry", network=OUR_NETWORK) for trial in trials)
+    return [batch.replay(trial, seed, Hardware.measured()) for trial in changed]
 
 
 def returned_trials(returned: Path, note: Callable[[str], None]) -> list[Record]:

@@ -187,11 +187,20 @@ def _setting(axes: Any, trace: Trace, quantity: Quantity, end: float) -> style.K
         return {"goal": style.GOAL}
     if quantity.kind != "input":
         return {}
-    sides = bounds_of(trace.record.scenario, rows)[:, :, trace.shown(MOST_ROBOTS), quantity.column]
-    bounds = np.array([*{side.tobytes(): side for side in sides.reshape(len(time), -1).T}.values()])
-    bounds = bounds[np.isfinite(bounds).any(axis=1)][:20]
-    axes.plot(time, np.where(np.isfinite(bounds), bounds, np.nan).T, **style.BOUND)
-    return {"bound": style.BOUND} if len(bounds) else {}
+    robots = trace.shown(MOST_ROBOTS)
+    sides = bounds_of(trace.record.scenario, rows)[:, :, robots, quantity.column]
+    sides = np.where(np.isfinite(sides), sides, np.nan)
+    if np.isnan(sides).all():
+        return {}
+    if np.array_equal(sides, np.broadcast_to(sides[..., :1], sides.shape), equal_nan=True):
+        axes.plot(time, sides[..., 0], **style.BOUND)
+        return {"bound": style.BOUND}
+    shades = colours(trace.record.scenario.robots)
+    for place, robot in enumerate(robots.tolist()):
+        dots = 2 * (place % 3), (1.5, 4.5)  # staggered, so that bounds that coincide all show
+        look = style.BOUND | {"color": shades[robot], "linestyle": dots, "linewidth": 1.3}
+        axes.plot(time, sides[..., place], **look)
+    return {"each robot's bound": style.BOUND}
 
 
 def _events(axes: Any, trace: Trace, quantity: Quantity, time: Array, values: Array) -> style.Keys:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.animation import AbstractMovieWriter, FFMpegWriter, PillowWriter
-from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from controllers.arena import HALF_SIZE
-from utils.metrics.series import field
+from controllers.arena import HALF_SIZE, SHAPE, outlines
+from utils.metrics.series import field, obstacles_in
 from utils.testbed.artists import DrawingArtists
 from utils.testbed.palette import MOST_DISTINCT, colours
 from workbench.report import style
@@ -36,7 +36,8 @@ def film(trace: Trace, frames: int) -> dict[str, Any]:
     poses[..., 2] = np.unwrap(poses[..., 2], axis=0)
     poses = trace.at(times, poses)
     rows = trace.rows[np.searchsorted(trace.time, times, "right") - 1]
-    goal, discs = field(rows, "goal"), field(rows, "obstacles")
+    goal, shapes = field(rows, "goal"), obstacles_in(scenario, rows)
+    shapes = np.zeros((frames, 0, SHAPE)) if shapes is None else shapes
     goal = np.zeros((frames, 0, 2)) if goal is None else goal[:, None, : min(trace.axes, 2)]
     goal = np.pad(goal, ((0, 0), (0, 0), (0, 2 - goal.shape[2])))
     low, high = -HALF_SIZE, HALF_SIZE
@@ -63,7 +64,8 @@ def film(trace: Trace, frames: int) -> dict[str, Any]:
         "poses": poses.round(4).tolist(),
         "rings": ring[:, robots].tolist(),  # 0, or the place in STATES from 1
         "goals": goal.round(4).tolist(),
-        "obstacles": [[]] * frames if discs is None else discs.round(4).tolist(),
+        "obstacles": shapes[..., :2].round(4).tolist(),  # their centres
+        "outlines": outlines(shapes[0]).round(4).tolist(),
     }
 
 
@@ -119,7 +121,7 @@ class _Stage:
         self._trails: Any = axes.add_collection(LineCollection([], colors=shades, linewidths=1.2))
         (self._goal,) = axes.plot([], [], zorder=1, **style.WAYPOINT)
         self._drawing_artists = DrawingArtists(axes, style.OF_THE_PROJECTOR)
-        self._obstacles = discs(np.reshape(data["obstacles"][0], (-1, 3))[:, 2], color="0.65")
+        self._obstacles: Any = axes.add_collection(PolyCollection([], color="0.65"))
         self._rings = discs(1.3 * self._radius, facecolors="none", zorder=3)
         self._bodies = discs(self._radius, color=shades, zorder=3)
         self._noses: Any = axes.add_collection(LineCollection([], colors="w", zorder=4))
@@ -139,7 +141,7 @@ class _Stage:
         self._links.set_segments([places[edge] for edge in data["edges"]])
         self._trails.set_segments(self._poses[: frame + 1, :, :2].swapaxes(0, 1))
         self._goal.set_data(np.reshape(data["goals"][frame], (-1, 2)).T)
-        self._obstacles.set_offsets(np.reshape(data["obstacles"][frame], (-1, 3))[:, :2])
+        self._obstacles.set_verts(list(map(np.add, data["outlines"], data["obstacles"][frame])))
         floor = enumerate(data["floors"][frame])  # a drawing keeps its place in it
         self._drawing_artists.show(
             {str(place): data["drawings"][number] for place, number in floor}

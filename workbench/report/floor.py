@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Rectangle
+from matplotlib.patches import Circle, Polygon, Rectangle
 
-from controllers.arena import HALF_SIZE
-from utils.metrics.series import field
+from controllers.arena import HALF_SIZE, outlines
+from utils.metrics.series import field, obstacles_in
 from utils.scenario import Scenario
 from utils.testbed.artists import DrawingArtists
 from utils.testbed.drawings import points_of
@@ -111,10 +111,10 @@ def _environment(axes: Any, trace: Trace) -> style.Keys:
             axes.plot(*(places if environment.path is None else goal)[:, :2].T, **style.GOAL)
             axes.plot(*places[:, :2].T, **style.WAYPOINT)
         keys["goal"] = style.GOAL if trace.axes == 1 else style.WAYPOINT
-    if (discs := field(trace.rows, "obstacles")) is not None:
-        for way in discs.swapaxes(0, 1):
-            axes.plot(*way[:, :2].T, **style.BOUND)
-            axes.add_patch(Circle(way[0, :2], way[0, 2], fill=False, color="0.5", linestyle=":"))
-            axes.add_patch(Circle(way[-1, :2], way[-1, 2], color=style.OBSTACLE["color"], zorder=2))
+    if (shapes := obstacles_in(trace.record.scenario, trace.rows)) is not None:
+        for way, outline in zip(shapes[..., :2].swapaxes(0, 1), outlines(shapes[0]), strict=True):
+            axes.plot(*way.T, **style.BOUND)
+            axes.add_patch(Polygon(way[0] + outline, fill=False, color="0.5", linestyle=":"))
+            axes.add_patch(Polygon(way[-1] + outline, color=style.OBSTACLE["color"], zorder=2))
         keys["obstacle"] = style.OBSTACLE
     return keys

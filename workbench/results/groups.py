@@ -26,7 +26,7 @@ Numbers = dict[str, Array]  # a number for each run, by the column's name; NaN w
 # Of each run of a plain loop, in runs.csv.
 LOOP_RESULTS = (
     *("outcome", "duration", "collisions", "min_distance", "exits", "over_limit", "energy"),
-    *("settling_time", "note", "success"),
+    *("settling_time", "note", "success", "touches"),
 )
 FINEST = 9  # decimals of a position in m, or of a share; any further ones are rounding
 

@@ -128,9 +128,11 @@ class _KeptRecording(Recording):
 
     def keep_ending(self, verdict: Verdict) -> None:
         steps = Step(*map(np.array, zip(*self._steps, strict=True)))
-        scenario = scenario_of_a_loop(self._name, steps.estimate[0], self.seed)
+        scenario = scenario_of_a_loop(
+            self._name, steps.estimate[0], self.seed, obstacles=self.walls
+        )
         rows = np.zeros(len(steps.time), row_type(scenario, "testbed"))
-        for name, values in fields_of(steps, scenario.team).items():
+        for name, values in fields_of(steps, scenario).items():
             rows[name] = values
         record = Record(scenario, self.info, rows, *verdict, entries=tuple(self._entries))
         self._records.append(record)

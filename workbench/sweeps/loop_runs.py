@@ -19,7 +19,7 @@ from workbench.results.groups import LOOP_RESULTS
 from workbench.scripts.launcher import launch
 from workbench.scripts.request import Request
 
-_ADDED_UP = "duration", "collisions", "exits", "over_limit", "energy"
+_ADDED_UP = "duration", "collisions", "exits", "touches", "over_limit", "energy"
 
 
 def simulate_with_series(
