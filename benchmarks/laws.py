@@ -1,8 +1,8 @@
 """How far each law's J is above the optimum on random graphs, sampled as robots run it.
 
 A graph has 3 to 10 robots and links with a chance of 0.2 to 0.8. But for the last case, the robots
-have no bodies, and start within ±0.3, ±0.5 or ±1 m. A run that has not agreed after 60 s is cut off there. The laws
-were tuned on the seeds from 1000.
+have no bodies, and start within ±0.3, ±0.5 or ±1 m. A run that has not agreed after 60 s is cut off
+there. The laws were tuned on the seeds from 1000.
 
     python benchmarks/laws.py [--first 0]
 """

@@ -157,7 +157,7 @@ def test_a_grid_of_two_laws_is_reported_wherever_it_was_broken_off(command):
         assert command("report", "cut", "--out", "out").code == 0
         summary = summary_in("out")
         assert sum(cell["runs"] for cell in summary["cells"]) == rows
-        assert sum(pair["pairs"] for pair in summary["comparisons"]) == max(rows - 12, 0)
+        assert sum(pair["shared_seeds"] for pair in summary["comparisons"]) == max(rows - 12, 0)
 
 
 def test_a_sweep_is_reported_although_it_could_not_run_today(command):

@@ -83,7 +83,7 @@ def read_obstacles(obstacles: object, seconds: float) -> tuple[Shape, ...]:
     given = () if obstacles is None else obstacles
     if not isinstance(given, Sequence) or not all(isinstance(each, Shape) for each in given):
         raise InputError(
-            f"obstacles is {brief(given)}: give a list of Obstacle(centre, radius) and Wall(start, end)"
+            f"obstacles is {brief(given)}: give [Obstacle(centre, radius), Wall(start, end)]"
         )
     found = []
     for number, obstacle in enumerate(given):

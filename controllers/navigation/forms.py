@@ -16,6 +16,7 @@ from controllers.navigation.places import Places
 from controllers.projection import Bounds
 
 FOLLOW = 1.0  # 1/s at which a body closes in on its point
+DETOUR_SPEED = 0.08  # m/s, of a double integrator
 RESTING = 0.03  # m from its neighbours' mean, within which a point has about arrived
 
 # For the gain of a law whose aim is not known.
@@ -42,13 +43,16 @@ class Reference(NamedTuple):
     to_go: Array | None = None  # (B, N) m that fall as it gets on, if `remaining` is a guess
     goal: Array | None = None  # (B, n) m, where the whole team is to be
     aim: Array | None = None  # (B, N, 2) m to its own goal, if the velocity may not point there
+    intended: Array | None = None  # (B, N, 2) m/s along that, if the velocity only follows slowly
 
     def only_in(self, runs: Array) -> "Reference":
         """The same in these `runs` (B,). In the others, the robots are to stay where they are."""
         if every(runs):
             return self
         velocity = self.velocity * runs[:, None, None]
-        return self._replace(velocity=velocity, remaining=self.remaining * runs[:, None])
+        intended = None if self.intended is None else self.intended * runs[:, None, None]
+        remaining = self.remaining * runs[:, None]
+        return self._replace(velocity=velocity, remaining=remaining, intended=intended)
 
 
 class Direct(Batched):
@@ -67,6 +71,21 @@ class Direct(Batched):
         error = law.error[..., : law.input.shape[-1]]
         aim = -error / self._degree[:, None] if error.shape[-1] == 2 else None
         return Reference(law.input, _size(error) / self._degree, aim=aim)
+
+
+class Accelerated(Direct):
+    """The direct form for double integrators in the plane.
+
+    A robot that is held has next to no velocity, and so no direction for a detour to begin from.
+    So detours go by where its neighbours pull it.
+    """
+
+    def reference(self, own: Array, law: LawOutput, alive: Array | None) -> Reference:
+        found = super().reference(own, law, alive)
+        assert found.aim is not None
+        speed = np.minimum(FOLLOW * found.remaining, DETOUR_SPEED)
+        scale = speed / np.maximum(found.remaining, 1e-9) * law.input.any(axis=-1)
+        return found._replace(intended=found.aim * scale[..., None])
 
 
 class FittedDistance(Direct):

@@ -163,9 +163,10 @@ class Navigator(Batched):
         if reference.to_go is not None:  # the law's path may bend, so only its first part is known
             remaining = np.minimum(remaining, HORIZON)
         remaining = remaining * ~scene.fixed
-        return detour(
+        intended = reference.velocity if reference.intended is None else reference.intended
+        turned = detour(
             scene.poses,
-            reference.velocity,
+            intended,
             remaining,
             scene.discs,
             reference.to_go,
@@ -173,6 +174,9 @@ class Navigator(Batched):
             watchful,
             reference.aim,
         )
+        if reference.intended is None:
+            return turned
+        return np.where(differ(turned, intended)[..., None], turned, reference.velocity)
 
     def _stir(self, time: Array, scene: Scene, jammed_for: Array) -> Array:
         """The angles (B, N) in rad by which robots push aslant."""

@@ -59,8 +59,8 @@ def test_one_sweep_draws_the_threshold_against_messages_and_settling_time(comman
     options = "--vary", "THRESHOLD=0.1,0.5", "--runs", 1, "--jobs", 1, "--out", "out"
     assert command("sweep", "event_triggered", *options).code == 0
     drawn = [(x, " ".join(y.split())) for x, y in labels[-1]]
-    assert ("THRESHOLD", "mean messages sent of runs that agreed") in drawn
-    assert ("THRESHOLD", "median settling time (s) of all runs") in drawn
+    assert ("THRESHOLD", "mean messages sent") in drawn
+    assert ("THRESHOLD", "median settling time (s)") in drawn
     fine, coarse = csv.DictReader(Path("out/success.csv").read_text().splitlines())
     assert float(fine["mean_messages_sent"]) > 2 * float(coarse["mean_messages_sent"])
 

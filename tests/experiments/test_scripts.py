@@ -50,7 +50,9 @@ def test_the_papers_scripts_end_to_end(name, expected, python):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["lossy_network", "double_integrator", "own_law"])
+@pytest.mark.parametrize(
+    "name", ["lossy_network", "double_integrator", "own_law", "unlike_robots", "planar_double"]
+)
 def test_the_other_scripts_agree_safely(name, seen):
     runpy.run_path(str(find(name)), run_name="__main__")
     assert {record.outcome for record in records()} == {"agreed"}

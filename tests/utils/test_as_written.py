@@ -45,7 +45,7 @@ def test_perfect_unicycles_do_what_is_asked(seen):
     assert rows["state"] == pytest.approx(poses)
     for name in ("input", "applied", "motion"):
         assert rows[name][:-1] == pytest.approx(np.broadcast_to(ASKED, (len(rows) - 1, 3, 2)))
-    assert summarise(record)["energy"] == pytest.approx((ASKED**2).sum() * 122 * 0.033)
+    assert summarise(record)["energy"] == pytest.approx((ASKED[:, 0] ** 2).sum() * 122 * 0.033)
     assert batch.simulate(UNICYCLES, [0])["energy"][0] == pytest.approx(summarise(record)["energy"])
 
 

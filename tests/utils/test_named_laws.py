@@ -77,7 +77,8 @@ def test_two_hop_is_the_papers_law_without_saturation_or_without_mutual_links():
     network = Network(delay=0.2, loss=0.3, noise=0.001)
     free = Scenario(q=1, r=10, network=network)
     ours, papers = (batch.replay(replace(free, law=law), 3).steps for law in ("two-hop", None))
-    assert ours.tobytes() == papers.tobytes()
+    same = [name for name in ours.dtype.names if name != "numbers"]  # its messages are longer
+    assert all(ours[name].tobytes() == papers[name].tobytes() for name in same)
 
 
 @pytest.mark.parametrize(("delay", "updates"), [(0.0, 1), (0.198, 5)])

@@ -244,7 +244,7 @@ def test_a_task_is_swept_and_replayed(command):
     rows = list(csv.DictReader(Path("results/sweep/runs.csv").read_text().splitlines()))
     assert [(row["outcome"], row["cost"], row["q"]) for row in rows] == [("completed", "", "")] * 4
     assert [float(row["settling_time"]) for row in rows[::2]] == pytest.approx([6, 3], abs=0.1)
-    assert "4 of 4 simulated runs (law directly on the robots) completed" in result.out
+    assert "4 of 4 simulated runs completed" in result.out
     page = re.sub(r"const films.*", "", Tags("results/sweep/index.html").text, flags=re.S)
     assert not OF_AGREEMENT.search(result.out + page)
     replayed = command("replay", "results/sweep", "--row", 2)

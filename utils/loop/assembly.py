@@ -19,7 +19,7 @@ from controllers.laws.relay import Relay
 from controllers.laws.two_hop import TwoHop
 from controllers.lqr import is_diagonal
 from controllers.navigation.detour import Detour
-from controllers.navigation.forms import Direct, FittedDistance, VirtualPoints
+from controllers.navigation.forms import Accelerated, Direct, FittedDistance, VirtualPoints
 from controllers.navigation.navigator import DetourRule, Navigator, NoNavigation
 from controllers.navigation.places import Places
 from controllers.safety.certificate import Solver, solve
@@ -179,7 +179,11 @@ def _form(scenario: Scenario, runs: int) -> Direct:
     team, environment, degree = scenario.team, scenario.environment, scenario.degree
     if not scenario.on_points:
         guesses = team.steers_in_plane and scenario.navigates and _aim_is_unknown(scenario)
-        return FittedDistance((runs, team.robots)) if guesses else Direct(degree)
+        if guesses:
+            return FittedDistance((runs, team.robots))
+        return (
+            Accelerated(degree) if team.in_plane and team.dynamics.accelerates else Direct(degree)
+        )
     tied = environment.goals is not None or scenario.leaders.any()
     if tied or scenario.task or _aim_is_unknown(scenario):
         return VirtualPoints(degree, None)

@@ -189,13 +189,13 @@ def _nearest(rows, count, w, active, guess, work, inset):
             multipliers[a] = _dot(places, values, active[a], w) - limits[active[a]]
         _forward(factor, multipliers, bound)
         _backward(factor, multipliers, bound)
-        least = np.int64(0)
+        least = 0
         for a in range(bound):
             if multipliers[a] < multipliers[least]:
                 least = a
         if multipliers[least] >= 0:
             break
-        bound = _drop(rows, active, multipliers, least, bound, factor)
+        bound = _drop(rows, active, multipliers, np.int64(least), bound, factor)
     for a in range(bound):
         _push(places, values, active[a], multipliers[a], w)
 
@@ -211,7 +211,7 @@ def _nearest(rows, count, w, active, guess, work, inset):
             _backward(factor, step, bound)
             free = slack > 1e-11 and bound < len(w)
             length = excess / slack if free else np.inf
-            leaving = np.int64(-1)
+            leaving = -1
             for a in range(bound):
                 if step[a] > 1e-12 and multipliers[a] < length * step[a]:
                     length = multipliers[a] / step[a]
@@ -225,7 +225,7 @@ def _nearest(rows, count, w, active, guess, work, inset):
             pull += length
             if leaving < 0:
                 break
-            bound = _drop(rows, active, multipliers, leaving, bound, factor)
+            bound = _drop(rows, active, multipliers, np.int64(leaving), bound, factor)
             excess = _dot(places, values, row, w) - limits[row]
         active[bound] = row
         multipliers[bound] = pull

@@ -21,4 +21,4 @@ def inner(function: Callable[..., Any]) -> Any:
 
     Without the code by which Python would call it, or count references, it compiles far sooner.
     """
-    return njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return njit(**_OPTIONS | {"no_cpython_wrapper": True, "_nrt": False})(function)

@@ -64,7 +64,7 @@ def _write(
         advance(1, "Figures")
         _add_figures(page, out, ideal, swept)
         advance(1, "Odometry, delay and loss")
-        stated = [replace(one, path=one.save(folder, "as_stated")) for one in as_stated(seed)]
+        stated = as_stated(seed)
         _add_as_stated(page, out, list(map(Trace, stated)))
         page.heading("Animation")
         page.animation(robots[1:] + robots[:1])
@@ -144,7 +144,7 @@ def _add_as_stated(page: Page, out: Path, traces: list[Trace]) -> None:
     )
     heading = f"Simulated: the measured robots on odometry, with {network} (our values)"
     for number, (name, title, rows) in enumerate(QUANTITIES, 5):
-        path = out / f"fig{number}_as_stated_{name}.png"
+        path = out / f"as_stated_fig{number}_{name}.png"
         figures.draw(path, traces, rows, heading)
         page.figure(path, f"Figure {number}. {title}. Dashed: the ideal model, without a network.")
 

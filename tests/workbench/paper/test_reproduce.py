@@ -33,7 +33,14 @@ def test_reproduce(command):
     )
     assert len(list(Path("out/records").glob("*.npy"))) == 9
 
+    stated = json.loads(Path("out/summary.json").read_text())["as_stated"]
+    assert [(run["outcome"], run["messages_lost"] > 0, bool(run["drift"])) for run in stated] == [
+        ("agreed", True, True)
+    ] * 4
+    assert len(list(Path("out").glob("as_stated_fig[567]_*.pdf"))) == 3
+
     page = Tags("out/index.html")
+    assert "these are ours: a delay of 0.1 s and 10% loss" in page.text
     links = [a[key] for _, a in page.found for key in ("src", "href") if key in a]
     assert len(links) >= 8
     assert all(link.startswith("data:") for link in links)
@@ -41,7 +48,7 @@ def test_reproduce(command):
     verdicts = {}
     for row in table:
         verdicts.setdefault(row["claim"], []).append(row["verdict"] == "holds")
-    assert len(verdicts) == 25
+    assert len(verdicts) == 28
     for words, wanted in {
         "V never rises": [1, 1, 1, 1, 1, 0],
         "saturated robots meet": [1, 1, 1, 0, 1, 1, 1, 0],
@@ -53,7 +60,10 @@ def test_reproduce(command):
         "larger Q/R": [1, 1, 0],
         "exponentially": [1, 1, 1],
         "third robot": [1, 1, 0],
-        "their delay": [1, 1, 0, 0],
+        "their delay": [1, 1, 0, 0, 0],
+        "applied twice": [1, 0],
+        "the upper bound": [0],
+        "the lower bound": [0],
         "to delay": [1, 0, 1],
         "packet loss": [1, 1, 1],
         **{words: [1, 1] for words in ("bandwidth", "acceleration")},

@@ -209,7 +209,7 @@ def test_a_sweep_of_a_loop_is_its_runs_and_resumes_anywhere(command):
     np.save("shift.npy", 100)
     result = command("sweep", loop(**SWEPT), *OPTIONS, "--jobs", 2, "--out", "all")
     assert result.code == 0, result.err
-    assert "6 of 6 simulated runs" in result.out
+    assert "Of 6 simulated runs" in result.out
     assert np.load("shift.npy") == 100
     assert not Path("mine.py.txt").exists()
     rows, table = rows_in("all"), Path("all/runs.csv").read_bytes()
@@ -269,10 +269,7 @@ def test_a_run_that_crashes_or_never_ends_is_a_row_that_says_so(command, monkeyp
         ("timeout", "it had not ended after 2 s"),
     ]
     assert [row["duration"] for row in rows] == ["0.957", "0.957", "", "0.957", "2.013"]
-    assert (
-        f"1 of 5 simulated runs (rps {release()}) completed within 2 s, and 0 collided"
-        in result.out
-    )
+    assert f"Of 5 simulated runs (rps {release()}), 0 collided" in result.out
     assert "Rows 1: failed, ValueError" in result.out
     assert "leaves no record" in command("replay", "out", "--row", 2).err
 

@@ -77,7 +77,7 @@ def test_real_runs_are_placed_among_the_simulated_ones_of_their_law(seen, comman
     both.save("figures", column=True)
     paths = "Robotarium=day1", "Model=many", "Robotarium=day2"
     result = command("compare", *paths, "--columns", "settling_time,cost", "--column", "--out", "o")
-    assert "Model: The paper's law (simulated)" in result.out
+    assert f"against Model: {MINE.name} (simulated), unpaired" in result.out
     table = Path("o/comparison.tex").read_text(encoding="utf-8")
     assert table == Path("figures/comparison.tex").read_text(encoding="utf-8")
     assert (table.count(r"\toprule"), "energy" in table, r"\& \$1" in table) == (1, False, True)

@@ -125,12 +125,12 @@ def test_all_trials_are_compared_on_the_same_seeds_as_a_setting_varies(command):
     network = Network(loss=0.3, silence=2)
     alone = batch.simulate(Scenario(q=4, limit=0.05, network=network), range(5, 25))
     assert times[1, 0] == pytest.approx(alone["settling_time"])
-    sooner = (times[1] - times[0]).mean(axis=1)
+    sooner = np.median(times[1], axis=1) - np.median(times[0], axis=1)
     assert [pair["settling_time_difference"] for pair in summary["comparisons"]] == pytest.approx(
         sooner
     )
     assert f"settles sooner ({sooner[0]:+.3g} s" in result.out
-    assert "no clear difference in success" in result.out
+    assert "no difference in success" in result.out
     assert "weights differ" in result.out
     page = Tags("out/index.html").text
     for words in (
