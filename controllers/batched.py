@@ -1,4 +1,8 @@
-"""The state that a part keeps for each of a batch's runs, declared so that runs can be dropped."""
+"""The state that a part keeps for each of a batch's runs, declared so that runs can be dropped.
+
+Starting the last 3, 10 or 30% of the runs again as a smaller batch would need none of this. But at
+its best that took 1.15 to 1.7 times as long in seven sweeps, and over 1.25 times in six.
+"""
 
 from collections import deque
 from typing import Any, ClassVar

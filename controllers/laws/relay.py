@@ -5,6 +5,11 @@ keeps an estimate of every position, with the time at which that robot itself la
 adopts any younger estimate that it hears. From these estimates it solves the whole team's problem
 as in model predictive control, applies its own first input, and moves the others on by theirs.
 
+Robots without bodies are sure to agree. At a time fixed beforehand the law hands over to the
+paper's, with a gain under 1 / (period × degree). Each robot then moves part of the way to a mean of
+what it has heard, which agrees on any graph with a root, given bounds of both signs and messages
+that keep arriving.
+
 Row i of every array here is robot i's own knowledge.
 """
 

@@ -4,9 +4,18 @@ The copy is a series of pieces. Each is compressed, and printed as lines of the 
 
     @rendezvous/FORMAT TRIAL KIND FIRST PART/PARTS BASE64 CRC32;
 
-The kinds `open` and `close` hold the record without its steps, and `steps` holds the rows from
-number FIRST on. The pieces of `entries` hold what the user logged and drew, and `last` counts them.
-docs/formats.md has the details, and `workbench.inputs.log_pieces` reads them.
+TRIAL is eight hex digits that tell trials apart, and CRC32 is of the line up to the space before
+it. A piece counts only if all its lines are intact.
+
+| KIND    | FIRST                  | Holds, compressed with zlib                                |
+|---------|------------------------|------------------------------------------------------------|
+| open    | 0                      | the record's file name, a newline, that file without steps |
+| steps   | its first row's number | about a second of rows, as `_differences` gives them       |
+| entries | its own number, from 0 | about a second of what the user logged and drew, exact     |
+| last    | the number of those    | nothing; it shows if the last of them is lost              |
+| close   | the number of rows     | as `open`, with the outcome; either is enough              |
+
+`workbench.inputs.log_pieces` reads them.
 """
 
 import base64

@@ -1,4 +1,8 @@
-"""How the batch simulator's inner loops are compiled."""
+"""How the batch simulator's inner loops are compiled.
+
+Each is the twin of some plain code, to which a property test holds it. A twin stays only while it
+saves 15% of some sweep.
+"""
 
 from collections.abc import Callable
 from typing import Any
