@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from controllers.analysis.eigenvalues import by_modulus, group_spectra
 from controllers.checks import Array, InputError, Sparse, as_array, as_count, brief, listed
+from controllers.eigenvalues import by_modulus, group_spectra
 
 NAMES = ("star", "line", "ring", "directed-ring", "complete")
 MAX_ROBOTS = 10_000

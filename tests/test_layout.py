@@ -94,9 +94,9 @@ def test_every_public_name_exists_and_has_an_example():
     parts = re.split(r"^### `(.*)`$", text, flags=re.M)[1:]
     assert len(parts) > 40
     for module, section in zip(parts[::2], parts[1::2], strict=True):
-        entries = re.findall(r"^`(\w+).*?```python\n(.*?)```", section, re.M | re.S)
-        assert len(entries) == section.count("```python") > 0
-        for name, example in entries:
+        entries, example = section.split("```python")
+        assert (names := re.findall(r"\n\n`(\w+)", entries))
+        for name in names:
             assert hasattr(import_module(module), name), (module, name)
             assert name in example
 

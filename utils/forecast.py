@@ -6,9 +6,9 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from controllers.analysis.eigenvalues import separation
 from controllers.analysis.stability import Loop, loops_on
 from controllers.checks import Array, as_kind, listed
+from controllers.eigenvalues import separation
 from controllers.graph import is_directed, leading_groups, with_leader
 from controllers.laws.two_hop import TwoHop
 from utils.scenario import Scenario

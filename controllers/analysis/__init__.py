@@ -1,1 +1,1 @@
-"""What can be said of the loop without running it: eigenvalues and stability margins."""
+"""What can be said of the loop without running it: its cost and its stability margins."""

@@ -165,7 +165,7 @@ def test_the_layout_of_rps_is_refused_by_name(robots):
 def test_a_robot_at_an_obstacles_edge_flees_as_fast_as_it_comes_or_nearly(approach, flight):
     edge = 0.025 - 0.1 - 0.17 / 2  # of the obstacle's centre, behind the robot
     none, limit = np.zeros((1, 1)), np.full((1, 1, 2), 0.11)
-    obstacles = np.array([[[edge, 0.0, 0.1, approach, 0.0]]])
+    obstacles = np.array([[[edge, 0.0, 0.1, approach, 0.0, 0.0, 0.0]]])
     forward = limit * [-np.inf, np.inf]
     teams = BarrierProblem(np.zeros((1, 1, 3)), 0 * limit, none, none > 0, forward, obstacles, 0.17)
     wheels, failed = Certificate(1)(teams, limit, None, np.arange(1))

@@ -8,7 +8,7 @@ from controllers.navigation.dodge import dodge
 from controllers.navigation.right_of_way import DetourStates, Stage, make_way
 from controllers.navigation.scene import Scene
 
-TRAIN = np.array([[[-0.5, 0.0, 0.1, 0.05, 0.0]]])  # comes along the x axis at 0.05 m/s
+TRAIN = np.array([[[-0.5, 0.0, 0.1, 0.05, 0.0, 0.0, 0.0]]])  # comes along the x axis at 0.05 m/s
 
 
 def scene(poses, moved, discs):
@@ -19,7 +19,7 @@ def scene(poses, moved, discs):
 def dodged(places, wanted, moved):
     poses = np.pad(np.array([places], float), ((0, 0), (0, 0), (0, 1)))
     wanted, moved = (np.zeros((1, len(places), 2)) + velocity for velocity in (wanted, moved))
-    velocity, fleeing = dodge(scene(poses, moved, TRAIN[..., :3]), wanted, 0.17, 0.11)
+    velocity, fleeing = dodge(scene(poses, moved, TRAIN), wanted, 0.17, 0.11)
     return velocity[0], fleeing[0].tolist()
 
 
@@ -42,8 +42,8 @@ def test_three_ranks_make_room_at_full_speed_and_only_on_the_side_that_needs_it(
     [(-0.005, 0, 1), (0.005, 0, -1), (0.005, -0.05, -1), (0.005, 0.05, 1), (0.05, 0.05, -1)],
 )
 def test_a_robot_keeps_to_the_far_side_where_the_near_one_is_only_just_free(room, sideways, side):
-    pillar = [[[-(0.1 + 0.085 + room), -0.15, 0.1]]]
-    discs = np.concatenate([TRAIN[..., :3], pillar], axis=1)
+    pillar = [[[-(0.1 + 0.085 + room), -0.15, 0.1, 0, 0, 0, 0]]]
+    discs = np.concatenate([TRAIN, pillar], axis=1)
     poses, moved = np.array([[[0, -0.03, 0]]]), np.array([[[0, sideways]]])
     velocity, _ = dodge(scene(poses, moved, discs), np.zeros((1, 1, 2)), 0.17, 0.11)
     assert np.sign(velocity[0, 0, 1]) == side

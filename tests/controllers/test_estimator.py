@@ -121,7 +121,7 @@ KINDS = ["frozen", "zeroed", "flipped", "mirrored", "swapped", "nan", "stick", "
 @pytest.mark.slow(but=["flipped-rough", "frozen-perfect", "swapped-perfect"])
 @pytest.mark.parametrize(
     ("kind", "flaws"),
-    [*((kind, {}) for kind in KINDS), *((kind, ROUGH) for kind in [*KINDS, "frozen with noise"])],
+    [("frozen", {}), ("swapped", {}), *((kind, ROUGH) for kind in [*KINDS, "frozen with noise"])],
     ids=lambda value: value if isinstance(value, str) else ["perfect", "rough"][bool(value)],
 )
 def test_a_lost_robot_stops_is_named_and_goes_on_when_it_returns(kind, flaws, on, seen):

@@ -9,8 +9,8 @@ from rps.utilities.graph import completeGL, lineGL
 from scipy import sparse
 
 from controllers import graph
-from controllers.analysis.eigenvalues import separation
 from controllers.checks import InputError
+from controllers.eigenvalues import separation
 
 turns = 2 * np.pi * np.arange(7) / 7
 

@@ -143,8 +143,8 @@ def test_an_ill_conditioned_spectrum_is_owned_up_to(command):
 
 
 def test_no_verdict_rests_on_an_eigenvalue_that_rounding_hides(monkeypatch):
-    exact = np.array([0, 1, 1, 4])
-    monkeypatch.setattr("utils.forecast.spectra", lambda _: (np.array([0, 0.01 + 1j, 1, 4]), exact))
+    spoilt, exact = np.array([[0, 0, 0.01 + 1j, 1, 4], [0, 0, 1, 1, 4]])  # one 0 is the goal's
+    monkeypatch.setattr("controllers.analysis.stability.spectra", lambda _: (spoilt, exact))
     scenario = Scenario(dynamics="double", time_limit=0.1)
     assert forecast(scenario).convergence_rate < 0
     assert ["cannot be trusted" in text for text in warnings(scenario)] == [True]

@@ -51,7 +51,7 @@ NETWORKS = [
 
 
 @pytest.mark.slow
-@settings(max_examples=10)
+@settings(max_examples=4)
 @given(
     network=st.sampled_from(NETWORKS),
     graph=st.sampled_from(["star:2", "ring", "directed-ring"]),

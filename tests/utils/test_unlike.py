@@ -48,9 +48,9 @@ def test_robots_do_the_same_however_the_gains_are_given(law):
 
 
 def test_a_record_from_rps_and_a_sweep_keep_each_robots_weights(seen):
-    scenario = replace(UNLIKE, tolerance=0.0005, law=Consensus(2 * K))
+    scenario = replace(UNLIKE, tolerance=0.0005, law=Consensus(1.2 * K))
     again = load(run(scenario)[0].path)
-    assert again.scenario.gain.ravel() == pytest.approx(2 * K)
+    assert again.scenario.gain.ravel() == pytest.approx(1.2 * K)
     assert seen.poses[-1][:, 0] == pytest.approx([MEETING] * 3, abs=0.0005)
     assert sweep(scenario, runs=1).table.cost[0] == pytest.approx(summarise(again)["cost"], 0.03)
 

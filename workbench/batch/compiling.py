@@ -10,6 +10,7 @@ from typing import Any
 from numba import njit
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -25,4 +26,4 @@ def inner(function: Callable[..., Any]) -> Any:
 
     Without the code by which Python would call it, or count references, it compiles far sooner.
     """
-    return njit(**_OPTIONS | {"no_cpython_wrapper": True, "_nrt": False})(function)
+    return njit(**_INNER_OPTIONS)(function)

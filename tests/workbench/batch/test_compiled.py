@@ -35,9 +35,11 @@ def test_the_barrier(seed, robots, obstacles, ramped):
         discs = rng.uniform(
             [0.2, -0.2, 0.02, -0.05, -0.05], [0.5, 1, 0.1, 0.05, 0.05], (3, obstacles, 5)
         )
+        halves = rng.uniform(-0.2, 0.2, (3, obstacles, 2)) * (rng.random((3, obstacles, 1)) < 0.5)
+        shapes = np.concatenate([discs, halves], axis=-1)  # half of them are walls
         forward = rng.uniform(0.01, 0.3, (*shape, 2)) * [-1, 1]
         room = rng.uniform(0, 0.02, shape) * (rng.random(shape) < 0.3)
-        teams = BarrierProblem(crowds(rng, robots), wanted, room, fixed, forward, discs, 0.18)
+        teams = BarrierProblem(crowds(rng, robots), wanted, room, fixed, forward, shapes, 0.18)
         reachable = np.maximum(wanted - 0.01, -limit), np.minimum(wanted + 0.01, limit)
         problem = teams, limit, reachable if ramped else None, np.array([0, 2])
         (safe, failed), (expected, unsolved) = ours(*problem), theirs(*problem)

@@ -275,12 +275,15 @@ def test_the_printed_summary():
     sampled = -np.log(1 - 2 * 0.099) / 0.099
     found = study(scenario, optimum=True)[1]
     assert found["optimal_cost"] == pytest.approx(best, rel=1e-4)
-    assert printing.ideal(scenario, found | {"optimal_cost": best}).splitlines() == [
+    assert found["optimal_cost_leaders_still"] == pytest.approx(cost, rel=1e-4)
+    exact = {"optimal_cost": best, "optimal_cost_leaders_still": cost}
+    assert printing.ideal(scenario, found | exact).splitlines() == [
         "Ideal model, 2 robots on your graph, Q = 4, R = 1: agreed",
         "  directed graph    robot 0 leads",
         "  gain K            2.0000",
         f"  cost J            {cost:.6g}, by robot [0.0000, {cost:.4f}]",
         f"  optimal cost      {best:.5g}; the law is {cost / best - 1:.1%} above it",
+        f"  if leaders stay   {cost:.5g}; the law is 0.0% above it",
         "  agreement         0.25000 m",
         f"  settling time     {1.5 + np.log(50) / 2:.3f} s to within 0.005 m",
         "  switching         robot 1 at 1.5000 s",

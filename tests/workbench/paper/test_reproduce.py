@@ -107,7 +107,7 @@ def test_algorithm_1s_trajectory_is_a_line_up_to_its_root_and_then_an_exponentia
 
 @pytest.fixture
 def headings(monkeypatch):
-    """The heading of each of Figures 2 to 7, from a `reproduce` that measures no claims."""
+    """The heading of each of Figures 2 to 7, from a `reproduce` that leaves out the rest."""
     found = {}
 
     def draw(path, traces, rows, heading):
@@ -116,6 +116,8 @@ def headings(monkeypatch):
 
     monkeypatch.setattr("workbench.report.figures.draw", draw)
     monkeypatch.setattr("workbench.paper.reproduce._add_claims", lambda *_: None)
+    monkeypatch.setattr("workbench.paper.reproduce._add_as_stated", lambda *_: None)
+    monkeypatch.setattr("workbench.paper.reproduce.as_stated", lambda _: [])
     for slow in ("theorems.findings", "case_study.findings", "claim_figures.gaps"):
         monkeypatch.setattr(f"workbench.paper.{slow}", lambda *_: [])
     return found

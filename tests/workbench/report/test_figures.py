@@ -85,7 +85,7 @@ def test_goals_obstacles_failures_bounds_and_drift_are_drawn_and_written(eventfu
     path, velocity = (plot(eventful, kind) for kind in ("path", "velocity"))
     assert {"goal", "obstacle", "failed"} <= {text.get_text() for text in path.legends[0].texts}
     disc = next(patch for patch in path.axes[0].patches if patch.get_fill())
-    assert (*disc.center, disc.radius) == pytest.approx((1.0, 0.54, 0.15), abs=1e-3)
+    assert np.linalg.norm(disc.xy - [1.0, 0.54], axis=1) == pytest.approx(0.15, abs=1e-3)
     bounds = [line.get_ydata() for line in velocity.axes[0].lines if line.get_linestyle() == ":"]
     assert sorted((line[0], line[-1]) for line in bounds) == [(-0.11, -0.11), (0.1, 0.04)]
     frames = film(Trace(eventful), 4)

@@ -80,7 +80,7 @@ def test_real_runs_are_placed_among_the_simulated_ones_of_their_law(seen, comman
     assert f"against Model: {MINE.name} (simulated), unpaired" in result.out
     table = Path("o/comparison.tex").read_text(encoding="utf-8")
     assert table == Path("figures/comparison.tex").read_text(encoding="utf-8")
-    assert (table.count(r"\toprule"), "energy" in table, r"\& \$1" in table) == (1, False, True)
+    assert (table.count(r"\toprule"), "energy" in table, r"Mine \&" in table) == (1, False, True)
     assert "Robotarium (simulated)" not in Tags("o/index.html").text
 
 

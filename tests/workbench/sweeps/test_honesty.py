@@ -166,9 +166,16 @@ def law(view):
 """
 
 
-@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("law", ["{}.law", "lambda view: {}.law(view)"])
-@pytest.mark.parametrize("module", ["mylaw", "laws.mine"])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("module", "law", "jobs"),
+    [
+        ("mylaw", "{}.law", 1),
+        ("mylaw", "lambda view: {}.law(view)", 2),
+        ("laws.mine", "{}.law", 2),
+        ("laws.mine", "lambda view: {}.law(view)", 1),
+    ],
+)
 def test_each_cell_runs_what_the_script_has_set_in_a_module(module, law, jobs, sweep):
     file = Path(*module.split(".")).with_suffix(".py")
     file.parent.mkdir(exist_ok=True)

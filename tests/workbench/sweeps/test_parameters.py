@@ -81,7 +81,8 @@ def test_constants_are_varied_starts_are_drawn_and_signals_are_treated_like_our_
     assert 'has a higher =a,"b" (+0.0396' in result.out
     assert '=a,"b"' in Tags("out/index.html").text
     assert Path("out/vary_SPEED.png").exists()
-    assert Path("out/comparison.csv").read_text().count("\n\"'=a,") == 4
+    with Path("out/comparison.csv").open(newline="", encoding="utf-8") as file:
+        assert float(list(csv.DictReader(file))[1][f"{ODD}_difference"]) == pytest.approx(0.0396)
 
     replayed = command("replay", "out", "--row", 22)
     (record,) = map(load, Path("results/replay").glob("*.npy"))

@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 
 from support import SEEDED
 from utils.record import load
-from workbench.scripts.finding import EXPERIMENTS, find
+from workbench.scripts.finding import find
 from workbench.upload import carrier
 
 THREE = ["controllers.py", "main.py", "utils.py"]
-OURS = sorted(path.stem for path in EXPERIMENTS.glob("[a-z]*.py"))
-OURS = [name for name in OURS if name not in ("plain_loop", "step_by_step")]  # which have no record
+# All uploads carry the same modules, so these scripts, with their robots, stand for the rest.
+OURS = {"saturated": 4, "connectivity": 3, "unlike_robots": 4, "planar_double": 4, "walls": 4}
 
 # As the portal runs it, with every way to an installed copy taken off the path.
 ALONE = """
@@ -27,14 +27,6 @@ sys.path[:] = [os.getcwd()] + [p for p in sys.path if not os.path.isdir(f"{p}/wo
 runpy.run_path("main.py", run_name="__main__")
 own = [m for name, m in sys.modules.items() if name.split(".")[0] in ("utils", "controllers")]
 assert own and all(m.__file__.startswith(os.getcwd()) for m in own)
-"""
-
-# What the releases with a flat upload wrote beside a main.py that holds EARLIER_SCRIPT.
-EARLIER_SCRIPT = "import numpy as np\n\nprint(np.pi)\n"
-EARLIER_PATH_FILE = """# Written by `rendezvous bundle`. Digest of the other files: 13a8a6f156ffd02f
-import os
-
-__path__ = [os.path.dirname(os.path.abspath(__file__))]
 """
 
 
@@ -54,10 +46,8 @@ def bundle(command):
 @pytest.mark.parametrize("name", OURS)
 def test_each_bundle_is_three_files_that_run_alone(name, command, python):
     result = command("bundle", name, "--out", "up load", "--no-preflight")
-    teams = {"planar": 10, "robot_failure": 7, "resilient": 5, "containment": 7}
-    teams |= {"voronoi_coverage": 6, "flocking": 5, "connectivity": 3, "delivery": 3}
     assert result.code == 0
-    assert f"Number of robots:   {teams.get(name, 4)}\n" in result.out
+    assert f"Number of robots:   {OURS[name]}\n" in result.out
     assert sorted(os.listdir("up load")) == THREE
     assert Path("up load/main.py").read_bytes() == find(name).read_bytes()
     ran = python("-c", ALONE, cwd="up load", PYTHONPATH=SEEDED)
