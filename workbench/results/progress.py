@@ -1,5 +1,6 @@
 """The one progress bar."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -10,7 +11,8 @@ from rich.progress import Progress, TimeElapsedColumn
 @contextmanager
 def progress(text: str, total: int, done: int = 0) -> Iterator[Callable[..., None]]:
     """Gives `advance(amount, text)`. Without a terminal, it prints a line for each tenth."""
-    console = Console(stderr=True, force_jupyter=False)  # a bar there would need ipywidgets
+    # Jupyter asks for colours, which rich takes for a terminal. Its own bar would need ipywidgets.
+    console = Console(stderr=True, force_jupyter=False, force_terminal=sys.stderr.isatty())
     columns = *Progress.get_default_columns(), TimeElapsedColumn()
     with Progress(*columns, console=console, redirect_stdout=False) as bar:
         task = bar.add_task(text, total=total, completed=done)

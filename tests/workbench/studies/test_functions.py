@@ -235,3 +235,11 @@ def test_the_table_and_the_figure_fit_a_column_of_a_paper():
         ["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True, text=True
     )
     assert (done.returncode, "Overfull" in done.stdout) == (0, False)
+
+
+def test_in_jupyter_progress_is_a_few_plain_lines(monkeypatch, capfd):
+    monkeypatch.setenv("FORCE_COLOR", "1")  # as its kernel does
+    sweep(LOSSY, MINE, runs=2, jobs=1)
+    printed = capfd.readouterr().err
+    assert "4 runs 50%" in printed
+    assert "\x1b" not in printed
