@@ -95,7 +95,8 @@ def test_every_public_name_exists_and_has_an_example():
     assert len(parts) > 40
     for module, section in zip(parts[::2], parts[1::2], strict=True):
         entries, example = section.split("```python")
-        assert (names := re.findall(r"\n\n`(\w+)", entries))
+        names = re.findall(r"\n\n`(\w+)", entries)
+        assert names
         for name in names:
             assert hasattr(import_module(module), name), (module, name)
             assert name in example

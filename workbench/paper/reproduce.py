@@ -14,11 +14,12 @@ from workbench.ideal import simulate
 from workbench.paper import case_study, claim_figures, theorems
 from workbench.paper.finding import EXACT, NEAR, Finding
 from workbench.paper.trials import OUR_NETWORK, as_stated, simulated_trials
-from workbench.report import background, curves, figures, floor, spread
+from workbench.report import curves, figures, floor, spread
 from workbench.report.numbers import add_numbers
 from workbench.report.page import NAME, Page
 from workbench.report.series import Trace
 from workbench.report.writing import add_origins
+from workbench.results import background
 from workbench.results.formats import to_json, write_csv
 from workbench.results.output import results_in
 from workbench.results.progress import progress

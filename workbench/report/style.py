@@ -19,7 +19,8 @@ from matplotlib.text import Text
 
 from controllers.checks import Array
 from utils.testbed.palette import MOST_DISTINCT, colours, fonts, marks
-from workbench.report import background, small_font
+from workbench.report import small_font
+from workbench.results import background
 from workbench.results.formats import in_lines
 
 SOLID: dict[str, Any] = {"linewidth": 1.5, "zorder": 3}

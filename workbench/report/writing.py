@@ -11,10 +11,11 @@ from controllers.checks import Array, listed
 from utils.metrics.summary import HARMS
 from utils.metrics.words import compensation_in_words
 from utils.record import Record
-from workbench.report import background, figures, film, signals, spread, style
+from workbench.report import figures, film, signals, spread, style
 from workbench.report.numbers import add_numbers
 from workbench.report.page import NAME, Page
 from workbench.report.series import Trace, traces_of
+from workbench.results import background
 from workbench.results.formats import as_text, shown, to_json, write_csv
 from workbench.results.output import results_in
 

@@ -37,7 +37,9 @@ def scratch() -> Path:
     """This thread's own temporary folder, which lasts as long as the thread."""
     if not hasattr(_of_this_thread, "folder"):
         _of_this_thread.folder = tempfile.TemporaryDirectory(None, "rendezvous-", None, True)
-    return Path(_of_this_thread.folder.name)
+    own = Path(_of_this_thread.folder.name, str(os.getpid()))  # a copy of this process has another
+    own.mkdir(exist_ok=True)
+    return own
 
 
 def command_line(function: str) -> list[str]:

@@ -14,7 +14,7 @@ from workbench.sweeps import bands, folder
 from workbench.sweeps.job import Done, Job
 from workbench.sweeps.plan import Plan
 from workbench.sweeps.table import Table
-from workbench.sweeps.workers import Workers, workers
+from workbench.sweeps.workers import Workers, copies, workers
 
 MOST_CHECKED = 16  # rows that are run again before a sweep is resumed, each of another cell
 
@@ -23,9 +23,8 @@ _LESS_MEMORY = "give fewer --jobs, or free some"
 
 def sweep(plan: Plan, out: Path, jobs: int | None = None, dask: str | None = None) -> None:
     """Append the rows that `out` still lacks to its runs.csv."""
-    if jobs is None and plan.is_small:
-        jobs = 1
-    with workers(jobs, dask) as hands:
+    is_brief = jobs is None and dask is None and plan.is_small
+    with copies() if is_brief else workers(jobs, dask) as hands:
         table = folder.begin(plan, out)
         maker = _Jobs(plan.for_a_cluster() if dask else plan, hands.count)
         _check_stored_rows(plan, out, table, maker, hands)

@@ -5,8 +5,9 @@ import pickle
 import time
 import warnings
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -14,6 +15,7 @@ from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 
 from controllers.checks import InputError, as_count
 from utils.runner import leave, on_signals
+from workbench.results import background
 from workbench.sweeps.job import Done, Job, work
 
 ALONE = 20.0  # s for which a cluster that has lost all its workers is waited for
@@ -38,6 +40,24 @@ class Workers:
     def close(self) -> None:
         """Cancel the local jobs whose results nobody has taken."""
         self._under_way.close()
+
+
+class Copies(Workers):
+    """This process, with a copy of it for each job but the first. They take no time to start."""
+
+    def do(self, jobs: Iterator[Job]) -> Iterator[Done]:
+        if not background.is_possible():
+            return map(work, jobs)
+        tasks: list[Callable[[], Done]] = [partial(work, job) for job in jobs]
+        results = [*tasks[:1], *map(background.begin, tasks[1:])]
+        return (result() for result in results)
+
+
+@contextmanager
+def copies() -> Iterator[Workers]:
+    """For a few short jobs."""
+    with workers(1), background.allowed():
+        yield Copies(None)
 
 
 @contextmanager

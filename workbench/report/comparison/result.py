@@ -6,10 +6,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from workbench.report import background, style
+from workbench.report import style
 from workbench.report.comparison import curves, differences, sections
 from workbench.report.page import NAME, Page
-from workbench.results import tables
+from workbench.results import background, tables
 from workbench.results.comparison import Comparison
 from workbench.results.formats import to_json
 from workbench.results.output import results_in

@@ -10,12 +10,11 @@ import numpy as np
 from controllers.checks import InputError
 from utils.scenario import Scenario
 from workbench.hardware import Hardware
-from workbench.report import background
 from workbench.report.comparison import curves, differences, sections
 from workbench.report.page import NAME, Page
 from workbench.report.series import Trace
 from workbench.report.sweep import figures
-from workbench.results import tables
+from workbench.results import background, tables
 from workbench.results.formats import UNITS, as_cell, as_text, shown, to_json, told_apart, write_csv
 from workbench.results.output import results_in
 from workbench.results.trials import flat_settings
