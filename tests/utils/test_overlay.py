@@ -13,7 +13,7 @@ from utils.loop.assembly import trial_for
 from utils.obstacles import Obstacle
 from utils.runner import overlay_for
 from utils.scenario import Scenario
-from utils.starts import start_poses
+from utils.starts import scatter, start_poses
 from utils.testbed import overlay
 
 
@@ -51,6 +51,13 @@ def test_the_projector_shows_links_numbers_saturation_and_the_course():
     assert not inked(-0.8 + 0.22, 0.5, 1)
     assert inked(0.3 + 0.09, 0.6 + 0.09, 4)  # robot 3's number
     assert inked(-1.3, 0.92, 6)  # the title
+
+
+@pytest.mark.parametrize("dynamics", ["single", "double"])
+def test_in_the_plane_the_goal_is_a_point_whatever_the_state_holds(dynamics):
+    start = np.pad(scatter(4), ((0, 0), (0, 2 * (dynamics == "double"))))
+    projector, *_ = projected(Scenario(start=start, dynamics=dynamics, goal=(0.3, -0.2)))
+    assert projector.artists["goal"].get_xydata().tolist() == [[0.3, -0.2]]
 
 
 def test_detail_is_shed_while_steps_run_long(monkeypatch):

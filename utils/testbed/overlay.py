@@ -160,6 +160,6 @@ class Overlay:
         if "obstacles" in row:
             artists["obstacles"].set_verts(self._outlines_at(row["obstacles"]))
         if "goal" in row and self._in_plane:
-            artists["goal"].set_data(*row["goal"][:, None])
+            artists["goal"].set_data(*row["goal"][:2, None])
         elif "goal" in row:
             artists["goal"].set_data([row["goal"][0]] * 2, [-1, 1])
