@@ -19,7 +19,7 @@ from workbench.hardware import Hardware
 PLANAR = Scenario(start=scatter(6), graph="complete", q=1, r=36, time_limit=60)
 
 
-@pytest.mark.slow(but=["{'noise': 0.002, 'latency': 3, 'lag': 0.1, 'gain': 0.1, 'band': 0.008}"])
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flaws",
     [
@@ -74,6 +74,7 @@ def test_cost_and_energy_are_those_of_the_motion_that_took_place(compensate, on,
     )
 
 
+@pytest.mark.slow
 def test_each_robots_response_is_learnt_while_parking():
     planted = {"latency": [0, 0.099, 0.165], "lag": [0.22, 0.03, 0.1], "dropouts": 0}
     planted |= {
@@ -118,7 +119,7 @@ def spoiled(kind, first, last, robot=1):
 KINDS = ["frozen", "zeroed", "flipped", "mirrored", "swapped", "nan", "stick", "one wheel sticks"]
 
 
-@pytest.mark.slow(but=["flipped-rough", "frozen-perfect", "swapped-perfect"])
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "flaws"),
     [("frozen", {}), ("swapped", {}), *((kind, ROUGH) for kind in [*KINDS, "frozen with noise"])],
@@ -166,6 +167,7 @@ def test_a_robot_whose_wheels_stick_is_not_run_into_from_behind(on, seen):
     assert pdist(seen.poses[-1][:, :2]) < 0.3
 
 
+@pytest.mark.slow
 def test_a_tolerance_finer_than_the_estimate_is_not_vouched_for():
     scenario = Scenario(start=scatter(3), offsets=circle(3), graph="line", q=1, time_limit=45)
     for tolerance in (0.005, 0.001):

@@ -175,7 +175,7 @@ def test_a_users_function_called_relay_in_a_released_record_stays_the_users():
     assert Scenario.from_settings(todays_settings(settings)).own_law is not None
 
 
-@pytest.mark.slow(but=["line-8-1-10-0.033"])
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "robots", "q", "r", "period"),
     [
@@ -195,6 +195,7 @@ def test_it_is_as_near_the_optimum_as_the_papers_law_on_slow_graphs(graph, robot
     assert 1 <= summarise(simulate(scenario))["cost"] / least < 1.01
 
 
+@pytest.mark.slow
 def test_a_leader_stays_where_it_is_while_the_others_form_up_round_it():
     links = np.ones((7, 7)) - np.eye(7)
     links[0] = 0

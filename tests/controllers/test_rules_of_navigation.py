@@ -129,6 +129,7 @@ def test_a_crawling_obstacle_does_not_drive_a_robot_off_from_afar():
     assert not alone(lambda view: [[0, 0]], 1, obstacles=[crawling])["wheels"].any()
 
 
+@pytest.mark.slow
 def test_a_point_waits_for_a_body_that_was_pushed_past_it_against_a_bound_of_zero():
     scenario = Scenario(
         start=lambda seed: scatter(4, seed) * 0.8,

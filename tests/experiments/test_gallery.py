@@ -75,6 +75,7 @@ def test_honest_robots_agree_within_their_starts_where_the_papers_law_is_led_awa
     assert misled[-1].min() > misled[0].max() + 0.5
 
 
+@pytest.mark.slow
 def test_the_followers_end_where_the_laplacian_says_inside_the_triangle(performed):
     ((record, x),) = performed("containment")
     leaders, followers = x[-1, :3], x[-1, 3:]

@@ -237,6 +237,7 @@ run(Scenario(dynamics="unicycle", start=[[0, 0, 0]], graph=None, law=law, task=t
 """
 
 
+@pytest.mark.slow
 def test_a_sweep_counts_a_violation_as_a_failure_and_replays_the_laws_random_numbers(command):
     Path("mine.py").write_text(SCRIPT)
     result = command("sweep", "mine.py", "--runs", 8, "--jobs", 1, "--out", "out")

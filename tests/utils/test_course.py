@@ -70,6 +70,7 @@ def test_waypoints_are_taken_in_turn(offsets, on, seen):
     assert_safe(seen)
 
 
+@pytest.mark.slow
 def test_a_goal_that_moves_is_followed_and_reached_only_when_it_stops():
     def goal(time):
         return 0.02 * np.clip(time - 6, 0, 10)  # the robots reach it before it sets off
@@ -86,7 +87,7 @@ def test_a_goal_that_moves_is_followed_and_reached_only_when_it_stops():
     assert batch.replay(again, 0).steps.tobytes() == record.steps.tobytes()
 
 
-@pytest.mark.slow(but=["a wall of them"])
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

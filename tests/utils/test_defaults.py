@@ -95,6 +95,7 @@ def test_it_agrees_on_the_measured_robots(settings):
     assert results["success"].all()
 
 
+@pytest.mark.slow
 def test_all_that_is_said_of_a_run_goes_by_the_gain_that_ran(seen, capsys):
     (record,) = run(Scenario(q=49))
     said = capsys.readouterr().out
@@ -128,6 +129,7 @@ def test_a_gain_that_was_written_out_is_never_lowered_by_a_sweep():
     assert redesigned(Scenario(law=Consensus(6**0.5)), q=100).gain == pytest.approx(10)
 
 
+@pytest.mark.slow
 def test_a_sweep_and_simulate_say_what_run_does(command):
     options = "--loss", 0.1, "--runs", 1, "--jobs", 1, "--duration", 1, "--out", "out"
     result = command("sweep", "--q", "6,49", "--delay", 0.3, "--delay-model", "loop", *options)
@@ -187,7 +189,7 @@ def test_every_comparison_says_who_was_steered_and_for_how_long(command):
         assert "navigation" in Path(table).read_text(encoding="utf-8")
 
 
-@pytest.mark.slow(but=["measured"])
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "hardware", [Hardware.measured(), Hardware(dropouts=2)], ids=["measured", "rough"]
 )
@@ -201,6 +203,7 @@ def test_the_commands_that_go_out_keep_the_acceleration_limit(hardware):
     assert (record.outcome, Trace(record).ideal) == ("agreed", None)
 
 
+@pytest.mark.slow
 def test_a_robot_in_doubt_can_still_show_its_wheels_under_that_limit():
     scenario = Scenario(q=1, r=10, acceleration_limit=0.03, time_limit=120)
     assert batch.simulate(scenario, [10, 32], Hardware())["success"].all()
@@ -223,6 +226,7 @@ def test_the_barrier_keeps_to_its_own_limit_and_margin(limit, margin, seed):
     assert barrier(facing, np.full((2, 2), limit))[0].sum() == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [0.05, 0.2])
 def test_the_filter_dodges_at_its_own_limit(limit):
     speed = limit / 2
@@ -253,6 +257,7 @@ def test_an_obstacle_waits_while_the_robots_cannot_move():
     assert moved == pytest.approx(0.055 * np.diff(rows["time"]).clip(max=0.3), abs=0.002)
 
 
+@pytest.mark.slow
 def test_too_fast_an_obstacle_is_named_and_a_touch_is_no_success(command):
     assert warnings(crossed(0.055)) == []
     text = """fast = Obstacle(lambda t: (0.3 * t - 0.3, 0), 0.1)

@@ -110,6 +110,7 @@ def test_a_likely_slip_gets_one_warning(settings, words):
     assert [words in text for text in found] == [True] * bool(words)
 
 
+@pytest.mark.slow
 def test_no_script_of_ours_looks_like_a_slip():
     paths = sorted(EXPERIMENTS.glob("[a-z]*.py"))
     paths = [path for path in paths if "utils.runner" in path.read_text(encoding="utf-8")]

@@ -130,6 +130,7 @@ def test_small_directed_graphs_are_trusted():
         assert forecast(Scenario(graph=links, start=np.arange(robots))).trusted
 
 
+@pytest.mark.slow
 def test_an_ill_conditioned_spectrum_is_owned_up_to(command):
     links = CHAIN + 0.5 * np.eye(200, k=-2)  # no scaling makes this one nearly normal
     np.save("graph.npy", links)

@@ -95,6 +95,7 @@ def test_the_numbers_count_until_a_second_after_settling_whatever_follows():
     assert (len(curve), set(curve[last:])) == (len(rows), {found["cost"]})
 
 
+@pytest.mark.slow
 def test_robots_that_part_again_are_charged_for_all_until_they_have_settled_for_good():
     def law(view):
         return [0.0, 0.1] if 4 < view.time < 4.5 else -2 * view.error
@@ -116,6 +117,7 @@ def test_a_cluster_at_rest_is_not_charged_for_a_long_hold():
 ONE_WAY, BOTH_WAYS = np.array([[0, 0], [3.0, 0]]), np.array([[0, 0.5], [0.25, 0]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graph", ["line", [[0, 7], [7, 0]]])
 @pytest.mark.parametrize(
     ("model", "share"),
@@ -159,6 +161,7 @@ def run_on_measured_robots(scenario, seed, base, monkeypatch):
     return summarise(run(scenario)[0])
 
 
+@pytest.mark.slow
 def test_a_swept_run_is_measured_as_the_same_run_on_rps_and_has_its_true_cost(seen, monkeypatch):
     scenario = replace(MEASURED, parking_limit=0)
     real = run_on_measured_robots(scenario, 3, simulator().Robotarium, monkeypatch)
@@ -193,6 +196,7 @@ def test_a_replay_of_format_6_opens_with_its_truth_and_its_estimates():
     assert (found["cost"], found["true_cost"]) == pytest.approx((0.797794, 0.770884), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [0, 1])
 def test_the_summary_says_if_the_law_itself_had_not_converged(delay):
     network = Network(delay=delay, delay_model="loop")
@@ -205,6 +209,7 @@ def test_the_summary_says_if_the_law_itself_had_not_converged(delay):
     assert ("the law itself had not converged" in describe(record)) == bool(delay)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("compensate", "words"), [(True, "is comp"), (False, "is not comp")])
 def test_summaries_and_pages_say_whether_delay_was_compensated(compensate, words, command):
     record = batch.replay(Scenario(compensate=compensate, time_limit=0.2), 0)

@@ -38,6 +38,7 @@ def test_a_formation_costs_what_the_ideal_model_does(seed):
     assert found["cost"] == pytest.approx(summarise(simulate(scenario))["cost"], rel=0.05)
 
 
+@pytest.mark.slow
 def test_on_rps_it_reaches_its_goal_over_a_lossy_network(seen):
     (record,) = run(formation(1, goal=(0.1, -0.05), network=Network(loss=0.2, delay=0.1)))
     assert record.outcome == "agreed"

@@ -48,6 +48,7 @@ def test_the_record_holds_the_points_that_the_law_acts_on_and_the_direct_form_re
     assert np.array_equal(direct.steps["points"], direct.steps["state"])
 
 
+@pytest.mark.slow
 def test_a_formation_that_would_cross_a_wall_forms_beside_it(on, seen):
     start, shape = [[1.4, 0.8], [1.4, 0.4], [1.0, 0.8], [1.0, 0.4]], circle(4, 0.8)
     record = on(Scenario(start=start, offsets=shape, graph="line", q=4), **ROUGH)
@@ -56,7 +57,7 @@ def test_a_formation_that_would_cross_a_wall_forms_beside_it(on, seen):
     assert_safe(seen)
 
 
-@pytest.mark.slow(but=["led"])
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

@@ -116,6 +116,7 @@ def test_a_truncated_record_is_called_so(size):
         load("cut.npy")
 
 
+@pytest.mark.slow
 @fresh
 @given(st.integers(0, 3000), st.binary(min_size=1, max_size=4))
 def test_damage_never_ends_in_a_traceback(place, junk):

@@ -169,7 +169,7 @@ finally:
 """
 
 
-@pytest.mark.slow(but=["crash"])
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ending", "last", "code", "outcome"),
     [

@@ -39,7 +39,7 @@ def assert_agrees_in_time(record, truth, weights=(6, 1)):
     assert np.max(truth.wheels) <= 0.11 + 1e-12
 
 
-@pytest.mark.slow(but=["(1, 10)-0.3", "(1, 5)-0.1"])
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [0.1, 0.3])
 @pytest.mark.parametrize("weights", IDEAL_SETTLING, ids=str)
 def test_the_papers_weights_agree_on_the_firmware(weights, delay, served):
@@ -49,6 +49,7 @@ def test_the_papers_weights_agree_on_the_firmware(weights, delay, served):
     assert record.trial["time"][0] <= 20
 
 
+@pytest.mark.slow
 def test_cost_and_energy_are_those_of_the_true_motion_and_not_of_the_dither(served):
     record, truth = served(Scenario(q=1, r=10))
     x, summary = truth.trial[..., 0], summarise(record)
@@ -58,6 +59,7 @@ def test_cost_and_energy_are_those_of_the_true_motion_and_not_of_the_dither(serv
     assert (summary["energy"], summary["cost"]) == pytest.approx((energy, cost), rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_pose_that_freezes_and_jumps_back_is_no_energy(served):
     plain, _ = served(Scenario(), drive_in=0)
     at_full_speed = plain.trial["time"][0] + 0.8
@@ -167,7 +169,7 @@ GATHER = Scenario(
 )
 
 
-@pytest.mark.slow(but=["0-[-0.12, 0, 0]-frozen-3.0"])
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("robot", "by", "hidden", "last"),
     [
@@ -208,7 +210,7 @@ def test_until_then_the_others_keep_clear_of_both_places(place, served):
     assert 0.15 < np.linalg.norm(noses - [0.025, place], axis=1).min() < 0.25
 
 
-@pytest.mark.slow(but=["mirrored"])
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["swapped", "zeroed", "flipped", "mirrored", "stuck elsewhere"])
 def test_a_wrong_pose_is_not_believed_however_steady(fault, served):
     def see(time, shown):
@@ -236,7 +238,7 @@ def test_it_parks_with_the_tracked_point_off_the_axle(marker, served):
     assert record.outcome == "agreed"
 
 
-@pytest.mark.slow(but=["-0.005"])
+@pytest.mark.slow
 @pytest.mark.parametrize("marker", [0.005, -0.005])
 def test_a_formation_is_one_of_the_tracked_points(marker, served):
     record, truth = served(replace(PENTAGON, time_limit=45), marker=marker)
@@ -327,7 +329,7 @@ def test_dead_reckoning_is_no_proof_of_a_heading(flipped_until, served):
     assert not record.trial["untracked"][-1].any()
 
 
-@pytest.mark.slow(but=["nan"])
+@pytest.mark.slow
 @pytest.mark.parametrize("hidden", ["nan", "frozen"])
 def test_a_robot_that_is_turned_round_out_of_sight_is_found_again(hidden, served):
     record, truth = served(GATHER, **carried([0.01, 0, np.pi], hidden))
@@ -346,6 +348,7 @@ def test_a_flip_that_follows_a_dropout_moves_no_robot_far(served):
     assert np.linalg.norm(meanwhile - meanwhile[0], axis=1).max() < 0.04
 
 
+@pytest.mark.slow
 def test_a_creeping_robot_is_not_pushed_while_its_pose_is_frozen(served):
     law, kept = (lambda view: [[0.01, 0], [0, 0]]), []
     scenario = Scenario(start=[[0, 0], [0, 0.6]], graph="line", law=law, time_limit=14)
@@ -360,7 +363,7 @@ def test_a_creeping_robot_is_not_pushed_while_its_pose_is_frozen(served):
     assert 0.005 < np.ptp(first_second) < 0.025
 
 
-@pytest.mark.slow(but=["None"])
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [None, Task(done=lambda view: view.time > 1.5)])
 def test_no_verdict_is_given_on_the_frozen_pose_of_a_robot_at_rest(task, served):
     scenario = Scenario(

@@ -286,6 +286,7 @@ JSON = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(JSON, JSON)
 def test_any_json_is_read_as_entries_or_refused(log, draw):
     try:

@@ -238,6 +238,7 @@ run(Scenario(start=S, graph=None, law=lambda view: S + [1, 0], task=Task(done=th
 """
 
 
+@pytest.mark.slow
 def test_a_task_is_swept_and_replayed(command):
     Path("mine.py").write_text(SCRIPT)
     result = command("sweep", "mine.py", "--vary", "limit=0.05,0.1", "--runs", 2, "--jobs", 1)
@@ -260,6 +261,7 @@ def test_a_task_is_uploaded(command):
     assert (result.code, "Number of robots:   1" in result.out) == (0, True)
 
 
+@pytest.mark.slow
 def test_summaries_and_figures_name_the_form_and_a_comparison_says_if_they_differ(seen, capsys):
     built_in = Scenario(start=scatter(3), offsets=circle(3), graph="line", time_limit=0.3)
     records = run(built_in, replace(built_in, law=lambda view: -view.error))

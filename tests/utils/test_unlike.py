@@ -83,6 +83,7 @@ def test_the_forecast_and_the_default_gain_go_by_every_robots_gain(by_axis):
     assert 0.099 * replace(scenario, coupling=10).factor * modes.max() / 2 == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_the_optimum_and_the_laws_that_plan_go_by_every_robots_weights():
     root = np.diag(R**0.5)
     P = root @ sqrtm(np.linalg.inv(root) @ L.T @ np.diag(Q) @ L @ np.linalg.inv(root)).real @ root

@@ -47,6 +47,7 @@ def test_the_clearance_is_from_the_nearest_point(numbers):
     assert arena.clearances(pose, shapes).item() == pytest.approx(wanted, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_on_rps_a_formation_goes_through_a_door_and_its_record_has_the_walls(seen):
     scenario = Scenario(
         start=LEFT[:3], offsets=circle(3, 0.3), goal=(0.6, -0.2), obstacles=DOOR, q=1

@@ -165,6 +165,7 @@ def test_the_optimum_does_not_depend_on_the_unit_of_length(size):
     assert optimal_cost(scenario) == pytest.approx(size**2 * pair_cost(0, 6, 1, 0.11, 1), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_bound_that_just_holds_an_unstable_pair_and_one_that_does_not():
     settings = {"dynamics": (1, 1), "start": [0, 1], "graph": "line", "q": 2}
     held = optimal_cost(Scenario(**settings, limit=0.52))

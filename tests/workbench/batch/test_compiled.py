@@ -83,6 +83,7 @@ def test_the_motor_models(seed, robots):
     assert (ours.latency + ours.lag)[~exact].all()
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(seeds, st.booleans(), st.sampled_from([0.033, Between(0.02, 0.7)]))
 def test_the_robots(seed, measured, step):

@@ -9,6 +9,7 @@ import pytest
 from support import KEPT, runs
 
 
+@pytest.mark.slow
 @pytest.mark.renders
 def test_a_new_script_runs_and_is_never_overwritten(command):
     assert command("new", "my trial").code == 0

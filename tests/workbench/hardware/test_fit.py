@@ -27,6 +27,7 @@ def test_the_firmware_is_recognised_with_its_delay_base_noise_and_steps(served):
     assert found.residual.max() < 0.001
 
 
+@pytest.mark.slow
 def test_poses_that_the_cameras_repeat_are_not_taken_for_the_robots_motion(served):
     frames = []
 
@@ -42,6 +43,7 @@ def test_poses_that_the_cameras_repeat_are_not_taken_for_the_robots_motion(serve
     assert np.array(found.hardware.gain) == pytest.approx(1, abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_step_so_long_that_the_robots_brake_is_left_out():
     scenario = Scenario(start=[-1, -0.5, 0.5, 1], time_limit=8)
     record = batch.replay(scenario, 43, Hardware.measured(long_steps=0.05, gain=1))
@@ -51,6 +53,7 @@ def test_a_step_so_long_that_the_robots_brake_is_left_out():
     assert np.array(found.hardware.gain) == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_limit_on_acceleration_is_a_poor_fit_and_no_noise(served, command):
     record, _ = served(BRIEF, seed=2, wheel=SluggishWheel, noise=0.0001)
     result = command("fit", record.path)

@@ -109,6 +109,7 @@ def test_the_motors_are_drawn_over_the_whole_range_that_fits():
         assert (values.min(), values.max()) == pytest.approx(ends, abs=0.02 * np.ptp(ends))
 
 
+@pytest.mark.slow
 def test_tracking_is_quiet_rounded_and_now_and_then_repeated():
     shown = Drive(lambda t: 0, 10, team_repeat_period=0, heading_bias=0).shown
     noise = shown.std(axis=0).mean(axis=(0, 1))

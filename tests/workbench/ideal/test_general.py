@@ -61,6 +61,7 @@ def test_a_goal_that_never_stops_is_followed_to_the_time_limit():
     assert (record.outcome, rows["time"][-1]) == ("timeout", 3)
 
 
+@pytest.mark.slow
 def test_switching_times_follow_bounds_that_change():
     found = ideal(
         start=[0, 1], graph=[[0, 1], [0, 0]], q=1, limit=lambda t: 0.2 if 0.5 <= t < 1.5 else 2

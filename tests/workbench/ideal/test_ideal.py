@@ -113,6 +113,7 @@ def test_stiff_graphs(graph, one_sided):
         assert found["cost"] == pytest.approx(x @ U @ gramian @ U.T @ x, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_general_model_against_a_plain_integration():
     A, B = np.array([[0, 1], [-1, -0.1]]), np.array([[0.0], [1.0]])
     Q, x = np.array([[3, 0.5], [0.5, 1]]), np.random.default_rng(1).normal(size=(4, 2))

@@ -218,6 +218,7 @@ def test_workbooks():
             graph_in(source)
 
 
+@pytest.mark.slow
 def test_the_poses_of_rps_are_read_where_the_graph_makes_that_certain(command):
     np.save("poses.npy", [[0, 1, 0, 1], [0, 0, 0.5, 0.5], [0.1, 0.2, 0.3, 0.4]])
     np.save("graph.npy", np.ones((4, 4)))

@@ -132,6 +132,7 @@ def test_figures_5_to_7_on_the_measured_robots_say_so(command, headings, seen, m
     assert all("model of the measured robots, simulated" in headings[n][0] for n in (5, 6, 7))
 
 
+@pytest.mark.slow
 def test_figures_5_to_7_from_a_returned_run_say_so(command, headings, served, monkeypatch):
     monkeypatch.setenv("RENDEZVOUS_OUT", "back")
     served(Scenario(q=2, time_limit=0.2, parking_limit=0))

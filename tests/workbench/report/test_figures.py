@@ -71,6 +71,7 @@ def test_twenty_robots_differ_in_colour_or_marker_and_carry_their_numbers():
     )
 
 
+@pytest.mark.slow
 def test_a_cluster_has_its_width_in_the_summary_and_on_the_page():
     record = batch.replay(Scenario(start=scatter(3, 0), graph="complete"), 0)
     ends = record.trial["poses"][-1, :, :2]

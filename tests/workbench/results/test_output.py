@@ -20,6 +20,7 @@ def contents(folder):
     return {p.name: p.read_bytes() for p in Path(folder).iterdir() if not p.name.startswith(".")}
 
 
+@pytest.mark.slow
 def test_a_report_keeps_a_users_files_and_drops_its_own_earlier_ones(command):
     task = batch.replay(Scenario(task=Task(0.2), watch=lambda view: view.log(t=view.time)), 0)
     mine = {"signals2.csv": b"time,mine\n", "table.tex": b"% mine", "notes.txt": b"mine"}

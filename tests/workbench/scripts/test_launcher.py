@@ -105,6 +105,7 @@ def test_every_command_takes_the_rps_that_python_would(where, command, monkeypat
     assert runs("results/replay")[0]["signals"] == {"mark": 42}
 
 
+@pytest.mark.slow
 def test_a_sweep_is_not_resumed_on_another_rps_and_a_replay_says_so(command):
     assert command("sweep", a_loop(), *ONCE).code == 0
     stored = json.loads(Path("out/sweep.json").read_text())

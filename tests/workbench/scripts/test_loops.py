@@ -53,6 +53,7 @@ def rows_in(out):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", ["rps.robotarium", "utils.recorder"])
 def test_run_reports_on_a_loop_once_and_says_nothing_of_agreement(module, command):
     script = loop(module=module, body="r._axes_handle.plot([r.TIME_STEP])")
@@ -68,6 +69,7 @@ def test_run_reports_on_a_loop_once_and_says_nothing_of_agreement(module, comman
     assert not hasattr(sys.modules["rps.robotarium"].Robotarium, "unrecorded")
 
 
+@pytest.mark.slow
 def test_safety_is_judged_by_the_true_poses_whatever_the_cameras_show(command):
     faults = {"dropouts": 600, "dropout_kinds": ["zeroed"], "dropout_seconds": 0.3}
     Path("faulty.json").write_text(json.dumps(faults))
@@ -77,6 +79,7 @@ def test_safety_is_judged_by_the_true_poses_whatever_the_cameras_show(command):
     assert (run["collisions"], run["min_distance"] > 0.6) == (0, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "code", "outcome", "words"),
     [
@@ -93,6 +96,7 @@ def test_a_crash_keeps_its_record_and_its_own_traceback(body, code, outcome, wor
     assert (run["outcome"], run["duration"]) == (outcome, pytest.approx(9 * 0.033))
 
 
+@pytest.mark.slow
 def test_a_loop_that_never_ends_on_imperfect_robots_is_cut_off(command, monkeypatch):
     monkeypatch.setattr(running, "LONGEST_RUN", 0.5)
     for options, outcome in (
@@ -109,6 +113,7 @@ NAN = "u[0, 0] *= np.nan if step > 22 else 1"
 NAN_NOTE = "the script sent NaN or infinity in 7 steps"
 
 
+@pytest.mark.slow
 def test_a_command_of_nan_is_named_in_the_report(command):
     result = command("run", loop(body=NAN), "--headless")
     assert (result.code, NAN_NOTE in result.out) == (0, True)
@@ -127,6 +132,7 @@ def test_a_command_of_nan_is_named_in_a_sweep_and_in_preflight(command):
     assert "closest pair 0.8" in out
 
 
+@pytest.mark.slow
 def test_a_script_keeps_its_own_utils(command):
     Path("utils.py").write_text("TURN = 0.7\n")
     assert command("run", loop(imports="import utils", body="u[1, 0] = utils.TURN")).code == 0
@@ -155,6 +161,7 @@ def test_a_script_for_2x_gets_one_line_on_the_2020_simulator(changes, name, comm
     assert command("bundle", "mine.py").code == 3
 
 
+@pytest.mark.slow
 @only_2020
 def test_a_script_of_2020_still_runs_there(command):
     script = loop(imports=OLD, body="r.axes.plot([r.time_step])", end="r.call_at_scripts_end()")

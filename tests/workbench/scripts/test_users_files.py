@@ -188,6 +188,7 @@ def carry_out(deeds, folder):
     return seen, [(p.relative_to(folder), p.is_file() and p.read_text()) for p in paths]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.lists(st.tuples(st.sampled_from(sorted(DEEDS)), NAMES, NAMES), max_size=6), st.booleans())
 @example([("append", "d", "a"), ("rmtree", "d", "a")], False)
@@ -235,6 +236,7 @@ def held(monkeypatch):
     return names
 
 
+@pytest.mark.slow
 def test_an_open_result_and_the_new_one_both_stay(held, command):
     command("report", KEPT, "--out", "out")
     first = {path.name: path.read_bytes() for path in Path("out").glob("[a-z]*")}

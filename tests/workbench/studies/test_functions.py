@@ -34,6 +34,7 @@ def as_if_real(scenario, seeds, folder):
     return folder
 
 
+@pytest.mark.slow
 def test_a_sweep_needs_no_folder_and_gives_the_rows_of_runs_csv():
     runs = sweep(LOSSY, MINE, runs=3, vary={"delay": np.array([0.2, 0])}, seed=7)
     assert not list(Path().iterdir())
@@ -59,6 +60,7 @@ def test_a_comparison_outlives_the_runs_that_it_was_given():
     assert "<img" in both._repr_html_()
 
 
+@pytest.mark.slow
 def test_real_runs_are_placed_among_the_simulated_ones_of_their_law(seen, command):
     simulated = sweep(LOSSY, MINE, runs=12, out="many", jobs=1)
     real = load_runs(as_if_real(MINE, [50, 51], "day1"), as_if_real(MINE, [52], "day2"))

@@ -31,6 +31,7 @@ def test_a_second_sweep_into_one_folder_is_refused(command):
     assert not Path("out/runs.csv").exists()
 
 
+@pytest.mark.slow
 @posix
 def test_a_killed_sweep_leaves_no_lock_in_the_way(python):
     code = "from pathlib import Path; from workbench.sweeps import folder; import os\n"
@@ -77,6 +78,7 @@ def test_a_drive_without_locks_does_not_stop_a_sweep(number, command, monkeypatc
     assert command("sweep", *QUICK).code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mark", [";", "\t"])
 def test_a_table_that_a_spreadsheet_has_saved_again_is_still_replayed(mark, command):
     assert command("sweep", *QUICK, "--q", "1,6").code == 0

@@ -50,6 +50,7 @@ def energy_at(gain):
     ][0]
 
 
+@pytest.mark.slow
 def test_the_papers_law_is_not_worse_than_itself(sweep):
     text = """paper = Scenario(q=1, network=Network(loss=0.2), start=[0, 0.05], graph="line")
 run(paper, replace(paper, law=lambda view: -view.error))"""
@@ -83,6 +84,7 @@ def test_costs_are_compared_only_if_they_are_the_same_function(change, why, swee
     assert ("cost J" in Path("out/comparison.tex").read_text(encoding="utf-8")) != bool(why)
 
 
+@pytest.mark.slow
 def test_a_sweep_says_if_the_law_itself_had_not_converged(sweep):
     text = "from utils.starts import scatter\nrun(Scenario(start=scatter(4, 1), graph='ring'))"
     result = sweep(text, "--delay 0,1 --delay-model loop")
@@ -103,6 +105,7 @@ def test_with_nothing_random_a_sweep_is_one_run_and_has_no_interval(sweep):
     assert not Path("out/distributions.png").exists()
 
 
+@pytest.mark.slow
 def test_small_and_close_numbers_keep_their_digits(sweep):
     text = "Q = 1\nrun(Scenario(q=Q, watch=lambda view: view.log(tiny=3e-9), until=lambda v: True))"
     result = sweep(text, "--vary Q=1e-8,2e-8,1.00001,1.00002")
@@ -133,6 +136,7 @@ READS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", [0, 1], ids=["whole", "cut"])
 @pytest.mark.parametrize("where", READS)
 def test_a_sweep_is_not_resumed_once_what_its_law_reads_has_changed(where, cut, sweep):
@@ -269,6 +273,7 @@ def test_one_line_says_why_a_later_call_is_not_swept(sweep):
     assert (result.code, result.err.count("up to its first call of run")) == (2, 1)
 
 
+@pytest.mark.slow
 def test_a_law_may_keep_an_archive_of_weights_open(sweep):
     np.savez("policy.npz", gain=0.5, other=np.eye(2))
     text = """POLICY = np.load("policy.npz")

@@ -105,6 +105,7 @@ def test_the_curves_are_the_same_in_any_batches_and_after_any_cut(monkeypatch):
         assert (out / "runs.csv").read_text() == "".join(lines)
 
 
+@pytest.mark.slow
 def test_figures_have_bands_intervals_and_the_laws_in_full(swept, saved):
     result = swept("--runs", 10, "--vary", "GAIN=2,3", "--duration", 9)
     assert saved.keys() == {"curves", "distributions", "comparison", "vary_GAIN"}
@@ -130,6 +131,7 @@ def test_figures_have_bands_intervals_and_the_laws_in_full(swept, saved):
         assert "[{:#.4g}, {:#.4g}]".format(*ends) in text.replace("{[}", "[").replace("{]}", "]")
 
 
+@pytest.mark.slow
 def test_the_page_begins_with_the_result_and_leaves_out_what_shows_nothing(swept):
     swept("--runs", 2, "--duration", 9)
     text = Tags("out/index.html").text
@@ -142,6 +144,7 @@ def test_the_page_begins_with_the_result_and_leaves_out_what_shows_nothing(swept
     )
 
 
+@pytest.mark.slow
 def test_a_name_holds_nothing_that_changes_from_cell_to_cell(swept):
     trials = "[Scenario(q=k * Q, r=k, name=f'Q is {Q}', time_limit=0.1) for k in (1, 3)]"
     Path("mine.py").write_text(f"from utils.runner import *\nQ = 1\nrun(*{trials})")

@@ -163,6 +163,7 @@ def test_tune_checks_its_choice_on_seeds_that_it_did_not_search(monkeypatch):
     assert f"{(again['settling_time'] <= 6).sum()} of 100" in advice.words(6)
 
 
+@pytest.mark.slow
 def test_no_weights_are_tried_whose_gain_would_be_lowered(formula):
     assert tuning.tune(Scenario(start=np.arange(5) / 9, graph="complete"), 4, 100).met
     assert 6 <= max(scenario.q for scenario, _ in formula) <= (0.9 * 2 / (5 * 0.099)) ** 2

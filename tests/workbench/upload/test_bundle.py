@@ -176,6 +176,7 @@ def test_static_checks_run_without_the_trial(command):
     assert "has TIME_STEP" in result.out
 
 
+@pytest.mark.slow
 def test_an_optional_import_and_a_script_for_both_simulators_are_let_through(command):
     imports = "try:\n    import pandas\nexcept ImportError:\n    pass"
     end = "r.debug() if hasattr(r, 'debug') else r.call_at_scripts_end()"

@@ -75,6 +75,7 @@ def test_any_text_can_be_carried(text):
     assert ast.literal_eval(carrier._literal(text)) == text
 
 
+@pytest.mark.slow
 def test_a_traceback_has_the_true_file_line_and_source(bundle, python):
     # Python's own hook would show a line of the user's file, which has the same last name.
     text = "import lqr\nfrom controllers.lqr import lqr\nlqr([[0]], [1], 1, -1)\n"
@@ -87,6 +88,7 @@ def test_a_traceback_has_the_true_file_line_and_source(bundle, python):
         assert shown.strip() == lines[int(number) - 1].strip()
 
 
+@pytest.mark.slow
 def test_subpackages_are_carried(monkeypatch, python):
     shutil.copytree(carrier.ROOT / "controllers", "source/controllers")
     for file, text in {
@@ -115,6 +117,7 @@ def test_a_users_modules_may_have_the_names_of_ours(command):
     assert Path("upload/law.py").read_bytes() == Path("law.py").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_plain_loop_may_have_a_utils_of_its_own(bundle, python):
     text = "from utils import record\nfrom controllers.unicycle import STEP\nrecord(STEP)\n"
     assert bundle(text, utils="def record(value):\n    print('mine', value)\n").code == 0
