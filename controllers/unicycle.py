@@ -20,6 +20,7 @@ BASE = 0.11  # m between the wheels; rps 0.0.0 has 0.105, so this errs on the sa
 # distance a slow robot would hardly turn, and the last millimetres sideways would take minutes.
 LOOK_AHEAD_TIME = 0.45  # s
 LOOK_AHEAD_RANGE = (0.005, 0.05)  # m
+ROUNDING = 1e-12  # m/s; a robot that is to reverse no faster than this is sent straight sideways
 
 
 def facing(poses: Array) -> tuple[Array, Array]:
@@ -50,7 +51,9 @@ def steer(poses: ArrayLike, velocity: ArrayLike, nose_first: Array | None = None
     forward = x * cos + y * sin
     sideways = y * cos - x * sin
     distance = look_ahead(np.sqrt(x * x + y * y))
-    side = forward if nose_first is None else np.where(nose_first, nose_first, forward)
+    side = forward + ROUNDING  # or the last bit would choose which way it turns
+    if nose_first is not None:
+        side = np.where(nose_first, nose_first, side)
     return to_wheels(forward, sideways / np.copysign(distance, side))
 
 

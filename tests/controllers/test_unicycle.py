@@ -28,6 +28,15 @@ def test_the_look_ahead_point_moves_as_asked(heading, off):
     assert x + 1j * y + 0.05j * turn * np.exp(1j * heading) == pytest.approx(wanted)
 
 
+@given(st.floats(-np.pi, np.pi), st.floats(-1e-15, 1e-15), st.sampled_from([-1, 1]))
+def test_a_robot_sent_straight_sideways_turns_its_nose_there_whatever_the_rounding(
+    heading, rounding, to_the_left
+):
+    wanted = (rounding + 0.2j * to_the_left) * np.exp(1j * heading)
+    wheels = unicycle.steer([[0, 0, heading]], [[wanted.real, wanted.imag]])
+    assert unicycle.from_wheels(wheels)[1] == pytest.approx([to_the_left * 0.2 / 0.05])
+
+
 def test_teams_broadcast_but_do_not_differ():
     wheels = unicycle.steer([[[0, 0, 0]] * 3], [[[0.1, 0]] * 3] * 2)
     assert wheels.tolist() == [[[0.1, 0.1]] * 3] * 2
