@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -138,6 +139,7 @@ def figure(path: Path | None, width: float, height: float, heading: str = "") ->
         if path is None:
             drawing.draw_without_rendering()  # ticks take their style when they are first drawn
         else:
+            import_module("matplotlib.backends.backend_pdf")  # once, and not in each copy
             background.begin(lambda: drawing.savefig(path.with_suffix(".pdf")))
             drawing.savefig(path)
 

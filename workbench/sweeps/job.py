@@ -4,6 +4,7 @@ import pickle
 import re
 import sysconfig
 import traceback
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,7 +53,8 @@ def work(job: Job) -> Done:
         ) from error
     count = len(job.seeds)
     table = {name: [_cell(value)] * count for name, value in job.labels.items()}
-    found = {name: list(map(_cell, column.tolist())) for name, column in results.items()}
+    cell = cache(_cell)  # most columns repeat a few values
+    found = {name: list(map(cell, column.tolist())) for name, column in results.items()}
     table |= {name: found.pop(name) for name in job.results}
     table["row"] = list(map(str, range(job.first, job.first + count)))
     table["seed"] = list(map(str, job.seeds))
@@ -81,6 +83,6 @@ def _cell(value: object) -> str:
     if isinstance(value, bool):
         return str(int(value))
     if isinstance(value, float):
-        return f"{value:.12g}" if value == value else ""
+        return f"{value + 0.0:.12g}" if value == value else ""  # adding 0 makes -0 into 0
     # A cell holds no comma or quote, so that a row can be told whole by its commas.
     return "" if value is None else as_text(re.sub('[,"]', ";", str(value))[:LONGEST_CELL])
