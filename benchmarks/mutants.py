@@ -36,6 +36,7 @@ os.environ |= {"OPENBLAS_NUM_THREADS": "1", "MPLBACKEND": "Agg"}
 
 import coverage
 import mutmut
+import parso
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -56,6 +57,11 @@ def sample(count, seed):
     pool = []
     for path in sorted(path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
         source = path.read_text(encoding="utf-8")
+        try:
+            parso.parse(source, error_recovery=False)
+        except parso.parser.ParserSyntaxError:  # it lacks some of Python 3.10, such as `match`
+            print(f"{path.relative_to(ROOT)} is left out, since mutmut cannot parse it", flush=True)
+            continue
         found = mutmut.list_mutations(mutmut.Context(source=source))
         pool += [(path.relative_to(ROOT).as_posix(), source, which) for which in found]
     random.Random(seed).shuffle(pool)
@@ -71,10 +77,13 @@ def sample(count, seed):
 
 
 def new_copy(folder):
-    """A copy of the project in `folder`, for this process."""
+    """A copy of the files that git tracks in `folder`, for this process."""
     copy = Path(folder, str(os.getpid()))
     if not copy.exists():
-        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "results", "*.pyc"))
+        tracked = subprocess.check_output(["git", "ls-files"], cwd=ROOT, text=True)
+        for file in tracked.splitlines():
+            (copy / file).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / file, copy / file)
     return copy
 
 
@@ -232,6 +241,7 @@ def main():
         if not file.exists():
             in_a_fork(copy, lambda: trace(copy, file))
         reach = json.loads(file.read_text())
+        assert reach["seconds"], "no test ran in the copy, so no mutant could be killed"
         work = [(mutant, chosen(reach, mutant.file, mutant.line + 1)) for mutant in tried]
         assert passes(copy, [], work[0][1])  # or every mutant would count as killed
         found = pool.map(partial(survives_its_own_tests, folder), work, chunksize=1)
