@@ -1,7 +1,7 @@
 """The share of mutmut's mutants that the tests kill, in a seeded sample from all uploaded code.
 
-That is every module of `controllers` and `utils`; mutants of text are left out. The whole suite for
-each would take days, so there are two stages, in copies of the project:
+That is every module of `controllers` and `utils` that mutmut can parse; mutants of text are left
+out. The whole suite for each would take days, so there are two stages, in copies of the project:
 
 1. Each mutant meets a few seconds of the quick tests that reach its line, by a run under coverage.
 2. Those that are left are all planted at once, and meet the whole suite. A test that fails is then
@@ -36,8 +36,8 @@ os.environ |= {"OPENBLAS_NUM_THREADS": "1", "MPLBACKEND": "Agg"}
 
 import coverage
 import mutmut
-import parso
 import pytest
+from parso import ParserSyntaxError
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("controllers", "utils")
@@ -58,11 +58,10 @@ def sample(count, seed):
     for path in sorted(path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
         source = path.read_text(encoding="utf-8")
         try:
-            parso.parse(source, error_recovery=False)
-        except parso.parser.ParserSyntaxError:  # it lacks some of Python 3.10, such as `match`
+            found = mutmut.list_mutations(mutmut.Context(source=source))
+        except ParserSyntaxError:  # mutmut's parser lacks some of Python 3.10, such as `match`
             print(f"{path.relative_to(ROOT)} is left out, since mutmut cannot parse it", flush=True)
             continue
-        found = mutmut.list_mutations(mutmut.Context(source=source))
         pool += [(path.relative_to(ROOT).as_posix(), source, which) for which in found]
     random.Random(seed).shuffle(pool)
     drawn = []
@@ -77,7 +76,7 @@ def sample(count, seed):
 
 
 def new_copy(folder):
-    """A copy of the files that git tracks in `folder`, for this process."""
+    """This process's copy, in `folder`, of the files that git tracks."""
     copy = Path(folder, str(os.getpid()))
     if not copy.exists():
         tracked = subprocess.check_output(["git", "ls-files"], cwd=ROOT, text=True)
